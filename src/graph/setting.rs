@@ -11,6 +11,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug)]
 enum Kind {
     Number { unit: Unit, least: f64, most: f64, whole: bool },
+    Numbers { unit: Unit, least: f64, most: f64 },
     Choice(&'static [&'static str]),
     Text,
     Path,
@@ -40,6 +41,11 @@ impl Setting {
         help: &'static str,
     ) -> Self {
         Self::new(key, default, Kind::Number { unit, least: range.0, most: range.1, whole: false }, help)
+    }
+
+    /// Numbers within `range`, inclusive, with commas between them. It is unset by default.
+    pub const fn numbers(key: &'static str, unit: Unit, range: (f64, f64), help: &'static str) -> Self {
+        Self::new(key, "", Kind::Numbers { unit, least: range.0, most: range.1 }, help)
     }
 
     /// A whole number within `range`, inclusive.
@@ -90,6 +96,7 @@ impl Setting {
         };
         match self.kind {
             Kind::Number { least, most, .. } => format!("{} to {}", short(least), short(most)),
+            Kind::Numbers { least, most, .. } => format!("a list, {} to {}", short(least), short(most)),
             Kind::Choice(names) => names.join(" | "),
             Kind::Text => "text".into(),
             Kind::Path => "a path".into(),
@@ -109,6 +116,13 @@ impl Setting {
                 }
                 Value::Number(value)
             }
+            Kind::Numbers { unit, least, most } => {
+                let number = |item: &str| match parse_quantity(item.trim(), unit)? {
+                    value if (least..=most).contains(&value) => Ok(value),
+                    _ => refuse!("{} is not a number from {least} to {most}", item.trim()),
+                };
+                Value::Numbers(text.trim().trim_matches(['[', ']']).split(',').map(number).collect::<Result<_>>()?)
+            }
             Kind::Choice(names) => Value::Text(names[choose("value", text, names)?].into()),
             Kind::Text => Value::Text(text.trim().into()),
             Kind::Path if text == "-" => Value::Path(text.into()),
@@ -124,6 +138,7 @@ impl Setting {
 enum Value {
     Unset,
     Number(f64),
+    Numbers(Vec<f64>),
     Text(String),
     Path(PathBuf),
 }
@@ -133,6 +148,7 @@ impl Display for Value {
         match self {
             Self::Unset => Ok(()),
             Self::Number(number) => number.fmt(formatter),
+            Self::Numbers(numbers) => numbers.iter().map(f64::to_string).collect::<Vec<_>>().join(",").fmt(formatter),
             Self::Text(text) => text.fmt(formatter),
             Self::Path(path) => path.display().fmt(formatter),
         }
@@ -172,6 +188,11 @@ impl Settings {
     /// A [`Setting::number`].
     pub fn number(&self, key: &str) -> Result<f64> {
         self.get(key, |value| if let Value::Number(number) = value { Some(*number) } else { None })
+    }
+
+    /// A [`Setting::numbers`].
+    pub fn numbers(&self, key: &str) -> Result<&[f64]> {
+        self.get(key, |value| if let Value::Numbers(numbers) = value { Some(&numbers[..]) } else { None })
     }
 
     /// A [`Setting::count`].

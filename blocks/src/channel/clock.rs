@@ -26,7 +26,7 @@ impl Clock {
     pub fn new(antennas: usize, delay: usize, offset: f64) -> Self {
         let centre = |phase: usize| (TAPS / 2 - 1) as f64 + phase as f64 / PHASES as f64;
         let interpolator =
-            |phase: usize| std::array::from_fn(|tap| interpolation_tap(tap as f64 - centre(phase), TAPS, 6.8));
+            |phase: usize| std::array::from_fn(|tap| interpolation_tap(tap as f64 - centre(phase), TAPS as f64, 6.8));
         let bank: Vec<[f32; TAPS]> = (0..if offset == 0.0 { 0 } else { PHASES + 1 }).map(interpolator).collect();
         // The spare sample lets a slow clock start before the first.
         let filled = delay + if bank.is_empty() { 0 } else { TAPS / 2 };

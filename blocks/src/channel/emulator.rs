@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::chains::TransmitChains;
 use super::clock::Clock;
 use super::filtering::Line;
 use super::front_end::FrontEnd;
@@ -18,6 +19,7 @@ pub struct Emulator {
     format: Format,
     sample_rate: f64,
     hold_frames: u64,
+    transmitters: Option<TransmitChains>,
     multipath: Multipath,
     clock: Clock,
     front_end: FrontEnd,
@@ -32,15 +34,19 @@ impl Emulator {
     pub fn new(settings: &ChannelSettings, format: &Format, sample_rate: f64, seed: u64) -> Result<Self, Error> {
         ensure!(sample_rate > 0.0 && sample_rate.is_finite(), "the sample rate must be positive");
         ensure!(settings.clock_ppm.abs() <= MAX_CLOCK_PPM, "the clock error must be within ±{MAX_CLOCK_PPM} ppm");
-        let antennas = format.antennas();
+        let (antennas, flaws) = (format.antennas(), &settings.flaws);
+        flaws.check(sample_rate)?;
         let fading = Fading::new(settings, antennas, mix_seed(seed, 1))?;
         let delay = settings.delay_samples.unwrap_or(mix_seed(seed, 2) as usize % 500);
-        let front_end = FrontEnd::new(settings, sample_rate, mix_seed(seed, 3));
+        let front_end = FrontEnd::new(settings, antennas, sample_rate, mix_seed(seed, 3));
         let clock_offset = settings.clock_ppm * 1e-6;
         let mut emulator = Self {
             format: *format,
             sample_rate,
             hold_frames: settings.hold_frames,
+            transmitters: flaws
+                .touch_transmitter()
+                .then(|| TransmitChains::new(flaws, antennas, sample_rate, mix_seed(seed, 4))),
             multipath: Multipath::new(fading, antennas, sample_rate, settings.hold_frames > 0)?,
             clock: Clock::new(antennas, delay, clock_offset),
             resampled: vec![Line::default(); antennas],
@@ -113,9 +119,10 @@ impl Emulator {
     }
 
     fn run(&mut self, input: &[Vec<Complex32>], count: usize, redraw: bool, output: &mut Vec<Vec<Complex32>>) {
+        let input = self.transmitters.as_mut().filter(|_| !input.is_empty()).map_or(input, |chains| chains.run(input));
         self.multipath.filter(input, count, redraw, &mut self.clock.lines, self.clock.filled, &mut self.truth.taps);
         self.samples += count as u64;
         let produced = self.clock.run(count, &mut self.resampled);
-        self.front_end.run(&self.resampled, produced, output);
+        self.front_end.run(&mut self.resampled, produced, output);
     }
 }

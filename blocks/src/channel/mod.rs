@@ -1,10 +1,13 @@
 //! The channel emulator: multipath fading, an unknown delay, oscillator error, noise and a radio's front end.
 
+mod chains;
 mod clock;
 mod emulator;
 mod fading;
 mod filtering;
+mod flaws;
 mod front_end;
+mod interference;
 mod multipath;
 mod tdl;
 mod trace;
@@ -13,6 +16,7 @@ use std::sync::Arc;
 
 pub use emulator::Emulator;
 pub use fading::Fading;
+pub use flaws::Flaws;
 pub use trace::Trace;
 
 named_enum! {
@@ -76,6 +80,8 @@ pub struct ChannelSettings {
     pub clip_level: f64,
     /// The converter's bits over the clipping range; 0 for none.
     pub converter_bits: u32,
+    /// What real boards and a busy band add.
+    pub flaws: Flaws,
 }
 
 impl Default for ChannelSettings {
@@ -98,6 +104,7 @@ impl Default for ChannelSettings {
             phase_noise_hz: 0.0,
             clip_level: 0.0,
             converter_bits: 0,
+            flaws: Flaws::default(),
         }
     }
 }

@@ -56,7 +56,7 @@ impl Multipath {
         let origin = earliest.floor() as isize - before;
         let kernel = |&delay: &f64| {
             let first = delay.floor() as isize - before;
-            let weights = (first..).take(width).map(|tap| interpolation_tap(tap as f64 - delay, SPREAD, 4.0));
+            let weights = (first..).take(width).map(|tap| interpolation_tap(tap as f64 - delay, SPREAD as f64, 4.0));
             ((first - origin) as usize, weights.collect())
         };
         let length = (latest.floor() - earliest.floor()) as usize + width;

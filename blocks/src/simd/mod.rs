@@ -11,6 +11,7 @@ macro_rules! vectorised {
 mod complex;
 mod math;
 mod path;
+mod tone;
 
 pub(crate) use complex::{Cx, Lanes};
 pub(crate) use fearless_simd::prelude::*;
@@ -18,6 +19,7 @@ pub(crate) use fearless_simd::{Simd, f32x16, i32x16, mask32x16, u32x16};
 pub(crate) use math::{lane_numbers, ln, phasor, splat};
 pub use path::SimdPath;
 pub(crate) use path::level;
+pub(crate) use tone::Oscillator;
 
 /// Subcarriers in one SIMD group. Every count of subcarriers is a multiple of this.
 pub const LANES: usize = 16;

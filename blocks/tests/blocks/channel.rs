@@ -1,7 +1,7 @@
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
-use gcmb_blocks::channel::{ChannelSettings, Emulator, Fading, Model, Trace};
+use gcmb_blocks::channel::{ChannelSettings, Emulator, Fading, Flaws, Model, Trace};
 use gcmb_blocks::ofdm::Format;
 
 use crate::*;
@@ -136,4 +136,59 @@ fn a_trace_plays_its_own_frequency_response() {
         let gain = amplitude_at(&tone_through(&settings, frequency, 0.1), frequency) / 0.1;
         assert!((gain - measured(frequency * 20e6).norm() / rms).abs() < 0.03, "{frequency}: {gain}");
     }
+}
+
+fn flawed(change: impl FnOnce(&mut Flaws)) -> ChannelSettings {
+    settings(Model::Awgn, |settings| {
+        settings.snr_db = 200.0;
+        change(&mut settings.flaws);
+    })
+}
+
+fn db(amplitude: f64) -> f64 {
+    20.0 * amplitude.log10()
+}
+
+#[test]
+fn each_chains_imbalance_gives_the_image_of_the_closed_form() {
+    let image = |gain_db: f64, radians: f64| {
+        let q = Complex64::from_polar(10f64.powf(gain_db / 20.0), radians);
+        (1.0 - q).norm() / (1.0 + q).norm()
+    };
+    let cases = [
+        (flawed(|f| (f.tx_iq_gains_db, f.tx_iq_phases_deg) = (vec![0.5, 3.0], vec![-2.0])), image(0.5, 0.0349)),
+        (flawed(|f| (f.rx_iq_gains_db, f.rx_iq_phases_deg) = (vec![-1.0], vec![5.0, 0.0])), image(1.0, 0.0873)),
+        (flawed(|f| f.rx_iq_skews = vec![0.1]), image(0.0, TAU * 0.3 * 0.1)),
+    ];
+    for (settings, expected) in cases {
+        let samples = tone_through(&settings, 0.3, 0.1);
+        let measured = amplitude_at(&samples, -0.3) / amplitude_at(&samples, 0.3);
+        assert!(db(measured / expected).abs() < 0.1, "{:?}: {measured}", settings.flaws);
+    }
+    let swapped = tone_through(&flawed(|f| f.swap_iq = true), 0.3, 0.1);
+    assert!(amplitude_at(&swapped, 0.3) < 1e-4 && amplitude_at(&swapped, -0.3) > 0.14);
+    let drooped = tone_through(&flawed(|f| (f.droop_db, f.rx_gains_db) = (-8.0, vec![-3.0])), 26.0 / 64.0, 0.1);
+    assert!((db(amplitude_at(&drooped, 26.0 / 64.0) / 0.1) - (3.01 - 11.0)).abs() < 0.2);
+}
+
+#[test]
+fn interference_has_the_set_level_and_place() {
+    let heard = |change: fn(&mut Flaws)| tone_through(&flawed(change), 0.0, 0.0);
+    let level_db = |samples: &[Complex64]| 10.0 * (power(samples) / (2.0 * 0.2 * 0.2)).log10();
+    let spurs = heard(|f| (f.spurs_hz, f.spur_levels_db) = (vec![2e6, -5.1e6], vec![-10.0, -30.0]));
+    for (frequency, expected) in [(0.1, -10.0), (-0.255, -30.0)] {
+        assert!((db(amplitude_at(&spurs, frequency) / 0.2 / 2f64.sqrt()) - expected).abs() < 0.05);
+    }
+    assert!((level_db(&heard(|f| (f.spurs_hz, f.spur_on_ms) = (vec![2e6], 0.5))) + 23.0).abs() < 0.1);
+    let drifting = heard(|f| (f.spurs_hz, f.spur_drift_hz) = (vec![2e6], 2e7));
+    assert!(((drifting[100_001] / drifting[100_000]).arg() / TAU * 20e6 - 2.101e6).abs() < 200.0);
+    assert!((level_db(&heard(|f| f.carrier_leak_db = Some(-25.0))) + 25.0).abs() < 0.05);
+    let bursts = heard(|f| (f.burst_db, f.burst_ms, f.burst_period_ms) = (Some(3.0), 0.01, 0.1));
+    assert!((level_db(&bursts) + 7.0).abs() < 0.3);
+    let neighbour = heard(|f| (f.neighbour_db, f.neighbour_hz, f.neighbour_width_hz) = (Some(-6.0), 5e6, 2e6));
+    let lag: Complex64 = neighbour.windows(6).map(|run| run[5] * run[0].conj()).sum();
+    // A flat band's autocorrelation is a sinc, turned by its centre.
+    let expected = Complex64::from_polar((PI * 0.5).sin() / (PI * 0.5), TAU * 0.25 * 5.0);
+    assert!((level_db(&neighbour) + 6.0).abs() < 0.2);
+    assert!((lag / neighbour.len() as f64 / power(&neighbour) - expected).norm() < 0.04);
 }
