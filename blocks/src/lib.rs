@@ -43,6 +43,7 @@ mod named;
 #[macro_use]
 mod simd;
 
+mod algebra;
 pub mod beamform;
 pub mod channel;
 pub mod code;

@@ -132,6 +132,22 @@ impl Matrices {
         });
     }
 
+    /// Makes room for as many entries as `other` has.
+    pub(crate) fn reserve(&mut self, other: &Self) {
+        self.cells.reserve(other.cells.len().saturating_sub(self.cells.len()));
+    }
+
+    /// Cuts each group into groups of so many `columns`, or joins groups into them. No entry moves.
+    pub(crate) fn regroup(&mut self, columns: usize) {
+        (self.groups, self.columns) = (self.groups * self.columns / columns, columns);
+    }
+
+    /// Becomes `other` with each group repeated `count` times.
+    pub(crate) fn repeats_of(&mut self, other: &Self, count: usize) {
+        self.reshape(other.carriers() * count, other.rows, other.columns);
+        (0..self.groups).for_each(|group| self.group_mut(group).copy_from_slice(other.group(group / count)));
+    }
+
     pub(crate) fn groups(&self) -> usize {
         self.groups
     }

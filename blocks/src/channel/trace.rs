@@ -6,6 +6,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
+use crate::algebra::{narrow, widen};
 use crate::{Error, ensure};
 
 /// Snapshots of H on equally spaced subcarriers around the carrier. An even number of them is taken to skip DC.
@@ -90,10 +91,6 @@ impl Trace {
     }
 }
 
-fn narrow(z: Complex64) -> Complex32 {
-    Complex32::new(z.re as f32, z.im as f32)
-}
-
 /// Plays a trace as a grid of paths around its mean delay, fitted by least squares. What lies far outside that window
 /// is measurement noise, which no cyclic prefix could hold.
 #[derive(Clone, Debug)]
@@ -113,8 +110,7 @@ impl TracePlayer {
             .values
             .chunks_exact(trace.snapshot_length())
             .flat_map(|snapshot| snapshot.iter().zip(&snapshot[size..]));
-        let step: Complex64 =
-            neighbours.map(|(a, b)| a * b.conj()).map(|z| Complex64::new(z.re.into(), z.im.into())).sum();
+        let step: Complex64 = neighbours.map(|(a, b)| a * b.conj()).map(widen).sum();
         let mean_delay = step.arg() / (TAU * trace.spacing_hz);
         let resolution = (1.15 * count as f64 * trace.spacing_hz).recip();
         let reach =
@@ -133,8 +129,7 @@ impl TracePlayer {
         // Makes up for the power that the fit leaves out.
         let (mut before, mut after) = (1e-30, 1e-30);
         for snapshot in (0..trace.snapshots()).step_by(trace.snapshots().div_ceil(512)) {
-            let measured = DMatrix::from_fn(count, size, |k, entry| trace.matrix(snapshot, k)[entry])
-                .map(|z| Complex64::new(z.re.into(), z.im.into()));
+            let measured = DMatrix::from_fn(count, size, |k, entry| trace.matrix(snapshot, k)[entry]).map(widen);
             before += measured.norm_squared();
             after += (&steering * (&fit * measured)).norm_squared();
         }
