@@ -1,0 +1,54 @@
+//! The head of a frame as a measuring signal. Once the header is decoded all its symbols are known, and they are more
+//! than the channel has unknowns. What no channel can explain of them is noise and distortion, whatever the payload.
+
+use crate::Matrices;
+
+/// Weighted least squares on each subcarrier.
+#[derive(Clone, Debug, Default)]
+pub(super) struct HeadFit {
+    sent: Matrices,
+    /// From the received symbols to the channel.
+    filter: Matrices,
+    /// Of each symbol; empty if they are equal.
+    weights: Vec<f32>,
+    /// The variance of an entry of the channel, over N0.
+    pub variance_share: f32,
+    work: [Matrices; 3],
+}
+
+impl HeadFit {
+    /// `weights` are N0 over the noise of each symbol, or empty.
+    pub fn design(&mut self, sent: &Matrices, weights: &[f32]) {
+        let [weighted, square, root] = &mut self.work;
+        self.sent.copy_from(sent);
+        self.weights.clear();
+        self.weights.extend((0..sent.columns()).map(|symbol| weights.get(symbol).copied().unwrap_or(1.0)));
+        weighted.copy_from(sent);
+        weighted.scale_columns(|symbol| self.weights[symbol]);
+        Matrices::multiply_adjoint(weighted, sent, square);
+        root.whitening_of(square);
+        self.variance_share = root.mean_power() * sent.rows() as f32;
+        Matrices::multiply(root, weighted, &mut self.filter);
+        weighted.adjoint_of(&self.filter);
+        Matrices::multiply(weighted, root, &mut self.filter);
+    }
+
+    /// The independent noise values in each row of a residual.
+    pub fn freedom(&self) -> f32 {
+        (self.sent.columns() - self.sent.rows()) as f32
+    }
+
+    pub fn channel(&self, received: &Matrices, channel: &mut Matrices) {
+        Matrices::multiply(received, &self.filter, channel);
+    }
+
+    /// What is left of `received` after the best channel's share, with the same noise in every symbol.
+    pub fn residual(&mut self, received: &Matrices, residual: &mut Matrices) {
+        Matrices::multiply(received, &self.filter, &mut self.work[1]);
+        Matrices::multiply(&self.work[1], &self.sent, residual);
+        residual.blend(-1.0, 1.0, received);
+        if self.weights.iter().any(|&weight| weight != 1.0) {
+            residual.scale_columns(|symbol| self.weights[symbol].sqrt());
+        }
+    }
+}
