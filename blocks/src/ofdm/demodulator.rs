@@ -7,9 +7,10 @@ use num_complex::{Complex32, Complex64};
 use rustfft::{Fft, FftPlanner};
 
 use super::dc::{DcTracker, moments};
-use super::input::Input;
+use super::flaws::screen::Screen;
 use super::tracking::Tracker;
-use super::training::pilot_sign;
+use super::training::{PERIOD, pilot_sign};
+use super::window::Window;
 use super::{Format, Frame};
 use crate::MAX_ANTENNAS;
 use crate::simd::*;
@@ -38,6 +39,16 @@ impl Location {
     }
 }
 
+/// How much of a frame is demodulated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pass {
+    Head,
+    /// Without a look at the pilots.
+    UntrackedHead,
+    /// With this many data symbols.
+    Whole(usize),
+}
+
 #[derive(Clone)]
 pub(super) struct Demodulator {
     format: Format,
@@ -54,6 +65,12 @@ pub(super) struct Demodulator {
     spectrum: Vec<Complex32>,
     scratch: Vec<Complex32>,
     tracker: Tracker,
+    /// `None` takes the pilots as they come.
+    pub screen: Option<Screen>,
+    /// Whether the transmitter's images are to be taken out of the pilots.
+    pub has_images: bool,
+    /// The clock offset of earlier frames, and the share that a frame's own measurement has beside that.
+    pub known_clock: Option<(f32, f32)>,
 }
 
 impl Demodulator {
@@ -75,15 +92,23 @@ impl Demodulator {
             scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
             fft,
             tracker: Tracker::new(format.pilot_subcarriers().map(frequency).collect(), format.symbol_samples()),
+            screen: None,
+            has_images: false,
+            known_clock: None,
         }
     }
 
-    /// Fills `frame` with the head and `data_symbols` more. A frame that `is_told` is not tracked.
-    pub fn run(&mut self, input: &Input, location: &Location, data_symbols: usize, frame: &mut Frame) {
-        let format = self.format;
+    /// Fills `frame`. A frame that `is_told` is not tracked.
+    pub fn run(&mut self, input: &Window, location: &Location, pass: Pass, frame: &mut Frame) {
+        let (format, data_symbols) = (self.format, if let Pass::Whole(symbols) = pass { symbols } else { 0 });
         let count = format.head_symbols() + data_symbols;
         frame.head.reshape(format.carriers(), format.streams(), format.head_symbols());
         frame.data.reshape(format.carriers(), format.streams(), data_symbols);
+        frame.reserve();
+        let drift =
+            |(offset, share): (f32, f32)| ((offset - location.clock_offset) * format.symbol_samples() as f32, share);
+        self.tracker.known_drift = self.known_clock.filter(|_| data_symbols > 0).map(drift);
+        self.screen.iter_mut().flat_map(|screen| &mut screen.guards).for_each(|powers| powers.resize(count, 0.0));
         let padded = count.next_multiple_of(LANES);
         self.tracker.pilots.reshape(padded, format.antennas(), self.pilot_bins.len());
         for values in [&mut self.tracker.phases, &mut self.tracker.lateness] {
@@ -93,8 +118,14 @@ impl Demodulator {
         (frame.carrier_offset, frame.clock_offset) = (location.carrier_offset as f32, location.clock_offset);
         vectorised!(simd => {
             frame.gain = self.take_levels(simd, input, location, count);
-            self.transform(simd, input, location, count, frame);
-            if !frame.is_told {
+            self.transform::<_, false>(simd, input, location, count, frame);
+            if !frame.is_told && pass != Pass::UntrackedHead {
+                if self.has_images && data_symbols > 0 {
+                    self.tracker.remove_images(simd, count);
+                }
+                if let Some(screen) = &mut self.screen {
+                    screen.run(simd, &mut self.tracker.pilots, count, (data_symbols > 0).then_some(&mut frame.symbol_weights));
+                }
                 let track = self.tracker.track(simd, count);
                 (frame.noise_variance, frame.ageing_variance) = (track.noise_variance, track.ageing_variance);
                 frame.carrier_offset += track.turns_per_symbol / format.symbol_samples() as f32;
@@ -104,6 +135,51 @@ impl Demodulator {
         });
     }
 
+    /// Fills the head of `frame` as the last run did, but from the conjugate of the samples.
+    pub fn conjugate_head(&mut self, input: &Window, location: &Location, gain: f32, frame: &mut Frame) {
+        frame.head.reshape(self.format.carriers(), self.format.streams(), self.format.head_symbols());
+        frame.gain = gain;
+        vectorised!(simd => {
+            self.transform::<_, true>(simd, input, location, self.format.head_symbols(), frame);
+            self.correct(simd, frame);
+        });
+    }
+
+    /// The first antenna's pilot over the head of the last run, turned as the other subcarriers were.
+    pub fn pilot_in_head(&self, pilot: usize) -> Complex32 {
+        let pilots = self.screen.as_ref().map_or(&self.tracker.pilots, |screen| &screen.pilots);
+        let frequency = self.pilot_bins[pilot] as f32 / self.format.fft_size() as f32;
+        let turned = |symbol: usize| {
+            let turns = self.tracker.phases[symbol] + (frequency - frequency.round()) * self.tracker.lateness[symbol];
+            pilots.get(symbol, 0, pilot) * Complex32::cis(-std::f32::consts::TAU * turns)
+        };
+        (0..self.format.head_symbols()).map(turned).sum::<Complex32>() / self.format.head_symbols() as f32
+    }
+
+    /// N0 of the last run's `frame`, from what does not repeat at the end of its preamble. Echoes and distortion do.
+    pub fn noise_floor(&mut self, input: &Window, location: &Location, frame: &Frame) -> f32 {
+        let size = self.format.fft_size();
+        let first = location.start + (self.format.preamble_samples() - size - PERIOD - 8) as i64;
+        let back = -Complex32::cis(-std::f32::consts::TAU * PERIOD as f32 * frame.carrier_offset);
+        let mut power = 0.0;
+        for antenna in 0..input.antennas() {
+            let (samples, dc) =
+                (input.slice(antenna, first, size + PERIOD), self.latest_dc[antenna].offset() * (back + 1.0));
+            vectorised!(simd => {
+                for (chunk, (window, rotation)) in self.window.chunks_exact_mut(LANES).zip(&self.rotation).enumerate() {
+                    let early = Cx::from_samples(simd, &samples[chunk * LANES..]) - Cx::splat(simd, dc);
+                    let late = Cx::from_samples(simd, &samples[chunk * LANES + PERIOD..]);
+                    (late.mul_add(Cx::splat(simd, back), early) * rotation.load(simd)).to_samples(window);
+                }
+            });
+            self.fft.process_outofplace_with_scratch(&mut self.window, &mut self.spectrum, &mut self.scratch);
+            let guard = self.format.guard_bins();
+            let occupied = self.spectrum[1..guard.start].iter().chain(&self.spectrum[guard.end..]);
+            power += occupied.map(Complex32::norm_sqr).sum::<f32>() / (size - 1 - guard.len()) as f32;
+        }
+        power / (2 * input.antennas()) as f32
+    }
+
     /// Lets the last run's samples count towards the DC estimate.
     pub fn keep(&mut self) {
         self.dc = self.latest_dc;
@@ -111,7 +187,7 @@ impl Demodulator {
 
     /// Returns the gain that brings the signal to the level at which it was sent, so that no later stage can overflow.
     #[inline(always)]
-    fn take_levels<S: Simd>(&mut self, simd: S, input: &Input, location: &Location, count: usize) -> f32 {
+    fn take_levels<S: Simd>(&mut self, simd: S, input: &Window, location: &Location, count: usize) -> f32 {
         let first = location.window(&self.format, 0).0;
         let length = (location.end(&self.format, count) - first) as usize;
         let mut power = 0.0;
@@ -123,8 +199,16 @@ impl Demodulator {
         super::TRANSMIT_RMS / power.max(1e-30).sqrt()
     }
 
+    /// With `CONJUGATE` it leaves the pilots and their timing alone.
     #[inline(always)]
-    fn transform<S: Simd>(&mut self, simd: S, input: &Input, location: &Location, count: usize, frame: &mut Frame) {
+    fn transform<S: Simd, const CONJUGATE: bool>(
+        &mut self,
+        simd: S,
+        input: &Window,
+        location: &Location,
+        count: usize,
+        frame: &mut Frame,
+    ) {
         let format = &self.format;
         let scale = frame.gain / (format.subcarrier_amplitude() * format.fft_size() as f32);
         for (chunk, rotation) in self.rotation.iter_mut().enumerate() {
@@ -133,7 +217,9 @@ impl Demodulator {
         }
         for symbol in 0..count {
             let (first, lateness) = location.window(format, symbol);
-            self.tracker.lateness[symbol] = lateness;
+            if !CONJUGATE {
+                self.tracker.lateness[symbol] = lateness;
+            }
             let turn = Complex64::cis(-TAU * (location.carrier_offset * (first - location.start) as f64).fract());
             let turn = Cx::splat(simd, Complex32::new(turn.re as f32, turn.im as f32));
             let (symbols, column) = frame.column_mut(symbol);
@@ -143,11 +229,17 @@ impl Demodulator {
                 for ((samples, window), rotation) in
                     samples.zip(self.window.chunks_exact_mut(LANES)).zip(&self.rotation)
                 {
-                    ((Cx::from_samples(simd, samples) - dc) * (rotation.load(simd) * turn)).to_samples(window);
+                    let samples = Cx::from_samples(simd, samples) - dc;
+                    ((if CONJUGATE { samples.conj() } else { samples }) * (rotation.load(simd) * turn))
+                        .to_samples(window);
                 }
                 self.fft.process_outofplace_with_scratch(&mut self.window, &mut self.spectrum, &mut self.scratch);
-                for (pilot, &bin) in self.pilot_bins.iter().enumerate() {
+                for (pilot, &bin) in self.pilot_bins.iter().enumerate().filter(|_| !CONJUGATE) {
                     self.tracker.pilots.set(symbol, antenna, pilot, self.spectrum[bin] * pilot_sign(symbol, pilot));
+                }
+                if let Some(screen) = self.screen.as_mut().filter(|_| !CONJUGATE) {
+                    screen.guards[antenna][symbol] =
+                        self.spectrum[format.guard_bins()].iter().map(Complex32::norm_sqr).sum();
                 }
                 for stream in (antenna..format.streams()).step_by(input.antennas()) {
                     for (group, bins) in self.bins[stream].as_chunks::<LANES>().0.iter().enumerate() {

@@ -152,6 +152,17 @@ impl Format {
         self.occupied(true)
     }
 
+    /// The first row that holds the data subcarrier above a pilot, and that subcarrier's number in the row.
+    pub(crate) fn above(&self, pilot: i32) -> (usize, usize) {
+        let index = self.occupied(false).take_while(|&k| k < pilot).count();
+        (index / self.carriers(), index % self.carriers())
+    }
+
+    /// The FFT bins between the two edges of the band.
+    pub(crate) fn guard_bins(&self) -> std::ops::Range<usize> {
+        self.edge() as usize + 1..self.fft_size - self.edge() as usize
+    }
+
     fn occupied(&self, pilots: bool) -> impl Iterator<Item = i32> + use<> {
         let edge = self.edge();
         (-edge..=edge).filter(move |&k| k != 0 && ((k.abs() - 1) % PILOT_SPACING == PILOT_SPACING / 2) == pilots)

@@ -1,7 +1,8 @@
-//! The receiver's window on the sample stream.
+//! Taking in samples: their level, and what cannot be a sample.
 
 use num_complex::Complex32;
 
+use super::window::Window;
 use crate::MAX_ANTENNAS;
 use crate::simd::*;
 
@@ -24,12 +25,11 @@ pub struct InputLevel {
     pub invalid: u64,
 }
 
-/// Samples addressed by their position in the whole stream.
+/// The samples that are still needed.
 #[derive(Clone, Debug)]
 pub(super) struct Input {
-    antennas: Vec<Vec<Complex32>>,
-    /// The position of the first sample kept. The stream starts at 0, after some silence.
-    first: i64,
+    /// The stream starts at 0, after some silence.
+    pub raw: Window,
     pub level: InputLevel,
     pub full_scale: f32,
 }
@@ -37,41 +37,19 @@ pub(super) struct Input {
 impl Input {
     /// `history` samples of silence come first. `capacity` spares later growth.
     pub fn new(antennas: usize, history: usize, capacity: usize) -> Self {
-        let silence = |_| {
-            let mut samples = Vec::with_capacity(capacity);
-            samples.resize(history, Complex32::ZERO);
-            samples
-        };
-        Self {
-            antennas: (0..antennas).map(silence).collect(),
-            first: -(history as i64),
-            level: InputLevel::default(),
-            full_scale: 1.0,
-        }
-    }
-
-    pub fn antennas(&self) -> usize {
-        self.antennas.len()
-    }
-
-    /// The position after the last sample.
-    pub fn end(&self) -> i64 {
-        self.first + self.antennas[0].len() as i64
-    }
-
-    #[inline(always)]
-    pub fn slice(&self, antenna: usize, start: i64, length: usize) -> &[Complex32] {
-        &self.antennas[antenna][(start - self.first) as usize..][..length]
+        let mut raw = Window::new(antennas, capacity);
+        raw.cover(-(history as i64)..0);
+        Self { raw, level: InputLevel::default(), full_scale: 1.0 }
     }
 
     /// Appends `chunk`, and forgets what lies before `needed_from` once that is worth the move.
     pub fn push(&mut self, chunk: &[impl AsRef<[Complex32]>], needed_from: i64) {
-        let kept = self.antennas[0].len();
-        let stale = ((needed_from - self.first).max(0) as usize).min(kept);
+        let kept = self.raw.lines[0].len();
+        let stale = ((needed_from - self.raw.first).max(0) as usize).min(kept);
         let stale = if 2 * stale > kept { stale } else { 0 };
-        self.first += stale as i64;
+        self.raw.first += stale as i64;
         self.level.samples += chunk[0].as_ref().len() as u64;
-        for (antenna, (samples, new)) in self.antennas.iter_mut().zip(chunk).enumerate() {
+        for (antenna, (samples, new)) in self.raw.lines.iter_mut().zip(chunk).enumerate() {
             samples.drain(..stale);
             samples.extend_from_slice(new.as_ref());
             let (whole, rest) =

@@ -5,7 +5,9 @@
 
 mod dc;
 mod demodulator;
+mod flaws;
 mod format;
+mod frame;
 mod header;
 mod input;
 mod receiver;
@@ -14,12 +16,15 @@ mod tracking;
 mod training;
 mod transmitter;
 mod truth;
+mod window;
 
+pub use flaws::Impairments;
 pub(crate) use format::SEGMENT;
 pub use format::{Format, Layout};
+pub use frame::Frame;
 pub use header::Header;
 pub use input::InputLevel;
-pub use receiver::{Frame, Receiver};
+pub use receiver::Receiver;
 pub(crate) use training::Training;
 pub use transmitter::Transmitter;
 pub use truth::Truth;

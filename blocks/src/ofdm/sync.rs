@@ -8,8 +8,8 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::dc::moments;
-use super::input::Input;
 use super::training::PERIOD;
+use super::window::Window;
 use super::{Format, Layout, Training};
 use crate::simd::*;
 
@@ -19,6 +19,8 @@ const HOPS: usize = 4;
 pub(super) const WINDOW: usize = HOP * HOPS;
 /// Samples are differenced over this gap first. That removes DC of any size, and costs no signal.
 const GAP: usize = 2;
+/// The samples from its position on that the detector reads.
+pub(super) const REACH: usize = WINDOW + PERIOD + GAP;
 /// The share of the window's energy that must repeat: an SNR of about −2.5 dB.
 const THRESHOLD: f32 = 0.36;
 /// How far the sounding correlation must peak above its mean.
@@ -26,7 +28,7 @@ const PEAK_TO_MEAN: f32 = 5.0;
 
 /// The correlation of `length` samples with those `lag` later, and their energy, over all antennas.
 #[inline(always)]
-fn correlate<S: Simd>(simd: S, input: &Input, start: i64, length: usize, lag: usize) -> (Complex32, f32) {
+fn correlate<S: Simd>(simd: S, input: &Window, start: i64, length: usize, lag: usize) -> (Complex32, f32) {
     let (mut correlation, mut energy) = (Cx::zero(simd), splat(simd, 0.0));
     for antenna in 0..input.antennas() {
         let samples = input.slice(antenna, start, length + lag + GAP);
@@ -40,16 +42,16 @@ fn correlate<S: Simd>(simd: S, input: &Input, start: i64, length: usize, lag: us
     (correlation.sum(), energy.reduce_sum() / 2.0)
 }
 
-fn correlation(input: &Input, start: i64, length: usize, lag: usize) -> Complex32 {
+fn correlation(input: &Window, start: i64, length: usize, lag: usize) -> Complex32 {
     vectorised!(simd => correlate(simd, input, start, length, lag)).0
 }
 
-/// Moves `position` on to the first window that looks like a preamble, or to where the samples end.
-pub(super) fn detect(input: &Input, position: &mut i64) -> bool {
+/// Moves `position` on to the first window that looks like a preamble, or to where the next would pass `end`.
+pub(super) fn detect(input: &Window, position: &mut i64, end: i64) -> bool {
     vectorised!(simd => {
         let mut hops = [(Complex32::ZERO, 0.0); HOPS];
         let mut filled = 0;
-        while *position + (WINDOW + PERIOD + GAP) as i64 <= input.end() {
+        while *position + REACH as i64 <= end {
             while filled < HOPS {
                 hops[filled] = correlate(simd, input, *position + (filled * HOP) as i64, HOP, PERIOD);
                 filled += 1;
@@ -71,7 +73,7 @@ pub(super) fn detect(input: &Input, position: &mut i64) -> bool {
 }
 
 /// The carrier offset in turns a sample, modulo 1/16, of the preamble detected at `position`.
-pub(super) fn coarse_offset(input: &Input, format: &Format, position: i64) -> f32 {
+pub(super) fn coarse_offset(input: &Window, format: &Format, position: i64) -> f32 {
     let length = format.preamble_samples() - 2 * PERIOD;
     let candidates = (0..HOPS).map(|hop| correlation(input, position + (hop * HOP) as i64, length, PERIOD));
     let strongest = candidates.max_by(|a, b| a.l1_norm().total_cmp(&b.l1_norm()));
@@ -79,7 +81,7 @@ pub(super) fn coarse_offset(input: &Input, format: &Format, position: i64) -> f3
 }
 
 /// Refines `offset` on the inside of the preamble of a frame at `start`, where no other symbol's echo reaches.
-pub(super) fn fine_offset(input: &Input, format: &Format, start: i64, mut offset: f32) -> f32 {
+pub(super) fn fine_offset(input: &Window, format: &Format, start: i64, mut offset: f32) -> f32 {
     let guard = format.cyclic_prefix().max(PERIOD) + PERIOD - GAP;
     let span = format.preamble_samples() - guard - GAP;
     for lag in [PERIOD, span / 2 / PERIOD * PERIOD] {
@@ -142,7 +144,7 @@ impl Timing {
     }
 
     /// The start of the frame whose preamble was detected at `position`, if sounding follows at this carrier `offset`.
-    pub fn find_start(&mut self, input: &Input, position: i64, offset: f32) -> Option<i64> {
+    pub fn find_start(&mut self, input: &Window, position: i64, offset: f32) -> Option<i64> {
         let first = position + HOP as i64;
         self.profile.fill(0.0);
         vectorised!(simd => {

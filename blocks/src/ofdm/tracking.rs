@@ -7,6 +7,7 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
+use super::training::pilot_signs;
 use crate::Matrices;
 use crate::simd::*;
 
@@ -23,6 +24,9 @@ pub(super) struct Tracker {
     pub phases: Vec<f32>,
     /// For each symbol, how many samples late its FFT window is.
     pub lateness: Vec<f32>,
+    /// What earlier frames give for the drift beyond the expected, in samples a symbol, and the share that this frame's
+    /// own measurement has beside that.
+    pub known_drift: Option<(f32, f32)>,
     /// Each pilot's frequency, in turns a sample.
     frequencies: Vec<f32>,
     /// The symbols that the first measurement covers.
@@ -66,6 +70,11 @@ impl Tracker {
                 false => break (weight, centre),
             };
         };
+        if let Some((known, share)) = self.known_drift {
+            let change = (known - samples_per_symbol) * (1.0 - share);
+            (0..count).for_each(|symbol| self.lateness[symbol] += change * symbol as f32);
+            samples_per_symbol += change;
+        }
         let (noise_variance, ageing_variance) = self.noise(simd, count, centre);
         let turns_per_symbol = self.smooth_phases(count, noise_variance / (2.0 * weight * TAU * TAU));
         (0..count).for_each(|symbol| self.phases[symbol] -= centre * self.lateness[symbol]);
@@ -74,6 +83,28 @@ impl Tracker {
             ageing_variance,
             turns_per_symbol: turns_per_symbol - centre * samples_per_symbol,
             samples_per_symbol,
+        }
+    }
+
+    /// Takes the transmitter's images out of the pilots. That of the opposite pilot comes with that one's signs, and is
+    /// fitted within each group of symbols.
+    #[inline(always)]
+    pub fn remove_images<S: Simd>(&mut self, simd: S, count: usize) {
+        for first in (0..count).step_by(LANES) {
+            let (present, zero) = (LANES.min(count - first) as f32, splat(simd, 0.0));
+            let valid = lane_numbers(simd).simd_lt(present);
+            for (pilot, &frequency) in self.frequencies.iter().enumerate() {
+                let opposite = self.frequencies.len() - 1 - pilot;
+                let signs = valid.select(pilot_signs(simd, first, pilot) * pilot_signs(simd, first, opposite), zero);
+                let varying = valid.select(signs - signs.reduce_sum() / present, zero);
+                let turn = phasor(Real::from_slice(simd, &self.lateness[first..][..LANES]) * frequency);
+                let probe = turn.conj().scale(varying / (varying * varying).reduce_sum().max(1.0));
+                for antenna in 0..self.pilots.rows() {
+                    let cell = self.pilots.at_mut(first / LANES, antenna, pilot);
+                    let values = Cx::select(valid, cell.load(simd), Cx::zero(simd));
+                    cell.store(values - Cx::splat(simd, (values * probe).sum()) * turn.scale(signs));
+                }
+            }
         }
     }
 

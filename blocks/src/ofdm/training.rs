@@ -25,11 +25,21 @@ pub(super) fn preamble_period(antenna: usize) -> [Complex32; PERIOD] {
     })
 }
 
-/// The sign of a pilot, `symbol` symbols after the preamble.
+/// A set bit for each symbol from `first` on in which a pilot is negative. Symbols count from the end of the preamble.
+#[inline(always)]
+fn pilot_pattern(first: usize, pilot: usize) -> u64 {
+    0xb5c0_fbcf_ec4d_3b2f_u64.rotate_right(((first + 11 * pilot) % 64) as u32)
+}
+
 #[inline(always)]
 pub(super) fn pilot_sign(symbol: usize, pilot: usize) -> f32 {
-    const SIGNS: u64 = 0xb5c0_fbcf_ec4d_3b2f;
-    if SIGNS >> ((symbol + 11 * pilot) % 64) & 1 == 1 { -1.0 } else { 1.0 }
+    if pilot_pattern(symbol, pilot) & 1 == 1 { -1.0 } else { 1.0 }
+}
+
+/// [`pilot_sign`] for a group of symbols.
+#[inline(always)]
+pub(super) fn pilot_signs<S: Simd>(simd: S, first: usize, pilot: usize) -> Real<S> {
+    mask32x16::from_bitmask(simd, pilot_pattern(first, pilot) & 0xffff).select(splat(simd, -1.0), splat(simd, 1.0))
 }
 
 /// The head of a frame: sounding symbols, which are orthogonal across streams, then the header in Alamouti pairs.

@@ -1,5 +1,5 @@
 use gcmb_blocks::beamform::ChannelEstimator;
-use gcmb_blocks::channel::{ChannelSettings, Emulator, Model};
+use gcmb_blocks::channel::{ChannelSettings, Emulator, Flaws, Model};
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::ofdm::{Format, Frame, Header, Layout, Receiver, Transmitter, Truth};
@@ -139,8 +139,12 @@ fn bad_samples_do_not_poison_later_frames() {
         let mut signal = good.clone();
         signal.iter_mut().for_each(|samples| (30_000..70_000).for_each(|n| samples[n] = fault(n, samples[n])));
         let frames = receive(Receiver::new(&format), &signal, 3000);
-        let later = &frames[frames.len() - 15..];
-        assert!(later[0].header.sequence == 15 && excess_db(&format, later, 25.0) < 1.0, "fault {index}");
+        let later = &frames[frames.len().saturating_sub(15)..];
+        assert!(
+            later[0].header.sequence == 15 && excess_db(&format, later, 25.0) < 1.0,
+            "fault {index}: {:?}",
+            frames.iter().map(|frame| frame.header.sequence).collect::<Vec<_>>()
+        );
     }
 }
 
@@ -152,6 +156,54 @@ fn headers_survive_a_dead_antenna_and_any_level() {
         signal[0].fill(Complex32::ZERO);
         signal[1].iter_mut().for_each(|sample| *sample *= level);
         assert_eq!(receive(Receiver::new(&format), &signal, 5000).len(), 20);
+    }
+}
+
+#[test]
+fn without_flaws_the_corrections_change_nothing() {
+    for format in [Format::default(), Format::new(4, Layout::Spatial, 128, 16, 30).unwrap()] {
+        let signal = transmit(&format, &settings(Model::TdlA, |s| s.clock_ppm = 20.0), 100).0;
+        let [corrected, plain] = [Receiver::new, Receiver::plain].map(|new| receive(new(&format), &signal, 4800));
+        assert!(corrected.len() == 100 && plain.len() == 100);
+        assert!(corrected.iter().zip(&plain).all(|(a, b)| a.data == b.data && a.noise_variance == b.noise_variance));
+    }
+}
+
+#[test]
+fn whitening_makes_uneven_noise_white() {
+    let format = Format::default();
+    let channel = settings(Model::Flat, |s| {
+        (s.flaws.neighbour_db, s.flaws.neighbour_hz, s.flaws.neighbour_width_hz) = (Some(-10.0), 4e6, 3e6);
+        (s.flaws.rx_gains_db, s.doppler_hz) = (vec![0.0, -9.0], 0.0);
+    });
+    let (frames, mut estimator) =
+        (receive(Receiver::new(&format), &transmit(&format, &channel, 100).0, 4800), ChannelEstimator::new(&format));
+    let mut covariances = vec![DMatrix::<Complex64>::zeros(2, 2); 48];
+    for frame in &frames[60..] {
+        estimator.estimate(frame);
+        let clean = product(estimator.channel(), &data(&format, frame.header.sequence));
+        for (k, covariance) in covariances.iter_mut().enumerate() {
+            let noise = matrix(frame.whitening().unwrap(), k) * (matrix(&frame.data, k) - matrix(&clean, k));
+            *covariance += &noise * noise.adjoint() / Complex64::from(f64::from(frame.noise_variance) * 52.0 * 40.0);
+        }
+    }
+    // The estimate of the channel adds a little.
+    let eigenvalues =
+        covariances.iter().flat_map(|covariance| covariance.symmetric_eigenvalues().data.as_vec().clone());
+    assert!(eigenvalues.clone().all(|value| (0.75..1.7).contains(&value)), "{:?}", eigenvalues.collect::<Vec<_>>());
+}
+
+proptest! {
+    #![proptest_config(cases(12))]
+    #[test]
+    fn chunking_changes_nothing_with_flaws(chunk in prop_oneof![1..40usize, 40..20_000usize], spur_db in -30.0..15.0, swap_iq: bool) {
+        let (format, mut channel) = (Format::default(), rough(30.0, 33.0));
+        channel.flaws = Flaws::cheap_boards(20e6);
+        (channel.flaws.spur_levels_db, channel.flaws.swap_iq, channel.flaws.rx_iq_skews) = (vec![spur_db], swap_iq, vec![0.05]);
+        let signal = transmit(&format, &channel, 8).0;
+        let [whole, cut] = [usize::MAX / 2, chunk].map(|chunk| receive(Receiver::new(&format), &signal, chunk));
+        prop_assert!(whole.len() >= 7 && whole.len() == cut.len(), "{} {}", whole.len(), cut.len());
+        prop_assert!(whole.iter().zip(&cut).all(|(a, b)| a.header == b.header && a.data == b.data));
     }
 }
 
