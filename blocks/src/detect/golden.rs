@@ -13,7 +13,7 @@
 
 use super::golden_search::{Candidates, Search};
 use super::pair::{Decision, Pair, broadcast};
-use super::{Effort, Observation, with_levels};
+use super::{Effort, Observation, UseWeights, with_levels};
 use crate::code::Code;
 use crate::modulation::put_levels;
 use crate::simd::*;
@@ -78,8 +78,9 @@ struct Beams<S: Simd> {
 }
 
 impl<S: Simd> Beams<S> {
+    /// The two uses are first multiplied by `w0` and `w1`.
     #[inline(always)]
-    fn new(simd: S, code: &Code, observation: &Observation, group: usize) -> Self {
+    fn new(simd: S, code: &Code, observation: &Observation, [w0, w1]: [f32; 2], group: usize) -> Self {
         let channel = observation.channel.group(group);
         let (zero, one) = (Cx::zero(simd), Cx::one(simd));
         let (mut directions, mut lengths) = ([[zero; 2]; 2], [zero.re; 2]);
@@ -108,15 +109,19 @@ impl<S: Simd> Beams<S> {
             let [first, second] = rotation[k];
             mix[k] = [first * axis.step, second * axis.step, (first + second) * axis.first];
         }
+        let (first, second) = (align.scale(w0), align.scale(w1));
         Self {
-            inner_filters: [[a[0].conj(), a[1].conj()], [b[0].conj(), b[1].conj()]],
-            outer_filters: [[align * b[1], -(align * b[0])], [(align * a[1]).times_i(), -(align * a[0]).times_i()]],
+            inner_filters: [
+                [a[0].conj().scale(w0), a[1].conj().scale(w0)],
+                [b[0].conj().scale(w1), b[1].conj().scale(w1)],
+            ],
+            outer_filters: [[second * b[1], -(second * b[0])], [(first * a[1]).times_i(), -(first * a[0]).times_i()]],
             inner: Inner {
-                pair: Pair::new(lengths, rotation, &axis),
-                coupling: [-overlap.times_i().scale(lengths[1]), -overlap.conj().scale(lengths[0])],
+                pair: Pair::new([lengths[0] * w0, lengths[1] * w1], rotation, &axis),
+                coupling: [-overlap.times_i().scale(lengths[1] * w0), -overlap.conj().scale(lengths[0] * w1)],
                 mix,
             },
-            outer: Pair::new([lengths[0] * opening, lengths[1] * opening], rotation, &axis),
+            outer: Pair::new([lengths[0] * opening * w1, lengths[1] * opening * w0], rotation, &axis),
             leaky: overlap.power().simd_gt(SMALL_LEAK * SMALL_LEAK).to_bitmask(),
         }
     }
@@ -132,13 +137,14 @@ fn filter<S: Simd>(row: &[Cx<S>; 2], samples: &[Lanes]) -> Cx<S> {
 pub(super) fn decode(
     code: &Code,
     observation: &Observation,
+    weights: UseWeights,
     exact: bool,
     budget: u64,
     candidates: &mut Candidates,
     bytes: &mut [u8],
 ) -> Effort {
     with_levels!(code, LEVELS => {
-        vectorised!(simd => decode_groups::<_, LEVELS>(simd, code, observation, exact, budget, candidates, bytes))
+        vectorised!(simd => decode_groups::<_, LEVELS>(simd, code, (observation, weights), exact, budget, candidates, bytes))
     })
 }
 
@@ -146,7 +152,7 @@ pub(super) fn decode(
 fn decode_groups<S: Simd, const LEVELS: usize>(
     simd: S,
     code: &Code,
-    observation: &Observation,
+    (observation, weights): (&Observation, UseWeights),
     exact: bool,
     budget: u64,
     candidates: &mut Candidates,
@@ -157,7 +163,7 @@ fn decode_groups<S: Simd, const LEVELS: usize>(
     let mut effort = Effort::uniform(received.carriers() * received.columns() / 2, 4 * LEVELS);
     let mut outputs = bytes.chunks_exact_mut(16 * LEVELS.trailing_zeros() as usize);
     for group in 0..received.groups() {
-        let beams = Beams::new(simd, code, observation, group);
+        let beams = Beams::new(simd, code, observation, weights.of(group, 2).map_or([1.0; 2], |w| [w[0], w[1]]), group);
         let unproven = if exact { 0xffff } else { beams.leaky };
         for (codeword, output) in received.group(group).chunks_exact(4).zip(&mut outputs) {
             let (y0, y1) = codeword.split_at(2);

@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::equaliser::Equaliser;
 use super::sphere::{MAX_LEVELS, Outcome, Sphere};
-use super::{Effort, Observation, lane_sphere};
+use super::{Effort, Observation, UseWeights, lane_sphere};
 use crate::code::{Code, Scheme};
 use crate::modulation::{get_label, put_label};
 use crate::{LANES, MAX_ANTENNAS};
@@ -58,11 +58,11 @@ fn places(code: &Code, observation: &Observation, carrier: usize) -> impl Iterat
 
 impl LatticeDecoder {
     /// Decodes layer by layer. On a leaky subcarrier, an answer with a close rival is where a search of the whole
-    /// codeword starts; if `exact`, every answer is.
+    /// codeword starts; if `exact`, every answer is, and so is one whose uses differ in weight.
     pub fn decide(
         &mut self,
         code: &Code,
-        observation: &Observation,
+        (observation, weights): (&Observation, UseWeights),
         equaliser: &Equaliser,
         exact: bool,
         budget: u64,
@@ -77,15 +77,15 @@ impl LatticeDecoder {
         };
         let mut observed = [0.0; MAX_LEVELS];
         for carrier in 0..observation.received.carriers() {
-            let mut prepared = None;
+            let (mut prepared, weights) = (None, weights.of(carrier / LANES, code.uses()));
             for place in places(code, observation, carrier) {
                 let FirstPass { doubts, nodes } = &self.passes[place.codeword];
                 let first_nodes = nodes[carrier % LANES] as u64;
-                if !exact && doubts >> (carrier % LANES) & 1 == 0 {
+                if !exact && weights.is_none() && doubts >> (carrier % LANES) & 1 == 0 {
                     continue;
                 }
-                let scale = *prepared.get_or_insert_with(|| self.prepare_whole(code, observation, carrier));
-                observe_whole(code, observation, place, scale, &mut observed);
+                let scale = *prepared.get_or_insert_with(|| self.prepare_whole(code, observation, weights, carrier));
+                observe_whole(code, observation, place, &scale, &mut observed);
                 let guess = read_point(code, place, bytes);
                 let (answer, outcome) =
                     self.whole.decide(&observed, Some(&guess[..2 * code.antennas() * code.uses()]), budget);
@@ -140,9 +140,9 @@ impl LatticeDecoder {
         let axis_bits = code.constellation().bits() / 2;
         let (mut effort, mut observed) = (Effort::default(), [0.0; MAX_LEVELS]);
         for carrier in 0..observation.received.carriers() {
-            let mut scale = 0.0;
+            let mut scale = [0.0; MAX_ANTENNAS];
             if whole {
-                scale = self.prepare_whole(code, observation, carrier);
+                scale = self.prepare_whole(code, observation, None, carrier);
             } else {
                 self.prepare_layer(code, equaliser, carrier);
             }
@@ -152,7 +152,7 @@ impl LatticeDecoder {
                     llrs[(place.first_plane + unknown * axis_bits + bit) * LANES + carrier % LANES] = llr;
                 };
                 if whole {
-                    observe_whole(code, observation, place, scale, &mut observed);
+                    observe_whole(code, observation, place, &scale, &mut observed);
                     outcome = self.whole.weigh(&observed, budget, put);
                 } else {
                     for_each_layer_problem(code, equaliser, place, |problem, first, stride| {
@@ -177,11 +177,19 @@ impl LatticeDecoder {
         }
     }
 
-    /// Returns the factor that gives the noise unit variance.
-    fn prepare_whole(&mut self, code: &Code, observation: &Observation, carrier: usize) -> f32 {
+    /// Returns the factor for each use that gives the noise unit variance.
+    fn prepare_whole(
+        &mut self,
+        code: &Code,
+        observation: &Observation,
+        weights: Option<&[f32]>,
+        carrier: usize,
+    ) -> [f32; MAX_ANTENNAS] {
         let (size, uses, channel) = (code.antennas(), code.uses(), observation.channel);
         let power: f32 = (0..size * size).map(|k| channel.get(carrier, k / size, k % size).norm_sqr()).sum();
         let scale = observation.noise_variance.max(1e-7 * power + 1e-20).sqrt().recip();
+        let scale: [f32; MAX_ANTENNAS] =
+            std::array::from_fn(|slot| scale * weights.and_then(|weights| weights.get(slot)).unwrap_or(&1.0));
         let generator = |row: usize, column: usize| match code.scheme() {
             Scheme::Adaptive => code.row_phase(row) * code.pair_rotation_at(observation.ratios, carrier)[row][column],
             _ => code.generator(row, column),
@@ -191,7 +199,7 @@ impl LatticeDecoder {
         for (layer, stream) in (0..uses).flat_map(|layer| (0..size).map(move |stream| (layer, stream))) {
             let (slot, factor) = code.thread(layer, stream);
             for antenna in 0..size {
-                let path = channel.get(carrier, antenna, stream) * factor * scale;
+                let path = channel.get(carrier, antenna, stream) * factor * scale[slot];
                 (0..size).for_each(|k| matrix[slot * size + antenna][layer * size + k] += path * generator(stream, k));
             }
         }
@@ -229,10 +237,10 @@ fn for_each_layer_problem(
     }
 }
 
-fn observe_whole(code: &Code, observation: &Observation, place: Place, scale: f32, observed: &mut [f32]) {
+fn observe_whole(code: &Code, observation: &Observation, place: Place, scale: &[f32], observed: &mut [f32]) {
     let size = code.antennas();
     for (k, pair) in observed.as_chunks_mut().0[..size * code.uses()].iter_mut().enumerate() {
-        let z = observation.received.get(place.carrier, k % size, place.first_column + k / size) * scale;
+        let z = observation.received.get(place.carrier, k % size, place.first_column + k / size) * scale[k / size];
         *pair = [z.re, z.im];
     }
 }

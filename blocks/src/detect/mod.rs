@@ -51,6 +51,20 @@ pub struct Observation<'a> {
     pub ratios: &'a [u8],
 }
 
+/// For an observation with one codeword on each subcarrier: a factor for each of its uses that gives them all the same
+/// noise. Each group of subcarriers takes the next factors, which start again when they run out. None are all 1.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct UseWeights<'a>(pub &'a [f32]);
+
+impl UseWeights<'_> {
+    /// The factors of a group's codeword, unless they are all 1.
+    #[inline(always)]
+    fn of(&self, group: usize, uses: usize) -> Option<&[f32]> {
+        let first = (group * uses).checked_rem(self.0.len())?;
+        self.0.get(first..first + uses).filter(|factors| factors.iter().any(|&factor| factor != 1.0))
+    }
+}
+
 /// The work that decoding took. A node is one level tried for one real unknown, or one point of a search tree.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -116,12 +130,31 @@ impl Decoder {
     /// # Panics
     /// If the shapes in `observation` do not fit `code`.
     pub fn decode(&mut self, code: &Code, observation: &Observation, bytes: &mut Vec<u8>) -> Effort {
+        self.decode_uneven(code, observation, UseWeights::default(), bytes)
+    }
+
+    /// [`Self::decode`] for codewords whose uses of the channel differ in noise. The paper's receiver ignores that.
+    ///
+    /// # Panics
+    /// If the shapes in `observation` do not fit `code`.
+    pub fn decode_uneven(
+        &mut self,
+        code: &Code,
+        observation: &Observation,
+        weights: UseWeights,
+        bytes: &mut Vec<u8>,
+    ) -> Effort {
+        let weights = if self.detector == Detector::Fast || observation.received.columns() != code.uses() {
+            UseWeights::default()
+        } else {
+            weights
+        };
         bytes.resize(checked_bits(code, observation) / 8, 0);
         let (fast, full) = (self.detector == Detector::Fast, self.detector == Detector::Full);
         let exact = self.is_exact(code);
         if code.is_golden() && !fast {
             let budget = self.node_budget.unwrap_or(if full { u64::MAX } else { 500_000 });
-            let effort = golden::decode(code, observation, exact, budget, &mut self.candidates, bytes);
+            let effort = golden::decode(code, observation, weights, exact, budget, &mut self.candidates, bytes);
             return Effort { fast: if full { 0 } else { effort.fast }, ..effort };
         }
         self.equaliser.run(code, observation, self.detector);
@@ -129,7 +162,7 @@ impl Decoder {
             return layers::decide(code, &self.equaliser, observation.ratios, bytes);
         }
         let budget = self.sphere_budget(code);
-        self.lattice.decide(code, observation, &self.equaliser, exact, budget, bytes)
+        self.lattice.decide(code, (observation, weights), &self.equaliser, exact, budget, bytes)
     }
 
     /// Replaces `llrs` with the max-log ln P(0)/P(1) of each bit. The 2×2 real-rotation schemes get them in O(√M); those

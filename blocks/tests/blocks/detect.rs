@@ -1,7 +1,7 @@
 use gcmb_blocks::SimdPath;
 use gcmb_blocks::beamform::Svd;
 use gcmb_blocks::code::{Code, Scheme, Scheme::*};
-use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation};
+use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, UseWeights};
 use gcmb_blocks::modulation::{Constellation, Constellation::*, fill_prbs, map};
 
 use crate::*;
@@ -276,5 +276,42 @@ fn nan_stays_on_its_own_subcarrier() {
             assert!((1..half).step_by(2).all(|upper_lanes| bytes[upper_lanes] == case.sent[upper_lanes]));
             Decoder::new(detector).decode_soft(&case.code, &case.observation(), &mut Vec::new());
         }
+    }
+}
+
+#[test]
+fn uses_that_differ_in_noise_are_decoded_as_exhaustive_search_does() {
+    let (mut random, factors) = (Random::new(9), [0.1, 1.3, 1.0, 1.0, 1.2, 0.3]);
+    for (scheme, size, constellation) in
+        [(Scheme::Gcmb, 2, Constellation::Qam4), (Scheme::Pcmb, 3, Constellation::Qam4)]
+    {
+        let (code, carriers) = (Code::new(scheme, size, constellation).unwrap(), if size == 2 { 48 } else { 16 });
+        let (channel, received) =
+            (gaussian(&mut random, carriers, size, size), gaussian(&mut random, carriers, size, size));
+        let observation = Observation { channel: &channel, received: &received, noise_variance: 0.1, ratios: &[] };
+        let distances = |codewords: &Matrices| -> Vec<f32> {
+            let heard = product(&channel, codewords);
+            let distance = |carrier: usize, entry: usize| {
+                let (row, column) = (entry % size, entry / size);
+                ((heard.get(carrier, row, column) - received.get(carrier, row, column))
+                    * factors[carrier / 16 * size + column])
+                    .norm_sqr()
+            };
+            (0..carriers).map(|carrier| (0..size * size).map(|entry| distance(carrier, entry)).sum()).collect()
+        };
+        let (mut bytes, mut symbols, mut codewords) = (Vec::new(), Matrices::default(), Matrices::default());
+        Decoder::new(Detector::Full).decode_uneven(&code, &observation, UseWeights(&factors), &mut bytes);
+        map(constellation, &bytes, carriers, size, &mut symbols);
+        code.encode(&symbols, &mut codewords);
+        let (decided, mut least) = (distances(&codewords), vec![f32::INFINITY; carriers]);
+        for labels in 0..1 << (2 * size * size) {
+            let points: Vec<_> = (0..size * size).map(|k| constellation.point(labels >> (2 * k))).collect();
+            code.encode(
+                &Matrices::from_fn(carriers, size, size, |_, row, column| points[column * size + row]),
+                &mut codewords,
+            );
+            least.iter_mut().zip(distances(&codewords)).for_each(|(least, distance)| *least = least.min(distance));
+        }
+        assert!(decided.iter().zip(&least).all(|(decided, least)| *decided < least * 1.0001), "{code:?}");
     }
 }
