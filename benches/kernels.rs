@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, SamplingMode, Throughput};
-use gcmb::blocks::beamform::{AngleBits, ChannelEstimator, Precoder, ReportFormat, Svd};
+use gcmb::blocks::beamform::{AngleBits, ChannelEstimator, Precoder, Reception, ReportFormat, Svd};
 use gcmb::blocks::channel::{ChannelSettings, Emulator};
 use gcmb::blocks::code::{Code, Scheme};
 use gcmb::blocks::detect::{Decoder, Detector, Observation};
@@ -129,23 +129,17 @@ fn receiver(in_use: Vec<u8>) -> impl FnMut(&Signal, &mut Vec<u8>) -> usize {
     let (format, reports) = (Format::default(), ReportFormat::new(2, 48, AngleBits::Finest, 1).unwrap());
     let (mut modem, mut estimator, mut precoder) =
         (Receiver::new(&format), ChannelEstimator::new(&format), Precoder::new(48, 2));
-    let (mut frame, mut beams, mut decoder, mut bytes) =
-        (Frame::default(), Matrices::default(), Decoder::new(Detector::Hybrid), Vec::new());
+    let (mut frame, mut reception, mut decoder, mut bytes) =
+        (Frame::default(), Reception::default(), Decoder::new(Detector::Hybrid), Vec::new());
     move |samples, report| {
         modem.push(samples);
         let mut frames = 0;
         while modem.next_frame(&mut frame) {
             estimator.estimate(&frame);
-            reports.write(estimator.svd(), frame.noise_variance, 0, 0, report);
             precoder.load(&in_use).unwrap();
-            Matrices::multiply(estimator.channel(), precoder.v(), &mut beams);
-            let observation = Observation {
-                channel: &beams,
-                received: &frame.data,
-                noise_variance: frame.noise_variance,
-                ratios: &[],
-            };
-            decoder.decode(&frame.header.mode.code, &observation, &mut bytes);
+            estimator.receive(&frame, &precoder, &mut reception);
+            reports.write(estimator.svd(), frame.noise_variance, 0, 0, report);
+            decoder.decode(&frame.header.mode.code, &reception.observation(), &mut bytes);
             frames += 1;
         }
         frames

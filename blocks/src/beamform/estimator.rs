@@ -1,12 +1,18 @@
 //! The channel estimator.
 
-use num_complex::Complex32;
-
-use super::{Smoother, Svd};
+use super::follower::{Follower, Start, whiten};
+use super::remodulator::Remodulator;
+use super::smoother::Shape;
+use super::weighted_smoother::WeightedSmoother;
+use super::{Precoder, Reception, Smoother, Svd};
 use crate::Matrices;
 use crate::ofdm::{Format, Frame, Layout, Training};
 
-/// Estimates H from the unprecoded symbols at the head of a frame, and takes its SVD.
+/// Chains without a pilot show only in the payload. One frame in so many is checked for a residual that grows.
+const CHECK_PERIOD: u64 = 16;
+const GROWTH: f32 = 1.25;
+
+/// Estimates H from the unprecoded symbols at the head of a frame, takes its SVD, and follows it through the payload.
 ///
 /// H is smooth across subcarriers and H·V̂ is not, so the receiver estimates H and multiplies by the V̂ that the header
 /// names.
@@ -15,26 +21,54 @@ pub struct ChannelEstimator {
     format: Format,
     training: Training,
     smoother: Smoother,
+    weighted_smoother: WeightedSmoother,
     channel: Matrices,
+    shape: Shape,
     svd: Svd,
+    follower: Follower,
+    remodulator: Remodulator,
+    frames: u64,
+    /// Whether the last check showed a change.
+    is_growing: bool,
+    work: [Matrices; 2],
 }
 
 impl ChannelEstimator {
     /// An estimator for frames of `format`.
     pub fn new(format: &Format) -> Self {
+        let shaped = |columns: usize| Matrices::new(format.carriers(), format.streams(), columns);
+        let channel = shaped(format.streams());
         Self {
             format: *format,
             training: Training::new(format),
             smoother: Smoother::new(&format.segment_positions()),
-            channel: Matrices::default(),
+            weighted_smoother: WeightedSmoother::new(&channel),
+            shape: Shape::default(),
             svd: Svd::default(),
+            follower: Follower::new(format),
+            remodulator: Remodulator::new(&shaped(format.data_symbols())),
+            frames: 0,
+            is_growing: false,
+            work: [channel.clone(), channel.clone()],
+            channel,
         }
     }
 
-    /// Estimates the channel of `frame`, or takes the true one if the frame came with it.
+    /// Estimates the channel at the head of `frame`, or takes the true one if the frame came with it.
     pub fn estimate(&mut self, frame: &Frame) {
         if frame.is_told {
             self.channel.copy_from(&frame.told_channel);
+        } else if frame.is_coloured {
+            self.channel.copy_from(&frame.sounded);
+            self.shape = self.weighted_smoother.smooth(
+                &self.smoother,
+                &mut self.channel,
+                &frame.covariance,
+                frame.sounded_share,
+            );
+        } else if frame.is_flawed {
+            self.channel.copy_from(&frame.sounded);
+            self.shape = self.smoother.smooth(&mut self.channel, frame.noise_variance * frame.sounded_share, true);
         } else {
             // A decoded header is known too. At two antennas it is orthogonal, and triples the sounding energy.
             let mut known = self.format.sounding_symbols();
@@ -43,23 +77,65 @@ impl ChannelEstimator {
                 known = self.format.head_symbols();
             }
             self.training.least_squares(&frame.head, known, &mut self.channel);
-            self.smoother.smooth(&mut self.channel, frame.noise_variance / known as f32, true);
+            self.shape = self.smoother.smooth(&mut self.channel, frame.noise_variance / known as f32, true);
         }
         if self.format.layout() == Layout::Subbands {
-            for carrier in 0..self.channel.carriers() {
-                self.channel.set(carrier, 0, 1, Complex32::ZERO);
-                self.channel.set(carrier, 1, 0, Complex32::ZERO);
-            }
+            self.channel.keep_diagonal();
         }
-        self.svd.decompose(&self.channel);
+        self.svd.decompose(whiten(frame, &self.channel, &mut self.work[0]));
     }
 
-    /// The latest H, in the scale of its frame.
+    /// Fills `reception` for the `frame` that was estimated last, which was sent through `precoder`. If the channel
+    /// moves within it, that is followed, and the SVD becomes that of its end.
+    pub fn receive(&mut self, frame: &Frame, precoder: &Precoder, reception: &mut Reception) {
+        let [whitened, latest] = &mut self.work;
+        Matrices::multiply(whiten(frame, &self.channel, whitened), precoder.v(), &mut reception.channel);
+        match frame.whitening() {
+            Some(whitening) => Matrices::multiply(whitening, &frame.data, &mut reception.data),
+            None => reception.data.copy_from(&frame.data),
+        }
+        reception.noise_variance = frame.noise_variance + frame.ageing_variance;
+        reception.ratios.clear();
+        reception.ratios.reserve(frame.data.carriers());
+        reception.ratios.extend(precoder.ratios());
+        reception.course.clear(&frame.data);
+        if !frame.is_corrected {
+            return;
+        }
+        let has_pilotless_chains = self.format.antennas() > self.format.pilot_subcarriers().count();
+        if has_pilotless_chains && self.frames.is_multiple_of(CHECK_PERIOD) {
+            self.is_growing = self.remodulator.growth(&frame.header.mode.code, &reception.as_one_piece()) > GROWTH;
+        }
+        self.frames += 1;
+        if frame.has_moved || self.is_growing {
+            let start = Start { frame, precoder, channel: &self.channel, shape: self.shape, svd: &self.svd };
+            self.follower.run(&start, &self.smoother, &mut self.remodulator, reception, latest);
+            self.svd.decompose(whiten(frame, latest, whitened));
+        }
+        if let Some(weights) = frame.symbol_weights() {
+            let Reception { channel, data, noise_variance, ratios, course } = reception;
+            if !course.is_set {
+                course.channel.repeats_of(channel, data.columns() / data.rows());
+                course.data.copy_from(data);
+                course.data.regroup(data.rows());
+                course.set(data.columns() / data.rows(), *noise_variance, ratios);
+            }
+            course.weigh(weights);
+        }
+    }
+
+    /// The error vector of a `reception` of `frame` after an MMSE equaliser, as a ratio of powers. It is taken against
+    /// the decided codewords, so it reads too low where many of them are wrong. It costs about one more decoding.
+    pub fn error_vector(&mut self, frame: &Frame, reception: &Reception) -> f32 {
+        self.remodulator.error_vector(&frame.header.mode.code, &reception.observation())
+    }
+
+    /// The latest H, at the head of its frame and in its scale.
     pub fn channel(&self) -> &Matrices {
         &self.channel
     }
 
-    /// The SVD of the latest H.
+    /// The SVD of the latest H, after [`Frame::whitening`]: what is best fed back.
     pub fn svd(&self) -> &Svd {
         &self.svd
     }

@@ -1,15 +1,23 @@
 //! Beamforming: the channel estimator, the SVD, CSI reports and the precoder that follows them.
 
+mod dynamics;
 mod estimator;
+mod follower;
 mod givens;
 mod precoder;
+mod reception;
+mod remodulator;
 mod report;
 mod smoother;
+mod staleness;
 mod svd;
+mod weighted_smoother;
 
 pub use estimator::ChannelEstimator;
 pub use precoder::Precoder;
+pub use reception::{Course, Reception};
 pub use report::{AngleBits, ReportFormat, ReportHeader};
 pub(crate) use smoother::Smoother;
+pub use staleness::Staleness;
 pub use svd::Svd;
 pub(crate) use svd::{inner_product, orthogonalise};

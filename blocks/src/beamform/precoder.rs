@@ -9,6 +9,7 @@ use crate::{Error, Matrices, ensure};
 pub struct Precoder {
     v: Matrices,
     ratios: Vec<u8>,
+    snr: f32,
     adapted: Matrices,
 }
 
@@ -17,7 +18,7 @@ impl Precoder {
     pub fn new(carriers: usize, antennas: usize) -> Self {
         let mut v = Matrices::default();
         v.set_identity(carriers, antennas);
-        Self { v, ratios: Vec::with_capacity(carriers), adapted: Matrices::default() }
+        Self { v, ratios: Vec::with_capacity(carriers), snr: 0.0, adapted: Matrices::default() }
     }
 
     /// Returns to open loop.
@@ -36,6 +37,7 @@ impl Precoder {
             self.v.rows(),
             self.v.carriers()
         );
+        self.snr = format.snr(report);
         format.read(report, &mut self.v, &mut self.ratios);
         Ok(())
     }
@@ -48,6 +50,11 @@ impl Precoder {
     /// The quantised λ2/λ1 of each subcarrier; empty if the report had none.
     pub fn ratios(&self) -> &[u8] {
         &self.ratios
+    }
+
+    /// The SNR that the last report gave.
+    pub(super) fn snr(&self) -> f32 {
+        self.snr
     }
 
     /// `precoded` = V̂ · `codewords`, after the adaptive rotation if `code` has one.

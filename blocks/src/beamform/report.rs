@@ -147,6 +147,13 @@ impl ReportFormat {
         }
     }
 
+    /// The link's SNR by a report whose header gave this format: the mean of its streams'.
+    pub(super) fn snr(&self, report: &[u8]) -> f32 {
+        let streams =
+            report[HEADER_BYTES..][..self.antennas].iter().map(|&half_db| 10f32.powf(f32::from(half_db as i8) / 20.0));
+        streams.sum::<f32>() / self.antennas as f32
+    }
+
     pub(super) fn shape(&self) -> (usize, usize) {
         (self.carriers, self.antennas)
     }

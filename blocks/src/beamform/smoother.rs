@@ -13,16 +13,23 @@ use crate::Matrices;
 use crate::ofdm::SEGMENT;
 use crate::simd::*;
 
-const GROUPS: usize = SEGMENT / LANES;
+pub(super) const GROUPS: usize = SEGMENT / LANES;
 /// Centres to try after the mean delay, in turns a subcarrier: real profiles have a long, weak tail.
-const LATER: [f32; 3] = [0.0, 1.5 / 64.0, 3.5 / 64.0];
+pub(super) const LATER: [f32; 3] = [0.0, 1.5 / 64.0, 3.5 / 64.0];
 
 type Basis = [[[f32; LANES]; GROUPS]; SEGMENT];
-type Segment<S> = [Cx<S>; GROUPS];
+pub(super) type Segment<S> = [Cx<S>; GROUPS];
+
+/// How a channel was smoothed: the delay taken out, in turns a subcarrier, and the polynomials kept.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Shape {
+    pub delay: f32,
+    pub order: usize,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Smoother {
-    positions: [[f32; LANES]; GROUPS],
+    pub(super) positions: [[f32; LANES]; GROUPS],
     /// Each polynomial's values.
     by_order: Box<Basis>,
     /// The transpose.
@@ -53,23 +60,34 @@ impl Smoother {
     }
 
     /// Smooths `channel`, whose entries carry white noise of `noise_variance`. `thorough` tries more delay centres.
-    pub fn smooth(&self, channel: &mut Matrices, noise_variance: f32, thorough: bool) {
+    pub fn smooth(&self, channel: &mut Matrices, noise_variance: f32, thorough: bool) -> Shape {
         let centres = if thorough { &LATER[..] } else { &LATER[..1] };
-        vectorised!(simd => self.smooth_with(simd, channel, noise_variance, centres));
+        let shape = vectorised!(simd => self.choose(simd, channel, noise_variance, centres));
+        self.project(channel, shape);
+        shape
+    }
+
+    /// Keeps of `channel` what has this shape.
+    pub(super) fn project(&self, channel: &mut Matrices, Shape { delay, order }: Shape) {
+        vectorised!(simd => match order.div_ceil(LANES) {
+            1 => self.project_with::<_, 1>(simd, channel, delay, order),
+            2 => self.project_with::<_, 2>(simd, channel, delay, order),
+            _ => self.project_with::<_, GROUPS>(simd, channel, delay, order.min(SEGMENT)),
+        });
     }
 
     #[inline(always)]
-    fn smooth_with<S: Simd>(&self, simd: S, channel: &mut Matrices, noise_variance: f32, centres: &[f32]) {
+    fn choose<S: Simd>(&self, simd: S, channel: &Matrices, noise_variance: f32, centres: &[f32]) -> Shape {
         let (entries, segments) = (channel.rows() * channel.columns(), channel.groups() / GROUPS);
         let mean_delay = self.mean_delay(channel);
         // A little above Cp's 2σ², as there are many orders to choose from.
         let price = 2.2 * noise_variance * (entries * segments) as f32;
-        let (mut least_risk, mut best_ramp, mut best_order) = (f32::INFINITY, self.ramp(simd, 0.0), SEGMENT);
+        let (mut least_risk, mut best) = (f32::INFINITY, Shape { delay: 0.0, order: SEGMENT });
         for later in centres {
             let ramp = self.ramp(simd, mean_delay + later);
             let mut energy = [splat(simd, 0.0); GROUPS];
             for index in 0..segments * entries {
-                let coefficients = self.analyse(simd, channel, index / entries, index % entries, &ramp);
+                let coefficients = self.analyse::<_, GROUPS>(simd, channel, index / entries, index % entries, &ramp);
                 for group in 0..GROUPS {
                     energy[group] += coefficients[group].power();
                 }
@@ -78,24 +96,31 @@ impl Smoother {
             for order in (1..=SEGMENT).rev() {
                 let risk = left_out + price * order as f32;
                 if risk < least_risk {
-                    (least_risk, best_ramp, best_order) = (risk, ramp, order);
+                    (least_risk, best) = (risk, Shape { delay: mean_delay + later, order });
                 }
                 left_out += energy[(order - 1) / LANES][(order - 1) % LANES];
             }
         }
-        for index in 0..segments * entries {
+        best
+    }
+
+    /// `VECTORS` hold the coefficients up to this `order`.
+    #[inline(always)]
+    fn project_with<S: Simd, const VECTORS: usize>(&self, simd: S, channel: &mut Matrices, delay: f32, order: usize) {
+        let (entries, ramp) = (channel.rows() * channel.columns(), self.ramp(simd, delay));
+        for index in 0..channel.groups() / GROUPS * entries {
             let (segment, entry) = (index / entries, index % entries);
-            let coefficients = self.analyse(simd, channel, segment, entry, &best_ramp);
-            let smooth = combine(simd, &self.by_order[..best_order], &coefficients);
+            let coefficients = self.analyse::<_, VECTORS>(simd, channel, segment, entry, &ramp);
+            let smooth = combine::<_, GROUPS>(simd, &self.by_order[..order], &coefficients);
             for group in 0..GROUPS {
-                channel.group_mut(segment * GROUPS + group)[entry].store(smooth[group] * best_ramp[group].conj());
+                channel.group_mut(segment * GROUPS + group)[entry].store(smooth[group] * ramp[group].conj());
             }
         }
     }
 
     /// In turns a subcarrier, from the phase step between neighbours.
     #[inline(always)]
-    fn mean_delay(&self, channel: &Matrices) -> f32 {
+    pub(super) fn mean_delay(&self, channel: &Matrices) -> f32 {
         let mut step = Complex32::ZERO;
         for group in 0..channel.groups() {
             let positions = &self.positions[group % GROUPS];
@@ -109,7 +134,7 @@ impl Smoother {
     }
 
     #[inline(always)]
-    fn ramp<S: Simd>(&self, simd: S, delay: f32) -> Segment<S> {
+    pub(super) fn ramp<S: Simd>(&self, simd: S, delay: f32) -> Segment<S> {
         let mut ramp = [Cx::zero(simd); GROUPS];
         for group in 0..GROUPS {
             ramp[group] = phasor(Real::load_array(simd, self.positions[group]) * delay);
@@ -118,7 +143,7 @@ impl Smoother {
     }
 
     #[inline(always)]
-    fn analyse<S: Simd>(
+    fn analyse<S: Simd, const VECTORS: usize>(
         &self,
         simd: S,
         channel: &Matrices,
@@ -130,17 +155,21 @@ impl Smoother {
         for group in 0..GROUPS {
             centred[group] = ramp[group] * channel.group(segment * GROUPS + group)[entry].load(simd);
         }
-        combine(simd, &self.by_carrier[..], &centred)
+        combine::<_, VECTORS>(simd, &self.by_carrier[..], &centred)
     }
 }
 
-/// The sum of `vectors`, each times its weight.
+/// The sum of `vectors`, each times its weight, in its first `VECTORS` groups.
 #[inline(always)]
-fn combine<S: Simd>(simd: S, vectors: &[[[f32; LANES]; GROUPS]], weights: &Segment<S>) -> Segment<S> {
+fn combine<S: Simd, const VECTORS: usize>(
+    simd: S,
+    vectors: &[[[f32; LANES]; GROUPS]],
+    weights: &Segment<S>,
+) -> Segment<S> {
     let mut sum = [Cx::zero(simd); GROUPS];
     for (vectors, weights) in vectors.chunks(LANES).zip(weights) {
         for ((vector, &re), &im) in vectors.iter().zip(weights.re.as_array()).zip(weights.im.as_array()) {
-            for group in 0..GROUPS {
+            for group in 0..VECTORS {
                 let values = Real::load_array_ref(simd, &vector[group]);
                 sum[group] = Cx { re: values.mul_add(re, sum[group].re), im: values.mul_add(im, sum[group].im) };
             }

@@ -1,0 +1,447 @@
+//! Following the channel through a frame, with decided codewords as pilots on every subcarrier.
+//!
+//! ```text
+//! y(s) = diag(r(s)) · H(s) · diag(t(s)) · x(s)
+//! ```
+//!
+//! H(s) fades smoothly in time and frequency. The phases r(s) and t(s) of the chains may jump from symbol to symbol.
+//!
+//! The first pass goes forwards in blocks of a few symbols: it predicts H from its level and slope, decides, fits the
+//! phases of each symbol, and measures H. The second lays a smooth line through those measurements, which now has the
+//! later ones to go by too, and fits the phases again. Deciding is most of the work, so unless the channel is
+//! restless, every other block is passed over.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::dynamics::Dynamics;
+use super::remodulator::Remodulator;
+use super::smoother::{Shape, Smoother};
+use super::{Precoder, Reception, Svd};
+use crate::code::{Code, Scheme};
+use crate::detect::Observation;
+use crate::ofdm::{Format, Frame, Layout, SEGMENT};
+use crate::simd::*;
+use crate::{MAX_ANTENNAS, Matrices};
+
+/// The farthest that the second pass looks, in symbols.
+const LONGEST_REACH: f32 = 64.0;
+
+/// The phases of the receive chains and of the transmit chains, as unit numbers.
+type Turns = [[Complex32; MAX_ANTENNAS]; 2];
+const UNTURNED: Turns = [[Complex32::ONE; MAX_ANTENNAS]; 2];
+
+/// What is known of a frame before it is followed.
+pub(super) struct Start<'a> {
+    pub frame: &'a Frame,
+    pub precoder: &'a Precoder,
+    /// H in the head, its shape across the band, and the SVD of the whitened H.
+    pub channel: &'a Matrices,
+    pub shape: Shape,
+    pub svd: &'a Svd,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Follower {
+    is_diagonal: bool,
+    head_symbols: usize,
+    block_symbols: usize,
+    /// How much a measurement on each subcarrier counts for each row: by its noise and its decisions, and by its noise.
+    trust: Matrices,
+    /// See [`Dynamics::speed`]; of the last frames.
+    speed: Option<f32>,
+    level: Matrices,
+    slope: Matrices,
+    /// A column of S² entries for the head and for each block; and the time and the weight of each.
+    measured: Matrices,
+    knots: Vec<(f32, f32)>,
+    turns: Vec<Turns>,
+    decided: Vec<Range<usize>>,
+    /// The decided codewords, what the antennas sent for them, and what that leaves unexplained.
+    codewords: Matrices,
+    sent: Matrices,
+    residual: Matrices,
+    /// H for each stretch.
+    paths: Matrices,
+    innovation: Matrices,
+    /// For one block, and for the whole frame. A buffer that keeps its size need not be filled as it grows.
+    block_work: [Matrices; 5],
+    work: [Matrices; 2],
+}
+
+impl Follower {
+    pub fn new(format: &Format) -> Self {
+        let (size, symbols) = (format.streams(), format.data_symbols());
+        let shaped = |columns: usize| Matrices::new(format.carriers(), size, columns);
+        Self {
+            is_diagonal: format.layout() == Layout::Subbands,
+            head_symbols: format.head_symbols(),
+            block_symbols: if size == 2 { 4 } else { size },
+            trust: shaped(1),
+            speed: None,
+            level: shaped(size),
+            slope: shaped(size),
+            measured: shaped(symbols + size),
+            knots: Vec::with_capacity(symbols),
+            decided: Vec::with_capacity(symbols),
+            turns: Vec::with_capacity(symbols),
+            codewords: shaped(symbols),
+            sent: shaped(symbols),
+            residual: shaped(symbols),
+            paths: shaped(symbols),
+            innovation: shaped(size),
+            block_work: std::array::from_fn(|_| shaped(size.max(4))),
+            work: std::array::from_fn(|_| shaped(symbols)),
+        }
+    }
+
+    /// Gives `reception`, which holds the frame as if the channel stood still, its course, and sets `latest` to H at its end.
+    pub fn run(
+        &mut self,
+        start: &Start,
+        smoother: &Smoother,
+        remodulator: &mut Remodulator,
+        reception: &mut Reception,
+        latest: &mut Matrices,
+    ) {
+        let (frame, size) = (start.frame, start.channel.rows());
+        self.weigh_subcarriers(start);
+        let columns = frame.data.columns();
+        // The pilots cannot tell fading from the chains' phases. The last frames can.
+        let (power, span) = (start.channel.mean_power().max(1e-20), (self.head_symbols + columns) as f32);
+        let by_pilots = 4.0 * frame.ageing_variance / (size as f32 * power * span * span);
+        let dynamics = Dynamics {
+            noise: frame.head_noise.max(1e-12) / power * start.shape.order as f32 / SEGMENT as f32,
+            speed: self.speed.unwrap_or(by_pilots).max(0.02 * by_pilots),
+        };
+        self.go_forwards(start, &dynamics, smoother, remodulator, reception);
+        self.smooth_in_time(start, &dynamics);
+        self.note_speed(power, columns);
+        // Where nothing was decided, all that came is residual.
+        self.residual.copy_from(&frame.data);
+        for index in 0..self.decided.len() {
+            vectorised!(simd => match size {
+                2 => self.fit_phases::<_, false>(simd, 2, frame, self.decided[index].clone()),
+                size => self.fit_phases::<_, false>(simd, size, frame, self.decided[index].clone()),
+            });
+        }
+        self.paths.regroup(columns);
+        turn(&mut self.paths, self.turns[size / 2..].iter().step_by(size));
+        latest.columns_of(&self.paths, columns - size..columns);
+        self.describe(start, reception);
+    }
+
+    /// Takes the mean squared slope of H, over its `power`, from the early part of the frame.
+    fn note_speed(&mut self, power: f32, columns: usize) {
+        let ([first, later, ..], size) = (&mut self.block_work, self.level.rows());
+        let elapsed = (columns - size).min(LONGEST_REACH as usize / size * size);
+        self.paths.regroup(columns);
+        first.columns_of(&self.paths, 0..size);
+        later.columns_of(&self.paths, elapsed..elapsed + size);
+        self.paths.regroup(size);
+        later.blend(1.0, -1.0, first);
+        let speed = later.mean_power() / power / (elapsed * elapsed) as f32;
+        self.speed =
+            Some(self.speed.map_or(speed, |mean| mean + (speed - mean) / 8.0)).filter(|speed| speed.is_finite());
+    }
+
+    fn weigh_subcarriers(&mut self, Start { frame, svd, .. }: &Start) {
+        let (code, size) = (&frame.header.mode.code, frame.data.rows());
+        let per_point = 3.0 / (code.constellation().size() - 1) as f32;
+        for row in 0..size {
+            let noise = |carrier: usize| frame.noise_at(carrier, row).max(1e-20);
+            let least = (0..self.trust.carriers()).map(noise).fold(f32::INFINITY, f32::min);
+            for carrier in 0..self.trust.carriers() {
+                self.trust.set(carrier, row, 0, Complex32::new(0.0, (2.0 * least / noise(carrier)).min(1.0)));
+            }
+        }
+        let (boost, root) =
+            ((size / code.streams()) as f32 / frame.head_noise.max(1e-12), (code.streams() as f32).recip());
+        for carrier in 0..self.trust.carriers() {
+            let product: f32 =
+                (0..code.streams()).map(|k| (1.0 + boost * svd.singular_value(carrier, k).powi(2)).min(1e6)).product();
+            // The squared distance to a decision's edge, over the noise. Wrong decisions hide a share of any error in
+            // the channel, and this is near what they leave.
+            let margin = (per_point * (if root == 0.5 { product.sqrt() } else { product.powf(root) } - 1.0)).powi(3);
+            let seen = (margin / (margin + 40.0)).sqrt();
+            for row in 0..size {
+                let by_noise = self.trust.get(carrier, row, 0).im;
+                self.trust.set(carrier, row, 0, Complex32::new(seen, 0.25 + 0.75 * seen) * by_noise);
+            }
+        }
+    }
+
+    fn go_forwards(
+        &mut self,
+        start: &Start,
+        dynamics: &Dynamics,
+        smoother: &Smoother,
+        remodulator: &mut Remodulator,
+        whole: &Reception,
+    ) {
+        let (Start { frame, precoder, .. }, code) = (start, &start.frame.header.mode.code);
+        let (carriers, size, columns) = (frame.data.carriers(), frame.data.rows(), frame.data.columns());
+        self.sent.reshape(carriers, size, columns);
+        self.codewords.reshape(carriers, size, columns);
+        self.codewords.clear();
+        self.decided.clear();
+        self.measured.reshape(carriers, size, size * (1 + columns.div_ceil(self.block_symbols)));
+        self.measured.put_columns(0, start.channel);
+        self.level.copy_from(start.channel);
+        self.slope.clear();
+        self.turns.clear();
+        self.turns.resize(columns, UNTURNED);
+        let mut time = -(self.head_symbols as f32 + 1.0) / 2.0;
+        let mut gains = dynamics.gains(self.head_symbols as f32);
+        self.knots.clear();
+        self.knots.push((time, self.head_symbols as f32));
+        let (blocks, stride) = (columns.div_ceil(self.block_symbols), if frame.is_restless { 1 } else { 2 });
+        // The last block is never passed over.
+        for first in ((blocks - 1) % stride * self.block_symbols..columns).step_by(stride * self.block_symbols) {
+            let block = first..columns.min(first + self.block_symbols);
+            let (gap, before) = (self.decided.last().map_or(0, |last| last.end)..first, first.saturating_sub(1));
+            let earlier = self.turns[gap.start.saturating_sub(1)];
+            self.turns[gap.clone()].fill(earlier);
+            self.decided.push(block.clone());
+            let (length, [turned, whitened, beams, received, sent]) = (block.len() as f32, &mut self.block_work);
+            let elapsed = first as f32 + (length - 1.0) / 2.0 - time;
+            time += elapsed;
+            self.level.blend(1.0, elapsed, &self.slope);
+
+            turned.copy_from(&self.level);
+            turn(turned, self.turns[before..].iter().take(1));
+            Matrices::multiply(whiten(frame, turned, whitened), precoder.v(), beams);
+            received.columns_of(&whole.data, block.clone());
+            let observation =
+                Observation { channel: beams, received, noise_variance: frame.head_noise, ratios: precoder.ratios() };
+            let codewords = remodulator.decide(code, &observation);
+            self.codewords.put_columns(first, codewords);
+            Matrices::multiply(precoder.v(), codewords, sent);
+            self.sent.put_columns(first, sent);
+
+            self.innovation.clear();
+            vectorised!(simd => match size {
+                2 => self.fit_phases::<_, true>(simd, 2, frame, block.clone()),
+                size => self.fit_phases::<_, true>(simd, size, frame, block.clone()),
+            });
+            let later = self.turns[first];
+            self.turns[gap.start + gap.len() / 2..gap.end].fill(later);
+            if self.is_diagonal {
+                self.innovation.keep_diagonal();
+            }
+            smoother.project(&mut self.innovation, start.shape);
+            self.innovation.scale((length * concentration(code)).recip());
+            self.block_work[0].copy_from(&self.level);
+            self.block_work[0].blend(1.0, 1.0, &self.innovation);
+            self.measured.put_columns(self.knots.len() * size, &self.block_work[0]);
+            self.knots.push((time, length));
+            let (to_level, to_slope) = gains.next(elapsed, length);
+            self.level.blend(1.0, to_level, &self.innovation);
+            self.slope.blend(1.0, to_slope, &self.innovation);
+        }
+    }
+
+    /// Corrects the phases of each of the `symbols`, by the `level` or by their stretch's `paths`. Going
+    /// `FORWARDS`, it takes the former, starts from the symbol before and adds to the innovation; otherwise it fills the
+    /// residual.
+    #[inline(always)]
+    fn fit_phases<S: Simd, const FORWARDS: bool>(
+        &mut self,
+        simd: S,
+        size: usize,
+        frame: &Frame,
+        symbols: Range<usize>,
+    ) {
+        let zero = splat(simd, 0.0);
+        let (channel, runs) = if FORWARDS { (&self.level, 1) } else { (&self.paths, frame.data.columns() / size) };
+        for symbol in symbols {
+            let weight = frame.symbol_weights.get(self.head_symbols + symbol).copied().unwrap_or(1.0);
+            let mut turns = self.turns[if FORWARDS { symbol.saturating_sub(1) } else { symbol }];
+            let matrix = if FORWARDS { 0 } else { symbol / size };
+            // For each path: how far the residual turns it, and its power.
+            let mut sums = [[Cx { re: zero, im: zero }; MAX_ANTENNAS]; MAX_ANTENNAS];
+            for group in 0..self.sent.groups() {
+                let (paths, sent) =
+                    (channel.group(group * runs + matrix), self.turned(simd, size, group, symbol, &turns));
+                for row in 0..size {
+                    let (mut parts, mut model) = (sent, Cx::zero(simd));
+                    for column in 0..size {
+                        parts[column] = paths[column * size + row].load(simd) * sent[column];
+                        model = model + parts[column];
+                    }
+                    let error =
+                        frame.data.at(group, row, symbol).load(simd) * Cx::splat(simd, turns[0][row].conj()) - model;
+                    let trust = self.trust.at(group, row, 0).load(simd);
+                    let (error, model) = (error.scale(trust.re), model.scale(trust.im));
+                    for column in 0..size {
+                        let (part, sum) = (parts[column], &mut sums[row][column]);
+                        sum.im = part.re.mul_add(error.im, (-part.im).mul_add(error.re, sum.im));
+                        sum.re = part.re.mul_add(model.re, part.im.mul_add(model.im, sum.re));
+                    }
+                }
+            }
+            let mut totals = [[Complex32::ZERO; MAX_ANTENNAS]; MAX_ANTENNAS];
+            for row in 0..size {
+                for column in 0..size {
+                    totals[row][column] = sums[row][column].sum();
+                }
+            }
+            share_among_chains(size, &totals, 50.0 * frame.head_noise / weight.powi(2) + 1e-12, &mut turns);
+            self.turns[symbol] = turns;
+            for group in 0..self.sent.groups() {
+                let (paths, sent) =
+                    (channel.group(group * runs + matrix), self.turned(simd, size, group, symbol, &turns));
+                for row in 0..size {
+                    let turn = Cx::splat(simd, turns[0][row]);
+                    let mut error = frame.data.at(group, row, symbol).load(simd) * turn.conj();
+                    for column in 0..size {
+                        error = (-sent[column]).mul_add(paths[column * size + row].load(simd), error);
+                    }
+                    if !FORWARDS {
+                        self.residual.at_mut(group, row, symbol).store(error * turn);
+                        continue;
+                    }
+                    let error = error.scale(self.trust.at(group, row, 0).load(simd).re * weight);
+                    for column in 0..size {
+                        let cell = self.innovation.at_mut(group, row, column);
+                        cell.store(error.mul_add(sent[column].conj(), cell.load(simd)));
+                    }
+                }
+            }
+        }
+    }
+
+    /// What the antennas sent in one symbol, with their chains' phases.
+    #[inline(always)]
+    fn turned<S: Simd>(
+        &self,
+        simd: S,
+        size: usize,
+        group: usize,
+        symbol: usize,
+        turns: &Turns,
+    ) -> [Cx<S>; MAX_ANTENNAS] {
+        let mut sent = [Cx::zero(simd); MAX_ANTENNAS];
+        for column in 0..size {
+            sent[column] = self.sent.at(group, column, symbol).load(simd) * Cx::splat(simd, turns[1][column]);
+        }
+        sent
+    }
+
+    /// Fills `paths` with H for each stretch, from a straight line through the measurements nearby.
+    fn smooth_in_time(&mut self, Start { frame, channel, .. }: &Start, dynamics: &Dynamics) {
+        let (carriers, size, columns) = (channel.carriers(), channel.rows(), frame.data.columns());
+        let reach = dynamics.reach().max(2.0 * self.block_symbols as f32).min(LONGEST_REACH);
+        self.paths.reshape(carriers * columns / size, size, size);
+        self.paths.clear();
+        vectorised!(simd => {
+            for stretch in 0..columns / size {
+                let time = (stretch * size) as f32 + (size - 1) as f32 / 2.0;
+                let first = self.knots.partition_point(|knot| knot.0 <= time - reach);
+                let near = self.knots[first..].iter().take_while(|knot| knot.0 < time + reach);
+                let near = near.map(|&(at, weight)| (at - time, weight * (1.0 - ((at - time) / reach).powi(2))));
+                let [w, wt, wtt] = near.clone().fold([0.0, 0.0, dynamics.slope_prior()], |[w, wt, wtt], (t, weight)| [w + weight, wt + weight * t, wtt + weight * t * t]);
+                for (knot, (t, weight)) in (first..).zip(near) {
+                    let share = weight * (wtt - wt * t) / (w * wtt - wt * wt);
+                    for group in 0..self.measured.groups() {
+                        let measured = &self.measured.group(group)[knot * size * size..][..size * size];
+                        for (cell, measured) in self.paths.group_mut(group * columns / size + stretch).iter_mut().zip(measured) {
+                            cell.store(cell.load(simd) + measured.load(simd).scale(share));
+                        }
+                    }
+                }
+            }
+        });
+    }
+
+    /// The data of a stretch becomes its channel's share of the decided codewords, plus the residual. That takes out how
+    /// the chains' phases differ within it.
+    fn describe(&mut self, Start { frame, precoder, .. }: &Start, reception: &mut Reception) {
+        let (size, stretches) = (frame.data.rows(), frame.data.columns() / frame.data.rows());
+        let ([buffer, precoders], Reception { channel, noise_variance, course, .. }) = (&mut self.work, reception);
+        if let Some(whitening) = frame.whitening() {
+            for matrices in [&mut self.paths, &mut self.residual] {
+                Matrices::multiply(whitening, matrices, buffer);
+                std::mem::swap(matrices, buffer);
+            }
+        }
+        let (part, middle) = (&mut self.block_work[0], stretches / 2 * size);
+        part.columns_of(&self.paths, middle..middle + size);
+        Matrices::multiply(part, precoder.v(), channel);
+        self.paths.regroup(size);
+        precoders.repeats_of(precoder.v(), stretches);
+        Matrices::multiply(&self.paths, precoders, &mut course.channel);
+        self.codewords.regroup(size);
+        Matrices::multiply(&course.channel, &self.codewords, &mut course.data);
+        course.data.blend(1.0, 1.0, &self.residual);
+
+        let noise = |block: &Range<usize>| {
+            part.columns_of(&self.residual, block.clone());
+            frame
+                .symbol_weights()
+                .into_iter()
+                .for_each(|weights| part.scale_columns(|k| weights[block.start + k].sqrt()));
+            part.mean_power()
+        };
+        let noise = (self.decided.iter().map(noise).sum::<f32>() / self.decided.len() as f32).max(frame.head_noise);
+        course.set(stretches, noise, precoder.ratios());
+        // From the middle, the channel changes half as far.
+        *noise_variance = noise + frame.ageing_variance / 3.0;
+    }
+}
+
+/// `matrices` with white noise, in `buffer` if that takes any work.
+pub(super) fn whiten<'a>(frame: &Frame, matrices: &'a Matrices, buffer: &'a mut Matrices) -> &'a Matrices {
+    frame.whitening().map_or(matrices, |whitening| {
+        Matrices::multiply(whitening, matrices, buffer);
+        buffer
+    })
+}
+
+/// How much more than its share of the power the strongest beam may carry. A measurement overshoots by that much.
+fn concentration(code: &Code) -> f32 {
+    if code.scheme() == Scheme::Adaptive { 1.5 } else { (code.antennas() / code.streams()) as f32 }
+}
+
+/// Turns the chains so as to explain each path's turn, which is the imaginary part of its total over the real part.
+/// `doubt` holds back a chain that has too little signal.
+#[inline(always)]
+fn share_among_chains(size: usize, totals: &[[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS], doubt: f32, turns: &mut Turns) {
+    let mut angles = [[0.0; MAX_ANTENNAS]; 2];
+    for side in [0, 1, 0, 1] {
+        for chain in 0..size {
+            let (mut turning, mut power) = (0.0, doubt);
+            for other in 0..size {
+                let total = if side == 0 { totals[chain][other] } else { totals[other][chain] };
+                (turning, power) =
+                    (turning + total.im - total.re.max(0.0) * angles[1 - side][other], power + total.re.max(0.0));
+            }
+            angles[side][chain] = turning / power;
+        }
+    }
+    for side in 0..2 {
+        for chain in 0..size {
+            let turned = turns[side][chain] * Complex32::new(1.0, angles[side][chain]);
+            turns[side][chain] = turned * turned.norm_sqr().sqrt().recip();
+        }
+    }
+}
+
+/// Applies the chains' phases to square matrices that stand side by side.
+fn turn<'a>(matrices: &mut Matrices, turns: impl Iterator<Item = &'a Turns>) {
+    let size = matrices.rows();
+    vectorised!(simd => {
+        for (index, [receivers, transmitters]) in turns.enumerate() {
+            for column in 0..size {
+                for row in 0..size {
+                    let turn = Cx::splat(simd, receivers[row] * transmitters[column]);
+                    for group in 0..matrices.groups() {
+                        let cell = matrices.at_mut(group, row, index * size + column);
+                        cell.store(cell.load(simd) * turn);
+                    }
+                }
+            }
+        }
+    });
+}

@@ -1,0 +1,66 @@
+//! Deciding codewords and encoding them again, which turns a payload into pilots.
+
+use crate::Matrices;
+use crate::algebra::Mmse;
+use crate::code::Code;
+use crate::detect::{Decoder, Detector, Observation};
+use crate::modulation::map;
+
+#[derive(Clone, Debug)]
+pub(super) struct Remodulator {
+    decoder: Decoder,
+    bytes: Vec<u8>,
+    symbols: Matrices,
+    codewords: Matrices,
+    mmse: Mmse,
+    work: [Matrices; 2],
+}
+
+impl Remodulator {
+    /// With room for a payload of this shape.
+    pub fn new(payload: &Matrices) -> Self {
+        Self {
+            decoder: Decoder::new(Detector::Hybrid),
+            bytes: Vec::with_capacity(payload.carriers() * payload.rows() * payload.columns()),
+            symbols: payload.clone(),
+            codewords: payload.clone(),
+            mmse: Mmse::new(payload),
+            work: [payload.clone(), payload.clone()],
+        }
+    }
+
+    /// The likeliest codewords.
+    pub fn decide(&mut self, code: &Code, observation: &Observation) -> &Matrices {
+        self.decoder.decode(code, observation, &mut self.bytes);
+        map(code.constellation(), &self.bytes, observation.received.carriers(), code.streams(), &mut self.symbols);
+        code.encode(&self.symbols, &mut self.codewords);
+        code.adapt(observation.ratios, &mut self.codewords);
+        &self.codewords
+    }
+
+    /// What the decided codewords leave unexplained in the last third of a payload, over that in its first third.
+    pub fn growth(&mut self, code: &Code, observation: &Observation) -> f32 {
+        self.decide(code, observation);
+        let [residual, part] = &mut self.work;
+        Matrices::multiply(observation.channel, &self.codewords, residual);
+        residual.blend(1.0, -1.0, observation.received);
+        let (all, third) = (residual.columns(), residual.columns().div_ceil(3));
+        let [early, late] = [0..third, all - third..all].map(|columns| {
+            part.columns_of(residual, columns);
+            part.mean_power()
+        });
+        late / early
+    }
+
+    /// The power of the error between the MMSE-equalised payload and its decided codewords, over their power.
+    pub fn error_vector(&mut self, code: &Code, observation: &Observation) -> f32 {
+        self.decide(code, observation);
+        let [error, beams] = &mut self.work;
+        beams.copy_from(observation.channel);
+        beams.scale_columns(|beam| f32::from(beam < code.streams()));
+        self.mmse.design(beams, observation.noise_variance);
+        Matrices::multiply(&self.mmse.filter, observation.received, error);
+        error.blend(1.0, -1.0, &self.codewords);
+        error.mean_power() / self.codewords.mean_power()
+    }
+}
