@@ -17,8 +17,8 @@ pub fn open(path: &Path) -> Result<(File, u64)> {
     Ok((File::open(path).map_err(cannot_read)?, metadata.len()))
 }
 
-/// The text of a file of at most `limit` bytes, however it was saved.
-pub fn read_text(path: &Path, limit: u64) -> Result<String> {
+/// The contents of a file of at most `limit` bytes.
+pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     // A pipe is fine here, as in `gcmb run <(gcmb show loopback)`.
     let read = File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut bytes));
@@ -26,7 +26,12 @@ pub fn read_text(path: &Path, limit: u64) -> Result<String> {
     if bytes.len() as u64 > limit {
         refuse!("{} is larger than the limit of {} MiB", path.display(), limit >> 20);
     }
-    crate::text::decode(&bytes).map_err(|error| error.at(path.display()))
+    Ok(bytes)
+}
+
+/// The text of such a file, however it was saved.
+pub fn read_text(path: &Path, limit: u64) -> Result<String> {
+    crate::text::decode(&read(path, limit)?).map_err(|error| error.at(path.display()))
 }
 
 pub fn cannot_write(path: &Path, error: impl std::fmt::Display) -> Error {

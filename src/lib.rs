@@ -51,7 +51,7 @@ pub use cli::main;
 pub use error::{Error, Result};
 pub use flowgraph::{Flowgraph, Running};
 pub use gcmb_blocks as blocks;
-pub use link::{BlockLoad, RunOptions, Summary};
+pub use link::{BlockLoad, Impairments, RunOptions, Spur, Summary};
 
 /// Seeded, so that a property test repeats.
 #[cfg(test)]

@@ -1,9 +1,12 @@
 //! What the built-in blocks send each other, in the order of the link. Each message is one frame, or a chunk of samples.
 
+use gcmb_blocks::beamform::Course;
+use gcmb_blocks::detect::Observation;
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
 use gcmb_blocks::{Complex32, Matrices};
 
 use crate::graph::Message;
+use crate::sigmf::ReportLog;
 
 /// A frame's payload, or after the FEC encoder the bits that fill the frame.
 #[derive(Debug, Default)]
@@ -91,6 +94,8 @@ pub struct Spectrum {
     pub(crate) tick: Tick,
     pub(crate) found: bool,
     pub(crate) frame: Frame,
+    /// The reports that a recording's transmitter may have followed, if they have to be derived.
+    pub(crate) derived_reports: ReportLog,
 }
 
 impl Spectrum {
@@ -100,13 +105,13 @@ impl Spectrum {
     }
 }
 
-/// A received frame with its channel.
+/// A received frame with its channel. Where the noise is uneven, both are whitened.
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Estimate {
     /// `None` if this message only marks time; the other fields are then stale.
     pub header: Option<Header>,
-    /// H·V̂.
+    /// H·V̂; where it moves, in the middle of the frame.
     pub channel: Matrices,
     /// The payload symbols.
     pub data: Matrices,
@@ -116,7 +121,22 @@ pub struct Estimate {
     pub ratios: Vec<u8>,
     /// λ²/N0 by subcarrier, then stream.
     pub stream_snrs: Vec<f32>,
+    /// The channel and the data in finer detail, if the channel or the noise changed within the frame.
+    pub course: Course,
     pub(crate) tick: Tick,
+}
+
+impl Estimate {
+    /// The best that is known of the payload, for a [`Decoder`](gcmb_blocks::detect::Decoder).
+    pub fn observation(&self) -> Observation<'_> {
+        self.course.refine(self.as_one_piece())
+    }
+
+    /// The payload with one channel matrix for each subcarrier.
+    pub fn as_one_piece(&self) -> Observation<'_> {
+        let Self { channel, data, noise_variance, ratios, .. } = self;
+        Observation { channel, received: data, noise_variance: *noise_variance, ratios }
+    }
 }
 
 /// A frame's bits as the detector decided them.

@@ -9,7 +9,7 @@ use super::{Assignment, Flowgraph, Origin};
 use crate::error::refuse;
 use crate::graph::scheduler::Node;
 use crate::graph::{BlockType, Edge, Pace, Setting, Settings, Setup};
-use crate::link::{FEEDBACK_SETTINGS, LINK_SETTINGS, Link, Run};
+use crate::link::{FEEDBACK_SETTINGS, LINK_SETTINGS, Link, PastReports, Run};
 use crate::text::{choose, printable, unknown};
 use crate::{Error, Result, RunOptions};
 
@@ -67,8 +67,8 @@ impl Plan {
     pub(super) fn new_run(&self, options: &RunOptions) -> Result<Arc<Run>> {
         let any = |pace: Pace| self.blocks.iter().any(|block| block.kind.pace == pace);
         let lockstep = self.blocks.iter().all(|block| block.kind.pace == Pace::Graph);
-        let has = |type_name: &str| self.blocks.iter().any(|block| block.kind.name == type_name);
-        let run = Run::new(self.link.clone(), options.clone(), lockstep, any(Pace::Radio), has);
+        let blocks = self.blocks.iter().map(|block| (block.kind.name, block.name.clone())).collect();
+        let run = Run::new(self.link.clone(), options.clone(), lockstep, any(Pace::Radio), blocks);
         if run.link.perfect_csi && !run.has_emulator {
             refuse!(
                 "{}: perfect CSI exists only in emulation, and this flowgraph has no channel_emulator",
@@ -173,11 +173,16 @@ fn plan_block(graph: &Flowgraph, name: &str, origin: &Origin) -> Result<Planned>
 
 fn plan_link(graph: &Flowgraph, blocks: &[Planned]) -> Result<Link> {
     let (mut link, mut feedback) = (Settings::defaults(LINK_SETTINGS)?, Settings::defaults(FEEDBACK_SETTINGS)?);
+    let mut past_reports = PastReports::Live;
     for block in blocks.iter().filter(|block| block.missing().is_none()) {
         let at_block = |error: Error| error.at(format_args!("block {:?}", block.name));
-        for (key, value) in
-            block.kind.presets.map_or(Ok(Vec::new()), |presets| presets(&block.settings)).map_err(at_block)?
-        {
+        let Some((presets, reports)) =
+            block.kind.presets.map(|presets| presets(&block.settings)).transpose().map_err(at_block)?
+        else {
+            continue;
+        };
+        past_reports = reports;
+        for (key, value) in presets {
             let (table, name) = key.split_once('.').unwrap_or_default();
             let settings = if table == "feedback" { &mut feedback } else { &mut link };
             settings
@@ -187,7 +192,8 @@ fn plan_link(graph: &Flowgraph, blocks: &[Planned]) -> Result<Link> {
     }
     assign(&mut link, graph.assignments.iter().filter(|set| set.table == "link"))?;
     assign(&mut feedback, graph.assignments.iter().filter(|set| set.table == "feedback"))?;
-    Link::new(link, feedback).map_err(|(error, keys)| error.at(blame(&graph.assignments, keys)))
+    let link = Link::new(link, feedback).map_err(|(error, keys)| error.at(blame(&graph.assignments, keys)))?;
+    Ok(Link { past_reports, ..link })
 }
 
 fn assign<'a>(settings: &mut Settings, mut assignments: impl Iterator<Item = &'a Assignment>) -> Result<()> {

@@ -26,9 +26,19 @@ pub(super) fn wire(blocks: &[Planned], chains: &[(String, Origin)]) -> Result<(V
     for (chain, origin) in chains {
         add_chain(blocks, chain, origin, &mut wires).map_err(|error| error.at(origin))?;
     }
-    for (index, block) in blocks.iter().enumerate() {
-        let is_fed = |port: &&Port| wires.iter().any(|wire| wire.to.0 == index && wire.to.1.name == port.name);
-        if let Some(port) = block.kind.ports.iter().find(|port| port.is_input && !port.is_feedback && !is_fed(port)) {
+    let ends =
+        || blocks.iter().enumerate().flat_map(|(index, block)| block.kind.ports.iter().map(move |port| (index, port)));
+    for (index, port) in ends().filter(|(_, port)| port.is_input) {
+        let block = &blocks[index];
+        if wires.iter().any(|wire| wire.to.0 == index && wire.to.1.name == port.name) {
+            continue;
+        }
+        if let Some((sender, output)) =
+            ends().find(|(_, other)| port.is_listening && !other.is_input && other.type_id == port.type_id)
+        {
+            let chain = format!("{}.{} -> {}.{}", blocks[sender].name, output.name, block.name, port.name);
+            add_chain(blocks, &chain, &block.origin, &mut wires)?;
+        } else if !port.is_feedback {
             refuse!(
                 "{}: the input {}.{} is dangling: no edge brings it {}",
                 block.origin,

@@ -62,8 +62,8 @@ pub(crate) enum Pace {
     Radio,
 }
 
-/// `link.*` and `feedback.*` values that a block's input brings along, as a recording does.
-type Presets = fn(&Settings) -> Result<Vec<(String, String)>>;
+/// `link.*` and `feedback.*` values that a block's input brings along, as a recording does, and its CSI reports.
+type Presets = fn(&Settings) -> Result<(Vec<(String, String)>, crate::link::PastReports)>;
 
 /// A kind of block that flowgraphs can name.
 #[derive(Clone, Copy, Debug)]

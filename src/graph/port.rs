@@ -30,18 +30,31 @@ pub struct Port {
     pub(crate) is_input: bool,
     pub(crate) carries: &'static str,
     pub(crate) is_feedback: bool,
+    pub(crate) is_listening: bool,
     pub(crate) type_id: TypeId,
 }
 
 impl Port {
     /// An input for messages of type `T`. It takes one edge.
     pub const fn input<T: Message>(name: &'static str) -> Self {
-        Self { name, is_input: true, carries: T::NAME, is_feedback: T::IS_FEEDBACK, type_id: TypeId::of::<T>() }
+        Self {
+            name,
+            is_input: true,
+            carries: T::NAME,
+            is_feedback: T::IS_FEEDBACK,
+            is_listening: false,
+            type_id: TypeId::of::<T>(),
+        }
     }
 
     /// An output of messages of type `T`. It feeds any number of edges.
     pub const fn output<T: Message>(name: &'static str) -> Self {
         Self { is_input: false, ..Self::input::<T>(name) }
+    }
+
+    /// Without an edge of its own, this input gets one from the first output that sends its type.
+    pub(crate) const fn listening(self) -> Self {
+        Self { is_listening: true, ..self }
     }
 }
 

@@ -2,15 +2,23 @@
 
 use gcmb_blocks::fec::CodeRate;
 
+use super::causes::largest_cause;
 use super::{BlockLoad, Run, Telemetry};
 use crate::text::si;
+
+/// Errors that are worth explaining: the BER of an uncoded link, and the share of wrong packets of a coded one.
+const NOTABLE_BER: f64 = 1e-4;
+const NOTABLE_PACKETS: f64 = 0.1;
+/// The carrier offset beyond which the outer subcarriers lie outside the sampled band.
+const WIDEST_OFFSET: f32 = 0.094;
 
 /// What is most wrong with the link between two readings `wall_s` apart, following the signal from the antenna on.
 pub fn diagnose(run: &Run, before: &Telemetry, now: &Telemetry, blocks: &[BlockLoad], wall_s: f64) -> Option<String> {
     let span = Span { run, before, now };
     // A few frames say too little, and the loop takes some to close.
     let enough = span.count(|t| t.samples().max(t.input.samples)) >= 10.0 * run.link.format.frame_samples() as f64;
-    let fault = if enough { span.signal_fault().or_else(|| span.frame_fault()) } else { None };
+    let fault =
+        if enough { span.signal_fault().or_else(|| span.offset_fault()).or_else(|| span.frame_fault()) } else { None };
     let notes: Vec<String> =
         [span.speed_fault(blocks, wall_s), fault.or_else(|| span.feedback_fault())].into_iter().flatten().collect();
     (!notes.is_empty()).then(|| notes.join(" "))
@@ -25,6 +33,10 @@ struct Span<'a> {
 impl Span<'_> {
     fn count(&self, of: impl Fn(&Telemetry) -> u64) -> f64 {
         (of(self.now) - of(self.before)) as f64
+    }
+
+    fn is_replay(&self) -> bool {
+        self.run.name_of("player").is_some()
     }
 
     /// The first antenna that has under a hundredth of the strongest one's `power`.
@@ -50,8 +62,9 @@ impl Span<'_> {
         };
         let slowest = blocks.iter().max_by(|a, b| a.cpu_s.total_cmp(&b.cpu_s)).filter(|_| behind)?;
         let (achieved, wanted) = (si(rate, "S/s"), si(self.now.sample_rate, "S/s"));
+        let remedy = if self.is_replay() { "The counts are right all the same" } else { "Lower link.sample_rate" };
         Some(format!(
-            "This computer cannot keep up ({achieved} of {wanted}); the slowest block is {}. Lower link.sample_rate.",
+            "This computer cannot keep up ({achieved} of {wanted}); the slowest block is {}. {remedy}.",
             slowest.name
         ))
     }
@@ -71,10 +84,31 @@ impl Span<'_> {
             ));
         }
         let heard = |side: usize| self.dead_antenna(|t, antenna| t.path_powers[side][antenna]);
-        if let Some(antenna) = self.dead_antenna(|t, antenna| t.input.energy[antenna]).or_else(|| heard(1)) {
+        // Frames tell a chain with little gain from one that hears nothing.
+        let is_corrected = self.run.link.corrections && self.count(|t| t.headers) > 0.0;
+        let silent = self.dead_antenna(|t, antenna| t.input.energy[antenna]).filter(|_| !is_corrected);
+        if let Some(antenna) = silent.or_else(|| heard(1)) {
             return Some(format!("Receive antenna {antenna} is dead: check its cable, port and gain."));
         }
         heard(0).map(|antenna| format!("Transmit antenna {antenna} is dead: check its cable, port and gain."))
+    }
+
+    /// Of a signal that is heard, but lies where a plain receiver does not look or a real filter does not pass it.
+    fn offset_fault(&self) -> Option<String> {
+        let (measured, corrections) = (&self.now.impairments, self.run.link.corrections);
+        if measured.mirrored? && !corrections {
+            return Some("I and Q are exchanged. Set link.corrections=on.".into());
+        }
+        let remedy = match (corrections, self.is_replay()) {
+            (false, _) => "Set link.corrections=on, or tune",
+            (true, true) => "A real receiver's filter cuts into it. For the next recording, tune",
+            (true, false) => "A real receiver's filter cuts into it. Tune",
+        };
+        let hertz = si((f64::from(measured.carrier_offset) * self.now.sample_rate).round(), "Hz");
+        let percent = 100.0 * measured.carrier_offset.abs();
+        (measured.carrier_offset.abs() > WIDEST_OFFSET).then(|| {
+            format!("Off centre: the carrier offset is {hertz}, {percent:.0} % of the sample rate. {remedy} both ends to one frequency.")
+        })
     }
 
     fn frame_fault(&self) -> Option<String> {
@@ -89,30 +123,37 @@ impl Span<'_> {
             let energy: f64 =
                 self.now.input.energy.iter().zip(self.before.input.energy).map(|(now, before)| now - before).sum();
             let level = 10.0 * (energy / samples / self.run.link.format.antennas() as f64).max(1e-20).log10();
-            return Some(match (self.run.has_emulator, self.count(|t| t.false_starts) > 0.5 * expected) {
-                (_, true) => self.header_fault("the carrier offset is over 9 % of the sample rate"),
-                (true, _) => "No signal: no preamble stands out from the noise. Raise channel.snr_db.".into(),
-                _ => format!(
-                    "No signal: no preamble in the input ({level:.0} dBFS). Check that the transmitter runs, then frequency, sample rate, cables and gains."
-                ),
-            });
-        }
-        if headers < 0.5 * detected {
-            return Some(self.header_fault("the signal is weak"));
-        }
-        if self.count(|t| t.counter("frames_with_unknown_precoder")) > 0.5 * headers {
             return Some(
-                "Frames follow CSI reports that this receiver did not send: check reports.peer at the transmitter."
-                    .into(),
+                match (self.run.name_of("channel_emulator"), self.count(|t| t.false_starts) > 0.5 * expected) {
+                    (_, true) => self.header_fault("the signal is distorted"),
+                    (Some(name), _) => {
+                        format!("No signal: no preamble stands out from the noise. Raise {name}.snr_db.")
+                    }
+                    _ => format!(
+                        "No signal: no preamble in the input ({level:.0} dBFS). Check that the transmitter runs, then frequency, sample rate, cables and gains."
+                    ),
+                },
             );
         }
+        let cause = || largest_cause(&self.run.link, self.now, self.is_replay());
+        if headers < 0.5 * detected {
+            return cause().or_else(|| Some(self.header_fault("the signal is weak")));
+        }
+        if self.count(|t| t.counter("frames_with_unknown_precoder")) > 0.5 * headers {
+            return Some(match self.is_replay() {
+                true => "Frames follow CSI reports from before the recording starts, which it does not hold.".into(),
+                false => "Frames follow CSI reports that this receiver did not send: another receiver is reporting to the transmitter.".into(),
+            });
+        }
         let (bits, errors) = (self.count(|t| t.errors.bits), self.count(|t| t.errors.errors));
-        let garbled = if bits > 0.0 && self.now.mode.rate == CodeRate::Uncoded {
-            errors > 0.1 * bits
+        let (is_notable, is_garbled) = if bits > 0.0 && self.now.mode.rate == CodeRate::Uncoded {
+            (errors > NOTABLE_BER * bits, errors > 0.1 * bits)
         } else {
-            self.count(|t| t.frame_errors) > 0.9 * received
+            let wrong = self.count(|t| t.frame_errors);
+            (wrong > NOTABLE_PACKETS * received, wrong > 0.9 * received)
         };
-        garbled.then(|| "Headers decode but payloads do not: raise the SNR, or try a smaller constellation, FEC, or shorter frames.".into())
+        let unexplained = "Headers decode but payloads do not: raise the SNR, or try a smaller constellation or FEC.";
+        is_notable.then(cause).flatten().or_else(|| is_garbled.then(|| unexplained.into()))
     }
 
     fn header_fault(&self, likeliest: &str) -> String {
@@ -132,12 +173,15 @@ impl Span<'_> {
         };
         let settled = (if self.run.has_receiver { self.now.headers } else { self.now.frames_sent })
             > self.run.link.feedback_delay + 100;
-        let hint = if self.run.lockstep {
-            "feedback.loss and the csi edge"
-        } else {
-            "reports.peer and reports.bind at both ends"
-        };
         let silent = settled && frames > 0.0 && closed == 0.0 && self.now.mode.code.scheme().is_beamformed();
-        silent.then(|| format!("No feedback: the link runs open-loop, which costs decoding time. Check {hint}."))
+        // A recording was made as it was made.
+        if !silent || self.is_replay() {
+            return None;
+        }
+        let hint = match self.run.name_of("feedback_sender").or(self.run.name_of("feedback_receiver")) {
+            Some(name) => format!("{name}.peer and {name}.bind at both ends"),
+            None => "feedback.loss and the csi edge".into(),
+        };
+        Some(format!("No feedback: the link runs open-loop, which costs decoding time. Check {hint}."))
     }
 }

@@ -54,14 +54,22 @@ pub struct Run {
     pub awaits_transmitter: AtomicBool,
     /// The monitor would like fresh constellation points.
     pub wants_scatter: AtomicBool,
+    /// Each block's type and name.
+    blocks: Vec<(&'static str, String)>,
     stopping: AtomicBool,
     telemetry: Mutex<Telemetry>,
     controls: Mutex<Controls>,
 }
 
 impl Run {
-    /// `has(type name)` tells whether the graph has such a block.
-    pub fn new(link: Link, options: RunOptions, lockstep: bool, has_radio: bool, has: impl Fn(&str) -> bool) -> Self {
+    pub fn new(
+        link: Link,
+        options: RunOptions,
+        lockstep: bool,
+        has_radio: bool,
+        blocks: Vec<(&'static str, String)>,
+    ) -> Self {
+        let has = |type_name: &str| blocks.iter().any(|block| block.0 == type_name);
         Self {
             telemetry: Mutex::new(Telemetry::new(&link)),
             link,
@@ -77,7 +85,13 @@ impl Run {
             wants_scatter: false.into(),
             stopping: false.into(),
             controls: Mutex::default(),
+            blocks,
         }
+    }
+
+    /// The name of the first block of a type.
+    pub fn name_of(&self, type_name: &str) -> Option<&str> {
+        self.blocks.iter().find(|block| block.0 == type_name).map(|block| block.1.as_str())
     }
 
     /// Ends the sources, so that the graph drains.

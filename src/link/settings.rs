@@ -1,5 +1,7 @@
 //! The `[link]` and `[feedback]` tables.
 
+use std::sync::Arc;
+
 use gcmb_blocks::beamform::{AngleBits, ReportFormat};
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::detect::Detector;
@@ -10,6 +12,7 @@ use gcmb_blocks::rate::Mode;
 
 use crate::Result;
 use crate::graph::{Setting, Settings, Unit};
+use crate::sigmf::StoredReports;
 
 pub const LINK_SETTINGS: &[Setting] = &[
     Setting::choice("scheme", "gcmb", Scheme::NAMES, "the space-time scheme"),
@@ -29,6 +32,12 @@ pub const LINK_SETTINGS: &[Setting] = &[
         "estimated",
         &["estimated", "perfect"],
         "perfect: the emulator tells the receiver the channel and timing",
+    ),
+    Setting::choice(
+        "corrections",
+        "on",
+        &["on", "off"],
+        "off is the plain receiver: it measures the boards' flaws, but corrects none",
     ),
     Setting::count(
         "node_budget",
@@ -68,6 +77,17 @@ pub const FEEDBACK_SETTINGS: &[Setting] = &[
     Setting::count("timeout_frames", "100", (1, 10_000), "frames without a report before the link goes open-loop"),
 ];
 
+/// Where a receiver gets the CSI report that a frame names.
+#[derive(Clone, Debug)]
+pub enum PastReports {
+    /// It sent that report itself.
+    Live,
+    /// From the recording that is played.
+    Stored(Arc<StoredReports>),
+    /// That has none, so they are derived from its samples.
+    Derived,
+}
+
 /// The settings of the link as a whole.
 #[derive(Clone, Debug)]
 pub struct Link {
@@ -77,9 +97,11 @@ pub struct Link {
     pub node_budget: Option<usize>,
     pub soft_decisions: bool,
     pub perfect_csi: bool,
+    pub corrections: bool,
     pub format: Format,
     pub sample_rate: f64,
     pub report_format: ReportFormat,
+    pub past_reports: PastReports,
     pub feedback_delay: u64,
     pub feedback_loss: f64,
     pub feedback_timeout: u64,
@@ -111,6 +133,7 @@ impl Link {
             node_budget: link.count("node_budget").ok(),
             soft_decisions: link.text("decisions")? == "soft",
             perfect_csi: link.text("csi")? == "perfect",
+            corrections: link.text("corrections")? == "on",
             format,
             sample_rate: link.number("sample_rate")?,
             report_format: ReportFormat::new(
@@ -119,6 +142,7 @@ impl Link {
                 feedback.parsed("bits")?,
                 feedback.count("grouping")?,
             )?,
+            past_reports: PastReports::Live,
             feedback_delay: feedback.count("delay_frames")? as u64,
             feedback_loss: feedback.number("loss")?,
             feedback_timeout: feedback.count("timeout_frames")? as u64,

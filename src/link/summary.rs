@@ -6,7 +6,7 @@ use std::fmt::{self, Display};
 use gcmb_blocks::SimdPath;
 use serde::Serialize;
 
-use super::{Run, Telemetry};
+use super::{Impairments, Run, Telemetry};
 use crate::text::{printable, rate, si};
 
 /// The figures of a run, with the names that `gcmb run --json` prints. `None` is a figure that could not be measured.
@@ -45,8 +45,12 @@ pub struct Summary {
     pub ber_high: f64,
     /// The BER of coded frames before FEC. For a user's data, only of frames that FEC put right.
     pub ber_before_fec: Option<f64>,
-    /// The estimated SNR of the received frames.
+    /// The estimated SNR of the received frames. Spurs that were removed, echoes and distortion do not count as noise.
     pub snr_db: Option<f64>,
+    /// The error vector after an MMSE equaliser, over the signal. It holds noise and all that was not corrected.
+    pub evm_db: Option<f64>,
+    /// What the receiver measured of the boards and the room.
+    pub impairments: Impairments,
     /// The carrier offset of the last frame.
     pub carrier_offset_hz: f64,
     /// The share of codewords that needed no search of the whole codeword.
@@ -140,6 +144,8 @@ impl Summary {
             ber_high,
             ber_before_fec: now.raw_errors.rate(),
             snr_db: now.snr_db_since(&Telemetry::default()),
+            evm_db: now.evm_db_since(&Telemetry::default()),
+            impairments: Impairments::new(&now.impairments, run.link.format.antennas(), now.sample_rate),
             carrier_offset_hz: f64::from(now.carrier_offset) * now.sample_rate,
             fast_path_share: share(now.effort.fast, now.effort.codewords),
             codewords_over_budget: now.effort.over_budget,
@@ -220,7 +226,15 @@ impl Display for Summary {
             writeln!(f, "raw BER   {} before FEC", rate(self.ber_before_fec))?;
         }
         if let Some(snr_db) = self.snr_db {
-            writeln!(f, "signal    SNR {snr_db:.1} dB, carrier offset {}", si(self.carrier_offset_hz.round(), "Hz"))?;
+            let evm = self.evm_db.map_or(String::new(), |evm_db| format!(", EVM {evm_db:.1} dB"));
+            writeln!(
+                f,
+                "signal    SNR {snr_db:.1} dB{evm}, carrier offset {}",
+                si(self.carrier_offset_hz.round(), "Hz")
+            )?;
+            if let Some(found) = self.impairments.text() {
+                writeln!(f, "found     {found}")?;
+            }
             writeln!(f, "goodput   {}", si(self.goodput_bit_s, "bit/s"))?;
             writeln!(
                 f,

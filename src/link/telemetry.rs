@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use gcmb_blocks::detect::Effort;
-use gcmb_blocks::ofdm::InputLevel;
+use gcmb_blocks::ofdm::{Impairments, InputLevel};
 use gcmb_blocks::rate::Mode;
 use gcmb_blocks::{Complex32, MAX_ANTENNAS};
 
@@ -47,6 +47,9 @@ pub struct Telemetry {
     pub signal_power: f64,
     pub noise_power: f64,
     pub path_powers: [[f64; MAX_ANTENNAS]; 2],
+    pub impairments: Impairments,
+    /// The sum of the error vector's power over frames, and those frames.
+    pub error_vector: (f64, u64),
     /// λ1 and λ2 across the band.
     pub singular_values: Vec<[f32; 2]>,
     /// λ1²/N0 and λ2²/N0 of some subcarriers of the latest frames: a ring.
@@ -121,6 +124,20 @@ impl Telemetry {
             seen > 0 && seen as f64 >= share * total
         })?;
         Some(Duration::from_secs_f64(((bin + 1) as f64 / BINS_PER_OCTAVE).exp2() * 1e-6))
+    }
+
+    /// Takes the error vector's `power` in a frame that stands for so many `frames`.
+    pub fn note_error_vector(&mut self, power: f32, frames: u64) {
+        if power.is_finite() {
+            self.error_vector = (self.error_vector.0 + f64::from(power) * frames as f64, self.error_vector.1 + frames);
+        }
+    }
+
+    /// The error vector in dB over the frames since `before`.
+    pub fn evm_db_since(&self, before: &Self) -> Option<f64> {
+        let power =
+            (self.error_vector.0 - before.error_vector.0) / (self.error_vector.1 - before.error_vector.1) as f64;
+        Some(10.0 * power.log10()).filter(|evm_db| evm_db.is_finite())
     }
 
     /// The received SNR in dB over the frames since `before`.

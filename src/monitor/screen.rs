@@ -39,8 +39,8 @@ pub fn draw(frame: &mut Frame, title: &str, view: &View, run: &Run) {
     }
     let load_rows = (summary.blocks.len() as u16).div_ceil(area.width / LOAD_WIDTH).min(area.height / 5);
     let status = status(view, run);
-    let status_rows = (status.width() as u16).div_ceil(area.width - 8).clamp(1, 3);
-    let rows = [Length(1), Length(6), Fill(1), Length(load_rows + 1), Length(status_rows), Length(1)];
+    let status_rows = (status.width() as u16).div_ceil(area.width - 8).clamp(1, 4);
+    let rows = [Length(1), Length(7), Fill(1), Length(load_rows + 1), Length(status_rows), Length(1)];
     let [head, figures, plots, loads, message, help] = Layout::vertical(rows).areas(area);
 
     let heading = format!(
@@ -82,6 +82,7 @@ fn status(view: &View, run: &Run) -> Line<'static> {
     if summary.codewords_over_budget > 0 {
         notes.push(format!("{} codewords over the search budget.", summary.codewords_over_budget));
     }
+    notes.extend(summary.impairments.text().map(|found| format!("Found: {found}.")));
     let diagnosis =
         view.diagnosis.iter().map(|diagnosis| Span::styled(format!("{diagnosis} "), tint(Color::Yellow).bold()));
     Line::from_iter(diagnosis.chain([Span::raw(notes.join(" "))]))
@@ -113,6 +114,7 @@ fn draw_figures(frame: &mut Frame, area: Rect, view: &View, run: &Run) {
     ];
     let signal = [
         ("SNR", or_dash(view.snr_db().map(|snr_db| format!("{snr_db:.1} dB")))),
+        ("EVM", or_dash(view.evm_db().map(|evm_db| format!("{evm_db:.1} dB")))),
         ("carrier", si(summary.carrier_offset_hz.round(), "Hz")),
         ("clock", format!("{:+} ppm", (now.clock_offset * 1e6).round() as i32)),
         ("dBFS", or_dash(run.has_receiver.then(|| format!("{:.0}…{:.0}", levels[0], levels[1])))),
@@ -127,16 +129,19 @@ fn draw_figures(frame: &mut Frame, area: Rect, view: &View, run: &Run) {
     ];
     let columns: [Rect; 4] = Layout::horizontal([Fill(21), Fill(16), Fill(18), Fill(19)]).spacing(2).areas(area);
     let panels = [
-        ("BER", errors),
-        ("Frames", frames.map(|(name, count)| (name, count.to_string()))),
-        ("Signal", signal),
-        ("Feedback", feedback),
+        ("BER", Vec::from(errors)),
+        ("Frames", frames.map(|(name, count)| (name, count.to_string())).into()),
+        ("Signal", signal.into()),
+        ("Feedback", feedback.into()),
     ];
     for ((title, items), area) in panels.into_iter().zip(columns) {
         let line = |(name, value): (&str, String)| {
             format!("{name} {value:>0$}", usize::from(area.width).saturating_sub(name.len() + 1)).into()
         };
-        frame.render_widget(Paragraph::new(Vec::<Line>::from(items.map(line))).block(panel(title)), area);
+        frame.render_widget(
+            Paragraph::new(items.into_iter().map(line).collect::<Vec<Line>>()).block(panel(title)),
+            area,
+        );
     }
 }
 

@@ -104,6 +104,10 @@ impl View {
         self.now().snr_db_since(self.before())
     }
 
+    pub fn evm_db(&self) -> Option<f64> {
+        self.now().evm_db_since(self.before())
+    }
+
     pub fn fast_share(&self) -> Option<f64> {
         Some(self.change(|t| t.effort.fast) / self.change(|t| t.effort.codewords)).filter(|share| share.is_finite())
     }
@@ -131,8 +135,9 @@ impl View {
         let mut line = format!("{signal_s:7.1} s  {}  {frames_sent} frames", si(self.speed(), "S/s"));
         if run.has_receiver {
             let snr = self.snr_db().map_or("-".into(), |snr_db| format!("{snr_db:.1} dB"));
+            let evm = self.evm_db().map_or("-".into(), |evm_db| format!("{evm_db:.1} dB"));
             line += &format!(
-                ", {frames_lost} lost, {frame_errors} wrong  SNR {snr}  {}",
+                ", {frames_lost} lost, {frame_errors} wrong  SNR {snr}  EVM {evm}  {}",
                 si(self.per_second(|t| t.good_bits), "bit/s")
             );
         }

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::Matrices;
-use gcmb_blocks::beamform::{ChannelEstimator, Precoder, ReportFormat};
-use gcmb_blocks::code::Scheme;
+use gcmb_blocks::beamform::{ChannelEstimator, Precoder, Reception, ReportHeader};
 use gcmb_blocks::ofdm::{Frame, Header};
 
+use super::derived_reports::Reporter;
 use super::feedback::ReturnPath;
 use crate::Result;
 use crate::error::refuse;
 use crate::graph::{Block, BlockType, Input, Output, Port, Progress, Setup};
-use crate::link::{Run, Telemetry};
+use crate::link::{PastReports, Run, Telemetry};
 use crate::messages::{CSI, Estimate, Feedback, Spectrum};
+use crate::sigmf::StoredReports;
 
 pub const TYPE: BlockType = BlockType::new(
     "channel_estimator",
@@ -23,6 +23,8 @@ pub const TYPE: BlockType = BlockType::new(
 );
 
 const MAX_HISTORY_BYTES: usize = 1 << 30;
+/// The error vector is measured on each of the first frames, and then on one in so many.
+const EVM_PERIOD: u64 = 31;
 /// Subcarriers of each frame that the monitor sees.
 const SHOWN: usize = 48;
 
@@ -33,14 +35,34 @@ type Measured = Option<(u16, u32)>;
 struct History {
     /// By sequence number.
     reports: Vec<(Measured, Vec<u8>)>,
+    /// Those of a recording, which come first.
+    stored: Option<Arc<StoredReports>>,
     precoder: Precoder,
     loaded: Measured,
 }
 
 impl History {
-    fn slot(&mut self, sequence: u32) -> &mut (Measured, Vec<u8>) {
+    /// Keeps a report. One on the same frame that is there already stays unless this one `overrides` it.
+    fn keep(&mut self, report: &[u8], overrides: bool) {
+        let Ok(ReportHeader { run_id, sequence, .. }) = ReportHeader::parse(report) else { return };
         let index = sequence as usize % self.reports.len();
-        &mut self.reports[index]
+        let (measured, bytes) = &mut self.reports[index];
+        if measured.replace((run_id, sequence)) != Some((run_id, sequence)) || overrides {
+            report.clone_into(bytes);
+        }
+    }
+
+    fn find<'a>(
+        reports: &'a [(Measured, Vec<u8>)],
+        stored: Option<&'a StoredReports>,
+        about: (u16, u32),
+    ) -> Option<&'a [u8]> {
+        let (measured, own) = &reports[about.1 as usize % reports.len()];
+        stored.and_then(|stored| stored.get(about.0, about.1)).or((*measured == Some(about)).then_some(own))
+    }
+
+    fn report_on(&self, header: &Header) -> Option<&[u8]> {
+        Self::find(&self.reports, self.stored.as_deref(), (header.run_id, header.sequence))
     }
 
     /// The precoder that a frame was sent with, unless it followed a report from before this receiver started.
@@ -50,11 +72,7 @@ impl History {
         match named {
             _ if named == self.loaded => {}
             None => self.precoder.reset(),
-            Some((_, sequence)) => {
-                let (_, report) =
-                    self.reports.get(sequence as usize % self.reports.len()).filter(|slot| slot.0 == named)?;
-                self.precoder.load(report).ok()?;
-            }
+            Some(about) => self.precoder.load(Self::find(&self.reports, self.stored.as_deref(), about)?).ok()?,
         }
         self.loaded = named;
         Some(&self.precoder)
@@ -66,7 +84,10 @@ struct Estimator {
     output: Output<Estimate>,
     return_path: ReturnPath<CSI>,
     estimator: ChannelEstimator,
-    report_format: ReportFormat,
+    reception: Reception,
+    frames: u64,
+    reporter: Reporter,
+    report: Vec<u8>,
     history: History,
     run: Arc<Run>,
 }
@@ -80,13 +101,22 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         );
     }
     let reports = (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect();
+    let stored = if let PastReports::Stored(stored) = &run.link.past_reports { Some(stored.clone()) } else { None };
     Ok(Box::new(Estimator {
         input: setup.input("in")?,
         output: setup.output("out")?,
         return_path: ReturnPath::new(setup, "csi")?,
         estimator: ChannelEstimator::new(format),
-        report_format: run.link.report_format,
-        history: History { reports, precoder: Precoder::new(format.carriers(), format.streams()), loaded: None },
+        reception: Reception::default(),
+        frames: 0,
+        reporter: Reporter(run.link.report_format),
+        report: Vec::with_capacity(bytes),
+        history: History {
+            reports,
+            stored,
+            precoder: Precoder::new(format.carriers(), format.streams()),
+            loaded: None,
+        },
         run,
     }))
 }
@@ -98,46 +128,46 @@ impl Block for Estimator {
         }
         self.output.relay(&mut self.input, |spectrum, estimate| {
             (estimate.tick, estimate.header) = (spectrum.tick, None);
+            spectrum.derived_reports.iter().for_each(|report| self.history.keep(report, true));
             let Some(frame @ Frame { header, .. }) = spectrum.frame() else {
                 self.return_path.send(spectrum.tick, None);
                 return Ok(());
             };
             self.estimator.estimate(frame);
             match self.history.precoder_of(header) {
-                Some(precoder) => describe(frame, &self.estimator, precoder, estimate),
+                Some(precoder) => {
+                    self.estimator.receive(frame, precoder, &mut self.reception);
+                    if self.frames < EVM_PERIOD || self.frames.is_multiple_of(EVM_PERIOD) {
+                        let power = self.estimator.error_vector(frame, &self.reception);
+                        self.run
+                            .telemetry()
+                            .note_error_vector(power, if self.frames < EVM_PERIOD { 1 } else { EVM_PERIOD });
+                    }
+                    self.frames += 1;
+                    describe(frame, &self.estimator, &mut self.reception, estimate);
+                }
                 None => self.run.count("frames_with_unknown_precoder", 1),
             }
-            if header.mode.code.scheme() == Scheme::Adaptive {
-                self.report_format = self.report_format.with_ratios();
-            }
-            let (measured, report) = self.history.slot(header.sequence);
-            let is_wanted = header.mode.code.scheme().is_beamformed();
+            let is_wanted = self.reporter.write(frame, &self.estimator, &mut self.report);
             if is_wanted {
-                self.report_format.write(
-                    self.estimator.svd(),
-                    frame.noise_variance,
-                    header.run_id,
-                    header.sequence,
-                    report,
-                );
-                *measured = Some((header.run_id, header.sequence));
+                self.history.keep(&self.report, matches!(self.run.link.past_reports, PastReports::Live));
             }
-            self.return_path.send(spectrum.tick, is_wanted.then_some(report));
+            self.return_path.send(spectrum.tick, self.history.report_on(header).filter(|_| is_wanted));
             let is_sent = is_wanted && !self.run.controls().feedback_off;
-            publish(frame, &self.estimator, if is_sent { report.len() } else { 0 }, &mut self.run.telemetry());
+            publish(frame, &self.estimator, if is_sent { self.report.len() } else { 0 }, &mut self.run.telemetry());
             Ok(())
         })
     }
 }
 
-fn describe(frame: &Frame, estimator: &ChannelEstimator, precoder: &Precoder, estimate: &mut Estimate) {
-    (estimate.header, estimate.noise_variance) = (Some(frame.header), frame.noise_variance + frame.ageing_variance);
-    Matrices::multiply(estimator.channel(), precoder.v(), &mut estimate.channel);
-    estimate.data.copy_from(&frame.data);
-    estimate.ratios.clear();
-    estimate.ratios.extend(precoder.ratios());
+fn describe(frame: &Frame, estimator: &ChannelEstimator, reception: &mut Reception, estimate: &mut Estimate) {
+    (estimate.header, estimate.noise_variance) = (Some(frame.header), reception.noise_variance);
+    std::mem::swap(&mut estimate.channel, &mut reception.channel);
+    std::mem::swap(&mut estimate.data, &mut reception.data);
+    std::mem::swap(&mut estimate.ratios, &mut reception.ratios);
+    std::mem::swap(&mut estimate.course, &mut reception.course);
     estimate.stream_snrs.clear();
-    let per_noise = estimate.noise_variance.max(1e-9).recip();
+    let per_noise = estimate.observation().noise_variance.max(1e-9).recip();
     for carrier in 0..frame.data.carriers() {
         estimate.stream_snrs.extend(
             (0..frame.data.rows()).map(|stream| estimator.svd().singular_value(carrier, stream).powi(2) * per_noise),
@@ -150,7 +180,7 @@ fn publish(frame: &Frame, estimator: &ChannelEstimator, report_bytes: usize, tel
     let at_antenna = f64::from(frame.gain).powi(-2);
     telemetry.feedback_bytes += report_bytes as u64;
     telemetry.signal_power += f64::from(channel.mean_power()) * size as f64 * at_antenna;
-    telemetry.noise_power += f64::from(frame.noise_variance) * at_antenna;
+    telemetry.noise_power += f64::from(frame.noise_floor) * at_antenna;
     let shown = (0..channel.carriers()).step_by(channel.carriers() / SHOWN);
     telemetry.singular_values.clear();
     telemetry
@@ -165,6 +195,8 @@ fn publish(frame: &Frame, estimator: &ChannelEstimator, report_bytes: usize, tel
     for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
         let power = f64::from(channel.get(carrier, row, column).norm_sqr());
         telemetry.path_powers[0][column] += power;
-        telemetry.path_powers[1][row] += power;
+        // A receive chain's gain does not matter, as long as its noise has it too.
+        telemetry.path_powers[1][row] +=
+            power * f64::from(frame.noise_variance / frame.noise_at(carrier, row).max(1e-20));
     }
 }

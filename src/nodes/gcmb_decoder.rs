@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use gcmb_blocks::detect::{Decoder, Observation};
+use gcmb_blocks::detect::Decoder;
 use gcmb_blocks::fec::CodeRate;
 
 use crate::Result;
@@ -33,12 +33,11 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             (decisions.tick, decisions.header) = (estimate.tick, estimate.header);
             let Some(header) = estimate.header else { return Ok(()) };
             decisions.stream_snrs.clone_from(&estimate.stream_snrs);
-            let Estimate { channel, data, noise_variance, ratios, .. } = estimate;
-            let observation = Observation { channel, received: data, noise_variance: *noise_variance, ratios };
+            let observation = estimate.observation();
             let (code, is_coded) = (&header.mode.code, header.mode.rate != CodeRate::Uncoded);
             let effort = match is_coded && is_soft {
                 true => decoder.decode_soft(code, &observation, &mut decisions.llrs),
-                false => decoder.decode(code, &observation, &mut decisions.bytes),
+                false => decoder.decode_uneven(code, &observation, estimate.course.use_weights(), &mut decisions.bytes),
             };
             if is_coded && !is_soft {
                 let llrs = |byte: u8| (0..8).map(move |bit| if byte >> bit & 1 == 1 { -CERTAINTY } else { CERTAINTY });
@@ -46,7 +45,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
                 decisions.llrs.extend(decisions.bytes.iter().copied().flat_map(llrs));
             }
             if run.wants_scatter.swap(false, SeqCst) {
-                decoder.scatter(code, &observation, &mut scatter);
+                decoder.scatter(code, &estimate.as_one_piece(), &mut scatter);
                 std::mem::swap(&mut run.telemetry().scatter, &mut scatter);
             }
             run.telemetry().effort += effort;

@@ -4,6 +4,7 @@ mod ber_counter;
 mod channel_emulator;
 mod channel_estimator;
 mod channel_settings;
+mod derived_reports;
 mod fec_decoder;
 mod fec_encoder;
 mod feedback;

@@ -6,7 +6,7 @@ use super::pacer::Pacer;
 use crate::Result;
 use crate::error::refuse;
 use crate::graph::{Block, BlockType, Output, Pace, Port, Progress, Setting, Settings, Setup, Unit};
-use crate::link::Run;
+use crate::link::{PastReports, Run};
 use crate::messages::Samples;
 use crate::sigmf::{Reader, Recording};
 
@@ -46,7 +46,7 @@ fn open(settings: &Settings) -> Result<Recording> {
 }
 
 /// The recording's own link settings; for a foreign one, those of the built-in flowgraph with as many antennas.
-fn presets(settings: &Settings) -> Result<Vec<(String, String)>> {
+fn presets(settings: &Settings) -> Result<(Vec<(String, String)>, PastReports)> {
     let recording = open(settings)?;
     let mut presets: Vec<(&str, String)> = match recording.channels() {
         _ if !recording.settings.is_empty() => Vec::new(),
@@ -55,7 +55,9 @@ fn presets(settings: &Settings) -> Result<Vec<(String, String)>> {
         _ => Vec::new(),
     };
     presets.extend(recording.sample_rate.map(|rate| ("link.sample_rate", rate.to_string())));
-    Ok(recording.settings.into_iter().chain(presets.into_iter().map(|(key, value)| (key.into(), value))).collect())
+    let reports = recording.reports()?.map_or(PastReports::Derived, |reports| PastReports::Stored(Arc::new(reports)));
+    let presets = presets.into_iter().map(|(key, value)| (key.into(), value));
+    Ok((recording.settings.into_iter().chain(presets).collect(), reports))
 }
 
 struct Player {

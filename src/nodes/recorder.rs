@@ -6,13 +6,13 @@ use std::sync::Arc;
 use crate::Result;
 use crate::graph::{Block, BlockType, Input, Port, Progress, Setting, Setup};
 use crate::link::Run;
-use crate::messages::Samples;
-use crate::sigmf::{Description, Writer};
+use crate::messages::{CSI, Feedback, Samples};
+use crate::sigmf::{Description, ReportLog, Writer};
 
 pub const TYPE: BlockType = BlockType::new(
     "recorder",
-    "a tap that writes samples as SigMF, with the link's settings",
-    &[Port::input::<Samples>("in")],
+    "a tap that writes samples as SigMF, with the link's settings and its CSI reports",
+    &[Port::input::<Samples>("in"), Port::input::<Feedback<CSI>>("csi").listening()],
     &[
         Setting::path("path", "the recording's name; .sigmf-meta and .sigmf-data are added").required(),
         Setting::flag("overwrite", "replaces a recording of that name"),
@@ -22,6 +22,8 @@ pub const TYPE: BlockType = BlockType::new(
 
 struct Recorder {
     input: Input<Samples>,
+    reports: Input<Feedback<CSI>>,
+    log: ReportLog,
     path: PathBuf,
     overwrite: bool,
     writer: Option<Writer>,
@@ -30,7 +32,15 @@ struct Recorder {
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (path, overwrite) = (setup.settings().path("path")?.into(), setup.settings().flag("overwrite")?);
-    Ok(Box::new(Recorder { input: setup.input("in")?, path, overwrite, writer: None, run: setup.run.clone() }))
+    Ok(Box::new(Recorder {
+        input: setup.input("in")?,
+        reports: setup.input("csi")?,
+        log: ReportLog::default(),
+        path,
+        overwrite,
+        writer: None,
+        run: setup.run.clone(),
+    }))
 }
 
 impl Block for Recorder {
@@ -53,8 +63,10 @@ impl Block for Recorder {
                 link.topology(),
                 if self.run.has_radio { "from a radio flowgraph" } else { "emulated" }
             ),
+            has_reports: !self.reports.has_ended(),
             settings: tables
                 .filter(|(key, value)| !value.is_empty() && !["link.csi", "link.sample_rate"].contains(&key.as_str()))
+                .filter(|(key, _)| key != "link.corrections" || !link.corrections)
                 .collect(),
         };
         self.writer = Some(Writer::create(&self.path, self.overwrite, &description)?);
@@ -62,9 +74,24 @@ impl Block for Recorder {
     }
 
     fn work(&mut self) -> Result<Progress> {
-        let (Some(samples), Some(writer)) = (self.input.take(), &mut self.writer) else { return Ok(Progress::Idle) };
+        let (samples, Some(writer)) = (self.input.take(), &mut self.writer) else { return Ok(Progress::Idle) };
+        // Taken after the samples and written before them, so that no frame is stored without the report that it names.
+        let mut progress = Progress::Idle;
+        self.log.bytes.clear();
+        while let Some(report) = self.reports.take() {
+            progress = Progress::Worked;
+            if !report.bytes.is_empty() {
+                self.log.push(&report.bytes);
+            }
+        }
+        writer.write_reports(&self.log)?;
+        let Some(samples) = samples else { return Ok(progress) };
         super::check_samples(&samples, self.run.link.format.antennas())?;
         writer.write(&samples.antennas, samples.dropped_before)?;
         Ok(Progress::Worked)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.writer.as_mut().map_or(Ok(()), Writer::finish)
     }
 }

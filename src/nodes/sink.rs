@@ -91,7 +91,10 @@ impl<D: Delivery> Sink<D> {
             }
             self.control = None;
         }
-        if code.scheme() != Scheme::OneBeam && (self.control.is_none() || code.scheme() != self.adapter.0) {
+        let is_backed_off = (self.adapter.0, code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
+        if code.scheme() != Scheme::OneBeam
+            && (self.control.is_none() || (code.scheme() != self.adapter.0 && !is_backed_off))
+        {
             self.adapter = (code.scheme(), RateAdapter::new(code));
         }
         let control = self.control.get_or_insert(Control::new(header.run_id, header.sequence));

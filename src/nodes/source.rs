@@ -133,7 +133,11 @@ impl<C: Content> Source<C> {
         });
         if link.auto_rate {
             let fresh = self.request.filter(|(_, frame)| self.frames - frame <= link.feedback_timeout);
-            return fresh.map_or_else(|| Mode::robust(&link.mode.code), |(mode, _)| mode);
+            let Some((mode, _)) = fresh else { return Mode::robust(&link.mode.code) };
+            // A receiver that has heard `adaptive` only as it backs off takes it for GCMB.
+            let own = Code::new(link.mode.code.scheme(), mode.code.antennas(), mode.code.constellation());
+            let is_backed_off = (link.mode.code.scheme(), mode.code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
+            return Mode { code: own.ok().filter(|_| is_backed_off).unwrap_or(mode.code), ..mode };
         }
         let (code, chosen) = (link.mode.code, self.run.controls().constellation);
         Mode {

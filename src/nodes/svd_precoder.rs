@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::beamform::{Precoder, ReportHeader};
+use gcmb_blocks::beamform::{Precoder, ReportHeader, Staleness};
+use gcmb_blocks::code::{Code, Scheme};
 
 use super::feedback::FeedbackInput;
 use crate::Result;
@@ -23,6 +24,7 @@ struct SvdPrecoder {
     reports: FeedbackInput<CSI>,
     output: Output<Codewords>,
     precoder: Precoder,
+    staleness: Staleness,
     /// The sequence number that the report in use measured, and the frame at which it came.
     in_use: Option<(u32, u64)>,
     frames: u64,
@@ -30,11 +32,13 @@ struct SvdPrecoder {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
+    let precoder = Precoder::new(setup.format().carriers(), setup.format().streams());
     Ok(Box::new(SvdPrecoder {
         input: setup.input("in")?,
         reports: FeedbackInput::new(setup, "csi")?,
         output: setup.output("out")?,
-        precoder: Precoder::new(setup.format().carriers(), setup.format().streams()),
+        staleness: Staleness::new(&precoder),
+        precoder,
         in_use: None,
         frames: 0,
         run: setup.run.clone(),
@@ -51,6 +55,13 @@ impl Block for SvdPrecoder {
             self.reports.take_due(self.frames, |report| match ReportHeader::parse(report) {
                 Ok(about) if about.run_id == header.run_id && self.precoder.load(report).is_ok() => {
                     self.in_use = Some((about.sequence, self.frames));
+                    if !self.precoder.ratios().is_empty() {
+                        self.staleness.observe(
+                            &self.precoder,
+                            about.sequence,
+                            header.sequence.wrapping_sub(about.sequence),
+                        );
+                    }
                 }
                 _ => self.run.count("reports_refused", 1),
             });
@@ -64,7 +75,14 @@ impl Block for SvdPrecoder {
             }
             precoded.header = *header;
             precoded.header.report_age = self.in_use.map_or(0, |(measured, _)| age(measured) as u16);
-            self.precoder.apply(&header.mode.code, matrices, &mut precoded.matrices);
+            let code = &mut precoded.header.mode.code;
+            let adapts = code.scheme() == Scheme::Adaptive && !self.precoder.ratios().is_empty();
+            if adapts && !self.staleness.favours_adaptive(code.constellation(), precoded.header.report_age.into()) {
+                // The codewords are GCMB's so far. The header tells the receiver that they stay so.
+                *code = Code::new(Scheme::Gcmb, code.antennas(), code.constellation())?;
+                self.run.count("adaptive_frames_sent_as_gcmb", 1);
+            }
+            self.precoder.apply(code, matrices, &mut precoded.matrices);
             self.frames += 1;
             let mut telemetry = self.run.telemetry();
             telemetry.report_age = precoded.header.report_age;

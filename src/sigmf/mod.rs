@@ -3,18 +3,21 @@
 mod datatype;
 mod reader;
 mod recording;
+mod reports;
 mod writer;
 
 use std::path::{Path, PathBuf};
 
 pub use reader::Reader;
 pub use recording::Recording;
+pub use reports::{ReportLog, StoredReports};
 pub use writer::{Description, Writer};
 
 /// The version of the `gcmb:` metadata.
 const FORMAT_VERSION: u64 = 1;
 const META: &str = ".sigmf-meta";
 const DATA: &str = ".sigmf-data";
+const REPORTS: &str = ".gcmb-reports";
 const COLLECTION: &str = ".sigmf-collection";
 const ARCHIVE: &str = ".sigmf";
 

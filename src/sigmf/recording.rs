@@ -5,16 +5,18 @@ use std::io::Read;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::datatype::Datatype;
-use super::{ARCHIVE, COLLECTION, DATA, FORMAT_VERSION, META, stem};
+use super::{ARCHIVE, COLLECTION, DATA, FORMAT_VERSION, META, ReportLog, StoredReports, stem};
 use crate::error::refuse;
 use crate::files::{self, with_suffix};
 use crate::{Error, Result};
 
 const MAX_METADATA_BYTES: u64 = 64 << 20;
+const MAX_REPORT_BYTES: u64 = 2 << 30;
 const MAX_CHANNELS: usize = 64;
 
 /// The fields that a player needs. Any others are ignored, as the specification asks.
@@ -41,6 +43,10 @@ struct Global {
     format_version: Option<f64>,
     #[serde(rename = "gcmb:settings")]
     settings: Option<BTreeMap<String, Value>>,
+    #[serde(rename = "gcmb:reports")]
+    reports: Option<String>,
+    #[serde(rename = "gcmb:reports_file")]
+    reports_file: Option<PathBuf>,
 }
 
 #[derive(Deserialize)]
@@ -69,6 +75,14 @@ pub struct Recording {
     pub sample_rate: Option<f64>,
     /// `link.*` and `feedback.*`, if gcmb recorded it.
     pub settings: Vec<(String, String)>,
+    reports: Option<Reports>,
+}
+
+/// Where the CSI reports are.
+#[derive(Clone, Debug)]
+enum Reports {
+    Base64(String),
+    File(PathBuf),
 }
 
 impl Recording {
@@ -99,11 +113,27 @@ impl Recording {
         let (datatype, whole) = (Datatype::parse(format)?, 0..files::open(path)?.1);
         let channels = channels.unwrap_or(if datatype.bytes == 2 { 1 } else { 2 });
         let stream = Stream { path: path.into(), datatype, channels, extents: vec![whole], is_cut: false };
-        Ok(Self { streams: vec![stream], sample_rate: None, settings: Vec::new() })
+        Ok(Self { streams: vec![stream], sample_rate: None, settings: Vec::new(), reports: None })
     }
 
     pub fn channels(&self) -> usize {
         self.streams.iter().map(|stream| stream.channels).sum()
+    }
+
+    /// The CSI reports, if they were stored and are still there.
+    pub fn reports(&self) -> Result<Option<StoredReports>> {
+        let bytes = match &self.reports {
+            None => return Ok(None),
+            Some(Reports::Base64(text)) => BASE64_STANDARD
+                .decode(text.split_ascii_whitespace().collect::<String>())
+                .map_err(|error| Error::input(format!("gcmb:reports is not base64: {error}")))?,
+            Some(Reports::File(path)) if !path.is_file() => {
+                tracing::warn!("{} is missing, so closed-loop frames may not decode", path.display());
+                return Ok(None);
+            }
+            Some(Reports::File(path)) => files::read(path, MAX_REPORT_BYTES)?,
+        };
+        Ok(Some(StoredReports::new(ReportLog { bytes })))
     }
 
     fn pair(meta: &Path) -> Result<Self> {
@@ -149,7 +179,9 @@ impl Recording {
         let as_text = |value: Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         let settings =
             global.settings.unwrap_or_default().into_iter().map(|(key, value)| (key, as_text(value))).collect();
+        let beside = |name: PathBuf| Some(Reports::File(path.with_file_name(name.file_name()?)));
         Ok(Self {
+            reports: global.reports.map(Reports::Base64).or_else(|| beside(global.reports_file?)),
             streams: vec![Stream { path, datatype, channels, extents, is_cut }],
             sample_rate: global.sample_rate,
             settings,
