@@ -122,6 +122,7 @@ class Interop(unittest.TestCase):
         tmux("new-session", "-d", "-x", "80", "-y", "24", f"{shell}; sleep 600")
         self.addCleanup(tmux, "kill-server")
         wait_for("closed", "ideal GCMB", "λ1 λ2", "Constellation", "fast path", "decoder", "SNR 25 dB")
+        wait_for("EVM", "Found: Doppler")
         self.assertNotRegex(tmux("capture-pane", "-p", "-e"), r"\x1b\[[0-9;]*38;")
         tmux("send-keys", "-", "D", "c", "f")
         wait_for("SNR 24 dB", "Doppler 10 Hz", "gcmb qam64", "feedback off", " open")

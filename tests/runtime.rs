@@ -58,11 +58,13 @@ const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("
 
 #[test]
 fn a_running_link_does_not_allocate() {
-    let links: [&[_]; 5] = [
+    let links: [&[_]; 7] = [
         &[],
         &[("feedback.loss", "1"), ("channel.clock_ppm", "40"), ("channel.doppler_hz", "100")],
         &[("link.fec", "3/4"), ("link.scheme", "adaptive"), ("feedback.loss", "0.3")],
         &[("link.scheme", "pcmb"), ("link.antennas", "4"), ("channel.snr_db", "22")],
+        &[("channel.preset", "cheap-boards"), ("channel.doppler_hz", "200"), ("channel.burst_db", "-10")],
+        &[("channel.spurs_hz", "1M,-3.3M"), ("channel.spur_on_ms", "70"), ("channel.neighbour_db", "-15")],
         &[("link.csi", "perfect"), ("channel.hold_frames", "3")],
     ];
     for settings in links {

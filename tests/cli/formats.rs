@@ -29,6 +29,24 @@ fn recordings_decode() {
     assert_eq!(bench.text("out"), "Golden Coded Multiple Beamforming\n".repeat(12));
 }
 
+/// The counts are those that version 1 gave as it recorded. Their IQ imbalance makes today's estimator disagree with it.
+#[test]
+fn closed_loop_recordings_follow_the_reports_of_version_1() {
+    let bench = version_1();
+    for (name, frames, bit_errors) in [("coarse", 24.0, 347.0), ("coarse-adaptive", 16.0, 1424.0)] {
+        let replay = |settings: &str| bench.run(&format!("replay player.path={name} {settings}"));
+        let (plain, corrected) = (replay("link.corrections=off"), replay(""));
+        // SIMD paths round differently.
+        assert!((number(&plain, "bit_errors") - bit_errors).abs() <= 2.0, "{plain}");
+        assert!(number(&corrected, "bit_errors") < 0.8 * bit_errors, "{corrected}");
+        assert!([&plain, &corrected].iter().all(|summary| number(summary, "frames_received") == frames));
+
+        let meta = format!("{name}.sigmf-meta");
+        bench.write(&meta, bench.text(&meta).replacen("\"gcmb:", "\"gcmb:reports\": \"\", \"gcmb:", 1));
+        assert!(number(&replay(""), "bit_errors") > 2.0 * number(&corrected, "bit_errors"), "own reports would do");
+    }
+}
+
 #[test]
 fn sweep_results_open_whole() {
     let bench = version_1();

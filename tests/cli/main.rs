@@ -1,6 +1,7 @@
 //! The `gcmb` command, used as its users do. Nothing here depends on timing, and nothing is sent beyond 127.0.0.1.
 
 mod ber;
+mod flaws;
 mod flowgraphs;
 mod formats;
 mod link;

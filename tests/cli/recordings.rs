@@ -151,3 +151,48 @@ fn bad_metadata_is_refused() {
         bench.fails(2, "run replay player.path=bad", &[cause]);
     }
 }
+
+const COARSE: &str = "feedback.bits=4,2 channel.doppler_hz=20 channel.snr_db=26";
+
+#[test]
+fn a_closed_loop_recording_survives_rounding_to_8_bits_and_a_cut_at_its_start() {
+    let bench = Bench::new();
+    let live = bench.run(&format!("record --frames 150 recorder.path=take channel.rx_iq_phases_deg=4 {COARSE}"));
+    assert_eq!(counts(&bench.run("replay player.path=take")), counts(&live));
+    assert!(!bench.path("take.gcmb-reports").exists());
+    let rounded = |&bytes: &[u8; 4]| ((f32::from_le_bytes(bytes) * 127.0).round() / 127.0).to_le_bytes();
+    let data: Vec<u8> = bench.read("take.sigmf-data").as_chunks().0.iter().flat_map(rounded).collect();
+    bench.write("take.sigmf-data", &data[16 * 4800 * 5..]);
+    let replay = bench.run("replay player.path=take");
+    assert!(
+        number(&replay, "frames_received") == 145.0 && number(&replay, "ber") < 1.4 * number(&live, "ber"),
+        "{replay}"
+    );
+}
+
+#[test]
+fn reports_are_stored_by_a_killed_recorder_and_by_one_that_records_a_replay() {
+    let bench = Bench::new();
+    let flaws = "channel.preset=cheap-boards link.constellation=qam4 channel.snr_db=40";
+    let process = bench.start(&format!("run record recorder.path=take link.sample_rate=1M {COARSE} {flaws}"));
+    wait_until(|| size(&bench.path("take.sigmf-data")) > 3_000_000);
+    drop(process);
+    bench.write(
+        "again.toml",
+        bench.stdout("show replay").replace("\"player ->", "\"player -> tap\", \"player ->") + "[tap]\ntype='recorder'",
+    );
+    let first = bench.run("again.toml player.path=take tap.path=copy");
+    assert!(number(&first, "closed_loop_share") > 0.8 && number(&first, "bit_errors") == 0.0, "{first}");
+    assert_eq!(counts(&bench.run("replay player.path=copy")), counts(&first));
+
+    let warnings = || bench.start("run replay --unpaced player.path=take").end(0).1;
+    bench.write("take.gcmb-reports", &bench.read("take.gcmb-reports")[..1001]);
+    assert!(warnings().contains("cut short"));
+    std::fs::remove_file(bench.path("take.gcmb-reports")).unwrap();
+    assert!(warnings().contains("take.gcmb-reports is missing"));
+    bench.write(
+        "copy.sigmf-meta",
+        bench.text("copy.sigmf-meta").replace("\"gcmb:reports\": \"", "\"gcmb:reports\": \"?"),
+    );
+    bench.fails(2, "run replay player.path=copy", &["gcmb:reports", "base64"]);
+}
