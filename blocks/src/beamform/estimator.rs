@@ -86,9 +86,10 @@ impl ChannelEstimator {
     }
 
     /// Fills `reception` for the `frame` that was estimated last, which was sent through `precoder`. If the channel
-    /// moves within it, that is followed, and the SVD becomes that of its end.
+    /// moves within it, that is followed, and the SVD becomes that of the channel
+    /// which a report on this frame is expected to meet.
     pub fn receive(&mut self, frame: &Frame, precoder: &Precoder, reception: &mut Reception) {
-        let [whitened, latest] = &mut self.work;
+        let [whitened, later] = &mut self.work;
         Matrices::multiply(whiten(frame, &self.channel, whitened), precoder.v(), &mut reception.channel);
         match frame.whitening() {
             Some(whitening) => Matrices::multiply(whitening, &frame.data, &mut reception.data),
@@ -109,8 +110,8 @@ impl ChannelEstimator {
         self.frames += 1;
         if frame.has_moved || self.is_growing {
             let start = Start { frame, precoder, channel: &self.channel, shape: self.shape, svd: &self.svd };
-            self.follower.run(&start, &self.smoother, &mut self.remodulator, reception, latest);
-            self.svd.decompose(whiten(frame, latest, whitened));
+            self.follower.run(&start, &self.smoother, &mut self.remodulator, reception, later);
+            self.svd.decompose(whiten(frame, later, whitened));
         }
         if let Some(weights) = frame.symbol_weights() {
             let Reception { channel, data, noise_variance, ratios, course } = reception;

@@ -16,12 +16,13 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::dynamics::Dynamics;
+use super::forecast::Forecast;
 use super::remodulator::Remodulator;
 use super::smoother::{Shape, Smoother};
 use super::{Precoder, Reception, Svd};
 use crate::code::{Code, Scheme};
 use crate::detect::Observation;
-use crate::ofdm::{Format, Frame, Layout, SEGMENT};
+use crate::ofdm::{Format, Frame, Layout, PREAMBLE_SYMBOLS, SEGMENT};
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Matrices};
 
@@ -49,8 +50,7 @@ pub(super) struct Follower {
     block_symbols: usize,
     /// How much a measurement on each subcarrier counts for each row: by its noise and its decisions, and by its noise.
     trust: Matrices,
-    /// See [`Dynamics::speed`]; of the last frames.
-    speed: Option<f32>,
+    forecast: Forecast,
     level: Matrices,
     slope: Matrices,
     /// A column of S² entries for the head and for each block; and the time and the weight of each.
@@ -79,7 +79,7 @@ impl Follower {
             head_symbols: format.head_symbols(),
             block_symbols: if size == 2 { 4 } else { size },
             trust: shaped(1),
-            speed: None,
+            forecast: Forecast::new(&shaped(size)),
             level: shaped(size),
             slope: shaped(size),
             measured: shaped(symbols + size),
@@ -96,14 +96,14 @@ impl Follower {
         }
     }
 
-    /// Gives `reception`, which holds the frame as if the channel stood still, its course, and sets `latest` to H at its end.
+    /// Gives `reception`, which holds the frame as if the channel stood still, its course, and sets `later` to H as it will be when a report on it is used.
     pub fn run(
         &mut self,
         start: &Start,
         smoother: &Smoother,
         remodulator: &mut Remodulator,
         reception: &mut Reception,
-        latest: &mut Matrices,
+        later: &mut Matrices,
     ) {
         let (frame, size) = (start.frame, start.channel.rows());
         self.weigh_subcarriers(start);
@@ -113,11 +113,13 @@ impl Follower {
         let by_pilots = 4.0 * frame.ageing_variance / (size as f32 * power * span * span);
         let dynamics = Dynamics {
             noise: frame.head_noise.max(1e-12) / power * start.shape.order as f32 / SEGMENT as f32,
-            speed: self.speed.unwrap_or(by_pilots).max(0.02 * by_pilots),
+            speed: self.forecast.fading.unwrap_or(by_pilots).max(0.02 * by_pilots),
         };
         self.go_forwards(start, &dynamics, smoother, remodulator, reception);
         self.smooth_in_time(start, &dynamics);
-        self.note_speed(power, columns);
+        self.paths.regroup(columns);
+        self.forecast.note_fading(&self.paths, power);
+        self.paths.regroup(size);
         // Where nothing was decided, all that came is residual.
         self.residual.copy_from(&frame.data);
         for index in 0..self.decided.len() {
@@ -128,22 +130,10 @@ impl Follower {
         }
         self.paths.regroup(columns);
         turn(&mut self.paths, self.turns[size / 2..].iter().step_by(size));
-        latest.columns_of(&self.paths, columns - size..columns);
+        // The report on this frame will be as old as the one that this frame followed.
+        let ahead = f32::from(frame.header.report_age) * (span + PREAMBLE_SYMBOLS as f32);
+        self.forecast.predict(&self.paths, power, ahead, later);
         self.describe(start, reception);
-    }
-
-    /// Takes the mean squared slope of H, over its `power`, from the early part of the frame.
-    fn note_speed(&mut self, power: f32, columns: usize) {
-        let ([first, later, ..], size) = (&mut self.block_work, self.level.rows());
-        let elapsed = (columns - size).min(LONGEST_REACH as usize / size * size);
-        self.paths.regroup(columns);
-        first.columns_of(&self.paths, 0..size);
-        later.columns_of(&self.paths, elapsed..elapsed + size);
-        self.paths.regroup(size);
-        later.blend(1.0, -1.0, first);
-        let speed = later.mean_power() / power / (elapsed * elapsed) as f32;
-        self.speed =
-            Some(self.speed.map_or(speed, |mean| mean + (speed - mean) / 8.0)).filter(|speed| speed.is_finite());
     }
 
     fn weigh_subcarriers(&mut self, Start { frame, svd, .. }: &Start) {

@@ -3,6 +3,7 @@
 mod dynamics;
 mod estimator;
 mod follower;
+mod forecast;
 mod givens;
 mod precoder;
 mod reception;

@@ -7,7 +7,7 @@ use crate::{Error, ensure};
 
 /// Data subcarriers for each 64 points of the FFT.
 pub(crate) const SEGMENT: usize = 48;
-const PREAMBLE_SYMBOLS: usize = 2;
+pub(crate) const PREAMBLE_SYMBOLS: usize = 2;
 /// Each run of this many occupied subcarriers has a pilot in its middle.
 const PILOT_SPACING: i32 = 13;
 

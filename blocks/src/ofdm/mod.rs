@@ -19,8 +19,8 @@ mod truth;
 mod window;
 
 pub use flaws::Impairments;
-pub(crate) use format::SEGMENT;
 pub use format::{Format, Layout};
+pub(crate) use format::{PREAMBLE_SYMBOLS, SEGMENT};
 pub use frame::Frame;
 pub use header::Header;
 pub use input::InputLevel;
