@@ -24,7 +24,8 @@ pub fn largest_cause(link: &Link, now: &Telemetry, is_replay: bool) -> Option<St
     let (noise, floor) = (f64::from(now.impairments.noise), f64::from(now.impairments.noise_floor));
     let of_channel =
         [scene.echoes(noise - floor), scene.fading(), scene.oscillators(), scene.clock(now.clock_offset.into())];
-    let explained: f64 = of_channel.iter().flatten().map(|cause| cause.0).sum();
+    let in_head = scene.between_chains(3 * link.format.fft_size());
+    let explained = in_head + of_channel.iter().flatten().map(|cause| cause.0).sum::<f64>();
     // The noise floor holds interference, and some of the oscillators' noise.
     let thermal = floor / f64::from(now.impairments.noise_unevenness.max(1.0));
     let thermal = (thermal - scene.linewidth() * PI * 16.0).max(floor / 100.0).min(noise);
@@ -106,6 +107,11 @@ impl Scene<'_> {
         self.measured.linewidth.map_or(0.0, f64::from)
     }
 
+    /// What oscillators that differ by chain add over so many `samples`.
+    fn between_chains(&self, samples: usize) -> f64 {
+        f64::from(self.measured.ageing).min(PI * self.linewidth() * samples as f64)
+    }
+
     fn oscillators(&self) -> Option<Cause> {
         let linewidth = f64::from(self.measured.linewidth?);
         // The pilots take out the common phase of each symbol, but not what happens within it.
@@ -119,10 +125,8 @@ impl Scene<'_> {
         if !self.link.corrections {
             remedy += " If each chain has an oscillator of its own, set link.corrections=on.";
         }
-        // Chains that differ add what they do through the frame, or when that is followed, through the head.
-        let span =
-            if self.link.corrections { 3 * self.link.format.fft_size() } else { self.link.format.frame_samples() };
-        let between_chains = f64::from(self.measured.ageing).min(PI * linewidth * span as f64);
+        let between_chains =
+            if self.link.corrections { 0.0 } else { self.between_chains(self.link.format.frame_samples()) };
         Some((
             in_symbol + between_chains,
             format!("Phase noise: the oscillators' linewidth is {}", self.hertz(linewidth)),
