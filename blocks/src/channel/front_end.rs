@@ -78,8 +78,7 @@ impl FrontEnd {
             .flaws
             .touch_receiver()
             .then(|| ReceiveChains::new(settings, antennas, sample_rate, mix_seed(seed, 1)));
-        let unset_limit = if settings.converter_bits > 0 { 1.0 } else { f32::MAX };
-        let limit = if settings.clip_level > 0.0 { settings.clip_level as f32 } else { unset_limit };
+        let limit = settings.full_scale();
         Self {
             noise: 0.0,
             step: ((offset - offset.round()) * TURN) as i64,

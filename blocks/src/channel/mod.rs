@@ -84,6 +84,14 @@ pub struct ChannelSettings {
     pub flaws: Flaws,
 }
 
+impl ChannelSettings {
+    /// The level at which I and Q are clipped; the largest number if they are not.
+    pub fn full_scale(&self) -> f32 {
+        let unset = if self.converter_bits > 0 { 1.0 } else { f32::MAX };
+        if self.clip_level > 0.0 { self.clip_level as f32 } else { unset }
+    }
+}
+
 impl Default for ChannelSettings {
     fn default() -> Self {
         Self {
