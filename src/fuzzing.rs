@@ -6,7 +6,7 @@ use gcmb_blocks::beamform::Precoder;
 use gcmb_blocks::ofdm::Header;
 
 use crate::Flowgraph;
-use crate::sigmf::Recording;
+use crate::recording::sigmf::Recording;
 use crate::text::{Unit, decode, parse_quantity};
 use crate::transport::{Segment, StreamReceiver, datagram};
 

@@ -1,8 +1,8 @@
 //! A real-time radio link for Golden Coded Multiple Beamforming, as a flowgraph of blocks.
 //!
-//! A [`Flowgraph`] is read from TOML or built in Rust, and run on a channel emulator or on SoapySDR radios. [`graph`] and
-//! [`messages`] have what a block of your own needs, and [`blocks`] has the signal processing, which works without any
-//! of this.
+//! A [`Flowgraph`] is read from TOML or built in Rust, and run on a channel emulator or on SoapySDR radios. [`graph`],
+//! [`messages`] and [`measurements`] have what a block of your own needs, and [`blocks`] has the signal processing,
+//! which works without any of this.
 //!
 //! ```
 //! use gcmb::graph::{BlockType, Port, Progress};
@@ -26,9 +26,13 @@
 //! # Ok::<(), gcmb::Error>(())
 //! ```
 
+mod channel;
 mod cli;
 mod clock;
+mod console;
+mod data;
 mod error;
+mod feedback;
 mod files;
 mod flowgraph;
 #[cfg(fuzzing)]
@@ -36,22 +40,26 @@ mod flowgraph;
 pub mod fuzzing;
 pub mod graph;
 mod link;
-pub mod messages;
 mod monitor;
-mod nodes;
 mod npy;
 mod radio;
-mod sigmf;
+mod receiver;
+mod recording;
+mod runtime;
+mod settings;
 mod stats;
+mod summary;
 mod sweep;
 mod text;
+mod transmitter;
 mod transport;
 
 pub use cli::main;
 pub use error::{Error, Result};
 pub use flowgraph::{Flowgraph, Running};
 pub use gcmb_blocks as blocks;
-pub use link::{BlockLoad, Impairments, RunOptions, Spur, Summary};
+pub use link::{RunOptions, measurements, messages};
+pub use summary::{BlockLoad, Impairments, Spur, Summary};
 
 /// Seeded, so that a property test repeats.
 #[cfg(test)]

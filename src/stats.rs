@@ -41,12 +41,16 @@ pub struct ErrorHistory {
     /// Bits and errors.
     batches: [(f64, f64); BATCHES],
     doublings: u32,
+    /// Frames counted.
     pub frames: u64,
+    /// Their bits.
     pub bits: u64,
+    /// The wrong ones.
     pub errors: u64,
 }
 
 impl ErrorHistory {
+    /// Takes a frame.
     pub fn add(&mut self, bits: u64, errors: u64) {
         if (self.frames >> self.doublings) as usize == BATCHES {
             let pair = |k: usize| {
@@ -62,10 +66,12 @@ impl ErrorHistory {
         self.errors += errors;
     }
 
+    /// The share of wrong bits, if there were any bits.
     pub fn rate(&self) -> Option<f64> {
         (self.bits > 0).then(|| self.errors as f64 / self.bits as f64)
     }
 
+    /// Its 95 % interval.
     pub fn interval(&self) -> (f64, f64) {
         let (errors, bits) = (self.errors as f64, self.bits as f64);
         if self.errors == 0 {

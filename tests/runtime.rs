@@ -1,7 +1,6 @@
 //! The runtime, with blocks of a user's own. One test at a time, since they share the allocator's count.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use gcmb::graph::{BlockType, Port, Progress, Setting};
@@ -11,7 +10,8 @@ use gcmb::{Error, Flowgraph, Result, RunOptions, Summary};
 struct Counting;
 
 static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
-static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+#[expect(clippy::disallowed_types, reason = "it is held around a whole run")]
+static ONE_AT_A_TIME: std::sync::Mutex<()> = std::sync::Mutex::new(());
 thread_local!(static IS_WORKER: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
 
 // SAFETY: every call goes to the system allocator unchanged.

@@ -5,8 +5,8 @@ use std::time::Duration;
 use gcmb_blocks::SimdPath;
 use serde_json::{Value, json};
 
-use super::output::{print, print_json};
 use crate::clock::cores;
+use crate::console::{print, print_json};
 use crate::text::si;
 use crate::{BlockLoad, Flowgraph, Result, RunOptions, Summary};
 

@@ -13,8 +13,8 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::output::{note, print, print_json};
 use super::values::{self, MAX_POINTS, named};
+use crate::console::{note, print, print_json};
 use crate::error::refuse;
 use crate::sweep::{self, Channel, Conditions, FeedbackQuality, Limits, Point, Row, Shard, Store};
 use crate::text::{Unit, choose};

@@ -1,9 +1,9 @@
 //! `gcmb list`.
 
 use crate::flowgraph::BUILT_IN;
-use crate::graph::Setting;
+use crate::flowgraph::TYPES;
+use crate::link::kit::Setting;
 use crate::link::{FEEDBACK_SETTINGS, LINK_SETTINGS};
-use crate::nodes::TYPES;
 
 pub fn list() -> String {
     let mut text = String::from("Flowgraphs (gcmb show NAME prints one)\n");

@@ -3,7 +3,6 @@
 mod bench;
 mod ber;
 mod list;
-mod output;
 mod run;
 mod values;
 
@@ -12,10 +11,9 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use crate::console::{note, print};
 use clap::{CommandFactory, Parser, Subcommand};
 use gcmb_blocks::SimdPath;
-use output::print;
-pub use output::{hold_notes, note};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::text::printable;
@@ -88,7 +86,7 @@ pub fn main() -> ExitCode {
     if first.is_none_or(|first| first.starts_with('-') && !["-h", "--help", "-V", "--version"].contains(&&*first)) {
         arguments.insert(arguments.len().min(1), "run".into());
     }
-    output::install();
+    crate::console::install();
     let result = match Cli::try_parse_from(arguments) {
         Ok(cli) => execute(cli.command),
         Err(help) if !help.use_stderr() => print(&help.to_string()),

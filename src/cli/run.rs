@@ -6,8 +6,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::output::{print, print_json};
 use super::{catch_signals, values};
+use crate::console::{print, print_json};
 use crate::error::refuse;
 use crate::files::cannot_write;
 use crate::flowgraph::BUILT_IN;

@@ -46,7 +46,15 @@ pub(super) fn parse(text: &str, name: &str, folder: &Path) -> Result<Flowgraph> 
                     graph.blocks.push((name.into(), here));
                 }
                 for (key, value) in table {
-                    graph.assignments.push(assignment(name, key.get_ref(), value, origin(key.span()))?);
+                    let DeValue::Table(inner) = value.get_ref() else {
+                        graph.assignments.push(assignment(name, key.get_ref(), value, origin(key.span()))?);
+                        continue;
+                    };
+                    // As in a further link's `feedback.loss = 0.1`.
+                    for (last, value) in inner {
+                        let dotted = format!("{}.{}", key.get_ref(), last.get_ref());
+                        graph.assignments.push(assignment(name, &dotted, value, origin(last.span()))?);
+                    }
                 }
             }
             _ => return Err(unknown("top-level key", name, &["version", "edges"]).at(here)),

@@ -1,19 +1,27 @@
 //! Flowgraphs: described in TOML or in Rust, checked, and run.
 
+mod catalogue;
 mod file;
+mod links;
 mod plan;
 mod running;
+mod tester;
+mod watched;
 mod wiring;
 
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
-pub(crate) use plan::Plan;
+pub(crate) use catalogue::TYPES;
+use plan::Plan;
 pub use running::Running;
+pub use tester::Tester;
+pub(crate) use watched::Watched;
 
+use crate::Result;
 use crate::error::refuse;
-use crate::graph::BlockType;
-use crate::{Result, RunOptions, Summary};
+use crate::link::{BlockType, RunOptions};
+use crate::summary::Summary;
 
 macro_rules! built_in {
     ($($name:literal),+) => {
@@ -96,7 +104,7 @@ pub struct Flowgraph {
 
 impl Default for Flowgraph {
     fn default() -> Self {
-        Self { types: crate::nodes::TYPES.to_vec(), blocks: Vec::new(), assignments: Vec::new(), edges: Vec::new() }
+        Self { types: TYPES.to_vec(), blocks: Vec::new(), assignments: Vec::new(), edges: Vec::new() }
     }
 }
 
@@ -134,13 +142,13 @@ impl Flowgraph {
         self
     }
 
-    /// Adds a block.
+    /// Adds a block, or with the type `link` a further link.
     pub fn add(&mut self, name: &str, block_type: &str) -> &mut Self {
         self.blocks.push((name.into(), Origin::call(format!("add({name:?})"))));
         self.set(&format!("{name}.type"), block_type)
     }
 
-    /// Sets `TABLE.KEY`, as `--set` does. TABLE is `link`, `feedback` or a block's name.
+    /// Sets `TABLE.KEY`, as `--set` does. TABLE is `link`, `feedback`, or the name of a block or a further link.
     pub fn set(&mut self, key: &str, value: impl Display) -> &mut Self {
         let value = value.to_string();
         let origin = Origin::call(format!("{key}={}", value.chars().take(80).collect::<String>()));

@@ -4,11 +4,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
-use super::Plan;
+use super::{Plan, Watched};
 use crate::clock::{cores, process_cpu_time};
-use crate::graph::scheduler::{Node, Scheduler};
-use crate::link::{BlockLoad, Run, Telemetry, diagnose};
-use crate::{Error, Result, RunOptions, Summary};
+use crate::link::RunOptions;
+use crate::runtime::Scheduler;
+use crate::summary::{Reading, Summary, diagnose};
+use crate::{Error, Result};
 
 /// No block has worked or waited for the clock for this long.
 const STALL: Duration = Duration::from_secs(3);
@@ -18,7 +19,8 @@ const MAX_THREADS: usize = 256;
 
 /// A started flowgraph. Dropping it stops the graph, without waiting.
 pub struct Running {
-    pub(crate) run: Arc<Run>,
+    /// Never empty.
+    pub(crate) links: Vec<Watched>,
     scheduler: Arc<Scheduler>,
     started: (Instant, Duration),
     /// Wall and CPU time at the end.
@@ -29,14 +31,11 @@ pub struct Running {
 
 impl Running {
     pub(super) fn start(plan: &Plan, options: &RunOptions) -> Result<Self> {
-        let run = plan.new_run(options)?;
-        if run.has_radio {
-            crate::radio::check_support()?;
-        }
+        let mut links = plan.settle(options)?;
         let workers = options.threads.unwrap_or(cores().min(4)).clamp(1, MAX_THREADS);
-        let scheduler = Scheduler::start(plan.build(&run, false)?, run.clone(), workers)?;
+        let scheduler = Scheduler::start(plan.build(&mut links, false)?, workers, options.paced)?;
         Ok(Self {
-            run,
+            links,
             scheduler,
             started: (Instant::now(), process_cpu_time()),
             ended: None,
@@ -46,8 +45,8 @@ impl Running {
 
     /// Ends the sources. What is on its way is still decoded and counted.
     pub fn stop(&self) {
-        if !self.run.is_stopping() {
-            self.run.stop();
+        if !self.is_stopping() {
+            self.links.iter().for_each(|link| link.stop.request());
             self.scheduler.nudge();
         }
     }
@@ -77,29 +76,24 @@ impl Running {
 
     /// The figures so far, or the final ones.
     pub fn summary(&self) -> Summary {
-        let (mut summary, now) = self.reading();
-        summary.diagnosis = diagnose(&self.run, &Telemetry::default(), &now, &summary.blocks, summary.wall_s);
-        summary
+        let diagnosed = |(index, watched): (usize, &Watched)| {
+            let (mut summary, now) = self.reading(index);
+            summary.diagnosis = diagnose(&watched.link, &Reading::default(), &now, &summary.blocks, summary.wall_s);
+            summary
+        };
+        Summary::of_links(self.links.iter().enumerate().map(diagnosed).collect())
     }
 
-    /// The summary without its diagnosis, and what it was made from.
-    pub(crate) fn reading(&self) -> (Summary, Telemetry) {
-        let now = self.run.telemetry().clone();
-        let load = |node: &Node| BlockLoad {
-            name: node.name.clone(),
-            type_name: node.type_name,
-            cpu_s: node.cpu_ns.load(SeqCst) as f64 * 1e-9,
-            queue: node
-                .inputs
-                .iter()
-                .find(|edge| !edge.is_feedback)
-                .map_or((0, 0), |edge| (edge.queued.load(SeqCst), edge.capacity.load(SeqCst))),
-        };
-        let blocks: Vec<BlockLoad> = self.scheduler.nodes.iter().map(load).collect();
-        let in_radios = if self.run.has_radio { 2_000_000 / self.run.link.format.frame_samples() } else { 0 };
-        let in_flight =
-            if self.ended.is_some() { 0 } else { in_radios + blocks.iter().map(|block| block.queue.1).sum::<usize>() };
-        (Summary::new(&self.run, &now, blocks, self.ended.unwrap_or_else(|| self.times()), in_flight as u64), now)
+    /// One link's summary without its diagnosis, and what that was made from.
+    pub(crate) fn reading(&self, link: usize) -> (Summary, Reading) {
+        let (mut summary, now) =
+            self.links[link].read(self.ended.unwrap_or_else(|| self.times()), self.ended.is_some());
+        summary.link = (self.links.len() > 1).then(|| self.links[link].link.name.clone());
+        (summary, now)
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.links.iter().all(|link| link.stop.is_requested())
     }
 
     fn times(&self) -> (f64, f64) {
@@ -129,7 +123,7 @@ impl Running {
         };
         let edge = busy.inputs.first().map_or(String::new(), |edge| format!("the edge {} is stuck: ", edge.label));
         let cause = format!("{edge}block {:?} has not returned for {} s", busy.name, PATIENCE.as_secs());
-        let should_end = self.run.is_stopping() || self.scheduler.failure().is_some();
+        let should_end = self.is_stopping() || self.scheduler.failure().is_some();
         if self.quiet.1 >= PATIENCE && should_end {
             self.scheduler.fail(Error::failure(cause));
             return true;

@@ -4,7 +4,7 @@ use super::Origin;
 use super::plan::Planned;
 use crate::Result;
 use crate::error::refuse;
-use crate::graph::Port;
+use crate::runtime::Port;
 use crate::text::choose;
 
 const MAX_EDGES: usize = 1024;
@@ -17,15 +17,20 @@ pub(super) struct Wire {
     pub from: End,
     pub to: End,
     pub label: String,
-    origin: Origin,
+    pub origin: Origin,
 }
 
-/// The edges that `chains` describe, and the blocks in the order of the data.
-pub(super) fn wire(blocks: &[Planned], chains: &[(String, Origin)]) -> Result<(Vec<Wire>, Vec<usize>)> {
+/// The edges that `chains` describe.
+pub(super) fn wire(blocks: &[Planned], chains: &[(String, Origin)]) -> Result<Vec<Wire>> {
     let mut wires = Vec::new();
     for (chain, origin) in chains {
         add_chain(blocks, chain, origin, &mut wires).map_err(|error| error.at(origin))?;
     }
+    Ok(wires)
+}
+
+/// Gives each listening input its edge from within its own link, and refuses any other that needs one.
+pub(super) fn complete(blocks: &[Planned], wires: &mut Vec<Wire>) -> Result<()> {
     let ends =
         || blocks.iter().enumerate().flat_map(|(index, block)| block.kind.ports.iter().map(move |port| (index, port)));
     for (index, port) in ends().filter(|(_, port)| port.is_input) {
@@ -33,11 +38,10 @@ pub(super) fn wire(blocks: &[Planned], chains: &[(String, Origin)]) -> Result<(V
         if wires.iter().any(|wire| wire.to.0 == index && wire.to.1.name == port.name) {
             continue;
         }
-        if let Some((sender, output)) =
-            ends().find(|(_, other)| port.is_listening && !other.is_input && other.type_id == port.type_id)
-        {
+        let mut outputs = ends().filter(|(sender, other)| !other.is_input && blocks[*sender].link == block.link);
+        if let Some((sender, output)) = outputs.find(|(_, other)| port.is_listening && other.type_id == port.type_id) {
             let chain = format!("{}.{} -> {}.{}", blocks[sender].name, output.name, block.name, port.name);
-            add_chain(blocks, &chain, &block.origin, &mut wires)?;
+            add_chain(blocks, &chain, &block.origin, wires)?;
         } else if !port.is_feedback {
             refuse!(
                 "{}: the input {}.{} is dangling: no edge brings it {}",
@@ -48,8 +52,7 @@ pub(super) fn wire(blocks: &[Planned], chains: &[(String, Origin)]) -> Result<(V
             );
         }
     }
-    let order = sort(blocks, &wires)?;
-    Ok((wires, order))
+    Ok(())
 }
 
 fn add_chain(blocks: &[Planned], chain: &str, origin: &Origin, wires: &mut Vec<Wire>) -> Result<()> {
@@ -89,7 +92,8 @@ fn end(blocks: &[Planned], text: &str, is_input: bool) -> Result<End> {
     Ok((index, ports[port.map_or(Ok(0), |port| choose(&format!("{side} of {name}"), port, &names))?]))
 }
 
-fn sort(blocks: &[Planned], wires: &[Wire]) -> Result<Vec<usize>> {
+/// The blocks in the order of the data.
+pub(super) fn sort(blocks: &[Planned], wires: &[Wire]) -> Result<Vec<usize>> {
     let mut order: Vec<usize> = Vec::new();
     let awaited = |block: usize, order: &[usize]| {
         wires.iter().find(|wire| wire.to.0 == block && !wire.to.1.is_feedback && !order.contains(&wire.from.0))

@@ -1,16 +1,35 @@
-//! What the blocks of one run share: the link's settings, the run's options, and what is measured.
+//! What the blocks of a radio link have in common: its settings, the messages and tags between them, what they measure,
+//! the two ends of feedback, and how a block type is declared.
 
-mod causes;
-mod diagnosis;
-mod impairments;
-mod run;
+mod block_type;
+mod csi;
+mod feedback;
+pub mod measurements;
+pub mod messages;
+mod options;
+mod pacer;
+mod reports;
 mod settings;
-mod summary;
-mod telemetry;
+mod setup;
 
-pub use diagnosis::diagnose;
-pub use impairments::{Impairments, Spur};
-pub use run::{Run, RunOptions};
-pub use settings::{FEEDBACK_SETTINGS, LINK_SETTINGS, Link, PastReports};
-pub use summary::{BlockLoad, Summary};
-pub use telemetry::{Telemetry, Transfer};
+pub use feedback::FEEDBACK_OFF;
+pub use kit::{BlockType, Link, PastReports, ReportLog, ReturnPath, Setup, StoredReports};
+pub use options::RunOptions;
+pub use settings::{FEEDBACK_SETTINGS, LINK_SETTINGS};
+pub use setup::block_seed;
+
+/// What a block type's file imports. Users have the same, as `gcmb::graph`.
+pub mod kit {
+    pub use super::block_type::BlockType;
+    pub use super::csi::{CsiReports, Reporter};
+    pub use super::feedback::{FeedbackInput, ReturnPath};
+    pub use super::pacer::Pacer;
+    pub use super::reports::{ReportLog, StoredReports};
+    pub use super::settings::{Link, PastReports};
+    pub use super::setup::Setup;
+    pub use crate::runtime::{
+        Block, Counters, Input, Knob, Measurement, Message, Meter, Output, Pace, Port, Progress, Stop, Tag, Tags, Taken,
+    };
+    pub use crate::settings::{Setting, Settings};
+    pub use crate::text::Unit;
+}

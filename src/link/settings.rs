@@ -1,6 +1,6 @@
 //! The `[link]` and `[feedback]` tables.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use gcmb_blocks::beamform::{AngleBits, ReportFormat};
 use gcmb_blocks::code::{Code, Scheme};
@@ -10,9 +10,11 @@ use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::ofdm::{Format, Layout};
 use gcmb_blocks::rate::Mode;
 
+use super::{RunOptions, StoredReports};
 use crate::Result;
-use crate::graph::{Setting, Settings, Unit};
-use crate::sigmf::StoredReports;
+use crate::runtime::Pace;
+use crate::settings::{Setting, Settings};
+use crate::text::Unit;
 
 pub const LINK_SETTINGS: &[Setting] = &[
     Setting::choice("scheme", "gcmb", Scheme::NAMES, "the space-time scheme"),
@@ -79,6 +81,7 @@ pub const FEEDBACK_SETTINGS: &[Setting] = &[
 
 /// Where a receiver gets the CSI report that a frame names.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum PastReports {
     /// It sent that report itself.
     Live,
@@ -88,30 +91,60 @@ pub enum PastReports {
     Derived,
 }
 
-/// The settings of the link as a whole.
+/// A link's settings, and what was settled about it when the graph was planned. Nothing in it changes while blocks work.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Link {
+    /// Its table in the flowgraph.
+    pub name: String,
+    /// `link.scheme`, `antennas`, `constellation` and `fec`. A receiver goes by each frame's header instead.
     pub mode: Mode,
+    /// `link.rate=auto`.
     pub auto_rate: bool,
+    /// `link.detector`.
     pub detector: Detector,
+    /// `link.node_budget`.
     pub node_budget: Option<usize>,
+    /// `link.decisions=soft`.
     pub soft_decisions: bool,
+    /// `link.csi=perfect`.
     pub perfect_csi: bool,
+    /// `link.corrections=on`.
     pub corrections: bool,
+    /// The shape of a frame.
     pub format: Format,
+    /// `link.sample_rate`. See also [`Self::real_sample_rate`].
     pub sample_rate: f64,
+    /// `feedback.bits` and `grouping`.
     pub report_format: ReportFormat,
-    pub past_reports: PastReports,
+    /// `feedback.delay_frames`.
     pub feedback_delay: u64,
+    /// `feedback.loss`.
     pub feedback_loss: f64,
+    /// `feedback.timeout_frames`.
     pub feedback_timeout: u64,
+    /// How it is run.
+    pub options: RunOptions,
+    /// What paces it: the last of its blocks' paces, and of those of links that edges join it to.
+    pub pace: Pace,
+    /// Settled by a source: the run id in its headers. `None` if the transmitter is elsewhere.
+    pub own_run_id: Option<u16>,
+    /// Settled by a player.
+    pub past_reports: PastReports,
+    /// Settled by an emulator: that the true channel can be told.
+    pub is_emulated: bool,
+    /// The level at which the receiver's input clips.
+    pub full_scale: f32,
+    /// Settled by a sink that judges whether a stream came whole, which the source then leaves to it.
+    pub is_delivery_judged: bool,
     /// The two tables as they were resolved.
-    pub tables: [(&'static str, Settings); 2],
+    pub(crate) tables: [(&'static str, Settings); 2],
+    coerced_rate: OnceLock<f64>,
 }
 
 impl Link {
     /// An error comes with the keys that may be to blame.
-    pub fn new(link: Settings, feedback: Settings) -> Result<Self, (crate::Error, &'static [&'static str])> {
+    pub(crate) fn new(link: Settings, feedback: Settings) -> Result<Self, (crate::Error, &'static [&'static str])> {
         let code = || -> Result<Code> {
             Ok(Code::new(link.parsed("scheme")?, link.parsed("antennas")?, link.parsed("constellation")?)?)
         };
@@ -127,6 +160,7 @@ impl Link {
 
     fn with(code: Code, format: Format, link: Settings, feedback: Settings) -> Result<Self> {
         Ok(Self {
+            name: "link".into(),
             mode: Mode { code, rate: link.parsed("fec")? },
             auto_rate: link.text("rate")? == "auto",
             detector: link.parsed("detector")?,
@@ -142,10 +176,17 @@ impl Link {
                 feedback.parsed("bits")?,
                 feedback.count("grouping")?,
             )?,
-            past_reports: PastReports::Live,
             feedback_delay: feedback.count("delay_frames")? as u64,
             feedback_loss: feedback.number("loss")?,
             feedback_timeout: feedback.count("timeout_frames")? as u64,
+            options: RunOptions::default(),
+            pace: Pace::Graph,
+            own_run_id: None,
+            past_reports: PastReports::Live,
+            is_emulated: false,
+            full_scale: 1.0,
+            is_delivery_judged: false,
+            coerced_rate: OnceLock::new(),
             tables: [("link", link), ("feedback", feedback)],
         })
     }
@@ -155,6 +196,48 @@ impl Link {
         (seconds * (self.sample_rate / self.format.frame_samples() as f64)).ceil() as u64
     }
 
+    /// Whether only the graph paces the blocks, so that feedback can be delayed by an exact number of frames.
+    pub fn is_in_lockstep(&self) -> bool {
+        self.pace == Pace::Graph
+    }
+
+    /// Whether a radio sets the pace.
+    pub fn has_radio(&self) -> bool {
+        self.pace == Pace::Device
+    }
+
+    /// Whether the wall clock holds the sources to the sample rate. A radio does that by itself.
+    pub fn is_paced(&self) -> bool {
+        self.options.paced && !self.has_radio()
+    }
+
+    /// Whether the samples are a recording's.
+    pub fn is_replay(&self) -> bool {
+        !matches!(self.past_reports, PastReports::Live)
+    }
+
+    /// The rate that the radios really run at, once they have started.
+    pub fn real_sample_rate(&self) -> f64 {
+        self.coerced_rate.get().copied().unwrap_or(self.sample_rate)
+    }
+
+    /// For a radio as it starts. The first to say what `rate` it runs at fixes the link's, which is returned.
+    pub fn fix_sample_rate(&self, rate: f64) -> f64 {
+        *self.coerced_rate.get_or_init(|| rate)
+    }
+
+    /// The samples that `--seconds` allows.
+    pub fn sample_limit(&self) -> u64 {
+        self.options.seconds.map_or(u64::MAX, |seconds| (seconds * self.real_sample_rate()).round() as u64)
+    }
+
+    /// How many frames old a CSI report may be when it is used, and so how many the receiver keeps. A power of two.
+    pub fn report_history(&self) -> usize {
+        let queued_in_radios = if self.is_in_lockstep() { 64 } else { 4096 };
+        (self.feedback_delay + self.feedback_timeout + queued_in_radios).next_power_of_two() as usize
+    }
+
+    /// `link.frequency_hz`.
     pub fn frequency_hz(&self) -> Option<f64> {
         self.tables[0].1.number("frequency_hz").ok()
     }

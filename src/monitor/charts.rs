@@ -59,7 +59,7 @@ fn draw_errors(frame: &mut Frame, area: Rect, view: &View) {
 }
 
 fn draw_singular_values(frame: &mut Frame, area: Rect, view: &View) {
-    let values = &view.now().singular_values;
+    let values = view.now().sounded.singular_values.as_ref().map_or(&[][..], |values| values);
     let series = |stream: usize| -> Vec<(f64, f64)> {
         (0..).map(f64::from).zip(values.iter().map(|pair| 20.0 * f64::from(pair[stream]).max(1e-9).log10())).collect()
     };

@@ -6,28 +6,28 @@ use gcmb_blocks::modulation::{count_bit_errors, fill_prbs, map};
 use gcmb_blocks::{Matrices, Random};
 use statrs::function::erf::erfc;
 
-use crate::link::Telemetry;
+use crate::summary::Reading;
 
 const USES: usize = 16;
 const ENOUGH_ERRORS: u64 = 100;
 
 /// By a short simulation where errors are common, and by the union bound, which is tight there, where they are rare.
 /// `None` above two antennas.
-pub fn ideal_ber(telemetry: &Telemetry) -> Option<f64> {
-    let code = Code::new(Scheme::Gcmb, telemetry.mode.code.antennas(), telemetry.mode.code.constellation()).ok()?;
-    let snrs: Vec<[f32; 2]> = telemetry.recent_snrs.iter().copied().filter(|snrs| snrs[0] > 0.0).collect();
+pub fn ideal_ber(reading: &Reading) -> Option<f64> {
+    let code = Code::new(Scheme::Gcmb, reading.mode.code.antennas(), reading.mode.code.constellation()).ok()?;
+    let snrs: Vec<[f32; 2]> = reading.sounded.recent_snrs.iter().copied().filter(|snrs| snrs[0] > 0.0).collect();
     snrs.first()?;
-    let carriers = telemetry.recent_snrs.len();
+    let carriers = reading.sounded.recent_snrs.len();
     let channel = Matrices::from_fn(carriers, 2, 2, |k, row, column| {
         (snrs[k % snrs.len()][row].sqrt() * f32::from(row == column)).into()
     });
     let (mut sent, mut decoded) = (vec![0; code.bits(carriers, USES) / 8], Vec::new());
     let [mut symbols, mut codewords, mut received] = Default::default();
-    fill_prbs(telemetry.headers, &mut sent);
+    fill_prbs(reading.heard.headers, &mut sent);
     map(code.constellation(), &sent, carriers, 2, &mut symbols);
     code.encode(&symbols, &mut codewords);
     Matrices::multiply(&channel, &codewords, &mut received);
-    Random::new(telemetry.headers).add_noise(&mut received, 1.0);
+    Random::new(reading.heard.headers).add_noise(&mut received, 1.0);
     Decoder::new(Detector::Hybrid).decode(
         &code,
         &Observation { channel: &channel, received: &received, noise_variance: 1.0, ratios: &[] },
@@ -55,12 +55,12 @@ mod tests {
 
     #[test]
     fn equal_beams_give_the_ber_of_qpsk_on_awgn() {
-        let mut telemetry = Telemetry::default();
-        telemetry.mode.code = Code::new(Scheme::Gcmb, 2, Constellation::Qam4).unwrap();
+        let mut reading = Reading::default();
+        reading.mode.code = Code::new(Scheme::Gcmb, 2, Constellation::Qam4).unwrap();
         for snr in [2.0, 25.0] {
-            telemetry.recent_snrs = vec![[snr; 2]; 512];
+            reading.sounded.recent_snrs = [[snr; 2]; 512];
             let exact = erfc((f64::from(snr) / 2.0).sqrt()) / 2.0;
-            assert!((ideal_ber(&telemetry).unwrap() / exact - 1.0).abs() < 0.06);
+            assert!((ideal_ber(&reading).unwrap() / exact - 1.0).abs() < 0.06);
         }
     }
 }

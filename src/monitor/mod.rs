@@ -1,6 +1,6 @@
 //! Watching a running link: on a full screen, as a line a second, or as JSON lines.
 //!
-//! The monitor copies the telemetry a few times a second and works on the copy, so it never holds up a block.
+//! The monitor reads what the blocks publish a few times a second, so it never holds up a block.
 
 mod charts;
 mod ideal;
@@ -15,12 +15,14 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
+use ratatui::Frame;
 use terminal::Terminal;
 use view::View;
 
-use crate::cli::note;
+use crate::Result;
+use crate::console::note;
 use crate::files::cannot_write;
-use crate::{Result, Running};
+use crate::flowgraph::Running;
 
 const REFRESH: Duration = Duration::from_millis(200);
 const POLL: Duration = Duration::from_millis(25);
@@ -36,17 +38,21 @@ impl Monitor {
     /// Shows the link until it ends. An error is the monitor's own; the link is then stopped, and drained all the same.
     pub fn watch(mut self, running: &mut Running, interrupted: &AtomicBool) -> Result<()> {
         let mut terminal = if self.full_screen { Terminal::open() } else { None };
-        let (mut view, mut outcome) = (View::new(running), Ok(()));
+        let mut views: Vec<View> = (0..running.links.len()).map(|link| View::new(running, link)).collect();
+        let mut outcome = Ok(());
         let (mut next_refresh, mut next_line) = (Instant::now() + REFRESH, Instant::now() + SECOND);
         while !running.wait_for(POLL) {
             let (mut redraw, now) = (false, Instant::now());
             if now >= next_line || (now >= next_refresh && terminal.is_some()) {
-                view.update(running, terminal.is_some());
+                views.iter_mut().for_each(|view| view.update(running, terminal.is_some()));
                 (redraw, next_refresh) = (true, now + REFRESH);
             }
             if let Some(open) = &mut terminal {
                 // A terminal that has gone is like Ctrl-C.
-                if open.serve(running, redraw, |frame| screen::draw(frame, &self.title, &view, &running.run)).is_err() {
+                let draw = |frame: &mut Frame, link: usize| {
+                    screen::draw(frame, &self.title, &views[link], &running.links[link])
+                };
+                if open.serve(running, redraw, draw).is_err() {
                     terminal = None;
                     running.stop();
                 }
@@ -54,20 +60,24 @@ impl Monitor {
             if now >= next_line {
                 next_line = (next_line + SECOND).max(now + SECOND / 2);
                 if terminal.is_none() {
-                    note(&view.line(&running.run));
+                    views.iter().for_each(|view| note(&view.line()));
                 }
-                outcome = outcome.and(self.write_log(&view));
+                outcome = outcome.and(self.write_log(&views));
             }
             if interrupted.load(SeqCst) || outcome.is_err() {
                 running.stop();
             }
         }
-        view.update(running, false);
-        outcome.and(self.write_log(&view))
+        views.iter_mut().for_each(|view| view.update(running, false));
+        outcome.and(self.write_log(&views))
     }
 
-    fn write_log(&mut self, view: &View) -> Result<()> {
+    fn write_log(&mut self, views: &[View]) -> Result<()> {
         let Some((path, file)) = &mut self.log else { return Ok(()) };
-        file.write_all(format!("{}\n", view.json()).as_bytes()).map_err(|error| cannot_write(path, error))
+        let mut line = views[0].json();
+        if views.len() > 1 {
+            line["links"] = views.iter().map(View::json).collect();
+        }
+        file.write_all(format!("{line}\n").as_bytes()).map_err(|error| cannot_write(path, error))
     }
 }

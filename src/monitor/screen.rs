@@ -9,7 +9,9 @@ use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
 
 use super::view::{View, progress_bar};
 use super::{charts, keys};
-use crate::link::Run;
+use crate::flowgraph::Watched;
+use crate::link::Link;
+use crate::summary::BlockLoad;
 use crate::text::{printable, rate, si};
 
 const LOAD_WIDTH: u16 = 20;
@@ -31,47 +33,47 @@ pub fn panel<'a>(title: impl Into<Line<'a>>) -> Block<'a> {
         .title(title)
 }
 
-pub fn draw(frame: &mut Frame, title: &str, view: &View, run: &Run) {
-    let (area, summary) = (frame.area(), view.summary());
+pub fn draw(frame: &mut Frame, title: &str, view: &View, watched: &Watched) {
+    let (area, summary, link) = (frame.area(), view.summary(), &watched.link);
     if area.width < 60 || area.height < 14 {
-        let text = format!("{}\nEnlarge the terminal for more. q quits.", view.line(run).trim_start());
+        let text = format!("{}\nEnlarge the terminal for more. q quits.", view.line().trim_start());
         return frame.render_widget(Paragraph::new(text).wrap(Wrap { trim: true }), area);
     }
     let load_rows = (summary.blocks.len() as u16).div_ceil(area.width / LOAD_WIDTH).min(area.height / 5);
-    let status = status(view, run);
+    let status = status(view, link);
     let status_rows = (status.width() as u16).div_ceil(area.width - 8).clamp(1, 4);
     let rows = [Length(1), Length(7), Fill(1), Length(load_rows + 1), Length(status_rows), Length(1)];
     let [head, figures, plots, loads, message, help] = Layout::vertical(rows).areas(area);
 
     let heading = format!(
         " gcmb {}  {}  {}  {:.0} s",
-        printable(title),
+        printable(summary.link.as_deref().unwrap_or(title)),
         summary.mode_text(),
         si(view.speed(), "S/s"),
         summary.signal_s
     );
-    let topology = if run.link.format.antennas() > 1 {
+    let topology = if link.format.antennas() > 1 {
         format!("  {}  {}", summary.topology, summary.simd)
     } else {
         "  1x1 radio".into()
     };
     frame.render_widget(Paragraph::new(heading + &topology).bold().reversed(), head);
-    draw_figures(frame, figures, view, run);
-    if plots.height >= 4 && run.has_receiver {
+    draw_figures(frame, figures, view, link);
+    if plots.height >= 4 && view.now().has_receiver {
         charts::draw(frame, plots, view);
     }
     draw_loads(frame, loads, view);
     frame.render_widget(Paragraph::new(status).wrap(Wrap { trim: true }), message);
-    frame.render_widget(Paragraph::new(format!(" {}", keys::help(run))).reversed(), help);
+    frame.render_widget(Paragraph::new(format!(" {}", keys::help(watched, summary.link.is_some()))).reversed(), help);
 }
 
-fn status(view: &View, run: &Run) -> Line<'static> {
+fn status(view: &View, link: &Link) -> Line<'static> {
     let summary = view.summary();
     let mut notes: Vec<String> = view.now().transfer.map(|transfer| progress_bar(transfer, 40)).into_iter().collect();
-    if run.link.format.antennas() == 1 {
+    if link.format.antennas() == 1 {
         notes.push(format!("{}.", summary.topology));
     }
-    if run.has_radio {
+    if link.has_radio() {
         notes.push(format!(
             "{} overflows, {} underflows, {} late.",
             summary.overflows,
@@ -82,16 +84,17 @@ fn status(view: &View, run: &Run) -> Line<'static> {
     if summary.codewords_over_budget > 0 {
         notes.push(format!("{} codewords over the search budget.", summary.codewords_over_budget));
     }
+    notes.extend(summary.blocks.iter().filter_map(BlockLoad::figures_text).map(|figures| figures + "."));
     notes.extend(summary.impairments.text().map(|found| format!("Found: {found}.")));
     let diagnosis =
         view.diagnosis.iter().map(|diagnosis| Span::styled(format!("{diagnosis} "), tint(Color::Yellow).bold()));
     Line::from_iter(diagnosis.chain([Span::raw(notes.join(" "))]))
 }
 
-fn draw_figures(frame: &mut Frame, area: Rect, view: &View, run: &Run) {
+fn draw_figures(frame: &mut Frame, area: Rect, view: &View, link: &Link) {
     let (summary, now) = (view.summary(), view.now());
     let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
-    let (levels, clipped) = view.input_level(run.link.format.antennas());
+    let (levels, clipped) = view.input_level(link.format.antennas());
     let levels = [f64::min, f64::max].map(|pick| levels.iter().copied().reduce(pick).unwrap_or(0.0));
     let before_fec = if summary.fec == "none" {
         ("ideal", rate(view.history.back().and_then(|moment| moment.rates[2])))
@@ -107,8 +110,8 @@ fn draw_figures(frame: &mut Frame, area: Rect, view: &View, run: &Run) {
     ];
     let frames = [
         ("sent", summary.frames_sent),
-        ("detected", now.detections),
-        ("headers", now.headers),
+        ("detected", now.heard.detections),
+        ("headers", now.heard.headers),
         ("lost", summary.frames_lost),
         ("wrong", summary.frame_errors),
     ];
@@ -116,8 +119,8 @@ fn draw_figures(frame: &mut Frame, area: Rect, view: &View, run: &Run) {
         ("SNR", or_dash(view.snr_db().map(|snr_db| format!("{snr_db:.1} dB")))),
         ("EVM", or_dash(view.evm_db().map(|evm_db| format!("{evm_db:.1} dB")))),
         ("carrier", si(summary.carrier_offset_hz.round(), "Hz")),
-        ("clock", format!("{:+} ppm", (now.clock_offset * 1e6).round() as i32)),
-        ("dBFS", or_dash(run.has_receiver.then(|| format!("{:.0}…{:.0}", levels[0], levels[1])))),
+        ("clock", format!("{:+} ppm", (now.heard.clock_offset * 1e6).round() as i32)),
+        ("dBFS", or_dash(now.has_receiver.then(|| format!("{:.0}…{:.0}", levels[0], levels[1])))),
         ("clipped", format!("{:.2} %", 100.0 * clipped)),
     ];
     let feedback = [

@@ -10,23 +10,32 @@ use ratatui::Frame;
 use ratatui::backend::CrosstermBackend;
 
 use super::keys;
-use crate::Running;
-use crate::cli::hold_notes;
+use crate::console::hold_notes;
+use crate::flowgraph::Running;
 
-/// Never dropped in the usual way, since that prints, and so panics, if the terminal has gone.
-pub struct Terminal(std::mem::ManuallyDrop<ratatui::Terminal<CrosstermBackend<Stdout>>>);
+pub struct Terminal {
+    /// Never dropped in the usual way, since that prints, and so panics, if the terminal has gone.
+    screen: std::mem::ManuallyDrop<ratatui::Terminal<CrosstermBackend<Stdout>>>,
+    /// The link that is shown.
+    link: usize,
+}
 
 impl Terminal {
     pub fn open() -> Option<Self> {
         let terminal = ratatui::Terminal::new(CrosstermBackend::new(io::stdout())).ok()?;
         enable_raw_mode().ok()?;
         hold_notes(true);
-        let terminal = Self(std::mem::ManuallyDrop::new(terminal));
+        let terminal = Self { screen: std::mem::ManuallyDrop::new(terminal), link: 0 };
         execute!(io::stdout(), EnterAlternateScreen).ok().map(|()| terminal)
     }
 
     /// Acts on the keys that were pressed, and draws if that or `redraw` calls for it.
-    pub fn serve(&mut self, running: &Running, mut redraw: bool, draw: impl FnOnce(&mut Frame)) -> io::Result<()> {
+    pub fn serve(
+        &mut self,
+        running: &Running,
+        mut redraw: bool,
+        draw: impl FnOnce(&mut Frame, usize),
+    ) -> io::Result<()> {
         while event::poll(Duration::from_millis(1))? {
             redraw = true;
             let Event::Key(key) = event::read()? else { continue };
@@ -34,13 +43,14 @@ impl Terminal {
                 _ if key.kind == KeyEventKind::Release => {}
                 KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => running.stop(),
                 KeyCode::Char('q') | KeyCode::Esc => running.stop(),
-                KeyCode::Up => keys::press('+', &running.run),
-                KeyCode::Down => keys::press('-', &running.run),
-                KeyCode::Char(key) => keys::press(key, &running.run),
+                KeyCode::Tab => self.link = (self.link + 1) % running.links.len(),
+                KeyCode::Up => keys::press('+', &running.links[self.link]),
+                KeyCode::Down => keys::press('-', &running.links[self.link]),
+                KeyCode::Char(key) => keys::press(key, &running.links[self.link]),
                 _ => {}
             }
         }
-        if redraw { self.0.draw(draw).map(drop) } else { Ok(()) }
+        if redraw { self.screen.draw(|frame| draw(frame, self.link)).map(drop) } else { Ok(()) }
     }
 }
 

@@ -1,15 +1,15 @@
 //! The figures that the monitor shows: totals, and their change over the last second.
 
 use std::collections::VecDeque;
-use std::sync::atomic::Ordering::SeqCst;
 
 use serde_json::{Value, json};
 
 use super::ideal::ideal_ber;
-use crate::link::{BlockLoad, Run, Telemetry, Transfer, diagnose};
+use crate::flowgraph::Running;
+use crate::link::measurements::{Scatter, Transfer};
 use crate::stats::ErrorHistory;
+use crate::summary::{BlockLoad, Reading, Summary, diagnose};
 use crate::text::{rate, si};
-use crate::{Running, Summary};
 
 /// Wall time over which "now" is taken, and that the chart spans.
 const WINDOW_S: f64 = 0.95;
@@ -22,8 +22,10 @@ pub struct Moment {
 }
 
 pub struct View {
+    /// Its place among the links.
+    link: usize,
     /// The readings of about the last second, oldest first; never empty.
-    readings: VecDeque<(Summary, Telemetry)>,
+    readings: VecDeque<(Summary, Reading)>,
     pub history: VecDeque<Moment>,
     pub scatter: VecDeque<(f64, f64)>,
     pub diagnosis: Option<String>,
@@ -34,9 +36,10 @@ fn rate_between(before: &ErrorHistory, now: &ErrorHistory) -> Option<f64> {
 }
 
 impl View {
-    pub fn new(running: &Running) -> Self {
+    pub fn new(running: &Running, link: usize) -> Self {
         Self {
-            readings: [running.reading()].into(),
+            link,
+            readings: [running.reading(link)].into(),
             history: VecDeque::new(),
             scatter: VecDeque::new(),
             diagnosis: None,
@@ -44,34 +47,38 @@ impl View {
     }
 
     pub fn update(&mut self, running: &Running, with_charts: bool) {
-        let (summary, now) = running.reading();
+        let (summary, now) = running.reading(self.link);
         if with_charts {
             let (time_s, before) = (summary.wall_s, self.now());
-            let ideal = if now.headers > before.headers { ideal_ber(&now) } else { None };
-            let rates =
-                [rate_between(&before.errors, &now.errors), rate_between(&before.raw_errors, &now.raw_errors), ideal];
+            let ideal = if now.heard.headers > before.heard.headers { ideal_ber(&now) } else { None };
+            let rates = [
+                rate_between(&before.counted.errors, &now.counted.errors),
+                rate_between(&before.counted.raw_errors, &now.counted.raw_errors),
+                ideal,
+            ];
             self.history.push_back(Moment { time_s, rates });
             self.history.retain(|moment| moment.time_s >= time_s - HISTORY_S);
             self.scatter.extend(now.scatter.iter().map(|point| (f64::from(point.re), f64::from(point.im))));
             self.scatter.drain(..self.scatter.len().saturating_sub(2 * now.scatter.len()));
-            running.run.wants_scatter.store(true, SeqCst);
+            running.links[self.link].knobs(Scatter::KNOB).for_each(|knob| knob.set(1.0));
         }
         while self.readings.get(1).is_some_and(|(next, _)| summary.wall_s - next.wall_s >= WINDOW_S) {
             self.readings.pop_front();
         }
         self.readings.push_back((summary, now));
-        self.diagnosis = diagnose(&running.run, self.before(), self.now(), &self.loads(), self.window_s());
+        self.diagnosis =
+            diagnose(&running.links[self.link].link, self.before(), self.now(), &self.loads(), self.window_s());
     }
 
     pub fn summary(&self) -> &Summary {
         &self.readings[self.readings.len() - 1].0
     }
 
-    pub fn now(&self) -> &Telemetry {
+    pub fn now(&self) -> &Reading {
         &self.readings[self.readings.len() - 1].1
     }
 
-    fn before(&self) -> &Telemetry {
+    fn before(&self) -> &Reading {
         &self.readings[0].1
     }
 
@@ -79,33 +86,33 @@ impl View {
         (self.summary().wall_s - self.readings[0].0.wall_s).max(1e-9)
     }
 
-    fn change(&self, of: impl Fn(&Telemetry) -> u64) -> f64 {
+    fn change(&self, of: impl Fn(&Reading) -> u64) -> f64 {
         (of(self.now()) - of(self.before())) as f64
     }
 
     /// For each second of signal.
-    pub fn per_second(&self, of: impl Fn(&Telemetry) -> u64) -> f64 {
-        self.change(of) * self.now().sample_rate / self.change(Telemetry::samples).max(1.0)
+    pub fn per_second(&self, of: impl Fn(&Reading) -> u64) -> f64 {
+        self.change(of) * self.now().sample_rate / self.change(Reading::samples).max(1.0)
     }
 
     pub fn speed(&self) -> f64 {
-        self.change(Telemetry::samples) / self.window_s()
+        self.change(Reading::samples) / self.window_s()
     }
 
     pub fn ber(&self) -> Option<f64> {
-        rate_between(&self.before().errors, &self.now().errors)
+        rate_between(&self.before().counted.errors, &self.now().counted.errors)
     }
 
     pub fn raw_ber(&self) -> Option<f64> {
-        rate_between(&self.before().raw_errors, &self.now().raw_errors)
+        rate_between(&self.before().counted.raw_errors, &self.now().counted.raw_errors)
     }
 
     pub fn snr_db(&self) -> Option<f64> {
-        self.now().snr_db_since(self.before())
+        self.now().sounded.snr_db_since(&self.before().sounded)
     }
 
     pub fn evm_db(&self) -> Option<f64> {
-        self.now().evm_db_since(self.before())
+        self.now().sounded.evm_db_since(&self.before().sounded)
     }
 
     pub fn fast_share(&self) -> Option<f64> {
@@ -114,11 +121,13 @@ impl View {
 
     /// Each antenna's power in dB of full scale, and the share of the input that is clipped.
     pub fn input_level(&self, antennas: usize) -> (Vec<f64>, f64) {
-        let samples = self.change(|t| t.input.samples).max(1.0);
-        let power = |antenna: usize| (self.now().input.energy[antenna] - self.before().input.energy[antenna]) / samples;
+        let samples = self.change(|t| t.heard.input.samples).max(1.0);
+        let power = |antenna: usize| {
+            (self.now().heard.input.energy[antenna] - self.before().heard.input.energy[antenna]) / samples
+        };
         (
             (0..antennas).map(|antenna| 10.0 * power(antenna).max(1e-12).log10()).collect(),
-            self.change(|t| t.input.clipped) / samples / (2 * antennas) as f64,
+            self.change(|t| t.heard.input.clipped) / samples / (2 * antennas) as f64,
         )
     }
 
@@ -130,10 +139,11 @@ impl View {
             .collect()
     }
 
-    pub fn line(&self, run: &Run) -> String {
+    pub fn line(&self) -> String {
         let Summary { signal_s, frames_sent, frames_lost, frame_errors, ber, .. } = self.summary();
-        let mut line = format!("{signal_s:7.1} s  {}  {frames_sent} frames", si(self.speed(), "S/s"));
-        if run.has_receiver {
+        let name = self.summary().link.as_ref().map_or(String::new(), |name| format!("{name}: "));
+        let mut line = format!("{signal_s:7.1} s  {name}{}  {frames_sent} frames", si(self.speed(), "S/s"));
+        if self.now().has_receiver {
             let snr = self.snr_db().map_or("-".into(), |snr_db| format!("{snr_db:.1} dB"));
             let evm = self.evm_db().map_or("-".into(), |evm_db| format!("{evm_db:.1} dB"));
             line += &format!(
@@ -145,6 +155,7 @@ impl View {
             line += &format!("  BER {} now, {} in all", rate(self.ber()), rate(*ber));
         }
         line.extend(self.now().transfer.map(|transfer| format!("  {}", progress_bar(transfer, 20))));
+        line.extend(self.summary().blocks.iter().filter_map(BlockLoad::figures_text).map(|text| format!("  {text}")));
         line.extend(self.diagnosis.as_ref().map(|diagnosis| format!("  {diagnosis}")));
         line
     }

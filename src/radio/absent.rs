@@ -1,7 +1,7 @@
 //! What stands in for the radios in a build without the `soapy` feature.
 
 use super::RadioSettings;
-use crate::graph::{Block, Setup};
+use crate::link::kit::{Block, Progress, Setup};
 use crate::{Error, Result};
 
 fn missing() -> Error {
@@ -12,13 +12,21 @@ fn missing() -> Error {
     )
 }
 
-pub fn check_support() -> Result<()> {
-    Err(missing())
+struct Absent;
+
+impl Block for Absent {
+    fn start(&mut self) -> Result<()> {
+        Err(missing())
+    }
+
+    fn work(&mut self) -> Result<Progress> {
+        Err(missing())
+    }
 }
 
 /// Lets `gcmb check` go through a radio flowgraph.
 pub fn build(_: &Setup, _: RadioSettings) -> Result<Box<dyn Block>> {
-    Ok(Box::new(|| Err(missing())))
+    Ok(Box::new(Absent))
 }
 
 pub fn probe(_: &str) -> Result<String> {

@@ -7,7 +7,7 @@ use soapysdr::{Args, Device, Direction, Range};
 use super::RadioSettings;
 use super::settings::Pairs;
 use crate::error::refuse;
-use crate::link::Run;
+use crate::link::Link;
 use crate::text::{choose, si};
 use crate::{Error, Result};
 
@@ -23,10 +23,6 @@ impl From<soapysdr::Error> for Error {
 /// A returned code has no message, and an exception no useful code.
 pub fn describe(error: &soapysdr::Error) -> String {
     if error.message.is_empty() { format!("{:?}", error.code) } else { error.message.clone() }
-}
-
-pub fn check_support() -> Result<()> {
-    Ok(())
 }
 
 pub fn to_args(pairs: &Pairs) -> Args {
@@ -46,13 +42,18 @@ pub fn open(args: &Pairs) -> Result<Device> {
 /// A radio that is set up for one direction.
 pub struct Radio {
     pub device: Device,
+    /// The kind of board, and its serial.
+    pub board: String,
+    /// The settings as they were read back.
+    pub report: String,
     pub sample_rate: f64,
     pub has_clock: bool,
     pub is_hackrf: bool,
 }
 
 impl Radio {
-    pub fn open(settings: &RadioSettings, direction: Direction, run: &Run) -> Result<Self> {
+    /// `other` is the board that the other direction has taken.
+    pub fn open(settings: &RadioSettings, direction: Direction, link: &Link, other: Option<&str>) -> Result<Self> {
         let Some(frequency_hz) = settings.frequency_hz else {
             refuse!("no frequency is set, and gcmb never picks one: add --set link.frequency_hz=... with one that you may use");
         };
@@ -62,24 +63,23 @@ impl Radio {
             refuse!("the link needs channels {:?}, but the radio has {available}; with one, use the hackrf flowgraphs (link.layout=subbands)", settings.channels);
         }
         let identity = format!("{} {}", device.hardware_key()?, device.hardware_info()?.get("serial").unwrap_or("")).trim().to_owned();
-        if !device.full_duplex(direction, first)? && run.telemetry().radios.iter().any(|other| other.contains(&format!(": {identity},"))) {
+        if !device.full_duplex(direction, first)? && other == Some(&identity) {
             refuse!("{identity} is half-duplex and cannot both transmit and receive: give the two radio blocks' args different serials");
         }
         let setup = Tuner { device: &device, direction, settings };
         let mut report = format!("{}: {identity}", settings.name);
         report += &setup.set_sources()?;
-        let sample_rate = setup.set_rate(run)?;
+        let sample_rate = setup.set_rate(link)?;
         for (index, &channel) in settings.channels.iter().enumerate() {
             report += &format!(", channel {channel}: {}", setup.set_channel(index, frequency_hz, sample_rate)?);
         }
         let report = format!("{report}, {}", si(sample_rate, "S/s"));
         tracing::info!("{report}");
-        run.telemetry().radios.push(report);
         let (has_clock, is_hackrf) = (device.has_hardware_time(None)?, device.driver_key()?.eq_ignore_ascii_case("hackrf"));
         if is_hackrf && sample_rate < 8e6 {
             tracing::warn!("{}: below 8 MS/s a HackRF's converters are out of specification, and neighbours alias in", settings.name);
         }
-        Ok(Self { device, sample_rate, has_clock, is_hackrf })
+        Ok(Self { device, board: identity, report, sample_rate, has_clock, is_hackrf })
     }
 
     pub fn nanoseconds(&self, samples: u64) -> i64 {
@@ -145,22 +145,21 @@ impl Tuner<'_> {
         Ok(report)
     }
 
-    fn set_rate(&self, run: &Run) -> Result<f64> {
-        let (wanted, first) = (run.link.sample_rate, self.settings.channels[0]);
+    fn set_rate(&self, link: &Link) -> Result<f64> {
+        let (wanted, first) = (link.sample_rate, self.settings.channels[0]);
         // A HackRF takes any rate and echoes it.
         let fastest = self.device.get_sample_rate_range(self.direction, first)?.iter().map(|range| range.maximum).reduce(f64::max);
         for &channel in &self.settings.channels {
             self.device.set_sample_rate(self.direction, channel, fastest.map_or(wanted, |fastest| wanted.min(fastest)))?;
         }
         let rate = self.device.sample_rate(self.direction, first)?;
-        let mut telemetry = run.telemetry();
-        if rate <= 0.0 || (!telemetry.radios.is_empty() && (rate / telemetry.sample_rate - 1.0).abs() > 1e-6) {
-            refuse!("this radio runs at {rate} S/s and the other at {}: choose a link.sample_rate that both have", telemetry.sample_rate);
+        let link_rate = link.fix_sample_rate(rate);
+        if rate <= 0.0 || (rate / link_rate - 1.0).abs() > 1e-6 {
+            refuse!("this radio runs at {rate} S/s and the other at {link_rate}: choose a link.sample_rate that both have");
         }
         if (rate / wanted - 1.0).abs() > 1e-6 {
             tracing::warn!("{}: the radio coerced the sample rate from {wanted} to {rate} S/s; the other end must use the same", self.settings.name);
         }
-        telemetry.sample_rate = rate;
         Ok(rate)
     }
 

@@ -1,7 +1,9 @@
 //! SoapySDR radios. `docs/radios.md` lists the driver behaviour that this code allows for.
 
 mod settings;
-pub use settings::RadioSettings;
+mod status;
+pub mod types;
+use settings::RadioSettings;
 
 cfg_select! {
     feature = "soapy" => {
@@ -10,12 +12,12 @@ cfg_select! {
         mod sink;
         mod source;
         pub use probe::probe;
-        pub use sink::build_sink;
-        pub use source::build_source;
-        pub use device::check_support;
+        use sink::build_sink;
+        use source::build_source;
     }
     _ => {
         mod absent;
-        pub use absent::{build as build_sink, build as build_source, check_support, probe};
+        use absent::{build as build_sink, build as build_source};
+        pub use absent::probe;
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::Result;
 use crate::error::refuse;
-use crate::graph::{Setup, Unit};
+use crate::link::kit::{Setup, Unit};
 use crate::text::parse_quantity;
 
 pub type Pairs = Vec<(String, String)>;
@@ -75,10 +75,10 @@ impl RadioSettings {
             Ok((name, parse_quantity(&value, Unit::Decibels).map_err(|error| error.at("gains"))?))
         };
         Ok(Self {
-            name: setup.name.into(),
+            name: setup.name().into(),
             args: device_args(text("args"))?,
             stream_args: pairs("stream_args", text("stream_args"))?,
-            frequency_hz: settings.number("frequency_hz").ok().or(setup.run.link.frequency_hz()),
+            frequency_hz: settings.number("frequency_hz").ok().or(setup.link().frequency_hz()),
             bandwidth_hz: settings.number("bandwidth_hz").ok(),
             lo_offset_hz: settings.number("lo_offset_hz")?,
             channels,

@@ -1,7 +1,6 @@
 //! Transmitting through a radio.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use gcmb_blocks::{Complex32, MAX_ANTENNAS};
@@ -9,10 +8,11 @@ use soapysdr::{Direction, ErrorCode, TxStream};
 
 use super::RadioSettings;
 use super::device::{CALL_TIMEOUT_US, Radio, Watchdog, describe, to_args};
+use super::status::{Receiving, Transmitting};
 use crate::Result;
-use crate::graph::{Block, Input, Progress, Setup};
-use crate::link::Run;
-use crate::messages::Samples;
+use crate::link::kit::{Block, Counters, Input, Link, Meter, Output, Progress, Setup};
+use crate::link::measurements::Tuned;
+use crate::link::messages::Samples;
 
 /// A HackRF's driver queues 15 buffers unless told otherwise, which would age the feedback by a quarter of a second.
 const HACKRF_BUFFERS: usize = 3;
@@ -21,15 +21,33 @@ const HIDDEN_BUFFERS: usize = 4;
 
 pub fn build_sink(setup: &Setup, settings: RadioSettings) -> Result<Box<dyn Block>> {
     let lead_ns = (setup.settings().number("lead_ms")? * 1e6) as i64;
-    Ok(Box::new(Sink { input: setup.input("in")?, settings, lead_ns, stream: None, run: setup.run.clone() }))
+    Ok(Box::new(Sink {
+        input: setup.input("in")?,
+        receiver: setup.input("receiver")?,
+        status: setup.output("status")?,
+        is_heard: false,
+        settings,
+        lead_ns,
+        stream: None,
+        counters: Some(setup.counters()),
+        tuned: setup.meter(Tuned::default()),
+        link: setup.link().clone(),
+    }))
 }
 
 struct Sink {
     input: Input<Samples>,
+    receiver: Input<Receiving>,
+    status: Output<Transmitting>,
+    /// Whether a receiver in this link is streaming.
+    is_heard: bool,
     settings: RadioSettings,
     lead_ns: i64,
     stream: Option<Stream>,
-    run: Arc<Run>,
+    /// Until the stream takes them.
+    counters: Option<Meter<Counters>>,
+    tuned: Meter<Tuned>,
+    link: Arc<Link>,
 }
 
 /// Samples that go out back to back from a time on a radio's clock.
@@ -53,7 +71,7 @@ struct Stream {
     /// Buffers of zeros that push the last samples out.
     tail_buffers: usize,
     watchdog: Watchdog,
-    run: Arc<Run>,
+    counters: Meter<Counters>,
 }
 
 impl Stream {
@@ -74,7 +92,7 @@ impl Stream {
                 staged.extend(samples.iter().map(|sample| Complex32::new(limit(sample.re), limit(sample.im))));
                 limited += samples.iter().zip(&staged[staged.len() - count..]).filter(|(before, after)| before != after).count();
             }
-            self.run.count("samples_limited", limited as u64);
+            self.counters.count("samples_limited", limited as u64);
             first += count;
             if self.staged[0].len() == self.mtu {
                 self.write(false)?;
@@ -110,14 +128,14 @@ impl Stream {
                 Ok(count) => {
                     self.watchdog.feed();
                     first += count;
-                    self.run.count("partial_writes", (first < self.mtu).into());
+                    self.counters.count("partial_writes", (first < self.mtu).into());
                     if let Some(burst) = &mut self.burst {
                         burst.samples += count as u64;
                         self.written_ns = burst.start_ns + self.radio.nanoseconds(burst.samples);
                     }
                 }
                 Err(error) => {
-                    self.run.count(counter(error.code), 1);
+                    self.counters.count(counter(error.code), 1);
                     self.watchdog.check(&describe(&error))?;
                     if error.code == ErrorCode::TimeError {
                         (self.burst, first) = (None, self.mtu);
@@ -155,7 +173,7 @@ impl Stream {
             match self.stream.read_status(&mut channels, &mut flags, &mut time_ns, 0).map_err(|error| error.code) {
                 Ok(_) => {}
                 Err(code @ (ErrorCode::Underflow | ErrorCode::TimeError | ErrorCode::Corruption)) => {
-                    self.run.count(counter(code), 1);
+                    self.counters.count(counter(code), 1);
                     is_broken |= self.burst.is_some_and(|burst| time_ns == 0 || time_ns >= burst.start_ns);
                 }
                 Err(_) => break,
@@ -185,7 +203,13 @@ fn counter(code: ErrorCode) -> &'static str {
 
 impl Block for Sink {
     fn start(&mut self) -> Result<()> {
-        let radio = Radio::open(&self.settings, Direction::Tx, &self.run)?;
+        let (other, Some(counters)) = (self.receiver.take(), self.counters.take()) else { return Ok(()) };
+        let radio = Radio::open(&self.settings, Direction::Tx, &self.link, other.as_ref().map(|other| &*other.board))?;
+        self.tuned.update(|tuned| tuned.report.clone_from(&radio.report));
+        if let Some(status) = self.status.buffer() {
+            status.board.clone_from(&radio.board);
+            self.status.send();
+        }
         let mut args = to_args(&self.settings.stream_args);
         if radio.is_hackrf && args.get("buffers").is_none() {
             args.set("buffers", HACKRF_BUFFERS.to_string());
@@ -204,17 +228,20 @@ impl Block for Sink {
             clock_ns: 0,
             lead_ns: self.lead_ns,
             watchdog: Watchdog::new(self.settings.timeout),
-            run: self.run.clone(),
+            counters,
         });
         Ok(())
     }
 
     fn work(&mut self) -> Result<Progress> {
-        if self.run.awaits_receiver.load(SeqCst) {
+        while let Some(status) = self.receiver.take() {
+            self.is_heard = status.is_streaming;
+        }
+        if !self.is_heard && !self.receiver.has_ended() {
             return Ok(Progress::WaitUntil(Instant::now() + Duration::from_millis(1)));
         }
         let (Some(samples), Some(stream)) = (self.input.take(), &mut self.stream) else { return Ok(Progress::Idle) };
-        crate::nodes::check_samples(&samples, self.settings.channels.len())?;
+        samples.check(self.settings.channels.len())?;
         stream.watchdog.feed();
         if let Err(error) = stream.send(&samples.antennas) {
             // Worth a try. If the radio has vanished, the watchdog has run out and ends it at once.
@@ -236,6 +263,5 @@ impl Drop for Sink {
     fn drop(&mut self) {
         // Another block has failed, and this one's error would add nothing.
         self.finish().ok();
-        self.run.awaits_transmitter.store(false, SeqCst);
     }
 }

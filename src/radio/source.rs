@@ -1,7 +1,6 @@
 //! Receiving from a radio.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 use gcmb_blocks::{Complex32, MAX_ANTENNAS};
@@ -9,10 +8,11 @@ use soapysdr::{Direction, ErrorCode, RxStream};
 
 use super::RadioSettings;
 use super::device::{CALL_TIMEOUT_US, Radio, Watchdog, describe, to_args};
+use super::status::{Receiving, Transmitting};
 use crate::Result;
-use crate::graph::{Block, Output, Progress, Setup};
-use crate::link::Run;
-use crate::messages::Samples;
+use crate::link::kit::{Block, Counters, Input, Link, Meter, Output, Progress, Setup, Stop};
+use crate::link::measurements::Tuned;
+use crate::link::messages::Samples;
 
 /// Channels start together only at a time in the future.
 const START_DELAY_NS: i64 = 100_000_000;
@@ -20,14 +20,29 @@ const START_DELAY_NS: i64 = 100_000_000;
 const BUFFERED_S: f64 = 0.05;
 
 pub fn build_source(setup: &Setup, settings: RadioSettings) -> Result<Box<dyn Block>> {
-    Ok(Box::new(Source { output: setup.output("out")?, settings, stream: None, run: setup.run.clone() }))
+    Ok(Box::new(Source {
+        output: setup.output("out")?,
+        transmitter: setup.input("transmitter")?,
+        status: setup.output("status")?,
+        settings,
+        stream: None,
+        counters: setup.counters(),
+        tuned: setup.meter(Tuned::default()),
+        stop: setup.stop(),
+        link: setup.link().clone(),
+    }))
 }
 
 struct Source {
     output: Output<Samples>,
+    transmitter: Input<Transmitting>,
+    status: Output<Receiving>,
     settings: RadioSettings,
     stream: Option<Stream>,
-    run: Arc<Run>,
+    counters: Meter<Counters>,
+    tuned: Meter<Tuned>,
+    stop: Stop,
+    link: Arc<Link>,
 }
 
 struct Stream {
@@ -73,7 +88,7 @@ impl Stream {
     }
 
     /// Returns whether `samples` were filled.
-    fn read(&mut self, channels: usize, samples: &mut Samples, run: &Run) -> Result<bool> {
+    fn read(&mut self, channels: usize, samples: &mut Samples, counters: &mut Meter<Counters>) -> Result<bool> {
         // Always exactly one MTU: a HackRF serves stale data after a shorter read.
         samples.antennas.resize_with(channels, Vec::new);
         let mut buffers: [&mut [Complex32]; MAX_ANTENNAS] = Default::default();
@@ -85,32 +100,32 @@ impl Stream {
         let count = match started.and_then(|()| self.stream.read(&mut buffers[..channels], CALL_TIMEOUT_US)) {
             Ok(count @ 1..) => count.min(self.mtu),
             Ok(0) => return self.watchdog.check("empty reads").map(|()| false),
-            Err(error) => return self.survive(&error, run).map(|()| false),
+            Err(error) => return self.survive(&error, counters).map(|()| false),
         };
         self.watchdog.feed();
         samples.antennas.iter_mut().for_each(|antenna| antenna.truncate(count));
         samples.dropped_before = if self.radio.has_clock { self.stamps.gap(&self.radio, self.stream.time_ns(), count) } else { 0 };
         if samples.dropped_before > 0 {
-            run.count("timestamp_jumps", 1);
-            run.count("samples_dropped", samples.dropped_before);
+            counters.count("timestamp_jumps", 1);
+            counters.count("samples_dropped", samples.dropped_before);
             // A LimeSDR shows an overflow in no other way.
-            run.count("overflows", (!self.overflowed).into());
+            counters.count("overflows", (!self.overflowed).into());
         }
-        run.count("partial_reads", (count < self.mtu).into());
+        counters.count("partial_reads", (count < self.mtu).into());
         (self.overflowed, self.received) = (false, self.received + count as u64);
         Ok(true)
     }
 
-    fn survive(&mut self, error: &soapysdr::Error, run: &Run) -> Result<()> {
+    fn survive(&mut self, error: &soapysdr::Error, counters: &mut Meter<Counters>) -> Result<()> {
         match error.code {
-            ErrorCode::Timeout => run.count("read_timeouts", 1),
+            ErrorCode::Timeout => counters.count("read_timeouts", 1),
             ErrorCode::Overflow | ErrorCode::Corruption => {
                 self.overflowed = true;
-                run.count(if error.code == ErrorCode::Overflow { "overflows" } else { "corrupt_reads" }, 1);
+                counters.count(if error.code == ErrorCode::Overflow { "overflows" } else { "corrupt_reads" }, 1);
             }
             // Such as a start time that had passed. The next read starts the stream again.
             _ => {
-                run.count("stream_errors", 1);
+                counters.count("stream_errors", 1);
                 self.stream.deactivate(None).ok();
                 std::thread::sleep(Duration::from_millis(10));
             }
@@ -119,11 +134,12 @@ impl Stream {
     }
 
     /// With a transmitter in this process, the receiver goes on until that one's last frame must have come.
-    fn has_ended(&mut self, run: &Run) -> bool {
-        if !run.has_transmitter {
-            return run.is_stopping() || self.received >= run.sample_limit();
+    fn has_ended(&mut self, transmitter: &mut Input<Transmitting>, link: &Link, stop: &Stop) -> bool {
+        while transmitter.take().is_some() {}
+        if link.own_run_id.is_none() && (link.is_replay() || !transmitter.is_connected()) {
+            return stop.is_requested() || self.received >= link.sample_limit();
         }
-        if run.awaits_transmitter.load(SeqCst) {
+        if !transmitter.has_ended() {
             return false;
         }
         let queued = (BUFFERED_S * self.radio.sample_rate) as u64 + 20 * self.mtu as u64;
@@ -133,7 +149,13 @@ impl Stream {
 
 impl Block for Source {
     fn start(&mut self) -> Result<()> {
-        let radio = Radio::open(&self.settings, Direction::Rx, &self.run)?;
+        let other = self.transmitter.take();
+        let radio = Radio::open(&self.settings, Direction::Rx, &self.link, other.as_ref().map(|other| &*other.board))?;
+        self.tuned.update(|tuned| tuned.report.clone_from(&radio.report));
+        if let Some(status) = self.status.buffer() {
+            status.board.clone_from(&radio.board);
+            self.status.send();
+        }
         let stream = radio.device.rx_stream_args(&self.settings.channels, to_args(&self.settings.stream_args))?;
         let mtu = stream.mtu()?.clamp(1, 1 << 22);
         self.output.set_buffers((BUFFERED_S * radio.sample_rate) as usize / mtu);
@@ -144,7 +166,7 @@ impl Block for Source {
 
     fn work(&mut self) -> Result<Progress> {
         let Some(stream) = &mut self.stream else { return Ok(Progress::Done) };
-        if stream.has_ended(&self.run) {
+        if stream.has_ended(&mut self.transmitter, &self.link, &self.stop) {
             return Ok(Progress::Done);
         }
         let Some(samples) = self.output.buffer() else {
@@ -152,9 +174,13 @@ impl Block for Source {
             stream.watchdog.feed();
             return Ok(Progress::Idle);
         };
-        if stream.read(self.settings.channels.len(), samples, &self.run)? {
+        let is_first = stream.received == 0;
+        if stream.read(self.settings.channels.len(), samples, &mut self.counters)? {
             self.output.send();
-            self.run.awaits_receiver.store(false, SeqCst);
+            if let Some(status) = self.status.buffer().filter(|_| is_first) {
+                status.is_streaming = true;
+                self.status.send();
+            }
         }
         Ok(Progress::Worked)
     }

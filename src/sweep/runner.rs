@@ -3,6 +3,8 @@
 //! Batches are added up in the order of their numbers, whichever thread ends first. So a point that ends on errors ends
 //! at the same batch with any number of threads.
 
+#![expect(clippy::disallowed_types, reason = "the simulator takes a lock once for each batch, and has no deadline")]
+
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, PoisonError};

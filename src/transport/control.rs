@@ -5,7 +5,8 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::rate::Mode;
 
-use super::{frames_between, take};
+use super::take;
+use crate::link::messages::frames_between;
 
 const VERSION: u8 = 1;
 const REMEMBERED: u32 = 256;

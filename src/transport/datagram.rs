@@ -3,7 +3,7 @@
 use gcmb_blocks::beamform::ReportHeader;
 
 use super::Control;
-use crate::messages::{CONTROL, CSI};
+use crate::link::messages::{CONTROL, CSI};
 
 const PREFIX: [u8; 5] = *b"GCMB\x01";
 /// The most that UDP carries.

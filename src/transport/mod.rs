@@ -9,6 +9,7 @@ pub mod datagram;
 mod receiver;
 mod segment;
 mod sender;
+pub mod socket;
 
 pub use control::Control;
 pub use receiver::StreamReceiver;
@@ -22,11 +23,6 @@ fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
     let (head, rest) = bytes.split_first_chunk()?;
     *bytes = rest;
     Some(*head)
-}
-
-/// How many frames `later` comes after `earlier`, across the wrap; negative if it comes before.
-pub fn frames_between(earlier: u32, later: u32) -> i32 {
-    later.wrapping_sub(earlier) as i32
 }
 
 #[cfg(test)]

@@ -1,0 +1,5 @@
+//! The block types that stand between the antennas when there is no radio.
+
+pub mod emulator;
+pub mod gain;
+mod settings;

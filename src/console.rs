@@ -1,0 +1,66 @@
+//! Results to standard output, and notes to standard error. Neither panics when its reader has gone.
+
+use std::io::{self, ErrorKind, Write};
+use std::sync::PoisonError;
+
+use crate::text::printable;
+use crate::{Error, Result};
+
+const MAX_HELD_BYTES: usize = 1 << 16;
+
+/// The notes that wait while the monitor has the screen.
+#[expect(clippy::disallowed_types, reason = "notes are rare, and no block writes one for each frame")]
+static HELD: std::sync::Mutex<Option<String>> = std::sync::Mutex::new(None);
+
+/// A closed pipe is no error: its reader has what it wanted.
+pub fn print(text: &str) -> Result<()> {
+    let mut output = io::stdout().lock();
+    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::failure(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(&(serde_json::to_string(value).map_err(Error::failure)? + "\n"))
+}
+
+pub fn note(text: &str) {
+    let line = printable(text) + "\n";
+    match &mut *HELD.lock().unwrap_or_else(PoisonError::into_inner) {
+        Some(held) => held.extend((held.len() < MAX_HELD_BYTES).then_some(line)),
+        None => _ = io::stderr().write_all(line.as_bytes()),
+    }
+}
+
+pub fn hold_notes(hold: bool) {
+    let held = std::mem::replace(&mut *HELD.lock().unwrap_or_else(PoisonError::into_inner), hold.then(String::new));
+    io::stderr().write_all(held.unwrap_or_default().as_bytes()).ok();
+}
+
+struct Log;
+
+impl Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let line = String::from_utf8_lossy(bytes);
+        note(&line.trim().replacen("WARN ", "warning: ", 1).replacen("INFO ", "", 1));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+pub fn install() {
+    tracing_subscriber::fmt().with_writer(|| Log).without_time().with_target(false).try_init().ok();
+    // A block's panic is reported once, as that block's error.
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if std::thread::current().name() != Some("gcmb-worker") || std::env::var_os("GCMB_BACKTRACE").is_some() {
+            usual(panic);
+        }
+    }));
+}

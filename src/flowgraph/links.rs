@@ -1,0 +1,119 @@
+//! The links of a flowgraph: their settings, and which blocks belong to each.
+//!
+//! `[link]` and `[feedback]` describe the first. A table of the type `link` adds another, with those values as its
+//! defaults. A block names its link with the key `link`, and takes along the blocks that edges join it to.
+
+use std::path::Path;
+
+use super::plan::{Planned, assign};
+use super::wiring::Wire;
+use super::{Assignment, Flowgraph};
+use crate::error::refuse;
+use crate::link::messages::Samples;
+use crate::link::{FEEDBACK_SETTINGS, LINK_SETTINGS, Link};
+use crate::runtime::Message;
+use crate::settings::Settings;
+use crate::text::choose;
+use crate::{Error, Result};
+
+/// The table of the first link, the type of the others, and the key by which a block names its own.
+pub(super) const LINK: &str = "link";
+
+/// The assignment by which `block` names its link, unless its type has a setting of that name.
+pub(super) fn named_link<'a>(graph: &'a Flowgraph, block: &Planned) -> Option<&'a Assignment> {
+    let is_free = block.kind.settings.iter().all(|setting| setting.key != LINK);
+    graph.assignments.iter().rfind(|set| is_free && set.table == block.name && set.key == LINK)
+}
+
+/// Puts each block into one of the links called `names`. Returns those that got any.
+pub(super) fn divide<'a>(
+    graph: &Flowgraph,
+    names: &[&'a str],
+    blocks: &mut [Planned],
+    wires: &[Wire],
+) -> Result<Vec<&'a str>> {
+    let place = |set: &Assignment| choose(LINK, &set.value, names).map_err(|error| error.at(&set.origin));
+    let mut places: Vec<Option<usize>> =
+        blocks.iter().map(|block| named_link(graph, block).map(place).transpose()).collect::<Result<_>>()?;
+    // Along the data first, so that feedback may cross from one link to another.
+    for with_feedback in [false, true] {
+        let fixed = places.clone();
+        let steps = || {
+            let wires = wires.iter().filter(|wire| with_feedback || !wire.to.1.is_feedback);
+            wires.flat_map(|wire| [(wire, wire.from.0, wire.to.0), (wire, wire.to.0, wire.from.0)])
+        };
+        while let Some((wire, from, to)) =
+            steps().find(|&(_, from, to)| fixed[to].is_none() && places[from].is_some() && places[to] != places[from])
+        {
+            if let Some((one, other)) = places[to].zip(places[from]) {
+                let (name, one, other) = (&blocks[to].name, names[one], names[other]);
+                refuse!(
+                    "{}: edges join {name:?} to the links {one:?} and {other:?}: say which with {name}.link",
+                    wire.origin
+                );
+            }
+            places[to] = places[from];
+        }
+    }
+    let is_used = |link: usize| places.iter().any(|place| place.unwrap_or(0) == link);
+    if let Some(name) = (1..names.len()).find(|&link| !is_used(link)).map(|link| names[link]) {
+        let origin = graph.blocks.iter().find(|table| table.0 == name).map(|table| table.1.to_string());
+        refuse!("{}: the link {name:?} has no blocks: give one of them link = {name:?}", origin.unwrap_or_default());
+    }
+    let first = usize::from(!is_used(0));
+    blocks.iter_mut().zip(&places).for_each(|(block, place)| block.link = place.unwrap_or(0) - first);
+    Ok(names[first..].into())
+}
+
+/// The settings of the link `name`: what its `blocks` bring along, then `[link]` and `[feedback]`, then its own.
+pub(super) fn plan_link<'a>(graph: &Flowgraph, name: &str, blocks: impl Iterator<Item = &'a Planned>) -> Result<Link> {
+    let (mut link, mut feedback) = (Settings::defaults(LINK_SETTINGS)?, Settings::defaults(FEEDBACK_SETTINGS)?);
+    for block in blocks.filter(|block| block.missing().is_none()) {
+        let at_block = |error: Error| error.at(format_args!("block {:?}", block.name));
+        let presets = block.kind.presets.map(|presets| presets(&block.settings)).transpose().map_err(at_block)?;
+        for (key, value) in presets.unwrap_or_default() {
+            let (table, name) = key.split_once('.').unwrap_or_default();
+            let settings = if table == "feedback" { &mut feedback } else { &mut link };
+            settings
+                .set(name, &value, Path::new(""))
+                .map_err(|error| at_block(error.at(format_args!("the recording's {key}"))))?;
+        }
+    }
+    for set in assignments(graph, name) {
+        match set.key.strip_prefix("feedback.").filter(|_| set.table != LINK) {
+            _ if set.table == "feedback" => assign(&mut feedback, &set.key, set)?,
+            Some(key) => assign(&mut feedback, key, set)?,
+            None => assign(&mut link, &set.key, set)?,
+        }
+    }
+    let mut link = Link::new(link, feedback).map_err(|(error, keys)| error.at(blame(graph, name, keys)))?;
+    link.name = name.into();
+    Ok(link)
+}
+
+/// Those that concern the link `name`. A later one overrides an earlier.
+fn assignments<'a>(graph: &'a Flowgraph, name: &'a str) -> impl Iterator<Item = &'a Assignment> {
+    let shared = graph.assignments.iter().filter(|set| [LINK, "feedback"].contains(&set.table.as_str()));
+    shared.chain(graph.assignments.iter().filter(move |set| name != LINK && set.table == name && set.key != "type"))
+}
+
+/// Where the last of these link or feedback `keys` was set for the link `name`.
+pub(super) fn blame(graph: &Flowgraph, name: &str, keys: &[&str]) -> String {
+    let last = assignments(graph, name).filter(|set| keys.contains(&set.key.trim_start_matches("feedback."))).last();
+    last.map_or(name.into(), |set| set.origin.to_string())
+}
+
+/// Frames cannot cross into a link of another format, which samples can.
+pub(super) fn check_crossings(links: &[Link], blocks: &[Planned], wires: &[Wire]) -> Result<()> {
+    for Wire { from, to, label, origin } in wires {
+        let [one, other] = [from, to].map(|end| &links[blocks[end.0].link]);
+        if one.format != other.format && !to.1.is_feedback && to.1.carries != Samples::NAME {
+            refuse!(
+                "{origin}: the edge {label} joins the links {:?} and {:?}, whose frames differ",
+                one.name,
+                other.name
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,116 @@
+//! Running one block alone.
+
+use std::sync::Arc;
+
+use super::links::plan_link;
+use super::plan::{Planned, plan_block};
+use super::{Flowgraph, Watched};
+use crate::error::refuse;
+use crate::link::{BlockType, Link, RunOptions};
+use crate::runtime::{Edge, Input, Measurement, Message, Node, Output, Progress};
+use crate::{Error, Result};
+
+/// The places of the block and of its tester, at the ends of an edge.
+const BLOCK: usize = 0;
+const TESTER: usize = 1;
+/// A block that works this often in a row is taken never to stop.
+const MOST_TURNS: usize = 1_000_000;
+
+/// Runs one block on the calling thread, with no flowgraph and no scheduler. You hold the other ends of its ports.
+///
+/// ```
+/// use gcmb::blocks::Complex32;
+/// use gcmb::graph::Tester;
+/// use gcmb::messages::Samples;
+///
+/// let mut tester = Tester::built_in("gain", &[("gain_db", "20")])?;
+/// let (mut feed, mut result) = (tester.feed::<Samples>("in")?, tester.drain::<Samples>("out")?);
+/// feed.buffer().unwrap().antennas = vec![vec![Complex32::new(0.05, 0.0)]; 2];
+/// feed.send();
+/// tester.work()?;
+/// assert_eq!(result.take().unwrap().antennas[1][0].re, 0.5);
+/// # Ok::<(), gcmb::Error>(())
+/// ```
+pub struct Tester {
+    block: Planned,
+    watched: Watched,
+    edges: Vec<Arc<Edge>>,
+    node: Option<Arc<Node>>,
+}
+
+impl Tester {
+    /// For a block of this type. `settings` has its own keys, and those that begin with `link.` or `feedback.`.
+    pub fn new(block_type: BlockType, settings: &[(&str, &str)]) -> Result<Self> {
+        Self::of(Flowgraph::new().register(block_type), block_type.name, settings)
+    }
+
+    /// [`Self::new`] for a type that `gcmb list` names.
+    pub fn built_in(block_type: &str, settings: &[(&str, &str)]) -> Result<Self> {
+        Self::of(&mut Flowgraph::new(), block_type, settings)
+    }
+
+    fn of(graph: &mut Flowgraph, block_type: &str, settings: &[(&str, &str)]) -> Result<Self> {
+        graph.add("tested", block_type);
+        for (key, value) in settings {
+            let is_shared = key.starts_with("link.") || key.starts_with("feedback.");
+            graph.set(&format!("{}{key}", if is_shared { "" } else { "tested." }), value);
+        }
+        let Some(block) = plan_block(graph, "tested", &graph.blocks[0].1)? else { refuse!("a link is not a block") };
+        block.check_complete()?;
+        let mut link = plan_link(graph, "link", [&block].into_iter())?;
+        (link.pace, link.options) = (block.kind.pace, RunOptions { paced: false, ..RunOptions::default() });
+        block.settle(&mut link)?;
+        Ok(Self { block, watched: Watched::new(link), edges: Vec::new(), node: None })
+    }
+
+    /// The link that the block is given.
+    pub fn link(&self) -> &Link {
+        &self.watched.link
+    }
+
+    /// Connects the block's input `port`, for you to send to.
+    pub fn feed<T: Message>(&mut self, port: &str) -> Result<Output<T>> {
+        Ok(Output::new([self.connect::<T>(port, true)?].into_iter()))
+    }
+
+    /// Connects the block's output `port`, for you to take from.
+    pub fn drain<T: Message>(&mut self, port: &str) -> Result<Input<T>> {
+        Ok(Input::new(Some(self.connect::<T>(port, false)?)))
+    }
+
+    fn connect<T: Message>(&mut self, name: &str, is_input: bool) -> Result<&Arc<Edge>> {
+        let port = self.block.kind.port::<T>(name, is_input)?;
+        let (own, other) = ((BLOCK, port.name), (TESTER, port.name));
+        let (from, to) = if is_input { (other, own) } else { (own, other) };
+        if self.node.is_some() || (is_input && self.edges.iter().any(|edge| edge.to == to)) {
+            refuse!("connect the port {name:?} once, and before the block first works");
+        }
+        Ok(self.edges.push_mut(Arc::new(Edge::new(name.into(), from, to, port.is_feedback))))
+    }
+
+    /// Lets the block work until it waits or is done, and returns which. The first call builds and starts it.
+    pub fn work(&mut self) -> Result<Progress> {
+        let node = match &self.node {
+            Some(node) => node,
+            None => {
+                let node = self.node.insert(self.block.build(BLOCK, &self.edges, &mut self.watched)?);
+                node.start()?;
+                node
+            }
+        };
+        let outcome = (0..MOST_TURNS).map(|_| node.turn()).find(|outcome| *outcome != Ok(Progress::Worked));
+        outcome.unwrap_or_else(|| Err(Error::failure("the block never waits: connect an output that holds it up")))
+    }
+
+    /// Ends the block's inputs and stops its link, and then works it, so that it finishes.
+    pub fn finish(&mut self) -> Result<Progress> {
+        self.edges.iter().filter(|edge| edge.to.0 == BLOCK).for_each(|edge| edge.close());
+        self.watched.stop.request();
+        self.work()
+    }
+
+    /// What the block has published of this type.
+    pub fn measurement<T: Measurement>(&self) -> Option<T> {
+        self.node.as_ref()?.panel.read().iter().find_map(|measurement| measurement.get().cloned())
+    }
+}

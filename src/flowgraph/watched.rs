@@ -1,0 +1,63 @@
+//! One link of a running flowgraph, as it is seen from outside.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
+use crate::link::Link;
+use crate::runtime::{Knob, Node, Stop};
+use crate::summary::{BlockLoad, Reading, Summary};
+
+pub(crate) struct Watched {
+    pub link: Arc<Link>,
+    pub(super) stop: Stop,
+    /// Each block's type, and the block.
+    pub(super) blocks: Vec<(&'static str, Arc<Node>)>,
+    live_changes: AtomicU64,
+}
+
+impl Watched {
+    pub(super) fn new(link: Link) -> Self {
+        Self { link: Arc::new(link), stop: Stop::default(), blocks: Vec::new(), live_changes: 0.into() }
+    }
+
+    /// The blocks' knobs of this name.
+    pub fn knobs(&self, name: &str) -> impl Iterator<Item = Knob> {
+        self.blocks.iter().filter_map(move |(_, node)| node.panel.knob(name))
+    }
+
+    /// Changes a setting through its knobs. That is counted, since the summary's totals then mix several settings.
+    pub fn turn(&self, name: &str, change: impl Fn(f64) -> f64) {
+        let mut has_changed = false;
+        for knob in self.knobs(name) {
+            let (before, after) = (knob.get(), change(knob.get()));
+            knob.set(after);
+            has_changed |= before != after;
+        }
+        self.live_changes.fetch_add(has_changed.into(), SeqCst);
+    }
+
+    /// The summary without its diagnosis, and what it was made from. `times` are the wall's and the CPU's.
+    pub(super) fn read(&self, times: (f64, f64), has_ended: bool) -> (Summary, Reading) {
+        let (mut published, mut blocks) = (Vec::new(), Vec::new());
+        // Against the flow, so that no block seems to have got more frames than the one before it sent.
+        for (type_name, node) in self.blocks.iter().rev() {
+            let own = node.panel.read();
+            let data_edge = node.inputs.iter().find(|edge| !edge.is_feedback);
+            blocks.push(BlockLoad {
+                name: node.name.clone(),
+                type_name,
+                cpu_s: node.cpu_ns.load(SeqCst) as f64 * 1e-9,
+                figures: own.iter().flat_map(|measurement| measurement.figures()).collect(),
+                queue: data_edge.map_or((0, 0), |edge| (edge.queued.load(SeqCst), edge.capacity.load(SeqCst))),
+            });
+            published.extend(own);
+        }
+        blocks.reverse();
+        published.reverse();
+        let mut now = Reading::gather(&self.link, &published);
+        now.counters.extend(Some(("live_changes", self.live_changes.load(SeqCst))).filter(|changes| changes.1 > 0));
+        let in_radios = if self.link.has_radio() { 2_000_000 / self.link.format.frame_samples() } else { 0 };
+        let in_flight = if has_ended { 0 } else { in_radios + blocks.iter().map(|block| block.queue.1).sum::<usize>() };
+        (Summary::new(&self.link, &now, blocks, times, in_flight as u64), now)
+    }
+}

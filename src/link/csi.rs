@@ -1,0 +1,152 @@
+//! The receiver's side of CSI feedback: sending a report on each frame, and knowing which one a later frame followed.
+
+use std::sync::Arc;
+
+use gcmb_blocks::beamform::{Precoder, ReportFormat, ReportHeader, Svd};
+use gcmb_blocks::code::Scheme;
+use gcmb_blocks::ofdm::{Frame, Header};
+
+use super::measurements::Reported;
+use super::messages::{CSI, DerivedReports};
+use super::{PastReports, ReturnPath, Setup, StoredReports};
+use crate::Result;
+use crate::error::refuse;
+use crate::runtime::{Counters, Meter, Tags};
+
+const MAX_HISTORY_BYTES: usize = 1 << 30;
+
+/// Writes the report on a frame.
+#[derive(Clone, Copy, Debug)]
+pub struct Reporter(ReportFormat);
+
+impl Reporter {
+    /// Its reports have this format, and from the first `adaptive` frame on the ratios too.
+    pub fn new(format: ReportFormat) -> Self {
+        Self(format)
+    }
+
+    /// Replaces `report` and returns true, unless the frame's scheme takes no feedback.
+    pub fn write(&mut self, frame: &Frame, svd: &Svd, report: &mut Vec<u8>) -> bool {
+        let (header, scheme) = (&frame.header, frame.header.mode.code.scheme());
+        if scheme == Scheme::Adaptive {
+            self.0 = self.0.with_ratios();
+        }
+        if scheme.is_beamformed() {
+            self.0.write(svd, frame.noise_variance, header.run_id, header.sequence, report);
+        }
+        scheme.is_beamformed()
+    }
+}
+
+/// The run and the frame that a report is about.
+type About = (u16, u32);
+
+/// The reports that were sent.
+struct History {
+    /// By sequence number.
+    reports: Vec<(Option<About>, Vec<u8>)>,
+    /// Those of a recording, which come first.
+    stored: Option<Arc<StoredReports>>,
+}
+
+impl History {
+    /// Keeps a report. One on the same frame that is there already stays unless this one `overrides` it.
+    fn keep(&mut self, report: &[u8], overrides: bool) {
+        let Ok(ReportHeader { run_id, sequence, .. }) = ReportHeader::parse(report) else { return };
+        let index = sequence as usize % self.reports.len();
+        let (about, bytes) = &mut self.reports[index];
+        if about.replace((run_id, sequence)) != Some((run_id, sequence)) || overrides {
+            report.clone_into(bytes);
+        }
+    }
+
+    fn keep_derived(&mut self, tags: &Tags) {
+        tags.get::<DerivedReports>()
+            .iter()
+            .flat_map(|derived| derived.iter())
+            .for_each(|report| self.keep(report, true));
+    }
+
+    fn find(&self, about: About) -> Option<&[u8]> {
+        let (kept, own) = &self.reports[about.1 as usize % self.reports.len()];
+        self.stored.as_ref().and_then(|stored| stored.get(about.0, about.1)).or((*kept == Some(about)).then_some(own))
+    }
+}
+
+/// A channel estimator's `csi` output, with all that goes with it. For each message that the block takes, ask
+/// [`Self::is_ready`] before, and call [`Self::send`] once, with a frame or without.
+pub struct CsiReports {
+    return_path: ReturnPath<CSI>,
+    reporter: Reporter,
+    report: Vec<u8>,
+    history: History,
+    is_live: bool,
+    precoder: Precoder,
+    loaded: Option<About>,
+    reported: Meter<Reported>,
+    counters: Meter<Counters>,
+}
+
+impl CsiReports {
+    /// On the declared output `port`, of [`Csi`](super::messages::Csi).
+    pub fn new(setup: &Setup, port: &str) -> Result<Self> {
+        let (link, format) = (setup.link(), setup.format());
+        let (slots, bytes) = (link.report_history(), link.report_format.with_ratios().bytes());
+        if slots * bytes > MAX_HISTORY_BYTES {
+            refuse!(
+                "keeping {slots} CSI reports of {bytes} bytes takes over 1 GiB: lower feedback.delay_frames or feedback.bits"
+            );
+        }
+        let stored = if let PastReports::Stored(stored) = &link.past_reports { Some(stored.clone()) } else { None };
+        Ok(Self {
+            return_path: ReturnPath::new(setup, port)?,
+            reporter: Reporter::new(link.report_format),
+            report: Vec::with_capacity(bytes),
+            history: History { reports: (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect(), stored },
+            is_live: !link.is_replay(),
+            precoder: Precoder::new(format.carriers(), format.streams()),
+            loaded: None,
+            reported: setup.meter(Reported::default()),
+            counters: setup.counters(),
+        })
+    }
+
+    /// See [`ReturnPath::is_ready`].
+    pub fn is_ready(&mut self) -> bool {
+        self.return_path.is_ready()
+    }
+
+    /// The precoder that a frame with these `tags` was sent through. `None`, which is counted, if it followed a report
+    /// from before this receiver started.
+    pub fn precoder_of(&mut self, header: &Header, tags: &Tags) -> Option<&Precoder> {
+        self.history.keep_derived(tags);
+        let named =
+            (header.report_age > 0).then(|| (header.run_id, header.sequence.wrapping_sub(header.report_age.into())));
+        match named {
+            _ if named == self.loaded => {}
+            None => self.precoder.reset(),
+            Some(about) if self.history.find(about).is_some_and(|report| self.precoder.load(report).is_ok()) => {}
+            Some(_) => {
+                self.counters.count("frames_with_unknown_precoder", 1);
+                return None;
+            }
+        }
+        self.loaded = named;
+        Some(&self.precoder)
+    }
+
+    /// Answers the message with these `tags`: with the report on a frame and its channel's SVD, or only with the time.
+    pub fn send(&mut self, tags: &Tags, measured: Option<(&Frame, &Svd)>) {
+        self.history.keep_derived(tags);
+        let Some((Frame { header, .. }, _)) =
+            measured.filter(|(frame, svd)| self.reporter.write(frame, svd, &mut self.report))
+        else {
+            return self.return_path.send(tags, None);
+        };
+        self.history.keep(&self.report, self.is_live);
+        self.return_path.send(tags, self.history.find((header.run_id, header.sequence)));
+        if self.return_path.is_on() {
+            self.reported.update(|reported| reported.bytes += self.report.len() as u64);
+        }
+    }
+}

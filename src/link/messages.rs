@@ -1,0 +1,292 @@
+//! What the built-in blocks send each other, in the order of the link. Each message is one frame, or a chunk of samples.
+//!
+//! [`Clock`], [`StreamSnrs`] and [`DerivedReports`] are tags: they travel with the messages, and
+//! [`Output::relay`](crate::graph::Output::relay) passes them on.
+
+use std::time::Instant;
+
+use gcmb_blocks::beamform::{Course, Svd};
+use gcmb_blocks::detect::Observation;
+use gcmb_blocks::ofdm::{Frame, Header, Truth};
+use gcmb_blocks::{Complex32, Matrices};
+
+use super::ReportLog;
+use crate::runtime::{Message, Tag, Tags};
+use crate::{Error, Result};
+
+/// A frame's payload, or after the FEC encoder the bits that fill the frame.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Bits {
+    /// What the frame will say about itself.
+    pub header: Header,
+    /// Least significant bit first.
+    pub bytes: Vec<u8>,
+}
+
+/// Constellation points, one layer a column.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Symbols {
+    /// What the frame will say about itself.
+    pub header: Header,
+    /// The points on each subcarrier.
+    pub matrices: Matrices,
+}
+
+/// Space–time codewords, before or after the precoder.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Codewords {
+    /// What the frame will say about itself.
+    pub header: Header,
+    /// Stream by OFDM symbol, on each subcarrier.
+    pub matrices: Matrices,
+}
+
+/// Time-domain samples. In emulation each message is one frame time, and a block must send one for each that it takes.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Samples {
+    /// Each antenna's samples, all of one length. Full scale is ±1.
+    pub antennas: Vec<Vec<Complex32>>,
+    /// Samples that a radio is known to have dropped just before these.
+    pub dropped_before: u64,
+    /// For `link.csi=perfect`.
+    pub truth: Option<Truth>,
+}
+
+impl Samples {
+    /// Samples on each antenna.
+    pub fn len(&self) -> usize {
+        self.antennas.first().map_or(0, Vec::len)
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Becomes a copy of `other` and keeps the memory.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.antennas.clone_from(&other.antennas);
+        self.dropped_before = other.dropped_before;
+        self.set_truth(other.truth.as_ref());
+    }
+
+    /// Fails unless there is one vector for each of so many `antennas`, all of one length.
+    pub fn check(&self, antennas: usize) -> Result<()> {
+        if self.antennas.len() == antennas && self.antennas.iter().all(|antenna| antenna.len() == self.len()) {
+            return Ok(());
+        }
+        let lengths: Vec<usize> = self.antennas.iter().map(Vec::len).collect();
+        Err(Error::failure(format!(
+            "the link needs {antennas} equal runs of samples, but was sent runs of {lengths:?}"
+        )))
+    }
+
+    /// Copies [`Self::truth`] and keeps the memory.
+    pub fn set_truth(&mut self, truth: Option<&Truth>) {
+        match truth {
+            Some(truth) => self.truth.get_or_insert_default().copy_from(truth),
+            None => self.truth = None,
+        }
+    }
+}
+
+/// The receiver's clock. Every chunk of samples yields at least one message all the way down the receiver, with a frame
+/// or without, so that a lost frame cannot hold up the feedback loop.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Clock {
+    /// The chunk of samples that this message stems from.
+    pub chunk: u64,
+    /// Whether no more messages stem from it.
+    pub is_last: bool,
+    /// Samples received up to its end.
+    pub samples: u64,
+}
+
+impl Tag for Clock {}
+
+/// λ²/N0 by subcarrier, then stream, from which the receiver chooses a rate. An [`Estimate`] adds it as it is sent.
+#[derive(Debug, Default)]
+pub struct StreamSnrs(pub Vec<f32>);
+
+impl Clone for StreamSnrs {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+
+    fn clone_from(&mut self, other: &Self) {
+        self.0.clone_from(&other.0);
+    }
+}
+
+impl Tag for StreamSnrs {}
+
+/// The reports that a recording's transmitter may have followed, where the recording has none stored.
+pub type DerivedReports = ReportLog;
+
+impl Tag for DerivedReports {}
+
+/// A received frame after the FFT.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Spectrum {
+    /// False if this message only marks time; the frame is then stale.
+    pub found: bool,
+    /// See [`Self::frame()`].
+    pub frame: Frame,
+}
+
+impl Spectrum {
+    /// The frame, unless this message only marks time.
+    pub fn frame(&self) -> Option<&Frame> {
+        self.found.then_some(&self.frame)
+    }
+}
+
+/// A received frame with its channel. Where the noise is uneven, both are whitened.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// `None` if this message only marks time; the other fields are then stale.
+    pub header: Option<Header>,
+    /// H·V̂; where it moves, in the middle of the frame.
+    pub channel: Matrices,
+    /// The payload symbols.
+    pub data: Matrices,
+    /// N0 in each entry of `data`, with what the channel's change during the frame adds.
+    pub noise_variance: f32,
+    /// What the adaptive precoder followed, or empty.
+    pub ratios: Vec<u8>,
+    /// λ²/N0 by subcarrier, then stream.
+    pub stream_snrs: Vec<f32>,
+    /// The channel and the data in finer detail, if the channel or the noise changed within the frame.
+    pub course: Course,
+    /// H itself, at the head of the frame: neither precoded nor whitened, and in the scale of `noise_variances`.
+    pub unprecoded: Matrices,
+    /// N0 before whitening, by subcarrier, then receive antenna.
+    pub noise_variances: Vec<f32>,
+}
+
+impl Estimate {
+    /// Fills `unprecoded`, `noise_variances` and `stream_snrs` from a `frame`, its `channel` H and the `svd` of that.
+    /// Call it once the other fields are filled.
+    pub fn describe_channel(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
+        let places = (0..channel.carriers()).flat_map(|carrier| (0..channel.rows()).map(move |row| (carrier, row)));
+        let per_noise = self.observation().noise_variance.max(1e-9).recip();
+        self.unprecoded.copy_from(channel);
+        self.noise_variances.clear();
+        self.stream_snrs.clear();
+        for (carrier, row) in places {
+            self.noise_variances.push(frame.noise_at(carrier, row));
+            self.stream_snrs.push(svd.singular_value(carrier, row).powi(2) * per_noise);
+        }
+    }
+
+    /// The best that is known of the payload, for a [`Decoder`](gcmb_blocks::detect::Decoder).
+    pub fn observation(&self) -> Observation<'_> {
+        self.course.refine(self.as_one_piece())
+    }
+
+    /// The payload with one channel matrix for each subcarrier.
+    pub fn as_one_piece(&self) -> Observation<'_> {
+        let Self { channel, data, noise_variance, ratios, .. } = self;
+        Observation { channel, received: data, noise_variance: *noise_variance, ratios }
+    }
+}
+
+/// A frame's bits as the detector decided them.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Decisions {
+    /// `None` if this message only marks time; the other fields are then stale.
+    pub header: Option<Header>,
+    /// The bits of an uncoded frame.
+    pub bytes: Vec<u8>,
+    /// ln P(0)/P(1) of each bit of a coded frame.
+    pub llrs: Vec<f32>,
+}
+
+/// A frame's payload as it was received.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Payload {
+    /// `None` if this message only marks time; the other fields are then stale.
+    pub header: Option<Header>,
+    /// The payload, padded to the frame's capacity.
+    pub bytes: Vec<u8>,
+    /// Whether the CRC holds; `None` for the uncoded PRBS, which has none.
+    pub crc_holds: Option<bool>,
+    /// A coded frame's bits before FEC.
+    pub raw_bytes: Vec<u8>,
+}
+
+/// A report on its way back to the transmitter. Without bytes it only marks time.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Feedback<const KIND: u8> {
+    /// As `docs/formats.md` lays them out.
+    pub bytes: Vec<u8>,
+}
+
+/// The kind of [`Csi`].
+pub const CSI: u8 = 1;
+/// The kind of [`Control`].
+pub const CONTROL: u8 = 2;
+
+/// The beams that the receiver measured.
+pub type Csi = Feedback<CSI>;
+/// Its acknowledgements, and the rate that it asks for.
+pub type Control = Feedback<CONTROL>;
+
+/// A source's word that a frame has left. It serves to time the frame, and never to decode it.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Departure {
+    /// The frame's number.
+    pub sequence: u32,
+    /// When it left.
+    pub time: Option<Instant>,
+}
+
+impl Message for Departure {
+    const NAME: &'static str = "departure";
+    const IS_FEEDBACK: bool = true;
+}
+
+/// How many frames `later` comes after `earlier`, across the wrap; negative if it comes before.
+pub fn frames_between(earlier: u32, later: u32) -> i32 {
+    later.wrapping_sub(earlier) as i32
+}
+
+impl Message for Estimate {
+    const NAME: &'static str = "estimate";
+
+    fn tag(&self, tags: &mut Tags) {
+        tags.set::<StreamSnrs>().0.clone_from(&self.stream_snrs);
+    }
+}
+
+impl<const KIND: u8> Message for Feedback<KIND> {
+    const NAME: &'static str = if KIND == CSI { "csi" } else { "control" };
+    const IS_FEEDBACK: bool = true;
+}
+
+macro_rules! name_messages {
+    ($($message:ty = $name:literal),+) => {
+        $(impl Message for $message {
+            const NAME: &'static str = $name;
+        })+
+    };
+}
+name_messages!(
+    Bits = "bits",
+    Symbols = "symbols",
+    Codewords = "codewords",
+    Samples = "samples",
+    Spectrum = "spectrum",
+    Decisions = "decisions",
+    Payload = "payload"
+);

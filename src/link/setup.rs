@@ -1,0 +1,93 @@
+//! What a block is built from.
+
+use std::sync::Arc;
+
+use gcmb_blocks::mix_seed;
+use gcmb_blocks::ofdm::Format;
+
+use super::{BlockType, Link};
+use crate::Result;
+use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Stop};
+use crate::settings::Settings;
+
+/// Adding a block changes no other block's seed.
+pub fn block_seed(run_seed: u64, name: &str) -> u64 {
+    name.bytes().fold(run_seed, |seed, byte| mix_seed(seed, byte.into()))
+}
+
+/// Hands a new block its ports, its settings and its link.
+pub struct Setup<'a> {
+    pub(crate) index: usize,
+    pub(crate) name: &'a str,
+    pub(crate) kind: &'a BlockType,
+    pub(crate) settings: &'a Settings,
+    pub(crate) edges: &'a [Arc<Edge>],
+    pub(crate) link: &'a Arc<Link>,
+    pub(crate) stop: &'a Stop,
+    pub(crate) panel: &'a Panel,
+}
+
+impl Setup<'_> {
+    /// The declared input `port`.
+    pub fn input<T: Message>(&self, port: &str) -> Result<Input<T>> {
+        self.kind.port::<T>(port, true)?;
+        Ok(Input::new(self.edges.iter().find(|edge| edge.to == (self.index, port))))
+    }
+
+    /// The declared output `port`.
+    pub fn output<T: Message>(&self, port: &str) -> Result<Output<T>> {
+        self.kind.port::<T>(port, false)?;
+        Ok(Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port))))
+    }
+
+    /// The block's own settings.
+    pub fn settings(&self) -> &Settings {
+        self.settings
+    }
+
+    /// The block's name in the flowgraph.
+    pub fn name(&self) -> &str {
+        self.name
+    }
+
+    /// The link that it belongs to.
+    pub fn link(&self) -> &Arc<Link> {
+        self.link
+    }
+
+    /// The link's frame format.
+    pub fn format(&self) -> &Format {
+        &self.link.format
+    }
+
+    /// Samples a second on each antenna.
+    pub fn sample_rate(&self) -> f64 {
+        self.link.sample_rate
+    }
+
+    /// A seed of this block's own, from the run's seed and the block's name. Adding a tap changes no other block's.
+    pub fn seed(&self) -> u64 {
+        block_seed(self.link.options.seed, self.name)
+    }
+
+    /// Publishes a measurement, which starts as `value`.
+    pub fn meter<T: Measurement>(&self, value: T) -> Meter<T> {
+        self.panel.add_meter(value)
+    }
+
+    /// Publishes counts of rare events.
+    pub fn counters(&self) -> Meter<Counters> {
+        self.meter(Counters::default())
+    }
+
+    /// Offers a number that may be changed while the block runs. The monitor's keys turn `snr_db`, `doppler_hz`,
+    /// `constellation` and `feedback_off`.
+    pub fn knob(&self, name: &'static str, value: f64) -> Knob {
+        self.panel.add_knob(name, value)
+    }
+
+    /// The switch that ends this block's link.
+    pub fn stop(&self) -> Stop {
+        self.stop.clone()
+    }
+}

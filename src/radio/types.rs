@@ -1,0 +1,58 @@
+//! The radio blocks' types. They exist in every build, so that radio flowgraphs can be listed and checked.
+
+use super::status::{Receiving, Transmitting};
+use super::{RadioSettings, build_sink, build_source};
+use crate::link::kit::{BlockType, Pace, Port, Setting, Unit};
+use crate::link::messages::Samples;
+
+/// The settings that both directions have, then `$more`.
+macro_rules! settings {
+    ($($more:expr),*) => {
+        &[
+            Setting::text("args", "", "SoapySDR device arguments, such as driver=uhd,serial=31AB2C0").required(),
+            Setting::number("frequency_hz", "", Unit::Hertz, (1e3, 1e12), "unset is link.frequency_hz"),
+            Setting::number("bandwidth_hz", "", Unit::Hertz, (1e3, 1e10), "the analogue filter; unset is the sample rate"),
+            Setting::text("channels", "", "the device's channels, such as 0,1; unset takes the first"),
+            Setting::text("antennas", "", "one port for all channels, or one for each, such as TX/RX"),
+            Setting::text("gains", "", "named gains in dB, such as LNA=16,VGA=20; any not named is at its least"),
+            Setting::number("lo_offset_hz", "0", Unit::Hertz, (-1e9, 1e9), "moves the oscillator, and its spike, off the carrier"),
+            Setting::text("clock_source", "", "such as internal or external"),
+            Setting::text("time_source", "", "such as none or external"),
+            Setting::text("stream_args", "", "SoapySDR stream arguments, such as WIRE=sc8"),
+            Setting::number("timeout_s", "3", Unit::Seconds, (0.1, 1e3), "a radio that is silent this long has vanished"),
+            $($more),*
+        ]
+    };
+}
+
+pub const SOURCE: BlockType = BlockType::new(
+    "soapy_source",
+    "receives from a SoapySDR radio",
+    &[
+        Port::output::<Samples>("out"),
+        Port::output::<Receiving>("status"),
+        Port::input::<Transmitting>("transmitter").listening(),
+    ],
+    settings!(),
+    |setup| build_source(setup, RadioSettings::new(setup)?),
+)
+.paced_by(Pace::Device);
+
+pub const SINK: BlockType = BlockType::new(
+    "soapy_sink",
+    "transmits through a SoapySDR radio",
+    &[
+        Port::input::<Samples>("in"),
+        Port::input::<Receiving>("receiver").listening(),
+        Port::output::<Transmitting>("status"),
+    ],
+    settings!(Setting::number(
+        "lead_ms",
+        "10",
+        Unit::Milliseconds,
+        (0.5, 1e3),
+        "how far ahead of a radio with a clock samples are written"
+    )),
+    |setup| build_sink(setup, RadioSettings::new(setup)?),
+)
+.paced_by(Pace::Device);

@@ -1,0 +1,83 @@
+//! Estimates the channel, reports it to the transmitter, and gives the decoder H·V̂.
+
+use gcmb_blocks::beamform::{ChannelEstimator, Reception};
+use gcmb_blocks::ofdm::Frame;
+
+use crate::Result;
+use crate::link::kit::{Block, BlockType, CsiReports, Input, Meter, Output, Port, Progress, Setup};
+use crate::link::measurements::Sounded;
+use crate::link::messages::{Csi, Estimate, Spectrum};
+
+pub const TYPE: BlockType = BlockType::new(
+    "channel_estimator",
+    "estimates H, takes its SVD, and sends Givens angles back",
+    &[Port::input::<Spectrum>("in"), Port::output::<Estimate>("out"), Port::output::<Csi>("csi")],
+    &[],
+    build,
+);
+
+/// The error vector is measured on each of the first frames, and then on one in so many.
+const EVM_PERIOD: u64 = 31;
+
+struct Estimator {
+    input: Input<Spectrum>,
+    output: Output<Estimate>,
+    reports: CsiReports,
+    estimator: ChannelEstimator,
+    reception: Reception,
+    frames: u64,
+    sounded: Meter<Sounded>,
+}
+
+fn build(setup: &Setup) -> Result<Box<dyn Block>> {
+    Ok(Box::new(Estimator {
+        input: setup.input("in")?,
+        output: setup.output("out")?,
+        reports: CsiReports::new(setup, "csi")?,
+        estimator: ChannelEstimator::new(setup.format()),
+        reception: Reception::default(),
+        frames: 0,
+        sounded: setup.meter(Sounded::default()),
+    }))
+}
+
+impl Block for Estimator {
+    fn work(&mut self) -> Result<Progress> {
+        if !self.reports.is_ready() {
+            return Ok(Progress::Idle);
+        }
+        self.output.relay_tagged(&mut self.input, |spectrum, estimate, tags| {
+            estimate.header = None;
+            let Some(frame) = spectrum.frame() else {
+                self.reports.send(tags, None);
+                return Ok(());
+            };
+            self.estimator.estimate(frame);
+            let mut error_vector = None;
+            if let Some(precoder) = self.reports.precoder_of(&frame.header, tags) {
+                self.estimator.receive(frame, precoder, &mut self.reception);
+                if self.frames < EVM_PERIOD || self.frames.is_multiple_of(EVM_PERIOD) {
+                    let stands_for = if self.frames < EVM_PERIOD { 1 } else { EVM_PERIOD };
+                    error_vector = Some((self.estimator.error_vector(frame, &self.reception), stands_for));
+                }
+                self.frames += 1;
+                describe(frame, &self.estimator, &mut self.reception, estimate);
+            }
+            self.reports.send(tags, Some((frame, self.estimator.svd())));
+            self.sounded.update(|sounded| {
+                sounded.note(frame, self.estimator.channel(), self.estimator.svd());
+                error_vector.into_iter().for_each(|(power, frames)| sounded.note_error_vector(power, frames));
+            });
+            Ok(())
+        })
+    }
+}
+
+fn describe(frame: &Frame, estimator: &ChannelEstimator, reception: &mut Reception, estimate: &mut Estimate) {
+    (estimate.header, estimate.noise_variance) = (Some(frame.header), reception.noise_variance);
+    std::mem::swap(&mut estimate.channel, &mut reception.channel);
+    std::mem::swap(&mut estimate.data, &mut reception.data);
+    std::mem::swap(&mut estimate.ratios, &mut reception.ratios);
+    std::mem::swap(&mut estimate.course, &mut reception.course);
+    estimate.describe_channel(frame, estimator.channel(), estimator.svd());
+}

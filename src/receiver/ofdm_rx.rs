@@ -1,0 +1,102 @@
+//! Samples to frames.
+
+use gcmb_blocks::ofdm::{Frame, Receiver};
+
+use super::derived_reports::Deriver;
+use crate::Result;
+use crate::link::kit::{Block, BlockType, Input, Meter, Output, PastReports, Port, Progress, Setup, Tags, Taken};
+use crate::link::measurements::Heard;
+use crate::link::messages::{Clock, DerivedReports, Samples, Spectrum};
+
+pub const TYPE: BlockType = BlockType::new(
+    "ofdm_rx",
+    "finds frames, removes DC, carrier offset, IQ imbalance and spurs, tracks phase and clock, and decodes the header",
+    &[Port::input::<Samples>("in"), Port::output::<Spectrum>("out")],
+    &[],
+    build,
+);
+
+/// With `link.corrections=off` a second receiver measures the impairments: on the first chunks, and on a run of them
+/// in each period.
+const SURVEYED_CHUNKS: u64 = 24;
+const SURVEY_PERIOD: u64 = 256;
+
+struct OfdmRx {
+    input: Input<Samples>,
+    output: Output<Spectrum>,
+    receiver: Receiver,
+    surveyor: Option<Receiver>,
+    deriver: Option<Deriver>,
+    antennas: usize,
+    chunks: u64,
+    /// The receiver looks one frame ahead, to know which message is a chunk's last.
+    ahead: Frame,
+    is_ahead: bool,
+    /// Of the latest chunk.
+    tags: Tags,
+    heard: Meter<Heard>,
+}
+
+fn build(setup: &Setup) -> Result<Box<dyn Block>> {
+    let (link, format) = (setup.link(), setup.format());
+    let mut receiver = match (link.perfect_csi, link.corrections) {
+        (true, _) => Receiver::told(format),
+        (_, true) => Receiver::new(format),
+        _ => Receiver::plain(format),
+    };
+    receiver.set_full_scale(link.full_scale);
+    let must_derive = link.corrections && matches!(link.past_reports, PastReports::Derived);
+    Ok(Box::new(OfdmRx {
+        input: setup.input("in")?,
+        output: setup.output("out")?,
+        receiver,
+        surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
+        deriver: must_derive.then(|| Deriver::new(format, link.report_format)),
+        antennas: format.antennas(),
+        chunks: 0,
+        ahead: Frame::default(),
+        is_ahead: false,
+        tags: Tags::default(),
+        heard: setup.meter(Heard::default()),
+    }))
+}
+
+impl Block for OfdmRx {
+    fn work(&mut self) -> Result<Progress> {
+        let Some(spectrum) = self.output.buffer() else { return Ok(Progress::Idle) };
+        spectrum.found = if self.is_ahead {
+            std::mem::swap(&mut spectrum.frame, &mut self.ahead);
+            self.tags.remove::<DerivedReports>();
+            true
+        } else {
+            let Some(samples) = self.input.take() else { return Ok(Progress::Idle) };
+            samples.check(self.antennas)?;
+            self.tags.copy_from(Taken::tags(&samples));
+            samples.truth.iter().for_each(|truth| self.receiver.tell(truth));
+            if let Some(deriver) = &mut self.deriver {
+                deriver.derive(&samples, self.tags.set::<DerivedReports>());
+            }
+            if let Some(surveyor) = self.surveyor.as_mut().filter(|_| self.chunks % SURVEY_PERIOD < SURVEYED_CHUNKS) {
+                surveyor.push(&samples.antennas);
+                while surveyor.next_frame(&mut self.ahead) {}
+                if self.chunks % SURVEY_PERIOD + 1 == SURVEYED_CHUNKS {
+                    surveyor.expect_gap();
+                }
+            }
+            self.receiver.push(&samples.antennas);
+            self.chunks += 1;
+            self.receiver.next_frame(&mut spectrum.frame)
+        };
+        self.is_ahead = spectrum.found && self.receiver.next_frame(&mut self.ahead);
+        self.heard.update(|heard| {
+            (heard.input, heard.detections, heard.false_starts) =
+                (*self.receiver.input_level(), self.receiver.detections(), self.receiver.false_starts());
+            heard.impairments = self.surveyor.as_ref().unwrap_or(&self.receiver).impairments();
+            spectrum.frame().into_iter().for_each(|frame| heard.note(frame));
+        });
+        *self.tags.set() = Clock { chunk: self.chunks - 1, is_last: !self.is_ahead, samples: self.heard.input.samples };
+        self.output.tags().copy_from(&self.tags);
+        self.output.send();
+        Ok(Progress::Worked)
+    }
+}

@@ -1,0 +1,144 @@
+//! Writing a recording. The metadata is written first and nothing is buffered, so whatever a killed process leaves is
+//! readable. CSI reports grow in a file of their own, and move into the metadata at the end if they fit.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use gcmb_blocks::Complex32;
+use serde_json::{Value, json};
+
+use super::{DATA, FORMAT_VERSION, META, REPORTS, stem};
+use crate::Result;
+use crate::error::refuse;
+use crate::files::{self, cannot_write, with_suffix};
+use crate::link::ReportLog;
+
+/// The most bytes of reports that go into the metadata.
+const MAX_EMBEDDED: u64 = 16 << 20;
+
+/// What the metadata says.
+pub struct Description {
+    pub channels: usize,
+    pub sample_rate: f64,
+    pub frequency_hz: Option<f64>,
+    pub text: String,
+    pub settings: Vec<(String, String)>,
+    pub has_reports: bool,
+}
+
+pub struct Writer {
+    meta_path: PathBuf,
+    data_path: PathBuf,
+    metadata: Value,
+    frequency_hz: Option<f64>,
+    data: File,
+    reports: Option<(PathBuf, File)>,
+    written: u64,
+    dropped: u64,
+    bytes: Vec<[[u8; 4]; 2]>,
+}
+
+impl Writer {
+    pub fn create(path: &Path, overwrite: bool, description: &Description) -> Result<Self> {
+        let [meta_path, data_path, reports_path] = [META, DATA, REPORTS].map(|ending| with_suffix(&stem(path), ending));
+        if let Some(existing) =
+            [&meta_path, &data_path, &reports_path].into_iter().find(|path| !overwrite && path.exists())
+        {
+            refuse!("{} exists: choose another path, or set overwrite=true on this block", existing.display());
+        }
+        files::check_output(&meta_path)?;
+        let data = File::create(&data_path).map_err(|error| cannot_write(&data_path, error))?;
+        let settings: serde_json::Map<_, _> =
+            description.settings.iter().map(|(key, value)| (key.clone(), json!(value))).collect();
+        let mut global = json!({
+            "core:version": "1.2.0",
+            "core:datatype": "cf32_le",
+            "core:num_channels": description.channels,
+            "core:sample_rate": description.sample_rate,
+            "core:description": description.text,
+            "core:recorder": concat!("gcmb ", env!("CARGO_PKG_VERSION")),
+            "core:extensions": [{"name": "gcmb", "version": "1.1.0", "optional": true}],
+            "gcmb:format_version": FORMAT_VERSION,
+            "gcmb:settings": settings,
+        });
+        let mut reports = None;
+        if description.has_reports {
+            global["gcmb:reports_file"] = json!(reports_path.file_name().map(|name| name.to_string_lossy()));
+            let file = File::create(&reports_path).map_err(|error| cannot_write(&reports_path, error))?;
+            reports = Some((reports_path, file));
+        }
+        let metadata = json!({"global": global, "captures": [], "annotations": []});
+        let mut writer = Self {
+            meta_path,
+            data_path,
+            metadata,
+            frequency_hz: description.frequency_hz,
+            data,
+            reports,
+            written: 0,
+            dropped: 0,
+            bytes: Vec::new(),
+        };
+        writer.start_capture()?;
+        Ok(writer)
+    }
+
+    /// Appends one chunk. A known gap before it starts a new capture.
+    pub fn write(&mut self, channels: &[Vec<Complex32>], dropped_before: u64) -> Result<()> {
+        if dropped_before > 0 && self.written > 0 {
+            self.dropped += dropped_before;
+            self.start_capture()?;
+        }
+        let count = channels[0].len();
+        self.bytes.resize(count * channels.len(), Default::default());
+        for (channel, samples) in channels.iter().enumerate() {
+            for (bytes, sample) in self.bytes.iter_mut().skip(channel).step_by(channels.len()).zip(samples) {
+                *bytes = [sample.re.to_le_bytes(), sample.im.to_le_bytes()];
+            }
+        }
+        if let Err(error) = self.data.write_all(self.bytes.as_flattened().as_flattened()) {
+            // Ends the file on a whole sample.
+            self.data.set_len(self.written * 8 * channels.len() as u64).ok();
+            return Err(cannot_write(
+                &self.data_path,
+                format_args!("{error}; the first {} samples are kept", self.written),
+            ));
+        }
+        self.written += count as u64;
+        Ok(())
+    }
+
+    pub fn write_reports(&mut self, log: &ReportLog) -> Result<()> {
+        let Some((path, file)) = &mut self.reports else { return Ok(()) };
+        file.write_all(&log.bytes).map_err(|error| cannot_write(path, error))
+    }
+
+    /// Leaves the recording as two files, as SigMF's tools expect it, unless it has too many reports.
+    pub fn finish(&mut self) -> Result<()> {
+        let fits =
+            |(_, file): &mut (PathBuf, File)| file.metadata().is_ok_and(|metadata| metadata.len() <= MAX_EMBEDDED);
+        let (Some((path, _)), Some(global)) = (self.reports.take_if(fits), self.metadata["global"].as_object_mut())
+        else {
+            return Ok(());
+        };
+        global.shift_remove("gcmb:reports_file");
+        global.insert("gcmb:reports".into(), BASE64_STANDARD.encode(files::read(&path, MAX_EMBEDDED)?).into());
+        self.write_metadata()?;
+        std::fs::remove_file(&path).map_err(|error| cannot_write(&path, error))
+    }
+
+    fn start_capture(&mut self) -> Result<()> {
+        let mut capture = json!({"core:sample_start": self.written, "core:global_index": self.written + self.dropped});
+        if let Some(frequency_hz) = self.frequency_hz {
+            capture["core:frequency"] = json!(frequency_hz);
+        }
+        self.metadata["captures"].as_array_mut().into_iter().for_each(|captures| captures.push(capture.take()));
+        self.write_metadata()
+    }
+
+    fn write_metadata(&self) -> Result<()> {
+        files::replace(&self.meta_path, format!("{:#}\n", self.metadata).as_bytes())
+    }
+}

@@ -1,0 +1,16 @@
+//! Blocks, the lock-free channels between them, and the threads that run them. Nothing here knows what they carry.
+
+mod block;
+mod node;
+mod panel;
+mod port;
+mod scheduler;
+mod signal;
+mod tags;
+
+pub use block::{Block, Pace, Progress, Stop};
+pub use node::Node;
+pub use panel::{Counters, Knob, Measurement, Meter, Panel, Published};
+pub use port::{Edge, Input, Message, Output, Port, Taken};
+pub use scheduler::Scheduler;
+pub use tags::{Tag, Tags};

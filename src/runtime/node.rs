@@ -1,0 +1,143 @@
+//! A block in its place in a graph.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+
+use crossbeam_utils::atomic::AtomicCell;
+
+use super::{Block, Edge, Pace, Panel, Progress, Stop};
+use crate::{Error, Result};
+
+/// Boxed twice to fit one word, which is swapped without a lock.
+type Slot = AtomicCell<Option<Box<Box<dyn Block>>>>;
+const _: () = assert!(Slot::is_lock_free());
+
+pub struct Node {
+    pub name: String,
+    pub inputs: Vec<Arc<Edge>>,
+    pub cpu_ns: AtomicU64,
+    pub panel: Panel,
+    pub stop: Stop,
+    pub(super) pace: Pace,
+    outputs: Vec<Arc<Edge>>,
+    /// Empty while a worker has the block, and once that has ended.
+    slot: Slot,
+    is_busy: AtomicBool,
+    has_failed: AtomicBool,
+}
+
+impl Node {
+    /// The block at place `index`, among all of a graph's `edges`.
+    pub fn new(
+        (index, name): (usize, &str),
+        block: Box<dyn Block>,
+        edges: &[Arc<Edge>],
+        pace: Pace,
+        panel: Panel,
+        stop: Stop,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            inputs: edges.iter().filter(|edge| edge.to.0 == index).cloned().collect(),
+            outputs: edges.iter().filter(|edge| edge.from.0 == index).cloned().collect(),
+            cpu_ns: AtomicU64::new(0),
+            panel,
+            stop,
+            pace,
+            slot: Slot::new(Some(Box::new(block))),
+            is_busy: false.into(),
+            has_failed: false.into(),
+        }
+    }
+
+    /// Whether a call of the block has not returned.
+    pub fn is_busy(&self) -> bool {
+        self.is_busy.load(SeqCst)
+    }
+
+    pub fn start(&self) -> Result<()> {
+        self.with_block(|block| block.start().map(|()| Progress::Worked)).map(drop)
+    }
+
+    /// Works the block once, unless another worker has it. `Done` comes once, when it has ended.
+    pub fn turn(&self) -> Result<Progress> {
+        let progress = self.with_block(|block| {
+            if self.has_failed.load(SeqCst) {
+                return Ok(Progress::Idle);
+            }
+            // Read before the call: an idle block that had room and no more input really has nothing left.
+            let (cut_off, has_room) =
+                (self.is_cut_off(self.stop.is_requested() && !block.is_draining()), self.has_room());
+            match if cut_off && self.is_source() { Progress::Idle } else { block.work()? } {
+                Progress::Idle if cut_off && has_room => {}
+                Progress::Done => {}
+                progress => return Ok(progress),
+            }
+            block.finish().map(|()| Progress::Done)
+        })?;
+        if progress == Progress::Done {
+            self.outputs.iter().for_each(|edge| edge.close());
+            self.inputs.iter().for_each(|edge| edge.receiver_done.store(true, SeqCst));
+        }
+        Ok(progress)
+    }
+
+    /// Drops the block, unless another worker has it.
+    pub(super) fn abandon(&self) {
+        _ = self.with_block(|_| Ok(Progress::Done));
+    }
+
+    /// Lends the block to `call`, and drops it if it is then done. An error or a panic gets its name.
+    fn with_block(&self, call: impl FnOnce(&mut dyn Block) -> Result<Progress>) -> Result<Progress> {
+        let Some(mut block) = self.slot.take() else { return Ok(Progress::Idle) };
+        self.is_busy.store(true, SeqCst);
+        let mut result = contain(|| call(&mut **block));
+        if result == Ok(Progress::Done) {
+            result = contain(move || {
+                drop(block);
+                Ok(Progress::Done)
+            });
+            self.is_busy.store(false, SeqCst);
+        } else {
+            if result.is_err() {
+                self.has_failed.store(true, SeqCst);
+            }
+            self.is_busy.store(false, SeqCst);
+            self.slot.store(Some(block));
+        }
+        result.map_err(|error| error.at(format_args!("block {:?}", self.name)))
+    }
+
+    fn is_source(&self) -> bool {
+        self.inputs.iter().all(|edge| edge.is_feedback) && (self.inputs.is_empty() || !self.outputs.is_empty())
+    }
+
+    /// Whether nothing more will reach the block, or it is a source that should send no more.
+    fn is_cut_off(&self, stopping: bool) -> bool {
+        if self.is_source() {
+            let unheard = all_that_matter(&self.outputs, |edge| edge.receiver_done.load(SeqCst));
+            return (unheard && (!self.outputs.is_empty() || self.pace != Pace::Graph))
+                || (stopping && self.pace <= Pace::File);
+        }
+        all_that_matter(&self.inputs, Edge::is_exhausted)
+    }
+
+    fn has_room(&self) -> bool {
+        self.outputs.iter().all(|edge| edge.queued.load(SeqCst) == 0 || edge.receiver_done.load(SeqCst))
+    }
+}
+
+/// Whether all `edges` pass the `test`. Feedback counts only where there is nothing else.
+fn all_that_matter(edges: &[Arc<Edge>], test: impl Fn(&Edge) -> bool) -> bool {
+    let has_data = edges.iter().any(|edge| !edge.is_feedback);
+    edges.iter().all(|edge| (has_data && edge.is_feedback) || test(edge))
+}
+
+/// Turns a panic into an error.
+fn contain<T>(call: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(Error::failure(format!("internal error: {}", text.unwrap_or("no message"))))
+    })
+}

@@ -1,0 +1,256 @@
+//! Ports, and the bounded lock-free channels between them.
+//!
+//! An output owns a small ring of buffers. Sending one lends it, read-only, to every connected input, and it is free
+//! again when the last of them lets go. So a tap costs no copy, nothing is allocated in steady state, and a slow block
+//! holds up those before it.
+
+use std::any::{Any, TypeId};
+use std::ops::Deref;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+
+use crossbeam_channel::{Receiver, Sender};
+
+use super::{Progress, Tags};
+use crate::Result;
+
+/// Buffers of an output, unless its block asks for more.
+const BUFFERS: usize = 4;
+const MAX_BUFFERS: usize = 512;
+
+/// What travels along an edge. A buffer is reused, so a block must overwrite all of it.
+pub trait Message: Default + Send + Sync + 'static {
+    /// The type's name in listings and errors.
+    const NAME: &'static str;
+    /// Feedback may close a cycle, and an input for it may stay unconnected.
+    const IS_FEEDBACK: bool = false;
+
+    /// Called as the message is sent. It may add tags, for blocks beyond the next.
+    fn tag(&self, _tags: &mut Tags) {}
+}
+
+/// A message and its tags.
+#[derive(Default)]
+struct Parcel<T> {
+    message: T,
+    tags: Tags,
+}
+
+/// A message that an input has taken. Its buffer returns to the sender when this is dropped.
+pub struct Taken<T>(Arc<Parcel<T>>);
+
+impl<T> Taken<T> {
+    /// The side information that came with it. Call it as `Taken::tags(&message)`, which hides no method of the message.
+    pub fn tags(taken: &Self) -> &Tags {
+        &taken.0.tags
+    }
+}
+
+impl<T> Deref for Taken<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.message
+    }
+}
+
+/// A named port of a block type.
+#[derive(Clone, Copy, Debug)]
+pub struct Port {
+    pub(crate) name: &'static str,
+    pub(crate) is_input: bool,
+    pub(crate) carries: &'static str,
+    pub(crate) is_feedback: bool,
+    pub(crate) is_listening: bool,
+    pub(crate) type_id: TypeId,
+}
+
+impl Port {
+    /// An input for messages of type `T`. It takes one edge.
+    pub const fn input<T: Message>(name: &'static str) -> Self {
+        Self {
+            name,
+            is_input: true,
+            carries: T::NAME,
+            is_feedback: T::IS_FEEDBACK,
+            is_listening: false,
+            type_id: TypeId::of::<T>(),
+        }
+    }
+
+    /// An output of messages of type `T`. It feeds any number of edges.
+    pub const fn output<T: Message>(name: &'static str) -> Self {
+        Self { is_input: false, ..Self::input::<T>(name) }
+    }
+
+    /// Without an edge of its own, this input gets one from the first output nearby that sends its type.
+    #[must_use]
+    pub const fn listening(self) -> Self {
+        Self { is_listening: true, ..self }
+    }
+}
+
+type Channel<T> = (Sender<Taken<T>>, Receiver<Taken<T>>);
+
+/// A connection, and what the scheduler needs to know of it without knowing its type.
+#[derive(Debug)]
+pub struct Edge {
+    /// `from.port -> to.port`.
+    pub label: String,
+    /// The block and the port at each end.
+    pub from: (usize, &'static str),
+    pub to: (usize, &'static str),
+    pub is_feedback: bool,
+    pub queued: AtomicUsize,
+    pub capacity: AtomicUsize,
+    sender_done: AtomicBool,
+    pub receiver_done: AtomicBool,
+    channel: OnceLock<Box<dyn Any + Send + Sync>>,
+}
+
+impl Edge {
+    pub fn new(label: String, from: (usize, &'static str), to: (usize, &'static str), is_feedback: bool) -> Self {
+        let (queued, capacity, sender_done, receiver_done, channel) = Default::default();
+        Self { label, from, to, is_feedback, queued, capacity, sender_done, receiver_done, channel }
+    }
+
+    /// Says that nothing more will be sent.
+    pub fn close(&self) {
+        self.sender_done.store(true, SeqCst);
+    }
+
+    /// Whether nothing more will come.
+    pub fn is_exhausted(&self) -> bool {
+        self.sender_done.load(SeqCst) && self.queued.load(SeqCst) == 0
+    }
+
+    fn channel<T: Message>(&self) -> Option<Channel<T>> {
+        self.channel
+            .get_or_init(|| Box::new(crossbeam_channel::bounded::<Taken<T>>(MAX_BUFFERS)))
+            .downcast_ref()
+            .cloned()
+    }
+}
+
+struct End<T> {
+    edge: Arc<Edge>,
+    channel: Channel<T>,
+}
+
+impl<T: Message> End<T> {
+    fn new(edge: &Arc<Edge>) -> Option<Self> {
+        Some(Self { channel: edge.channel()?, edge: edge.clone() })
+    }
+
+    fn take(&self) -> Option<Taken<T>> {
+        self.channel.1.try_recv().ok().inspect(|_| _ = self.edge.queued.fetch_sub(1, SeqCst))
+    }
+}
+
+/// The receiving end of an edge.
+pub struct Input<T>(Option<End<T>>);
+
+impl<T: Message> Input<T> {
+    pub(crate) fn new(edge: Option<&Arc<Edge>>) -> Self {
+        Self(edge.and_then(End::new))
+    }
+
+    /// The next message, if one is waiting.
+    pub fn take(&mut self) -> Option<Taken<T>> {
+        self.0.as_ref()?.take()
+    }
+
+    /// Whether an edge leads here. Only an input for feedback can lack one.
+    pub fn is_connected(&self) -> bool {
+        self.0.is_some()
+    }
+
+    /// Whether no message will ever come again, or the port is not connected.
+    pub fn has_ended(&self) -> bool {
+        self.0.as_ref().is_none_or(|end| end.edge.is_exhausted())
+    }
+}
+
+/// The sending end of any number of edges.
+pub struct Output<T> {
+    ends: Vec<End<T>>,
+    buffers: Vec<Arc<Parcel<T>>>,
+    next: usize,
+    tags: Tags,
+}
+
+impl<T: Message> Output<T> {
+    pub(crate) fn new<'a>(edges: impl Iterator<Item = &'a Arc<Edge>>) -> Self {
+        let ends = edges.filter_map(End::new).collect();
+        let mut output = Self { ends, buffers: Vec::new(), next: 0, tags: Tags::default() };
+        output.set_buffers(BUFFERS);
+        output
+    }
+
+    /// Lets so many messages be on their way, from 4 to 512. Call it before the first is sent.
+    pub fn set_buffers(&mut self, count: usize) {
+        self.buffers.resize_with(count.clamp(BUFFERS, MAX_BUFFERS), Arc::default);
+        self.next %= self.buffers.len();
+        self.ends.iter().for_each(|end| end.edge.capacity.store(self.buffers.len(), SeqCst));
+    }
+
+    /// The buffer to fill next, with its old contents; `None` while all are on their way.
+    pub fn buffer(&mut self) -> Option<&mut T> {
+        self.release_unheard();
+        Arc::get_mut(&mut self.buffers[self.next]).map(|parcel| &mut parcel.message)
+    }
+
+    /// The tags that the next message will carry. There are none until they are set.
+    pub fn tags(&mut self) -> &mut Tags {
+        &mut self.tags
+    }
+
+    /// Sends the buffer that [`Self::buffer`] gave.
+    pub fn send(&mut self) {
+        if let Some(Parcel { message, tags }) = Arc::get_mut(&mut self.buffers[self.next]) {
+            message.tag(&mut self.tags);
+            std::mem::swap(tags, &mut self.tags);
+        }
+        self.tags.clear();
+        for end in &self.ends {
+            end.edge.queued.fetch_add(1, SeqCst);
+            // Full only if `send` is called without a free buffer.
+            if end.channel.0.try_send(Taken(self.buffers[self.next].clone())).is_err() {
+                end.edge.queued.fetch_sub(1, SeqCst);
+            }
+        }
+        self.next = (self.next + 1) % self.buffers.len();
+    }
+
+    /// The usual work of a block with one input: if a message waits and a buffer is free, `convert` fills it and it is
+    /// sent, with the tags that came.
+    pub fn relay<I: Message>(
+        &mut self,
+        input: &mut Input<I>,
+        convert: impl FnOnce(&I, &mut T) -> Result<()>,
+    ) -> Result<Progress> {
+        self.relay_tagged(input, |message, buffer, _| convert(message, buffer))
+    }
+
+    /// [`Self::relay`] for a block that reads or changes the tags.
+    pub fn relay_tagged<I: Message>(
+        &mut self,
+        input: &mut Input<I>,
+        convert: impl FnOnce(&I, &mut T, &mut Tags) -> Result<()>,
+    ) -> Result<Progress> {
+        self.release_unheard();
+        let Some(buffer) = Arc::get_mut(&mut self.buffers[self.next]) else { return Ok(Progress::Idle) };
+        let Some(message) = input.take() else { return Ok(Progress::Idle) };
+        self.tags.copy_from(Taken::tags(&message));
+        convert(&message, &mut buffer.message, &mut self.tags)?;
+        self.send();
+        Ok(Progress::Worked)
+    }
+
+    /// Takes back what was sent to blocks that have ended.
+    fn release_unheard(&self) {
+        for end in self.ends.iter().filter(|end| end.edge.receiver_done.load(SeqCst)) {
+            while end.take().is_some() {}
+        }
+    }
+}

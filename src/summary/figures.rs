@@ -1,0 +1,308 @@
+//! The figures of a run.
+
+use std::collections::BTreeMap;
+use std::fmt::{self, Display};
+
+use gcmb_blocks::SimdPath;
+use serde::Serialize;
+
+use super::{Impairments, Reading};
+use crate::link::Link;
+use crate::text::{printable, rate, si};
+
+/// The figures of a run, with the names that `gcmb run --json` prints. `None` is a figure that could not be measured.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The link's name, in a flowgraph with several.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
+    /// What carried the streams.
+    pub topology: String,
+    /// The scheme of the last frame.
+    pub scheme: &'static str,
+    /// Its constellation.
+    pub constellation: &'static str,
+    /// Its code rate.
+    pub fec: &'static str,
+    /// `estimated`, or `perfect` if the receiver was told the channel.
+    pub csi: &'static str,
+    /// Frames sent; without a transmitter, the span of the sequence numbers heard.
+    pub frames_sent: u64,
+    /// Preambles confirmed.
+    pub frames_detected: u64,
+    /// Frames whose header was decoded, and whose precoder was known.
+    pub frames_received: u64,
+    /// Frames sent and not received.
+    pub frames_lost: u64,
+    /// Frames received with a wrong payload.
+    pub frame_errors: u64,
+    /// Test-pattern bits received. A user's data is not known to the receiver, and does not count.
+    pub bits: u64,
+    /// The wrong ones, after FEC.
+    pub bit_errors: u64,
+    /// Their ratio.
+    pub ber: Option<f64>,
+    /// The lower end of its 95 % interval.
+    pub ber_low: f64,
+    /// The upper end.
+    pub ber_high: f64,
+    /// The BER of coded frames before FEC. For a user's data, only of frames that FEC put right.
+    pub ber_before_fec: Option<f64>,
+    /// The estimated SNR of the received frames. Spurs that were removed, echoes and distortion do not count as noise.
+    pub snr_db: Option<f64>,
+    /// The error vector after an MMSE equaliser, over the signal. It holds noise and all that was not corrected.
+    pub evm_db: Option<f64>,
+    /// What the receiver measured of the boards and the room.
+    pub impairments: Impairments,
+    /// The carrier offset of the last frame.
+    pub carrier_offset_hz: f64,
+    /// The share of codewords that needed no search of the whole codeword.
+    pub fast_path_share: f64,
+    /// Codewords whose search ran out of nodes, and which may not be ML.
+    pub codewords_over_budget: u64,
+    /// The share of frames that followed a CSI report.
+    pub closed_loop_share: f64,
+    /// The bits of CSI reports for each second of signal.
+    pub feedback_bit_s: f64,
+    /// The payload of intact frames for each second of signal; of a user's data, the bytes delivered.
+    pub goodput_bit_s: f64,
+    /// The median time from the source to the counter.
+    pub latency_median_s: Option<f64>,
+    /// Its 99th percentile.
+    pub latency_p99_s: Option<f64>,
+    /// Samples on each antenna.
+    pub samples: u64,
+    /// Samples a second, as a radio coerced it.
+    pub sample_rate: f64,
+    /// Signal time.
+    pub signal_s: f64,
+    /// Time on the wall clock.
+    pub wall_s: f64,
+    /// CPU time of the process.
+    pub cpu_s: f64,
+    /// Times that a radio receiver dropped samples.
+    pub overflows: u64,
+    /// Times that a radio transmitter ran dry.
+    pub underflows: u64,
+    /// Other events of radios, sockets and transfers.
+    pub counters: BTreeMap<&'static str, u64>,
+    /// Each radio's settings as they were read back.
+    pub radios: Vec<String>,
+    /// The SIMD path.
+    pub simd: &'static str,
+    /// The seed.
+    pub seed: u64,
+    /// What seems to be wrong, and what to try.
+    pub diagnosis: Option<String>,
+    /// Each block's share of the work.
+    pub blocks: Vec<BlockLoad>,
+    /// In a flowgraph with several links, the summary of each. All the other fields then describe the first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub links: Vec<Summary>,
+}
+
+/// One block's share of the work.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct BlockLoad {
+    /// Its name in the flowgraph.
+    pub name: String,
+    /// Its type.
+    #[serde(rename = "type")]
+    pub type_name: &'static str,
+    /// CPU time.
+    pub cpu_s: f64,
+    /// What it published by [`Measurement::figures`](crate::graph::Measurement::figures).
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub figures: BTreeMap<&'static str, f64>,
+    /// Messages that wait at its input, and how many can.
+    #[serde(skip)]
+    pub(crate) queue: (usize, usize),
+}
+
+impl BlockLoad {
+    /// Its name and its figures, if it has any.
+    pub(crate) fn figures_text(&self) -> Option<String> {
+        let figure = |(name, &value): (&&str, &f64)| match value.abs() {
+            size if size.fract() == 0.0 && size < 1e15 => format!("{name} {value}"),
+            0.01..1e6 => format!("{name} {value:.3}"),
+            _ => format!("{name} {value:.3e}"),
+        };
+        let figures: Vec<String> = self.figures.iter().map(figure).collect();
+        (!figures.is_empty()).then(|| printable(&format!("{}: {}", self.name, figures.join(", "))))
+    }
+}
+
+impl Summary {
+    /// The summary of a flowgraph, from those of its one or more `links`.
+    pub(crate) fn of_links(links: Vec<Self>) -> Self {
+        let first = links[0].clone();
+        if links.len() > 1 { Self { links, ..first } } else { first }
+    }
+
+    /// While the link runs, the last `in_flight` frames are not yet lost.
+    pub(crate) fn new(
+        link: &Link,
+        now: &Reading,
+        blocks: Vec<BlockLoad>,
+        (wall_s, cpu_s): (f64, f64),
+        in_flight: u64,
+    ) -> Self {
+        let share = |part: u64, whole: u64| part as f64 / whole.max(1) as f64;
+        let signal_s = now.samples() as f64 / now.sample_rate;
+        let per_second = |bits: u64| if signal_s > 0.0 { bits as f64 / signal_s } else { 0.0 };
+        let frames_sent = if now.has_transmitter { now.sent.frames } else { now.counted.frames_spanned };
+        let due = frames_sent.saturating_sub(in_flight).max(now.counted.frames_spanned);
+        let (ber_low, ber_high) = now.counted.errors.interval();
+        Self {
+            link: None,
+            topology: link.topology(),
+            scheme: now.mode.code.scheme().name(),
+            constellation: now.mode.code.constellation().name(),
+            fec: now.mode.rate.name(),
+            csi: if link.perfect_csi { "perfect" } else { "estimated" },
+            frames_sent,
+            frames_detected: now.heard.detections,
+            frames_received: now.counted.frames_received,
+            frames_lost: if now.has_receiver { due.saturating_sub(now.counted.frames_received) } else { 0 },
+            frame_errors: now.counted.frame_errors,
+            bits: now.counted.errors.bits,
+            bit_errors: now.counted.errors.errors,
+            ber: now.counted.errors.rate(),
+            ber_low,
+            ber_high,
+            ber_before_fec: now.counted.raw_errors.rate(),
+            snr_db: now.sounded.snr_db_since(&Default::default()),
+            evm_db: now.sounded.evm_db_since(&Default::default()),
+            impairments: Impairments::new(&now.heard.impairments, link.format.antennas(), now.sample_rate),
+            carrier_offset_hz: f64::from(now.heard.carrier_offset) * now.sample_rate,
+            fast_path_share: share(now.effort.fast, now.effort.codewords),
+            codewords_over_budget: now.effort.over_budget,
+            closed_loop_share: if now.has_receiver {
+                share(now.heard.closed_loop, now.heard.headers)
+            } else {
+                share(now.precoded.closed_loop, frames_sent)
+            },
+            feedback_bit_s: per_second(8 * now.feedback_bytes),
+            goodput_bit_s: per_second(now.good_bits),
+            latency_median_s: now.counted.latencies.quantile(0.5).map(|time| time.as_secs_f64()),
+            latency_p99_s: now.counted.latencies.quantile(0.99).map(|time| time.as_secs_f64()),
+            samples: now.samples(),
+            sample_rate: now.sample_rate,
+            signal_s,
+            wall_s,
+            cpu_s,
+            overflows: now.counter("overflows"),
+            underflows: now.counter("underflows"),
+            counters: now
+                .counters
+                .iter()
+                .map(|(&name, &count)| (name, count))
+                .filter(|(name, _)| !name.ends_with("flows"))
+                .collect(),
+            radios: now.radios.clone(),
+            simd: SimdPath::current().name(),
+            seed: link.options.seed,
+            diagnosis: None,
+            blocks,
+            links: Vec::new(),
+        }
+    }
+
+    /// The interval as text: an upper bound if there was no error.
+    pub(crate) fn interval_text(&self) -> String {
+        match (self.bits, self.bit_errors) {
+            (0, _) => "-".into(),
+            (_, 0) => format!("below {:.1e}", self.ber_high),
+            _ => format!("{:.1e} to {:.1e}", self.ber_low, self.ber_high),
+        }
+    }
+
+    pub(crate) fn mode_text(&self) -> String {
+        let fec = if self.fec == "none" { "uncoded".into() } else { format!("FEC {}", self.fec) };
+        format!(
+            "{} {} {fec}{}",
+            self.scheme,
+            self.constellation,
+            if self.csi == "perfect" { ", PERFECT CSI" } else { "" }
+        )
+    }
+}
+
+impl Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        if !self.links.is_empty() {
+            return f.write_str(&self.links.iter().map(Self::to_string).collect::<Vec<_>>().join("\n"));
+        }
+        self.link.iter().try_for_each(|name| writeln!(f, "[{name}]"))?;
+        let Self {
+            frames_sent,
+            frames_received,
+            frames_lost,
+            frame_errors,
+            bits,
+            bit_errors,
+            signal_s,
+            wall_s,
+            cpu_s,
+            ..
+        } = self;
+        writeln!(f, "link      {}, {}, {}", self.mode_text(), self.topology, si(self.sample_rate, "S/s"))?;
+        self.radios.iter().try_for_each(|radio| writeln!(f, "radio     {}", printable(radio)))?;
+        writeln!(
+            f,
+            "frames    {frames_sent} sent, {frames_received} received, {frames_lost} lost, {frame_errors} with errors"
+        )?;
+        if *bits > 0 {
+            writeln!(f, "BER       {} (95 %: {}), {bit_errors} of {bits} bits", rate(self.ber), self.interval_text())?;
+        }
+        if self.ber_before_fec.is_some() {
+            writeln!(f, "raw BER   {} before FEC", rate(self.ber_before_fec))?;
+        }
+        if let Some(snr_db) = self.snr_db {
+            let evm = self.evm_db.map_or(String::new(), |evm_db| format!(", EVM {evm_db:.1} dB"));
+            writeln!(
+                f,
+                "signal    SNR {snr_db:.1} dB{evm}, carrier offset {}",
+                si(self.carrier_offset_hz.round(), "Hz")
+            )?;
+            if let Some(found) = self.impairments.text() {
+                writeln!(f, "found     {found}")?;
+            }
+            writeln!(f, "goodput   {}", si(self.goodput_bit_s, "bit/s"))?;
+            writeln!(
+                f,
+                "decoder   {:.1} % fast path, {} codewords over budget",
+                100.0 * self.fast_path_share,
+                self.codewords_over_budget
+            )?;
+        }
+        writeln!(
+            f,
+            "feedback  {:.1} % of frames closed-loop, {}",
+            100.0 * self.closed_loop_share,
+            si(self.feedback_bit_s, "bit/s")
+        )?;
+        let speed = si(self.samples as f64 / wall_s.max(1e-9), "S/s");
+        writeln!(
+            f,
+            "time      {signal_s:.2} s of signal in {wall_s:.2} s ({speed}), {cpu_s:.2} s of CPU, {}",
+            self.simd
+        )?;
+        let events =
+            [("overflows", self.overflows), ("underflows", self.underflows)].into_iter().chain(self.counters.clone());
+        let events: Vec<String> = events
+            .filter(|event| event.1 > 0)
+            .map(|(name, count)| format!("{count} {}", name.replace('_', " ")))
+            .collect();
+        if !events.is_empty() {
+            writeln!(f, "counted   {}", events.join(", "))?;
+        }
+        self.blocks
+            .iter()
+            .filter_map(BlockLoad::figures_text)
+            .try_for_each(|figures| writeln!(f, "block     {figures}"))?;
+        self.diagnosis.iter().try_for_each(|diagnosis| writeln!(f, "note      {diagnosis}"))
+    }
+}

@@ -1,0 +1,12 @@
+//! What a run has shown: the figures gathered from its blocks, and a diagnosis.
+
+mod causes;
+mod diagnosis;
+mod figures;
+mod impairments;
+mod reading;
+
+pub use diagnosis::diagnose;
+pub use figures::{BlockLoad, Summary};
+pub use impairments::{Impairments, Spur};
+pub use reading::Reading;

@@ -1,0 +1,83 @@
+//! Gathering what the blocks of one link have published.
+
+use std::collections::BTreeMap;
+
+use gcmb_blocks::Complex32;
+use gcmb_blocks::detect::Effort;
+use gcmb_blocks::rate::Mode;
+
+use crate::link::Link;
+use crate::link::measurements::*;
+use crate::runtime::{Counters, Published};
+
+/// Totals since the start, and the latest values. A measurement that no block publishes is at its default.
+#[derive(Clone, Debug, Default)]
+pub struct Reading {
+    /// What the radio really runs at.
+    pub sample_rate: f64,
+    pub has_transmitter: bool,
+    pub has_receiver: bool,
+    /// Of the latest frame heard, or else sent.
+    pub mode: Mode,
+    pub report_age: u16,
+    pub sent: Sent,
+    pub precoded: Precoded,
+    pub heard: Heard,
+    pub sounded: Sounded,
+    pub counted: Counted,
+    pub effort: Effort,
+    pub scatter: Vec<Complex32>,
+    pub feedback_bytes: u64,
+    pub good_bits: u64,
+    pub transfer: Option<Transfer>,
+    pub counters: BTreeMap<&'static str, u64>,
+    pub radios: Vec<String>,
+}
+
+impl Reading {
+    pub fn gather(link: &Link, published: &[Box<dyn Published>]) -> Self {
+        fn all<T: crate::runtime::Measurement>(published: &[Box<dyn Published>]) -> impl Iterator<Item = &T> {
+            published.iter().filter_map(|measurement| measurement.get())
+        }
+        let (sent, heard) = (all::<Sent>(published).next(), all::<Heard>(published).next());
+        let (mut counters, mut effort) = (BTreeMap::new(), Effort::default());
+        all(published).flat_map(Counters::iter).for_each(|(name, count)| *counters.entry(name).or_default() += count);
+        all(published).for_each(|decoded: &Decoded| effort += decoded.effort);
+        let precoded: Precoded = all(published).next().copied().unwrap_or_default();
+        let (mode, report_age) = match heard.filter(|heard| heard.headers > 0) {
+            Some(heard) => (heard.mode, heard.report_age),
+            None => (sent.filter(|sent| sent.frames > 0).map_or(link.mode, |sent| sent.mode), precoded.report_age),
+        };
+        Self {
+            sample_rate: link.real_sample_rate(),
+            has_transmitter: sent.is_some(),
+            has_receiver: heard.is_some(),
+            mode,
+            report_age,
+            sent: sent.copied().unwrap_or_default(),
+            precoded,
+            heard: heard.copied().unwrap_or_default(),
+            sounded: all(published).next().cloned().unwrap_or_default(),
+            counted: all(published).next().cloned().unwrap_or_default(),
+            effort,
+            scatter: all(published).next().map_or(Vec::new(), |scatter: &Scatter| scatter.points.clone()),
+            feedback_bytes: all(published).map(|reported: &Reported| reported.bytes).sum(),
+            good_bits: all(published).map(|delivered: &Delivered| delivered.bits).sum(),
+            transfer: all(published).next().copied(),
+            counters,
+            radios: all(published)
+                .map(|tuned: &Tuned| tuned.report.clone())
+                .filter(|report| !report.is_empty())
+                .collect(),
+        }
+    }
+
+    pub fn counter(&self, name: &str) -> u64 {
+        self.counters.get(name).copied().unwrap_or(0)
+    }
+
+    /// Samples on each antenna: those sent, or without a transmitter those received.
+    pub fn samples(&self) -> u64 {
+        if self.has_transmitter { self.sent.samples } else { self.heard.input.samples }
+    }
+}

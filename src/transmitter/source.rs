@@ -1,0 +1,218 @@
+//! The head of a transmitter: numbers and paces the frames, and picks their mode. What they carry is a [`Content`].
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::time::Instant;
+
+use gcmb_blocks::code::{Code, Scheme};
+use gcmb_blocks::fec::{CodeRate, PacketCodec};
+use gcmb_blocks::modulation::{Constellation, fill_prbs};
+use gcmb_blocks::ofdm::Header;
+use gcmb_blocks::rate::Mode;
+
+use crate::Result;
+use crate::error::refuse;
+use crate::link::kit::{
+    Block, BlockType, FeedbackInput, Knob, Link, Meter, Output, Pacer, Port, Progress, Setting, Settings, Setup,
+};
+use crate::link::measurements::Sent;
+use crate::link::messages::{self, Bits, CONTROL, Departure};
+use crate::transport::{Control, Segment};
+
+pub const PORTS: &[Port] =
+    &[Port::output::<Bits>("out"), Port::input::<messages::Control>("control"), Port::output::<Departure>("sent")];
+
+/// Departures that may wait for those who listen.
+const DEPARTURES: usize = 64;
+
+pub const PRBS: BlockType = BlockType::new(
+    "prbs_source",
+    "sends PRBS-31, which the receiver regenerates from each header",
+    PORTS,
+    &[Setting::count("first_sequence", "0", (0, u32::MAX), "the first frame's sequence number")],
+    |setup| Source::build(setup, Prbs),
+)
+.settling(choose_run_id);
+
+/// A restarted transmitter must not be taken for the last one, whatever its seed.
+pub fn choose_run_id(_: &Settings, seed: u64, link: &mut Link) -> Result<()> {
+    link.own_run_id = Some(if link.is_in_lockstep() { seed } else { RandomState::new().hash_one(0) } as u16);
+    Ok(())
+}
+
+pub trait Content: Send + 'static {
+    /// Whether this is a user's data, sent in [`Segment`]s and acknowledged.
+    const IS_DATA: bool = true;
+
+    fn start(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Replaces `payload` with at most `capacity` bytes. Returns false, instead, if there is no more to send.
+    fn fill(&mut self, header: &Header, capacity: usize, payload: &mut Vec<u8>) -> Result<bool>;
+
+    fn acknowledge(&mut self, _control: &Control) {}
+
+    /// See [`Block::is_draining`].
+    fn is_draining(&self) -> bool {
+        false
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
+
+struct Prbs;
+
+impl Content for Prbs {
+    const IS_DATA: bool = false;
+
+    fn fill(&mut self, header: &Header, capacity: usize, payload: &mut Vec<u8>) -> Result<bool> {
+        payload.resize(capacity, 0);
+        fill_prbs(header.seed(), payload);
+        Ok(true)
+    }
+}
+
+pub struct Source<C> {
+    content: C,
+    output: Output<Bits>,
+    control: FeedbackInput<CONTROL>,
+    departures: Output<Departure>,
+    pacer: Pacer,
+    /// Of the next frame.
+    header: Header,
+    sent: Meter<Sent>,
+    frame_limit: u64,
+    /// The mode that the receiver last asked for, and the frame at which it did.
+    request: Option<(Mode, u64)>,
+    /// The place of a constellation among all.
+    constellation: Option<Knob>,
+    link: Arc<Link>,
+}
+
+/// The payload bytes of a frame with this header.
+fn capacity(header: &Header, carriers: usize) -> usize {
+    let bits = header.frame_bits(carriers);
+    if header.is_packet() { PacketCodec::capacity(header.mode.rate, bits) } else { bits / 8 }
+}
+
+impl<C: Content> Source<C> {
+    pub fn build(setup: &Setup, content: C) -> Result<Box<dyn Block>> {
+        let link = setup.link();
+        let mut header = Header::default();
+        header.run_id = link.own_run_id.unwrap_or_default();
+        header.sequence = setup.settings().count("first_sequence").unwrap_or(0) as u32;
+        (header.carries_data, header.data_symbols) = (C::IS_DATA, link.format.data_symbols() as u16);
+
+        let mut slowest = header;
+        slowest.mode = if link.auto_rate { Mode::robust(&link.mode.code) } else { link.mode };
+        if let (true, Ok(code)) =
+            (link.auto_rate, Code::new(Scheme::OneBeam, link.format.streams(), slowest.mode.code.constellation()))
+        {
+            slowest.mode.code = code;
+        }
+        if C::IS_DATA && capacity(&slowest, link.format.carriers()) < Segment::LEAST_CAPACITY {
+            refuse!("the frames are too short to carry data: raise link.frame_symbols");
+        }
+        let can_change = link.is_emulated && !link.auto_rate && !C::IS_DATA;
+        let mut departures = setup.output("sent")?;
+        departures.set_buffers(DEPARTURES);
+        Ok(Box::new(Self {
+            content,
+            output: setup.output("out")?,
+            control: FeedbackInput::new(setup, "control")?,
+            departures,
+            pacer: Pacer::new(link),
+            header,
+            sent: setup.meter(Sent::default()),
+            frame_limit: 0,
+            request: None,
+            constellation: can_change
+                .then(|| setup.knob("constellation", f64::from(link.mode.code.constellation() as u8))),
+            link: link.clone(),
+        }))
+    }
+
+    fn next_mode(&mut self) -> Mode {
+        let link = &self.link;
+        self.control.take_due(self.sent.frames, |report| {
+            let Some(control) = Control::parse(report).filter(|control| control.run_id == self.header.run_id) else {
+                return;
+            };
+            self.content.acknowledge(&control);
+            let fits = |mode: &Mode| mode.code.antennas() == link.format.streams() && mode.rate != CodeRate::Uncoded;
+            self.request = control.request.filter(fits).map(|mode| (mode, self.sent.frames));
+        });
+        if link.auto_rate {
+            let fresh = self.request.filter(|(_, frame)| self.sent.frames - frame <= link.feedback_timeout);
+            let Some((mode, _)) = fresh else { return Mode::robust(&link.mode.code) };
+            // A receiver that has heard `adaptive` only as it backs off takes it for GCMB.
+            let own = Code::new(link.mode.code.scheme(), mode.code.antennas(), mode.code.constellation());
+            let is_backed_off = (link.mode.code.scheme(), mode.code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
+            return Mode { code: own.ok().filter(|_| is_backed_off).unwrap_or(mode.code), ..mode };
+        }
+        let code = link.mode.code;
+        let chosen = self.constellation.as_ref().and_then(|knob| Constellation::ALL.get(knob.get() as usize).copied());
+        Mode {
+            code: chosen.and_then(|chosen| Code::new(code.scheme(), code.antennas(), chosen).ok()).unwrap_or(code),
+            ..link.mode
+        }
+    }
+}
+
+impl<C: Content> Block for Source<C> {
+    fn start(&mut self) -> Result<()> {
+        self.content.start()
+    }
+
+    fn work(&mut self) -> Result<Progress> {
+        let progress = self.control.collect();
+        let format = self.link.format;
+        if self.sent.frames == 0 {
+            // Only now is a radio's real rate known.
+            self.frame_limit = self
+                .link
+                .sample_limit()
+                .div_ceil(format.frame_samples() as u64)
+                .min(self.link.options.frames.unwrap_or(u64::MAX));
+        }
+        if self.sent.frames >= self.frame_limit {
+            return Ok(Progress::Done);
+        }
+        let needs_reports = C::IS_DATA || self.link.auto_rate;
+        if (needs_reports && !self.control.is_ready(self.sent.frames)) || self.output.buffer().is_none() {
+            return Ok(progress);
+        }
+        if let Some(due) = self.pacer.wait() {
+            return Ok(Progress::WaitUntil(due));
+        }
+        self.header.mode = self.next_mode();
+        let Some(bits) = self.output.buffer() else { return Ok(progress) };
+        bits.header = self.header;
+        if !self.content.fill(&self.header, capacity(&self.header, format.carriers()), &mut bits.bytes)? {
+            return Ok(Progress::Done);
+        }
+        if let Some(departure) = self.departures.buffer() {
+            (departure.sequence, departure.time) = (self.header.sequence, Some(Instant::now()));
+            self.departures.send();
+        }
+        self.sent.update(|sent| {
+            (sent.frames, sent.mode) = (sent.frames + 1, self.header.mode);
+            sent.samples += format.frame_samples() as u64;
+        });
+        self.output.send();
+        self.pacer.add(format.frame_samples());
+        self.header.sequence = self.header.sequence.wrapping_add(1);
+        Ok(Progress::Worked)
+    }
+
+    fn is_draining(&self) -> bool {
+        self.content.is_draining()
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.content.finish()
+    }
+}

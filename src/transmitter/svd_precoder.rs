@@ -1,0 +1,98 @@
+//! Codewords onto the beams of the latest CSI report.
+
+use std::sync::Arc;
+
+use gcmb_blocks::beamform::{Precoder, ReportHeader, Staleness};
+use gcmb_blocks::code::{Code, Scheme};
+
+use crate::Result;
+use crate::link::kit::{Block, BlockType, Counters, FeedbackInput, Input, Link, Meter, Output, Port, Progress, Setup};
+use crate::link::measurements::Precoded;
+use crate::link::messages::{CSI, Codewords, Csi};
+
+pub const TYPE: BlockType = BlockType::new(
+    "svd_precoder",
+    "precodes each subcarrier as the latest CSI report says; open-loop without one",
+    &[Port::input::<Codewords>("in"), Port::input::<Csi>("csi"), Port::output::<Codewords>("out")],
+    &[],
+    build,
+);
+
+struct SvdPrecoder {
+    input: Input<Codewords>,
+    reports: FeedbackInput<CSI>,
+    output: Output<Codewords>,
+    precoder: Precoder,
+    staleness: Staleness,
+    /// The sequence number that the report in use measured, and the frame at which it came.
+    in_use: Option<(u32, u64)>,
+    frames: u64,
+    precoded: Meter<Precoded>,
+    counters: Meter<Counters>,
+    link: Arc<Link>,
+}
+
+fn build(setup: &Setup) -> Result<Box<dyn Block>> {
+    let precoder = Precoder::new(setup.format().carriers(), setup.format().streams());
+    Ok(Box::new(SvdPrecoder {
+        input: setup.input("in")?,
+        reports: FeedbackInput::new(setup, "csi")?,
+        output: setup.output("out")?,
+        staleness: Staleness::new(&precoder),
+        precoder,
+        in_use: None,
+        frames: 0,
+        precoded: setup.meter(Precoded::default()),
+        counters: setup.counters(),
+        link: setup.link().clone(),
+    }))
+}
+
+impl Block for SvdPrecoder {
+    fn work(&mut self) -> Result<Progress> {
+        let collected = self.reports.collect();
+        if !self.reports.is_ready(self.frames) {
+            return Ok(collected);
+        }
+        let relayed = self.output.relay(&mut self.input, |Codewords { header, matrices, .. }, precoded| {
+            self.reports.take_due(self.frames, |report| match ReportHeader::parse(report) {
+                Ok(about) if about.run_id == header.run_id && self.precoder.load(report).is_ok() => {
+                    self.in_use = Some((about.sequence, self.frames));
+                    if !self.precoder.ratios().is_empty() {
+                        self.staleness.observe(
+                            &self.precoder,
+                            about.sequence,
+                            header.sequence.wrapping_sub(about.sequence),
+                        );
+                    }
+                }
+                _ => self.counters.count("reports_refused", 1),
+            });
+            let age = |measured: u32| header.sequence.wrapping_sub(measured) as usize;
+            let is_stale = |&mut (measured, came): &mut (u32, u64)| {
+                self.frames - came > self.link.feedback_timeout
+                    || !(1..self.link.report_history()).contains(&age(measured))
+            };
+            if self.in_use.take_if(|in_use| is_stale(in_use) || !header.mode.code.scheme().is_beamformed()).is_some() {
+                self.precoder.reset();
+            }
+            precoded.header = *header;
+            precoded.header.report_age = self.in_use.map_or(0, |(measured, _)| age(measured) as u16);
+            let code = &mut precoded.header.mode.code;
+            let adapts = code.scheme() == Scheme::Adaptive && !self.precoder.ratios().is_empty();
+            if adapts && !self.staleness.favours_adaptive(code.constellation(), precoded.header.report_age.into()) {
+                // The codewords are GCMB's so far. The header tells the receiver that they stay so.
+                *code = Code::new(Scheme::Gcmb, code.antennas(), code.constellation())?;
+                self.counters.count("adaptive_frames_sent_as_gcmb", 1);
+            }
+            self.precoder.apply(code, matrices, &mut precoded.matrices);
+            self.frames += 1;
+            self.precoded.update(|so_far| {
+                so_far.report_age = precoded.header.report_age;
+                so_far.closed_loop += u64::from(self.in_use.is_some());
+            });
+            Ok(())
+        })?;
+        Ok(if relayed == Progress::Idle { collected } else { relayed })
+    }
+}
