@@ -92,9 +92,13 @@ pub fn main() -> ExitCode {
         Err(help) if !help.use_stderr() => print(&help.to_string()),
         Err(error) => Err(Error::input(error.to_string().trim_start_matches("error: ").trim_end())),
     };
-    let Err(error) = result else { return ExitCode::SUCCESS };
+    result.map_or_else(|error| report(&error).into(), |()| ExitCode::SUCCESS)
+}
+
+/// Prints an error, and returns the exit status for it.
+fn report(error: &Error) -> u8 {
     note(&format!("error: {error}"));
-    ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+    if error.is_bad_input() { 2 } else { 1 }
 }
 
 fn execute(command: Command) -> Result<()> {

@@ -110,5 +110,9 @@ pub fn run(args: RunArgs) -> Result<()> {
     // A run that failed still has figures.
     let (ended, summary) = (running.wait(), running.summary());
     let printed = if args.json { print_json(&summary) } else { print(&summary.to_string()) };
+    if let Some(error) = ended.as_ref().err().filter(|_| running.has_stuck_threads()) {
+        // An orderly exit runs the driver's destructors, which may wait for the stuck thread.
+        signal_hook::low_level::exit(super::report(error).into());
+    }
     ended.and(watched).and(printed)
 }

@@ -69,6 +69,7 @@ impl Running {
                 return false;
             } else {
                 std::thread::sleep(step);
+                self.scheduler.watch(step);
             }
         }
         true
@@ -90,6 +91,11 @@ impl Running {
             self.links[link].read(self.ended.unwrap_or_else(|| self.times()), self.ended.is_some());
         summary.link = (self.links.len() > 1).then(|| self.links[link].link.name.clone());
         (summary, now)
+    }
+
+    /// Whether a thread hangs in a device's driver.
+    pub(crate) fn has_stuck_threads(&self) -> bool {
+        self.scheduler.has_stuck_threads()
     }
 
     fn is_stopping(&self) -> bool {

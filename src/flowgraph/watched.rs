@@ -29,9 +29,9 @@ impl Watched {
     pub fn turn(&self, name: &str, change: impl Fn(f64) -> f64) {
         let mut has_changed = false;
         for knob in self.knobs(name) {
-            let (before, after) = (knob.get(), change(knob.get()));
-            knob.set(after);
-            has_changed |= before != after;
+            let before = knob.get();
+            knob.set(change(before));
+            has_changed |= before != knob.get();
         }
         self.live_changes.fetch_add(has_changed.into(), SeqCst);
     }

@@ -28,7 +28,8 @@ pub mod kit {
     pub use super::settings::{Link, PastReports};
     pub use super::setup::Setup;
     pub use crate::runtime::{
-        Block, Counters, Input, Knob, Measurement, Message, Meter, Output, Pace, Port, Progress, Stop, Tag, Tags, Taken,
+        Block, Counters, Input, Knob, Measurement, Message, Meter, Output, Pace, Port, Progress, Stop, Tag, Tags,
+        Taken, Watchdog,
     };
     pub use crate::settings::{Setting, Settings};
     pub use crate::text::Unit;

@@ -7,7 +7,7 @@ use gcmb_blocks::ofdm::Format;
 
 use super::{BlockType, Link};
 use crate::Result;
-use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Stop};
+use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Stop, Watchdog};
 use crate::settings::Settings;
 
 /// Adding a block changes no other block's seed.
@@ -81,9 +81,14 @@ impl Setup<'_> {
     }
 
     /// Offers a number that may be changed while the block runs. The monitor's keys turn `snr_db`, `doppler_hz`,
-    /// `constellation` and `feedback_off`.
+    /// `constellation`, `feedback_off`, `tx_gain_db`, `rx_gain_db` and `rx_gain_is_auto`.
     pub fn knob(&self, name: &'static str, value: f64) -> Knob {
         self.panel.add_knob(name, value)
+    }
+
+    /// For a block that calls a device's driver.
+    pub fn watchdog(&self) -> Watchdog {
+        self.panel.watchdog.clone()
     }
 
     /// The switch that ends this block's link.

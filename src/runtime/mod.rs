@@ -7,6 +7,7 @@ mod port;
 mod scheduler;
 mod signal;
 mod tags;
+mod watchdog;
 
 pub use block::{Block, Pace, Progress, Stop};
 pub use node::Node;
@@ -14,3 +15,4 @@ pub use panel::{Counters, Knob, Measurement, Meter, Panel, Published};
 pub use port::{Edge, Input, Message, Output, Port, Taken};
 pub use scheduler::Scheduler;
 pub use tags::{Tag, Tags};
+pub use watchdog::Watchdog;

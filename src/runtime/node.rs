@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::time::Duration;
 
 use crossbeam_utils::atomic::AtomicCell;
 
@@ -25,6 +26,7 @@ pub struct Node {
     slot: Slot,
     is_busy: AtomicBool,
     has_failed: AtomicBool,
+    is_overdue: AtomicBool,
 }
 
 impl Node {
@@ -48,12 +50,27 @@ impl Node {
             slot: Slot::new(Some(Box::new(block))),
             is_busy: false.into(),
             has_failed: false.into(),
+            is_overdue: false.into(),
         }
     }
 
     /// Whether a call of the block has not returned.
     pub fn is_busy(&self) -> bool {
         self.is_busy.load(SeqCst)
+    }
+
+    /// Whether it hangs in a call beyond its watchdog's limit.
+    pub fn is_stuck(&self) -> bool {
+        self.is_busy() && self.is_overdue.load(SeqCst)
+    }
+
+    /// Fails if, with one more `step` of time, it is stuck.
+    pub(super) fn watch(&self, step: Duration) -> Result<()> {
+        let Some((what, limit)) = self.is_busy().then(|| self.panel.watchdog.watch(step)).flatten() else {
+            return Ok(());
+        };
+        self.is_overdue.store(true, SeqCst);
+        Err(Error::failure(format!("block {:?}: {what} has not returned for {:.1} s", self.name, limit.as_secs_f64())))
     }
 
     pub fn start(&self) -> Result<()> {

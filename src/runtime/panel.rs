@@ -82,17 +82,32 @@ impl Meter<Counters> {
 
 /// A number that may be changed from outside while the block runs.
 #[derive(Clone, Debug)]
-pub struct Knob(Arc<AtomicU64>);
+pub struct Knob(Arc<[AtomicU64; 3]>);
 
 impl Knob {
-    /// Its value now.
-    pub fn get(&self) -> f64 {
-        f64::from_bits(self.0.load(Relaxed))
+    fn part(&self, index: usize) -> f64 {
+        f64::from_bits(self.0[index].load(Relaxed))
     }
 
-    /// Changes it.
+    /// Its value now.
+    pub fn get(&self) -> f64 {
+        self.part(0)
+    }
+
+    /// Changes it, within its range.
     pub fn set(&self, value: f64) {
-        self.0.store(value.to_bits(), Relaxed);
+        self.0[0].store(value.max(self.part(1)).min(self.part(2)).to_bits(), Relaxed);
+    }
+
+    /// The least and the most that it can be set to.
+    pub fn range(&self) -> (f64, f64) {
+        (self.part(1), self.part(2))
+    }
+
+    /// Changes that.
+    pub fn limit(&self, (least, most): (f64, f64)) {
+        self.0[1].store(least.to_bits(), Relaxed);
+        self.0[2].store(most.to_bits(), Relaxed);
     }
 }
 
@@ -121,12 +136,15 @@ struct Instruments {
 
 /// The outside ends of one block's meters and knobs.
 #[derive(Default)]
-#[expect(clippy::disallowed_types, reason = "only readers share this lock, and a block while it is built")]
-pub struct Panel(std::sync::Mutex<Instruments>);
+pub struct Panel {
+    #[expect(clippy::disallowed_types, reason = "only readers share this lock, and a block while it is built")]
+    instruments: std::sync::Mutex<Instruments>,
+    pub watchdog: super::Watchdog,
+}
 
 impl Panel {
     fn instruments(&self) -> MutexGuard<'_, Instruments> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.instruments.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn add_meter<T: Measurement>(&self, value: T) -> Meter<T> {
@@ -136,7 +154,7 @@ impl Panel {
     }
 
     pub fn add_knob(&self, name: &'static str, value: f64) -> Knob {
-        let knob = Knob(Arc::new(value.to_bits().into()));
+        let knob = Knob(Arc::new([value, f64::MIN, f64::MAX].map(|part| part.to_bits().into())));
         self.instruments().knobs.push((name, knob.clone()));
         knob
     }

@@ -21,6 +21,8 @@ pub struct Scheduler {
     is_paced: bool,
     has_device: bool,
     signal: Signal,
+    /// Blocks.
+    started: AtomicUsize,
     unfinished: AtomicUsize,
     threads: AtomicUsize,
     failure: OnceLock<Error>,
@@ -29,29 +31,72 @@ pub struct Scheduler {
 }
 
 impl Scheduler {
-    /// Starts every block, then `workers` threads and one more for each device. `is_paced` says that the sources wait for
-    /// the clock, so that workers need not hurry.
+    /// Starts every block, with a thread for each device, and then `workers` threads for the others. `is_paced` says that
+    /// the sources wait for the clock, so that workers need not hurry.
+    ///
+    /// A block that cannot start is an error. One that hangs is a failure of the graph, which has then ended.
     pub fn start(nodes: Vec<Arc<Node>>, workers: usize, is_paced: bool) -> Result<Arc<Self>> {
         let (devices, shared): (Vec<usize>, Vec<usize>) =
             (0..nodes.len()).partition(|&index| nodes[index].pace == Pace::Device);
-        // Devices first: they are the likeliest to fail, and the others may want to know how they came up.
-        devices.iter().chain(&shared).try_for_each(|&index| nodes[index].start())?;
-        let (has_device, mut teams) = (!devices.is_empty(), vec![shared.clone(); workers.min(shared.len())]);
-        teams.extend(devices.into_iter().map(|device| vec![device]));
-        let (failure, waited, threads) = Default::default();
-        let (signal, unfinished) = (Signal::new(teams.len()), nodes.len().into());
-        let scheduler = Arc::new(Self { unfinished, threads, nodes, is_paced, has_device, signal, failure, waited });
-        for (worker, team) in teams.into_iter().enumerate() {
-            let own = scheduler.clone();
-            scheduler.threads.fetch_add(1, SeqCst);
-            if let Err(error) =
-                std::thread::Builder::new().name("gcmb-worker".into()).spawn(move || own.serve(worker, &team))
-            {
-                scheduler.threads.fetch_sub(1, SeqCst);
-                scheduler.fail(Error::failure(format!("cannot start a thread: {error}")));
-            }
+        let (has_device, workers) = (!devices.is_empty(), workers.min(shared.len()));
+        let (failure, waited, threads, started) = Default::default();
+        let (signal, unfinished) = (Signal::new(devices.len() + workers), nodes.len().into());
+        let scheduler =
+            Arc::new(Self { unfinished, started, threads, nodes, is_paced, has_device, signal, failure, waited });
+        // Devices first, one by one: they are the likeliest to fail, and the others may want to know how they came up.
+        for (worker, &device) in devices.iter().enumerate() {
+            scheduler.spawn(move |own| {
+                own.start_node(device);
+                own.serve(worker, &[device]);
+            });
+            scheduler.watch_until(|| scheduler.started.load(SeqCst) > worker || scheduler.failure().is_some());
         }
+        shared.iter().for_each(|&index| scheduler.start_node(index));
+        if let Some(error) = scheduler.failure().cloned() {
+            shared.iter().for_each(|&index| scheduler.nodes[index].abandon());
+            scheduler.watch_until(|| scheduler.has_ended());
+            return if scheduler.has_stuck_threads() { Ok(scheduler) } else { Err(error) };
+        }
+        for worker in devices.len()..devices.len() + workers {
+            let team = shared.clone();
+            scheduler.spawn(move |own| own.serve(worker, &team));
+        }
+        scheduler.nudge();
         Ok(scheduler)
+    }
+
+    fn start_node(&self, index: usize) {
+        match self.failure().map_or_else(|| self.nodes[index].start(), |error| Err(error.clone())) {
+            Ok(()) => _ = self.started.fetch_add(1, SeqCst),
+            Err(error) => self.fail(error),
+        }
+    }
+
+    fn spawn(self: &Arc<Self>, task: impl FnOnce(&Self) + Send + 'static) {
+        let own = self.clone();
+        self.threads.fetch_add(1, SeqCst);
+        if let Err(error) = std::thread::Builder::new().name("gcmb-worker".into()).spawn(move || task(&own)) {
+            self.threads.fetch_sub(1, SeqCst);
+            self.fail(Error::failure(format!("cannot start a thread: {error}")));
+        }
+    }
+
+    fn watch_until(&self, condition: impl Fn() -> bool) {
+        let step = Duration::from_millis(2);
+        while !condition() {
+            std::thread::sleep(step);
+            self.watch(step);
+        }
+    }
+
+    /// Tells the watchdogs that a `step` of time has passed. Counting steps keeps a suspended process from looking stuck.
+    pub fn watch(&self, step: Duration) {
+        let devices = self.nodes.iter().filter(|node| node.pace == Pace::Device);
+        devices.filter_map(|node| node.watch(step).err()).for_each(|error| self.fail(error));
+    }
+
+    pub fn has_stuck_threads(&self) -> bool {
+        self.nodes.iter().any(|node| node.is_stuck())
     }
 
     /// Ends the graph. The first error is the one reported.
@@ -70,7 +115,7 @@ impl Scheduler {
     }
 
     pub fn has_ended(&self) -> bool {
-        self.threads.load(SeqCst) == 0
+        self.threads.load(SeqCst) <= self.nodes.iter().filter(|node| node.is_stuck()).count()
     }
 
     /// A number that changes whenever a block works, and whether one has waited for the clock since the last call.
@@ -83,7 +128,8 @@ impl Scheduler {
         let mut was_idle = true;
         while self.unfinished.load(SeqCst) > 0 && self.failure.get().is_none() {
             let seen = self.signal.epoch();
-            let deadline = self.sweep(team);
+            let has_begun = self.started.load(SeqCst) == self.nodes.len();
+            let deadline = if has_begun { self.sweep(team) } else { Some(Instant::now() + LONGEST_SLEEP) };
             match deadline {
                 // One worker carries a paced frame through in one sweep. Waking another pays only if more is waiting.
                 None if self.is_paced && !self.has_device && was_idle => {}
