@@ -27,6 +27,8 @@ struct OfdmRx {
     receiver: Receiver,
     surveyor: Option<Receiver>,
     deriver: Option<Deriver>,
+    /// Not where a recording's transmitter followed reports that a receiver made of cut frames.
+    heeds_gaps: bool,
     antennas: usize,
     chunks: u64,
     /// The receiver looks one frame ahead, to know which message is a chunk's last.
@@ -45,13 +47,14 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         _ => Receiver::plain(format),
     };
     receiver.set_full_scale(link.full_scale);
-    let must_derive = link.corrections && matches!(link.past_reports, PastReports::Derived);
+    let lacks_reports = matches!(link.past_reports, PastReports::Derived);
     Ok(Box::new(OfdmRx {
         input: setup.input("in")?,
         output: setup.output("out")?,
         receiver,
         surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
-        deriver: must_derive.then(|| Deriver::new(format, link.report_format)),
+        deriver: (link.corrections && lacks_reports).then(|| Deriver::new(format, link.report_format)),
+        heeds_gaps: !lacks_reports,
         antennas: format.antennas(),
         chunks: 0,
         ahead: Frame::default(),
@@ -82,6 +85,10 @@ impl Block for OfdmRx {
                 if self.chunks % SURVEY_PERIOD + 1 == SURVEYED_CHUNKS {
                     surveyor.expect_gap();
                 }
+            }
+            if samples.dropped_before > 0 && self.heeds_gaps {
+                // The frame that the gap has cut is lost. Decoded, it would put errors into the BER that are not the link's.
+                self.receiver.expect_gap();
             }
             self.receiver.push(&samples.antennas);
             self.chunks += 1;

@@ -19,10 +19,21 @@ pub struct InputLevel {
     pub samples: u64,
     /// The sum of |x|² on each antenna.
     pub energy: [f64; MAX_ANTENNAS],
+    /// The sum of the samples on each antenna: I, and Q.
+    pub sums: [[f64; 2]; MAX_ANTENNAS],
     /// Real or imaginary parts at full scale, over all antennas.
     pub clipped: u64,
     /// Parts that were NaN, infinite or absurd, over all antennas.
     pub invalid: u64,
+}
+
+impl InputLevel {
+    /// One antenna's mean power since `before`, without DC.
+    pub fn power_since(&self, before: &Self, antenna: usize) -> f64 {
+        let samples = (self.samples - before.samples).max(1) as f64;
+        let dc = [0, 1].map(|part| ((self.sums[antenna][part] - before.sums[antenna][part]) / samples).powi(2));
+        ((self.energy[antenna] - before.energy[antenna]) / samples - dc[0] - dc[1]).max(0.0)
+    }
 }
 
 /// The samples that are still needed.
@@ -67,7 +78,7 @@ impl Input {
 
 #[inline(always)]
 fn clean<S: Simd>(simd: S, parts: &mut [[f32; LANES]], full_scale: f32, antenna: usize, level: &mut InputLevel) {
-    let mut energy = splat(simd, 0.0);
+    let (mut energy, mut sum) = (splat(simd, 0.0), splat(simd, 0.0));
     for parts in parts {
         let mut values = Real::load_array_ref(simd, parts);
         if !values.abs().simd_lt((full_scale * (1.0 - CLIPPED)).min(LARGEST)).all_true() {
@@ -79,6 +90,10 @@ fn clean<S: Simd>(simd: S, parts: &mut [[f32; LANES]], full_scale: f32, antenna:
                 u64::from((values.abs() - full_scale).abs().simd_le(full_scale * CLIPPED).to_bitmask().count_ones());
         }
         energy += values * values;
+        sum += values;
     }
+    let mut sums = [0.0; LANES];
+    sum.store_array(&mut sums);
+    sums.iter().enumerate().for_each(|(lane, &sum)| level.sums[antenna][lane % 2] += f64::from(sum));
     level.energy[antenna] += f64::from(energy.reduce_sum());
 }
