@@ -1,0 +1,106 @@
+//! Finding boards, and giving the two ends of a link different ones.
+
+use soapysdr::{Args, Device};
+
+use super::device::describe;
+use super::drivers::with_defaults;
+use super::settings::{Pairs, value_of};
+use super::status::Claim;
+use crate::error::refuse;
+use crate::{Error, Result};
+
+/// Keys of a search result that tell boards apart.
+const ADDRESS_KEYS: &[&str] = &["serial", "uri", "addr"];
+/// Further arguments by which a user names one board.
+const NAMING_KEYS: &[&str] = &["addr0", "mgmt_addr", "resource", "name", "hostname", "hackrf", "index", "instance", "label"];
+/// Where drivers keep the serial of a board that is open.
+const SERIAL_KEYS: &[&str] = &["mboard_serial", "serial", "boardSerialNumber", "hw_serial"];
+
+pub fn to_args(pairs: &Pairs) -> Args {
+    pairs.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect()
+}
+
+fn to_pairs(args: &Args) -> Pairs {
+    args.iter().map(|(key, value)| (key.into(), value.into())).collect()
+}
+
+pub fn text(pairs: &Pairs) -> String {
+    pairs.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(",")
+}
+
+pub fn search(args: &Pairs) -> Vec<Pairs> {
+    soapysdr::configure_logging();
+    soapysdr::enumerate(to_args(args)).unwrap_or_default().iter().map(to_pairs).collect()
+}
+
+pub fn open(args: &Pairs) -> Result<Device> {
+    Device::new(to_args(args)).map_err(|error| {
+        let (args, cause) = (text(args), describe(&error));
+        Error::failure(format!("cannot open the radio {args}: {cause}. Is it plugged in and free, and its SoapySDR module installed?"))
+    })
+}
+
+pub fn address(found: &Pairs) -> Pairs {
+    found.iter().filter(|(key, value)| ADDRESS_KEYS.contains(&key.as_str()) && !value.is_empty()).cloned().collect()
+}
+
+fn names_a_board(args: &Pairs) -> bool {
+    ADDRESS_KEYS.iter().chain(NAMING_KEYS).any(|key| value_of(args, key).is_some())
+}
+
+/// `args` with all that a search says of the board to open, which is not the `other` end's unless the user named it.
+pub fn choose(args: &Pairs, other: Option<&Claim>) -> Result<Pairs> {
+    let other = other.filter(|other| value_of(&other.args, "driver") == value_of(args, "driver"));
+    let taken = match other {
+        Some(other) if other.address.is_empty() && names_a_board(&other.args) && !names_a_board(args) => {
+            search(&other.args).first().map(address)
+        }
+        other => other.map(|other| other.address.clone()),
+    };
+    let (found, taken) = (search(args), taken.filter(|taken| !taken.is_empty()));
+    let chosen = match (found.iter().find(|board| Some(address(board)) != taken), &taken) {
+        // A search may leave out a board that is open.
+        (None, Some(taken)) if !names_a_board(args) => return Err(only_one(&text(taken))),
+        (free, _) => free.or(found.first()),
+    };
+    Ok(with_defaults(args, chosen.into_iter().flatten().map(|(key, value)| (key.as_str(), value.as_str()))))
+}
+
+fn only_one(address: &str) -> Error {
+    Error::input(format!(
+        "only one board was found ({address}), and the link's two ends need two. Plug in another; or, to send and \
+         receive with this one, add {address} to the args of both radio blocks"
+    ))
+}
+
+/// The serial that an open board tells, or else the one that it was `chosen` by.
+pub fn serial(device: &Device, chosen: &Pairs) -> String {
+    let (told, searched) = (to_pairs(&device.hardware_info().unwrap_or_default()), value_of(chosen, "serial"));
+    let digits = |serial: &str| serial.trim_start_matches("0x").trim_start_matches('0').to_lowercase();
+    // A search's spelling is the one that opens the board.
+    let told = SERIAL_KEYS.iter().find_map(|key| value_of(&told, key)).filter(|told| Some(digits(told)) != searched.map(digits));
+    told.or(searched).unwrap_or_default().into()
+}
+
+/// Fails if both ends have got one board that cannot do both, or by no wish of the user's.
+pub fn check_pair(own: &Claim, other: &Claim, board: &str, is_full_duplex: bool) -> Result<()> {
+    let is_alike = match own.serial.is_empty() {
+        true => own.args == other.args,
+        false => own.serial == other.serial && value_of(&own.args, "driver") == value_of(&other.args, "driver"),
+    };
+    let is_wished = own.serial.is_empty() || (names_a_board(&own.args) && names_a_board(&other.args));
+    match is_alike {
+        false => {}
+        _ if !is_full_duplex => {
+            refuse!("{board} is half-duplex and cannot both transmit and receive: give the two radio blocks' args different serials")
+        }
+        _ if own.address != other.address => {
+            refuse!("the driver gave {board} to both ends, though they asked for different boards: run each end in a process of its own")
+        }
+        _ if !is_wished => {
+            return Err(only_one(&format!("serial={}", own.serial)));
+        }
+        _ => tracing::info!("{board} is both ends of the link, so it hears its own leak too, and no offset between clocks"),
+    }
+    Ok(())
+}
