@@ -57,6 +57,8 @@ pub struct Heard {
     pub headers: u64,
     /// Those that named a CSI report.
     pub closed_loop: u64,
+    /// The sum of those reports' ages, in frames.
+    pub report_ages: u64,
     /// Of the latest frame.
     pub mode: Mode,
     /// Likewise; 0 is open loop.
@@ -74,6 +76,7 @@ impl Heard {
     pub fn note(&mut self, frame: &Frame) {
         self.headers += 1;
         self.closed_loop += u64::from(frame.header.report_age > 0);
+        self.report_ages += u64::from(frame.header.report_age);
         (self.mode, self.report_age) = (frame.header.mode, frame.header.report_age);
         (self.carrier_offset, self.clock_offset) = (frame.carrier_offset, frame.clock_offset);
     }
@@ -263,6 +266,24 @@ pub struct Transfer {
 pub struct Tuned {
     /// Its settings as they were read back.
     pub report: String,
+    /// The block's name.
+    pub name: String,
+    /// Its direction.
+    pub is_transmitter: bool,
+    /// The sum of its stages, or the driver's overall figure.
+    pub gain_db: f64,
+    /// The least and the most that the radio has.
+    pub gain_range_db: (f64, f64),
+    /// Whether gcmb chooses it.
+    pub is_gain_auto: bool,
+    /// The value of its key `gains` for some 10 dB more; empty if there is no more.
+    pub higher_gains: String,
+    /// The ports in use.
+    pub ports: String,
+    /// The carrier.
+    pub frequency_hz: f64,
+    /// What passes between it and the computer.
+    pub bytes_per_s: f64,
 }
 
 macro_rules! measurements {

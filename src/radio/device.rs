@@ -1,18 +1,29 @@
-//! Opening and setting up a radio. Drivers accept settings that they ignore, so everything is read back.
+//! Bringing a radio up, in one direction.
+//!
+//! Setting a stream up or starting it may undo a gain, a rate or a filter. So they are set again after each, and only
+//! what is read back from a running stream is trusted.
 
 use std::time::{Duration, Instant};
 
-use soapysdr::{Args, Device, Direction, Range};
+use soapysdr::{Device, Direction};
+use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
-use super::RadioSettings;
-use super::settings::Pairs;
+use super::drivers::{Driver, with_defaults};
+use super::gains::{Chains, Gains};
+use super::settings::{Pairs, value_of};
+use super::status::Claim;
+use super::tuner::{Tuner, is_same_rate};
+use super::{RadioSettings, boards};
 use crate::error::refuse;
-use crate::link::Link;
-use crate::text::{choose, si};
+use crate::link::kit::{Link, Watchdog};
+use crate::link::measurements::Tuned;
+use crate::text::si;
 use crate::{Error, Result};
 
-/// The longest that one call of a driver may wait, so that a stop is soon noticed.
+/// The longest that one read or write may wait, so that a stop is soon noticed.
 pub const CALL_TIMEOUT_US: i64 = 300_000;
+/// Above the ordinary threads, and below the kernel's interrupt threads at 50, which move the USB data.
+const REAL_TIME_PRIORITY: u8 = 20;
 
 impl From<soapysdr::Error> for Error {
     fn from(error: soapysdr::Error) -> Self {
@@ -25,83 +36,38 @@ pub fn describe(error: &soapysdr::Error) -> String {
     if error.message.is_empty() { format!("{:?}", error.code) } else { error.message.clone() }
 }
 
-pub fn to_args(pairs: &Pairs) -> Args {
-    let mut args = Args::new();
-    pairs.iter().for_each(|(key, value)| args.set(key.as_str(), value.as_str()));
-    args
-}
-
-pub fn open(args: &Pairs) -> Result<Device> {
-    soapysdr::configure_logging();
-    Device::new(to_args(args)).map_err(|error| {
-        let args = args.iter().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(",");
-        Error::failure(format!("cannot open the radio {args}: {}. Is it plugged in and free, and its SoapySDR module installed?", describe(&error)))
-    })
-}
-
-/// A radio that is set up for one direction.
-pub struct Radio {
-    pub device: Device,
-    /// The kind of board, and its serial.
-    pub board: String,
-    /// The settings as they were read back.
-    pub report: String,
-    pub sample_rate: f64,
-    pub has_clock: bool,
-    pub is_hackrf: bool,
-}
-
-impl Radio {
-    /// `other` is the board that the other direction has taken.
-    pub fn open(settings: &RadioSettings, direction: Direction, link: &Link, other: Option<&str>) -> Result<Self> {
-        let Some(frequency_hz) = settings.frequency_hz else {
-            refuse!("no frequency is set, and gcmb never picks one: add --set link.frequency_hz=... with one that you may use");
-        };
-        let device = open(&settings.args)?;
-        let (available, first) = (device.num_channels(direction)?, settings.channels[0]);
-        if settings.channels.iter().any(|&channel| channel >= available) {
-            refuse!("the link needs channels {:?}, but the radio has {available}; with one, use the hackrf flowgraphs (link.layout=subbands)", settings.channels);
-        }
-        let identity = format!("{} {}", device.hardware_key()?, device.hardware_info()?.get("serial").unwrap_or("")).trim().to_owned();
-        if !device.full_duplex(direction, first)? && other == Some(&identity) {
-            refuse!("{identity} is half-duplex and cannot both transmit and receive: give the two radio blocks' args different serials");
-        }
-        let setup = Tuner { device: &device, direction, settings };
-        let mut report = format!("{}: {identity}", settings.name);
-        report += &setup.set_sources()?;
-        let sample_rate = setup.set_rate(link)?;
-        for (index, &channel) in settings.channels.iter().enumerate() {
-            report += &format!(", channel {channel}: {}", setup.set_channel(index, frequency_hz, sample_rate)?);
-        }
-        let report = format!("{report}, {}", si(sample_rate, "S/s"));
-        tracing::info!("{report}");
-        let (has_clock, is_hackrf) = (device.has_hardware_time(None)?, device.driver_key()?.eq_ignore_ascii_case("hackrf"));
-        if is_hackrf && sample_rate < 8e6 {
-            tracing::warn!("{}: below 8 MS/s a HackRF's converters are out of specification, and neighbours alias in", settings.name);
-        }
-        Ok(Self { device, board: identity, report, sample_rate, has_clock, is_hackrf })
-    }
-
-    pub fn nanoseconds(&self, samples: u64) -> i64 {
-        (samples as f64 * 1e9 / self.sample_rate).round() as i64
-    }
-}
-
-/// Fails once a radio has moved no samples for too long.
-pub struct Watchdog {
+/// The time that a driver is given, for one call and for moving any samples at all.
+#[derive(Clone)]
+pub struct Patience {
+    watchdog: Watchdog,
+    pub timeout: Duration,
+    opening: Duration,
     last_samples: Instant,
-    timeout: Duration,
 }
 
-impl Watchdog {
-    pub fn new(timeout: Duration) -> Self {
-        Self { last_samples: Instant::now(), timeout }
+impl Patience {
+    pub fn new(settings: &RadioSettings, watchdog: Watchdog) -> Self {
+        let timeout = settings.timeout.unwrap_or(Duration::from_secs(3));
+        let opening = settings.timeout.unwrap_or(timeout.max(Driver::of(&settings.args).opening));
+        Self { watchdog, timeout, opening, last_samples: Instant::now() }
     }
 
-    pub fn feed(&mut self) {
+    /// Before a call of the driver.
+    pub fn expect(&self, what: &'static &'static str) {
+        self.watchdog.expect(what, self.timeout + Duration::from_micros(CALL_TIMEOUT_US as u64));
+    }
+
+    /// Before one that may load firmware or calibrate.
+    pub fn expect_slow(&self, what: &'static &'static str) {
+        self.watchdog.expect(what, self.opening);
+    }
+
+    /// Notes that samples have moved.
+    pub fn renew(&mut self) {
         self.last_samples = Instant::now();
     }
 
+    /// Fails once none have for too long.
     pub fn check(&self, last_word: &str) -> Result<()> {
         if self.last_samples.elapsed() < self.timeout {
             return Ok(());
@@ -111,130 +77,188 @@ impl Watchdog {
     }
 }
 
-struct Tuner<'a> {
-    device: &'a Device,
+pub struct Radio {
+    pub device: Device,
+    pub driver: &'static Driver,
+    pub settings: RadioSettings,
+    pub claim: Claim,
+    pub sample_rate: f64,
+    pub gains: Gains,
+    pub patience: Patience,
     direction: Direction,
-    settings: &'a RadioSettings,
+    frequency_hz: f64,
+    /// The board and its clock sources, as text.
+    board: String,
 }
 
-/// The one of `offered` that the user's text names.
-fn pick(what: &str, text: &str, offered: &[String]) -> Result<String> {
-    Ok(offered[choose(what, text, &offered.iter().map(String::as_str).collect::<Vec<_>>())?].clone())
+/// The threads that the driver then starts inherit it.
+fn ask_for_real_time(name: &str) {
+    let priority = ThreadPriority::Crossplatform(REAL_TIME_PRIORITY.try_into().unwrap_or_default());
+    let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
+    if thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy).is_err() {
+        tracing::info!("{name}: real-time priority was refused, so a busy computer may drop samples; `ulimit -r` of {REAL_TIME_PRIORITY} or more allows it");
+    }
 }
 
-fn confirm(what: &str, wanted: &str, got: &str) -> Result<String> {
-    if wanted != got {
-        return Err(Error::failure(format!("the radio kept its {what} at {got:?} when set to {wanted:?}")));
-    }
-    Ok(format!(", {what} {got}"))
+/// Opens the board, with what its driver needs to be told at once.
+fn open_board(settings: &RadioSettings, chosen: &Pairs, sample_rate: f64) -> Result<Device> {
+    let driver = Driver::of(chosen);
+    // Left to itself a B210 may run its master clock at the sample rate, which leaves an offset no room.
+    let clock = driver.master_clock_hz.filter(|_| settings.lo_offset_hz != 0.0).map(|most_hz| {
+        let multiple = (most_hz / settings.channels.len() as f64 / sample_rate).floor();
+        (sample_rate * if multiple < 2.0 { 1.0 } else { multiple - multiple % 2.0 }).to_string()
+    });
+    let address = boards::address(chosen);
+    let more = address.iter().map(|(key, value)| (key.as_str(), value.as_str())).chain(driver.device_args.iter().copied());
+    boards::open(&with_defaults(&settings.args, more.chain(clock.as_deref().map(|hz| ("master_clock_rate", hz)))))
 }
 
-impl Tuner<'_> {
-    fn set_sources(&self) -> Result<String> {
-        let mut report = String::new();
-        if let Some(source) = &self.settings.clock_source {
-            let source = pick("clock source", source, &self.device.list_clock_sources()?)?;
-            self.device.set_clock_source(source.as_str())?;
-            report += &confirm("clock source", &source, &self.device.get_clock_source()?)?;
+impl Radio {
+    /// Opens a board that is not the `other` end's, and sets it up as far as a stream needs, at its least gain.
+    pub fn open(settings: &RadioSettings, direction: Direction, link: &Link, other: Option<&Claim>, patience: Patience) -> Result<Self> {
+        let Some(frequency_hz) = settings.frequency_hz else {
+            refuse!("no frequency is set, and gcmb never picks one: add --set link.frequency_hz=... with one that you may use");
+        };
+        if settings.is_real_time {
+            ask_for_real_time(&settings.name);
         }
-        if let Some(source) = &self.settings.time_source {
-            let source = pick("time source", source, &self.device.list_time_sources()?)?;
-            self.device.set_time_source(source.as_str())?;
-            report += &confirm("time source", &source, &self.device.get_time_source()?)?;
+        patience.expect_slow(&"the driver's search for boards");
+        let chosen = boards::choose(&settings.args, other)?;
+        patience.expect_slow(&"opening the radio");
+        let (device, driver) = (open_board(settings, &chosen, link.sample_rate)?, Driver::of(&chosen));
+        let claim = Claim { args: settings.args.clone(), address: boards::address(&chosen), serial: boards::serial(&device, &chosen) };
+        let board = format!("{} {}", device.hardware_key()?, claim.serial).trim().to_owned();
+        let available = device.num_channels(direction)?;
+        if settings.channels.iter().any(|&channel| channel >= available) {
+            let (channels, driver) = (&settings.channels, value_of(&settings.args, "driver").unwrap_or_default());
+            refuse!("the link needs channels {channels:?}, but the radio has {available}; with one, use the hackrf flowgraphs (link.layout=subbands) with args=driver={driver}");
         }
-        Ok(report)
+        if let Some(other) = other {
+            boards::check_pair(&claim, other, &board, device.full_duplex(direction, settings.channels[0])?)?;
+        }
+
+        patience.expect_slow(&"setting the radio up");
+        let chains = Chains { device: &device, direction, channels: &settings.channels };
+        let tuner = Tuner { device: &device, direction, driver, settings, frequency_hz };
+        chains.quieten(driver);
+        let board = board + &tuner.set_sources()?;
+        let sample_rate = tuner.set_rate(link.sample_rate)?;
+        tuner.set_channels(sample_rate)?;
+        // Only now, as a gain's range may depend on the band.
+        let gains = Gains::new(chains, driver, &settings.gains)?;
+        patience.expect_slow(&"setting the stream up");
+        Ok(Self { device, driver, settings: settings.clone(), claim, sample_rate, gains, patience, direction, frequency_hz, board })
     }
 
-    fn set_rate(&self, link: &Link) -> Result<f64> {
-        let (wanted, first) = (link.sample_rate, self.settings.channels[0]);
-        // A HackRF takes any rate and echoes it.
-        let fastest = self.device.get_sample_rate_range(self.direction, first)?.iter().map(|range| range.maximum).reduce(f64::max);
-        for &channel in &self.settings.channels {
-            self.device.set_sample_rate(self.direction, channel, fastest.map_or(wanted, |fastest| wanted.min(fastest)))?;
-        }
-        let rate = self.device.sample_rate(self.direction, first)?;
-        let link_rate = link.fix_sample_rate(rate);
-        if rate <= 0.0 || (rate / link_rate - 1.0).abs() > 1e-6 {
-            refuse!("this radio runs at {rate} S/s and the other at {link_rate}: choose a link.sample_rate that both have");
-        }
-        if (rate / wanted - 1.0).abs() > 1e-6 {
-            tracing::warn!("{}: the radio coerced the sample rate from {wanted} to {rate} S/s; the other end must use the same", self.settings.name);
-        }
-        Ok(rate)
+    fn tuner(&self) -> Tuner<'_> {
+        let Self { device, direction, driver, settings, frequency_hz, .. } = self;
+        Tuner { device, direction: *direction, driver, settings, frequency_hz: *frequency_hz }
     }
 
-    fn set_channel(&self, index: usize, frequency_hz: f64, sample_rate: f64) -> Result<String> {
-        let Self { device, direction, settings } = *self;
-        let channel = settings.channels[index];
-        let mut report = self.set_gains(channel)?;
-        if let Some(antenna) = settings.antennas.iter().cycle().nth(index) {
-            let antenna = pick("antenna", antenna, &device.antennas(direction, channel)?)?;
-            device.set_antenna(direction, channel, antenna.as_str())?;
-            confirm("antenna", &antenna, &device.antenna(direction, channel)?)?;
-        }
-        report += &format!("{} ", device.antenna(direction, channel)?);
-        report += &format!("{} MHz", self.tune(channel, frequency_hz)? / 1e6);
-        // Last, since setting the rate resets a HackRF's filter to less than the signal needs.
-        let needed = settings.bandwidth_hz.unwrap_or(sample_rate + 2.0 * settings.lo_offset_hz.abs());
-        let offered = device.bandwidth_range(direction, channel)?;
-        let nearest = |range: &Range| needed.clamp(range.minimum, range.maximum.max(range.minimum));
-        let wide_enough = offered.iter().map(nearest).filter(|&width| width >= needed).reduce(f64::min);
-        if let Some(width) = wide_enough.or(offered.iter().map(nearest).reduce(f64::max)).or(settings.bandwidth_hz) {
-            device.set_bandwidth(direction, channel, width)?;
-            report += &format!(" filter {}", si(device.bandwidth(direction, channel)?, "Hz"));
-        }
-        Ok(report)
+    fn chains(&self) -> Chains<'_> {
+        Chains { device: &self.device, direction: self.direction, channels: &self.settings.channels }
     }
 
-    /// By name only: the overall gain would switch a HackRF's amplifier on.
-    fn set_gains(&self, channel: usize) -> Result<String> {
-        let Self { device, direction, settings } = *self;
-        if device.has_gain_mode(direction, channel)? {
-            device.set_gain_mode(direction, channel, false)?;
+    /// Once the stream is set up: sets all again, and fixes the link's rate.
+    pub fn prepare(&mut self, link: &Link) -> Result<()> {
+        self.patience.expect_slow(&"setting the radio up");
+        self.apply_gains()?;
+        self.sample_rate = self.tuner().set_rate(link.sample_rate)?;
+        let (name, rate, wanted) = (&self.settings.name, self.sample_rate, link.sample_rate);
+        if rate <= 0.0 || !is_same_rate(rate, link.fix_sample_rate(rate)) {
+            refuse!("this radio runs at {rate} S/s and the other at {}: choose a link.sample_rate that both have", link.real_sample_rate());
         }
-        let names = device.list_gains(direction, channel)?;
-        let wanted = settings.gains.iter().map(|(name, db)| Ok((pick("gain", name, &names)?, *db))).collect::<Result<Vec<_>>>()?;
-        let mut report = String::new();
-        for name in &names {
-            let Range { minimum, maximum, .. } = device.gain_element_range(direction, channel, name.as_str())?;
-            let db = wanted.iter().rfind(|(wanted, _)| wanted == name).map_or(minimum, |(_, db)| *db);
-            if !(minimum..=maximum).contains(&db) {
-                refuse!("the gain {name} = {db} dB is outside the radio's range of {minimum} to {maximum} dB");
-            }
-            device.set_gain_element(direction, channel, name.as_str(), db)?;
-            report += &format!("{name}={} ", device.gain_element(direction, channel, name.as_str())?);
+        if !is_same_rate(rate, wanted) {
+            tracing::warn!("{name}: the radio coerced the sample rate from {wanted} to {rate} S/s; the other end must use the same");
         }
-        Ok(report)
+        let (slowest, fastest, beyond) = self.driver.good_rates;
+        if !(slowest..=fastest).contains(&rate) {
+            tracing::warn!("{name}: {beyond}");
+        }
+        self.patience.expect_slow(&"tuning the radio");
+        self.tuner().set_channels(rate)?;
+        self.verify()
     }
 
-    fn tune(&self, channel: usize, frequency_hz: f64) -> Result<f64> {
-        let Self { device, direction, settings } = *self;
-        let ranges = device.frequency_range(direction, channel)?;
-        if !ranges.is_empty() && !ranges.iter().any(|range| (range.minimum..=range.maximum).contains(&frequency_hz)) {
-            let (low, high) = (si(ranges[0].minimum, "Hz"), si(ranges[ranges.len() - 1].maximum, "Hz"));
-            refuse!("{} is outside the radio's range of {low} to {high}", si(frequency_hz, "Hz"));
+    /// Just before the stream starts. The other end's stream, on the same board, may have reset the filters.
+    pub fn refresh(&self) -> Result<()> {
+        self.patience.expect_slow(&"setting the filter");
+        self.tuner().set_filters(self.sample_rate)?;
+        self.patience.expect_slow(&"starting the stream");
+        Ok(())
+    }
+
+    /// Once the stream has started, and before it carries any signal.
+    pub fn confirm(&self) -> Result<()> {
+        // Whatever they read: a HackRF tells the amplifier's wish, which it grants only while it streams.
+        self.apply_gains()?;
+        if self.verify().is_err() {
+            self.patience.expect_slow(&"tuning the radio");
+            self.tuner().set_rate(self.sample_rate)?;
+            self.tuner().set_channels(self.sample_rate)?;
+            self.verify()?;
+            self.apply_gains()?;
         }
-        let mut args = Args::new();
-        if settings.lo_offset_hz != 0.0 {
-            if device.list_frequencies(direction, channel)?.len() < 2 {
-                refuse!("this radio has no digital tuner to undo an LO offset: leave lo_offset_hz at 0");
-            }
-            args.set("OFFSET", settings.lo_offset_hz.to_string());
+        self.tuner().check_filter(self.sample_rate);
+        Ok(())
+    }
+
+    fn verify(&self) -> Result<()> {
+        self.patience.expect(&"reading the settings back");
+        self.tuner().verify(self.sample_rate, self.patience.timeout.min(Duration::from_secs(10)))
+    }
+
+    fn apply_gains(&self) -> Result<()> {
+        self.patience.expect(&"setting the gain");
+        self.gains.apply(self.chains())
+    }
+
+    /// Moves the gain to `total_db` or just below, and returns whether that changed it.
+    pub fn set_gain(&mut self, total_db: f64) -> Result<bool> {
+        let before = self.gains.clone();
+        self.gains.spread(total_db);
+        if self.gains.total_db() == before.total_db() {
+            self.gains = before;
+            return Ok(false);
         }
-        device.set_frequency(direction, channel, frequency_hz, args)?;
-        if device.list_channel_sensors(direction, channel)?.iter().any(|sensor| sensor == "lo_locked") {
-            let deadline = Instant::now() + settings.timeout;
-            while device.read_channel_sensor(direction, channel, "lo_locked")? != "true" {
-                if Instant::now() > deadline {
-                    return Err(Error::failure("the radio's oscillator does not lock: check clock_source and its reference"));
-                }
-                std::thread::sleep(Duration::from_millis(5));
-            }
+        self.apply_gains().map(|()| true)
+    }
+
+    /// Its settings as they are read back now.
+    pub fn describe(&self, is_gain_auto: bool) -> Result<Tuned> {
+        self.patience.expect(&"reading the settings back");
+        let (name, channels) = (&self.settings.name, &self.settings.channels);
+        let mut report = format!("{name}: {}", self.board);
+        let mut ports = Vec::new();
+        for &channel in channels {
+            report += &format!(", channel {channel}: {}{}", self.gains.read_back(self.chains(), channel), self.tuner().read_back(channel)?);
+            ports.push(self.device.antenna(self.direction, channel)?);
         }
-        let tuned = device.frequency(direction, channel)?;
-        if (tuned - frequency_hz).abs() > 1e-6 * frequency_hz + 100.0 {
-            return Err(Error::failure(format!("the radio tuned to {tuned} Hz when set to {frequency_hz} Hz")));
-        }
-        Ok(tuned)
+        ports.dedup();
+        Ok(Tuned {
+            report: format!("{report}, {}{}", si(self.sample_rate, "S/s"), if is_gain_auto { ", automatic gain" } else { "" }),
+            name: name.clone(),
+            is_transmitter: self.direction == Direction::Tx,
+            gain_db: self.gains.total_db(),
+            gain_range_db: self.gains.range_db(),
+            is_gain_auto,
+            higher_gains: self.gains.higher(),
+            ports: ports.join(" and "),
+            frequency_hz: self.frequency_hz,
+            bytes_per_s: self.sample_rate * channels.len() as f64 * self.driver.sample_bytes,
+        })
+    }
+
+    /// Whether streams may go by its clock.
+    pub fn is_timed(&self) -> bool {
+        self.driver.is_timed && self.device.has_hardware_time(None).unwrap_or(false)
+    }
+
+    pub fn nanoseconds(&self, samples: u64) -> i64 {
+        (samples as f64 * 1e9 / self.sample_rate).round() as i64
+    }
+
+    pub fn samples_in(&self, seconds: f64) -> u64 {
+        (seconds * self.sample_rate) as u64
     }
 }

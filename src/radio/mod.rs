@@ -7,10 +7,18 @@ use settings::RadioSettings;
 
 cfg_select! {
     feature = "soapy" => {
+        mod agc;
+        mod boards;
         mod device;
+        mod drivers;
+        mod gains;
         mod probe;
+        mod reader;
         mod sink;
         mod source;
+        mod stamps;
+        mod tuner;
+        mod writer;
         pub use probe::probe;
         use sink::build_sink;
         use source::build_source;

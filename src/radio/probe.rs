@@ -2,14 +2,15 @@
 
 use soapysdr::{Device, Direction, Range};
 
-use super::device::open;
+use super::boards::{address, open, search, text};
 use super::settings::device_args;
 use crate::Result;
 use crate::text::si;
 
 /// What the device offers, and which flowgraphs fit it. Nothing is tuned or transmitted.
 pub fn probe(args: &str) -> Result<String> {
-    let device = open(&device_args(args)?)?;
+    let args = device_args(args)?;
+    let (found, device) = (search(&args), open(&args)?);
     let mut lines = vec![format!("{} (driver {})", device.hardware_key()?, device.driver_key()?)];
     lines.extend(device.hardware_info()?.iter().map(|(key, value)| format!("  {key}: {value}")));
     lines.push(format!("  hardware time: {}", if device.has_hardware_time(None)? { "yes" } else { "no" }));
@@ -29,6 +30,10 @@ pub fn probe(args: &str) -> Result<String> {
             _ => format!("  usrp-{suffix} and usrp: MIMO with link.antennas = {}", sizes.join(", ")),
         });
     }
+    if found.len() > 1 {
+        lines.push("boards found, of which this is the first:".into());
+        lines.extend(found.iter().map(|board| format!("  {}", text(&address(board)))));
+    }
     lines.push("flowgraphs that fit:".into());
     Ok(lines.into_iter().chain(fits).map(|line| line + "\n").collect())
 }
@@ -42,8 +47,11 @@ fn describe_channel(device: &Device, direction: Direction, lines: &mut Vec<Strin
     lines.push(format!("  sample rate: {}", span(device.get_sample_rate_range(direction, 0)?, "S/s")));
     lines.push(format!("  bandwidth: {}", span(device.bandwidth_range(direction, 0)?, "Hz")));
     lines.push(format!("  antennas: {}", list(device.antennas(direction, 0)?)));
+    let decibels = |range: Range| format!("{} dB to {} dB", range.minimum, range.maximum);
+    lines.push(format!("  gain: {}", decibels(device.gain_range(direction, 0)?)));
     for name in device.list_gains(direction, 0)? {
-        lines.push(format!("  gain {name}: {}", span(vec![device.gain_element_range(direction, 0, name.as_str())?], "dB")));
+        let range = device.gain_element_range(direction, 0, name.as_str()).ok();
+        lines.extend(range.filter(|range| range.maximum > range.minimum).map(|range| format!("  gain {name}: {}", decibels(range))));
     }
     Ok(())
 }

@@ -20,10 +20,49 @@ pub struct RadioSettings {
     pub lo_offset_hz: f64,
     pub channels: Vec<usize>,
     pub antennas: Vec<String>,
-    pub gains: Vec<(String, f64)>,
+    pub gains: GainRequest,
     pub clock_source: Option<String>,
     pub time_source: Option<String>,
-    pub timeout: Duration,
+    pub timeout: Option<Duration>,
+    pub is_real_time: bool,
+}
+
+/// The key `gains`.
+#[derive(Clone, Debug, Default)]
+pub struct GainRequest {
+    pub is_auto: bool,
+    pub total_db: Option<f64>,
+    pub named: Vec<(String, f64)>,
+}
+
+impl GainRequest {
+    fn parse(text: &str) -> Result<Self> {
+        let mut request = Self::default();
+        for item in items(text) {
+            let decibels = |text: &str| parse_quantity(text.trim(), Unit::Decibels);
+            match item.split_once('=') {
+                Some((name, value)) => request.named.push((name.trim().into(), decibels(value)?)),
+                None if request.is_auto || request.total_db.is_some() => {
+                    refuse!("{text:?} has more than one total: write a decimal point, not a comma")
+                }
+                None if item.eq_ignore_ascii_case("auto") => request.is_auto = true,
+                None if let Ok(db) = decibels(item) => request.total_db = Some(db),
+                None => refuse!("{item:?} is not auto, a number of dB, or of the form name=value"),
+            }
+        }
+        if request.total_db.is_some()
+            && !request.named.is_empty()
+            && items(text).next().is_some_and(|first| first.contains('='))
+        {
+            refuse!("{text:?} is ambiguous: write a decimal point, or put the total first");
+        }
+        Ok(request)
+    }
+}
+
+#[cfg(feature = "soapy")]
+pub fn value_of<'a>(pairs: &'a Pairs, key: &str) -> Option<&'a str> {
+    pairs.iter().rfind(|pair| pair.0 == key).map(|pair| pair.1.as_str())
 }
 
 fn items(text: &str) -> impl Iterator<Item = &str> {
@@ -57,7 +96,7 @@ pub fn device_args(text: &str) -> Result<Pairs> {
 }
 
 impl RadioSettings {
-    pub fn new(setup: &Setup) -> Result<Self> {
+    pub fn new(setup: &Setup, is_transmitter: bool) -> Result<Self> {
         let (settings, count) = (setup.settings(), setup.format().antennas());
         let text = |key: &str| settings.text(key).unwrap_or("");
         let channels: Vec<usize> = match items(text("channels")).map(str::parse).collect::<Result<Vec<_>, _>>() {
@@ -71,9 +110,10 @@ impl RadioSettings {
         if ![0, 1, count].contains(&antennas.len()) {
             refuse!("antennas must name one port, or {count}");
         }
-        let gain = |(name, value): (String, String)| {
-            Ok((name, parse_quantity(&value, Unit::Decibels).map_err(|error| error.at("gains"))?))
-        };
+        let gains = GainRequest::parse(text("gains")).map_err(|error| error.at("gains"))?;
+        if gains.is_auto && is_transmitter {
+            refuse!("gains cannot be auto on a transmitter: gcmb never raises its power by itself");
+        }
         Ok(Self {
             name: setup.name().into(),
             args: device_args(text("args"))?,
@@ -83,10 +123,11 @@ impl RadioSettings {
             lo_offset_hz: settings.number("lo_offset_hz")?,
             channels,
             antennas,
-            gains: pairs("gains", text("gains"))?.into_iter().map(gain).collect::<Result<_>>()?,
+            gains,
             clock_source: settings.text("clock_source").ok().map(str::to_owned),
             time_source: settings.text("time_source").ok().map(str::to_owned),
-            timeout: Duration::from_secs_f64(settings.number("timeout_s")?),
+            timeout: settings.number("timeout_s").ok().map(Duration::from_secs_f64),
+            is_real_time: settings.text("priority")? == "real-time",
         })
     }
 }

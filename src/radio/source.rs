@@ -1,187 +1,207 @@
-//! Receiving from a radio.
+//! The block that receives from a radio.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::Instant;
 
-use gcmb_blocks::{Complex32, MAX_ANTENNAS};
-use soapysdr::{Direction, ErrorCode, RxStream};
+use soapysdr::Direction;
 
 use super::RadioSettings;
-use super::device::{CALL_TIMEOUT_US, Radio, Watchdog, describe, to_args};
-use super::status::{Receiving, Transmitting};
+use super::agc::{Agc, Level};
+use super::device::{Patience, Radio};
+use super::reader::Reader;
+use super::status::{Intercom, Phase};
 use crate::Result;
-use crate::link::kit::{Block, Counters, Input, Link, Meter, Output, Progress, Setup, Stop};
+use crate::link::kit::{Block, Counters, Knob, Link, Meter, Output, Progress, Setup, Stop};
 use crate::link::measurements::Tuned;
 use crate::link::messages::Samples;
 
-/// Channels start together only at a time in the future.
-const START_DELAY_NS: i64 = 100_000_000;
 /// The signal time that the buffers can hold while the receiver is busy.
-const BUFFERED_S: f64 = 0.05;
+const BUFFERED_S: f64 = 0.1;
+/// A new gain is in the samples after this time and two MTUs.
+const GAIN_DELAY_S: f64 = 0.005;
 
 pub fn build_source(setup: &Setup, settings: RadioSettings) -> Result<Box<dyn Block>> {
     Ok(Box::new(Source {
         output: setup.output("out")?,
-        transmitter: setup.input("transmitter")?,
-        status: setup.output("status")?,
+        intercom: Intercom::new(setup, "transmitter", &settings.args)?,
+        patience: Patience::new(&settings, setup.watchdog()),
+        gain: GainControl {
+            agc: None,
+            db: setup.knob("rx_gain_db", 0.0),
+            is_auto: setup.knob("rx_gain_is_auto", settings.gains.is_auto.into()),
+            stale: 0,
+            tuned: setup.meter(Tuned::default()),
+        },
         settings,
-        stream: None,
+        reader: None,
+        is_led: false,
+        received: 0,
+        withheld: 0,
+        last_sample: None,
         counters: setup.counters(),
-        tuned: setup.meter(Tuned::default()),
         stop: setup.stop(),
         link: setup.link().clone(),
     }))
 }
 
+struct GainControl {
+    /// `None` while the user sets the gain.
+    agc: Option<Agc>,
+    db: Knob,
+    is_auto: Knob,
+    /// Samples still to come in which the gain may change.
+    stale: u64,
+    tuned: Meter<Tuned>,
+}
+
+impl GainControl {
+    fn publish(&mut self, radio: &Radio) -> Result<()> {
+        self.db.limit(radio.gains.range_db());
+        self.db.set(radio.gains.total_db());
+        radio.describe(self.agc.is_some()).map(|now| self.tuned.update(|tuned| *tuned = now))
+    }
+
+    /// Follows the monitor's keys. Setting the gain by hand ends the automatic one.
+    fn obey(&mut self, reader: &mut Reader) -> Result<()> {
+        let wanted_db = self.db.get();
+        if wanted_db != reader.radio.gains.total_db() {
+            self.is_auto.set(0.0);
+            self.agc = None;
+            self.change(reader, wanted_db)?;
+        }
+        let is_auto = self.is_auto.get() != 0.0;
+        if is_auto != self.agc.is_some() {
+            self.agc = is_auto.then(|| Agc::new(reader.radio.gains.range_db(), reader.radio.sample_rate));
+            self.publish(&reader.radio)?;
+        }
+        Ok(())
+    }
+
+    fn change(&mut self, reader: &mut Reader, total_db: f64) -> Result<bool> {
+        let asked = Instant::now();
+        let has_changed = reader.radio.set_gain(total_db)?;
+        self.publish(&reader.radio)?;
+        if has_changed {
+            // What came in while the driver was busy waits in its queue.
+            self.stale = reader.radio.samples_in(GAIN_DELAY_S + asked.elapsed().as_secs_f64()) + 2 * reader.mtu as u64;
+        }
+        Ok(has_changed)
+    }
+
+    /// Returns whether these `samples` were taken at a gain that holds, and whether they have just changed it.
+    fn observe(&mut self, reader: &mut Reader, samples: &Samples) -> Result<(bool, bool)> {
+        if self.stale > 0 {
+            self.stale = self.stale.saturating_sub(samples.len() as u64);
+            return Ok((false, false));
+        }
+        let Some(agc) = &mut self.agc else { return Ok((true, false)) };
+        match agc.observe(Level::of(&samples.antennas), reader.radio.gains.total_db()) {
+            Some(wanted_db) => self.change(reader, wanted_db).map(|has_changed| (false, has_changed)),
+            None => Ok((!agc.is_settling(), false)),
+        }
+    }
+}
+
 struct Source {
     output: Output<Samples>,
-    transmitter: Input<Transmitting>,
-    status: Output<Receiving>,
+    intercom: Intercom<false, true>,
     settings: RadioSettings,
-    stream: Option<Stream>,
+    patience: Patience,
+    reader: Option<Reader>,
+    gain: GainControl,
+    /// Whether this link's transmitter has begun to send something to find the gain on.
+    is_led: bool,
+    /// Samples passed on, and those held back since the last of them.
+    received: u64,
+    withheld: u64,
+    /// Set once this link's transmitter has ended.
+    last_sample: Option<u64>,
     counters: Meter<Counters>,
-    tuned: Meter<Tuned>,
     stop: Stop,
     link: Arc<Link>,
 }
 
-struct Stream {
-    stream: RxStream<Complex32>,
-    radio: Radio,
-    mtu: usize,
-    watchdog: Watchdog,
-    stamps: Stamps,
-    received: u64,
-    /// Whether the radio has said that it dropped samples since the last read.
-    overflowed: bool,
-    /// Set once this process' transmitter has ended.
-    last_sample: Option<u64>,
-}
-
-/// Finds gaps from timestamps. Some drivers give none or garbage, so they count only after they have run evenly.
-#[derive(Default)]
-struct Stamps {
-    expected_ns: Option<i64>,
-    even_reads: u32,
-}
-
-impl Stamps {
-    /// The samples missing before a read of `count` at `time_ns`.
-    fn gap(&mut self, radio: &Radio, time_ns: i64, count: usize) -> u64 {
-        let late = self.expected_ns.map(|expected| (time_ns.saturating_sub(expected) as f64 * radio.sample_rate / 1e9).round());
-        self.expected_ns = Some(time_ns.saturating_add(radio.nanoseconds(count as u64)));
-        let is_trusted = self.even_reads >= 2;
-        match late {
-            Some(-1.0..=1.0) => self.even_reads = self.even_reads.saturating_add(1),
-            // Gaps may follow each other closely, but time never runs backwards.
-            Some(1.0..) if is_trusted => {}
-            _ => self.even_reads = 0,
+impl Source {
+    /// With a transmitter in this link, the receiver goes on until that one's last frame must have come.
+    fn has_ended(&mut self, queued: u64) -> bool {
+        let has_transmitter = self.link.own_run_id.is_some() || (self.intercom.has_other() && !self.link.is_replay());
+        if !has_transmitter {
+            return self.stop.is_requested() || self.received >= self.link.sample_limit();
         }
-        late.filter(|&late| is_trusted && late > 1.0).map_or(0, |late| late as u64)
-    }
-}
-
-impl Stream {
-    fn activate(&mut self) -> Result<(), soapysdr::Error> {
-        let start = self.radio.has_clock.then(|| self.radio.device.get_hardware_time(None)).transpose()?;
-        self.stream.activate(start.map(|now| now + START_DELAY_NS))
-    }
-
-    /// Returns whether `samples` were filled.
-    fn read(&mut self, channels: usize, samples: &mut Samples, counters: &mut Meter<Counters>) -> Result<bool> {
-        // Always exactly one MTU: a HackRF serves stale data after a shorter read.
-        samples.antennas.resize_with(channels, Vec::new);
-        let mut buffers: [&mut [Complex32]; MAX_ANTENNAS] = Default::default();
-        for (buffer, antenna) in buffers.iter_mut().zip(&mut samples.antennas) {
-            antenna.resize(self.mtu, Complex32::ZERO);
-            *buffer = antenna;
-        }
-        let started = if self.stream.active() { Ok(()) } else { self.activate() };
-        let count = match started.and_then(|()| self.stream.read(&mut buffers[..channels], CALL_TIMEOUT_US)) {
-            Ok(count @ 1..) => count.min(self.mtu),
-            Ok(0) => return self.watchdog.check("empty reads").map(|()| false),
-            Err(error) => return self.survive(&error, counters).map(|()| false),
-        };
-        self.watchdog.feed();
-        samples.antennas.iter_mut().for_each(|antenna| antenna.truncate(count));
-        samples.dropped_before = if self.radio.has_clock { self.stamps.gap(&self.radio, self.stream.time_ns(), count) } else { 0 };
-        if samples.dropped_before > 0 {
-            counters.count("timestamp_jumps", 1);
-            counters.count("samples_dropped", samples.dropped_before);
-            // A LimeSDR shows an overflow in no other way.
-            counters.count("overflows", (!self.overflowed).into());
-        }
-        counters.count("partial_reads", (count < self.mtu).into());
-        (self.overflowed, self.received) = (false, self.received + count as u64);
-        Ok(true)
-    }
-
-    fn survive(&mut self, error: &soapysdr::Error, counters: &mut Meter<Counters>) -> Result<()> {
-        match error.code {
-            ErrorCode::Timeout => counters.count("read_timeouts", 1),
-            ErrorCode::Overflow | ErrorCode::Corruption => {
-                self.overflowed = true;
-                counters.count(if error.code == ErrorCode::Overflow { "overflows" } else { "corrupt_reads" }, 1);
-            }
-            // Such as a start time that had passed. The next read starts the stream again.
-            _ => {
-                counters.count("stream_errors", 1);
-                self.stream.deactivate(None).ok();
-                std::thread::sleep(Duration::from_millis(10));
-            }
-        }
-        self.watchdog.check(&describe(error))
-    }
-
-    /// With a transmitter in this process, the receiver goes on until that one's last frame must have come.
-    fn has_ended(&mut self, transmitter: &mut Input<Transmitting>, link: &Link, stop: &Stop) -> bool {
-        while transmitter.take().is_some() {}
-        if link.own_run_id.is_none() && (link.is_replay() || !transmitter.is_connected()) {
-            return stop.is_requested() || self.received >= link.sample_limit();
-        }
-        if !transmitter.has_ended() {
-            return false;
-        }
-        let queued = (BUFFERED_S * self.radio.sample_rate) as u64 + 20 * self.mtu as u64;
-        self.received >= *self.last_sample.get_or_insert(self.received + queued)
+        self.intercom.other().is_none() && self.received >= *self.last_sample.get_or_insert(self.received + queued)
     }
 }
 
 impl Block for Source {
     fn start(&mut self) -> Result<()> {
-        let other = self.transmitter.take();
-        let radio = Radio::open(&self.settings, Direction::Rx, &self.link, other.as_ref().map(|other| &*other.board))?;
-        self.tuned.update(|tuned| tuned.report.clone_from(&radio.report));
-        if let Some(status) = self.status.buffer() {
-            status.board.clone_from(&radio.board);
-            self.status.send();
-        }
-        let stream = radio.device.rx_stream_args(&self.settings.channels, to_args(&self.settings.stream_args))?;
-        let mtu = stream.mtu()?.clamp(1, 1 << 22);
-        self.output.set_buffers((BUFFERED_S * radio.sample_rate) as usize / mtu);
-        let (watchdog, stamps) = (Watchdog::new(self.settings.timeout), Stamps::default());
-        self.stream = Some(Stream { stream, radio, mtu, watchdog, stamps, received: 0, overflowed: false, last_sample: None });
+        let other = self.intercom.other().map(|transmitter| &transmitter.claim);
+        let radio = Radio::open(&self.settings, Direction::Rx, &self.link, other, self.patience.clone())?;
+        let reader = self.reader.insert(Reader::new(radio)?);
+        reader.radio.prepare(&self.link)?;
+        self.output.set_buffers(reader.radio.samples_in(BUFFERED_S) as usize / reader.mtu);
+        self.gain.publish(&reader.radio)?;
+        self.intercom.own.claim = reader.radio.claim.clone();
+        self.intercom.tell(Phase::Open);
         Ok(())
     }
 
     fn work(&mut self) -> Result<Progress> {
-        let Some(stream) = &mut self.stream else { return Ok(Progress::Done) };
-        if stream.has_ended(&mut self.transmitter, &self.link, &self.stop) {
+        self.patience.expect(&"the receiver");
+        let queued = self.reader.as_ref().map(|reader| reader.radio.samples_in(BUFFERED_S / 2.0) + 20 * reader.mtu as u64);
+        if queued.is_none_or(|queued| self.has_ended(queued)) {
             return Ok(Progress::Done);
         }
+        let Some(reader) = &mut self.reader else { return Ok(Progress::Done) };
         let Some(samples) = self.output.buffer() else {
             // The wait is ours, not the radio's.
-            stream.watchdog.feed();
+            reader.radio.patience.renew();
             return Ok(Progress::Idle);
         };
-        let is_first = stream.received == 0;
-        if stream.read(self.settings.channels.len(), samples, &mut self.counters)? {
-            self.output.send();
-            if let Some(status) = self.status.buffer().filter(|_| is_first) {
-                status.is_streaming = true;
-                self.status.send();
-            }
+        self.gain.obey(reader)?;
+        if !reader.has_begun() {
+            reader.begin(&mut self.counters)?;
+            return self.gain.publish(&reader.radio).map(|()| Progress::Worked);
         }
+        if !reader.read(samples, &mut self.counters)? {
+            return Ok(Progress::Worked);
+        }
+        // Asked after the read: the transmitter speaks before it writes, so no frame is in samples that are held back.
+        let transmitter = self.intercom.other().map(|transmitter| (transmitter.phase, transmitter.queued));
+        let own = self.intercom.own.phase;
+        let is_steady = match (transmitter, &mut self.gain.agc) {
+            (Some((Phase::Closed | Phase::Open, _)), Some(_)) => false,
+            (Some((Phase::Settling, queued)), Some(agc)) if !self.is_led || own == Phase::Running => {
+                // First the signal is on its way, and afterwards zeros are.
+                agc.skip(queued);
+                self.is_led = true;
+                own == Phase::Running
+            }
+            // The silence after the last frame is no change to follow.
+            (None, _) if self.last_sample.is_some() => true,
+            _ => {
+                let (is_steady, has_changed) = self.gain.observe(reader, samples)?;
+                self.counters.count("gain_changes", has_changed.into());
+                self.counters.count("gain_changes_after_settling", (has_changed && self.received > 0).into());
+                is_steady
+            }
+        };
+        match (own, is_steady) {
+            (Phase::Open | Phase::Settling, true) => {
+                tracing::info!("{}", self.gain.tuned.report);
+                self.intercom.tell(Phase::Running);
+            }
+            (Phase::Open, false) => self.intercom.tell(Phase::Settling),
+            _ => {}
+        }
+        if !is_steady || transmitter.is_some_and(|(phase, _)| phase == Phase::Settling) {
+            self.counters.count("samples_while_gain_settled", samples.len() as u64);
+            self.withheld += samples.dropped_before + samples.len() as u64;
+            return Ok(Progress::Worked);
+        }
+        let withheld = std::mem::take(&mut self.withheld);
+        samples.dropped_before += if self.received > 0 { withheld } else { 0 };
+        self.received += samples.len() as u64;
+        self.output.send();
         Ok(Progress::Worked)
     }
 }

@@ -14,12 +14,13 @@ macro_rules! settings {
             Setting::number("bandwidth_hz", "", Unit::Hertz, (1e3, 1e10), "the analogue filter; unset is the sample rate"),
             Setting::text("channels", "", "the device's channels, such as 0,1; unset takes the first"),
             Setting::text("antennas", "", "one port for all channels, or one for each, such as TX/RX"),
-            Setting::text("gains", "", "named gains in dB, such as LNA=16,VGA=20; any not named is at its least"),
+            Setting::text("gains", "", "in dB: a total, or stages such as LNA=16,VGA=20, or for a receiver auto; unset is the least"),
             Setting::number("lo_offset_hz", "0", Unit::Hertz, (-1e9, 1e9), "moves the oscillator, and its spike, off the carrier"),
             Setting::text("clock_source", "", "such as internal or external"),
             Setting::text("time_source", "", "such as none or external"),
             Setting::text("stream_args", "", "SoapySDR stream arguments, such as WIRE=sc8"),
-            Setting::number("timeout_s", "3", Unit::Seconds, (0.1, 1e3), "a radio that is silent this long has vanished"),
+            Setting::number("timeout_s", "", Unit::Seconds, (0.1, 1e3), "the longest that a radio may be silent or a call take; unset is 3, and more to load firmware"),
+            Setting::choice("priority", "real-time", &["real-time", "normal"], "what the radio's threads ask the system for"),
             $($more),*
         ]
     };
@@ -34,7 +35,7 @@ pub const SOURCE: BlockType = BlockType::new(
         Port::input::<Transmitting>("transmitter").listening(),
     ],
     settings!(),
-    |setup| build_source(setup, RadioSettings::new(setup)?),
+    |setup| build_source(setup, RadioSettings::new(setup, false)?),
 )
 .paced_by(Pace::Device);
 
@@ -46,13 +47,22 @@ pub const SINK: BlockType = BlockType::new(
         Port::input::<Receiving>("receiver").listening(),
         Port::output::<Transmitting>("status"),
     ],
-    settings!(Setting::number(
-        "lead_ms",
-        "10",
-        Unit::Milliseconds,
-        (0.5, 1e3),
-        "how far ahead of a radio with a clock samples are written"
-    )),
-    |setup| build_sink(setup, RadioSettings::new(setup)?),
+    settings!(
+        Setting::number(
+            "lead_ms",
+            "10",
+            Unit::Milliseconds,
+            (0.5, 1e3),
+            "how far ahead of a radio with a clock samples are written"
+        ),
+        Setting::number(
+            "max_gain_db",
+            "",
+            Unit::Decibels,
+            (-200.0, 200.0),
+            "the most that the monitor's keys may raise the gain to; unset is the gain at the start"
+        )
+    ),
+    |setup| build_sink(setup, RadioSettings::new(setup, true)?),
 )
 .paced_by(Pace::Device);

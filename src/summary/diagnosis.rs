@@ -3,8 +3,9 @@
 use gcmb_blocks::fec::CodeRate;
 
 use super::causes::largest_cause;
-use super::{BlockLoad, Reading};
+use super::{BlockLoad, Reading, silence};
 use crate::link::Link;
+use crate::link::measurements::Tuned;
 use crate::text::si;
 
 /// Errors that are worth explaining: the BER of an uncoded link, and the share of wrong packets of a coded one.
@@ -42,6 +43,10 @@ impl Span<'_> {
         self.blocks.iter().find(|block| block.type_name == type_name).map(|block| block.name.as_str())
     }
 
+    fn radio(&self, is_transmitter: bool) -> Option<&Tuned> {
+        self.now.radios.iter().find(|radio| radio.is_transmitter == is_transmitter)
+    }
+
     /// The first antenna that has under a hundredth of the strongest one's `power`.
     fn dead_antenna(&self, power: impl Fn(&Reading, usize) -> f64) -> Option<usize> {
         let powers =
@@ -65,7 +70,14 @@ impl Span<'_> {
         };
         let slowest = self.blocks.iter().max_by(|a, b| a.cpu_s.total_cmp(&b.cpu_s)).filter(|_| behind)?;
         let (achieved, wanted) = (si(rate, "S/s"), si(self.now.sample_rate, "S/s"));
-        let remedy = if self.link.is_replay() { "The counts are right all the same" } else { "Lower link.sample_rate" };
+        let remedy = match self.now.radios.first() {
+            Some(radio) => format!(
+                "Lower link.sample_rate, or check that each radio's USB or network carries {}",
+                si(radio.bytes_per_s, "B/s")
+            ),
+            None if self.link.is_replay() => "The counts are right all the same".into(),
+            None => "Lower link.sample_rate".into(),
+        };
         Some(format!(
             "This computer cannot keep up ({achieved} of {wanted}); the slowest block is {}. {remedy}.",
             slowest.name
@@ -81,10 +93,14 @@ impl Span<'_> {
             );
         }
         if clipped > 0.002 {
-            return Some(format!(
-                "Clipping: {:.1} % of the input is at full scale. Lower the gains or add attenuation.",
-                100.0 * clipped
-            ));
+            let remedy = match self.radio(false) {
+                Some(radio) if radio.gain_db <= radio.gain_range_db.0 => {
+                    "The receive gain is at its least, so the board is at risk: lower the transmit gain or add attenuation".into()
+                }
+                Some(radio) if !radio.is_gain_auto => format!("Set {}.gains=auto, or add attenuation", radio.name),
+                _ => "Lower the gains or add attenuation".into(),
+            };
+            return Some(format!("Clipping: {:.1} % of the input is at full scale. {remedy}.", 100.0 * clipped));
         }
         let heard = |side: usize| self.dead_antenna(|t, antenna| t.sounded.path_powers[side][antenna]);
         // Frames tell a chain with little gain from one that hears nothing.
@@ -126,22 +142,16 @@ impl Span<'_> {
             return None;
         }
         if headers == 0.0 && detected < 0.2 * expected {
-            let energy: f64 = self
-                .now
-                .heard
-                .input
-                .energy
-                .iter()
-                .zip(self.before.heard.input.energy)
-                .map(|(now, before)| now - before)
-                .sum();
-            let level = 10.0 * (energy / samples / self.link.format.antennas() as f64).max(1e-20).log10();
+            let antennas = self.link.format.antennas();
+            let power = |antenna: usize| self.now.heard.input.power_since(&self.before.heard.input, antenna);
+            let level = 10.0 * ((0..antennas).map(power).sum::<f64>() / antennas as f64).max(1e-20).log10();
             return Some(
                 match (self.name_of("channel_emulator"), self.count(|t| t.heard.false_starts) > 0.5 * expected) {
                     (_, true) => self.header_fault("the signal is distorted"),
                     (Some(name), _) => {
                         format!("No signal: no preamble stands out from the noise. Raise {name}.snr_db.")
                     }
+                    _ if let Some(receiver) = self.radio(false) => silence::steps(receiver, self.radio(true), level),
                     _ => format!(
                         "No signal: no preamble in the input ({level:.0} dBFS). Check that the transmitter runs, then frequency, sample rate, cables and gains."
                     ),

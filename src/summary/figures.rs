@@ -63,6 +63,8 @@ pub struct Summary {
     pub codewords_over_budget: u64,
     /// The share of frames that followed a CSI report.
     pub closed_loop_share: f64,
+    /// The mean time from the frame that a report measured to a frame that followed it.
+    pub feedback_age_s: Option<f64>,
     /// The bits of CSI reports for each second of signal.
     pub feedback_bit_s: f64,
     /// The payload of intact frames for each second of signal; of a user's data, the bytes delivered.
@@ -184,6 +186,10 @@ impl Summary {
             } else {
                 share(now.precoded.closed_loop, frames_sent)
             },
+            feedback_age_s: (now.heard.closed_loop > 0).then(|| {
+                share(now.heard.report_ages, now.heard.closed_loop) * link.format.frame_samples() as f64
+                    / now.sample_rate
+            }),
             feedback_bit_s: per_second(8 * now.feedback_bytes),
             goodput_bit_s: per_second(now.good_bits),
             latency_median_s: now.counted.latencies.quantile(0.5).map(|time| time.as_secs_f64()),
@@ -201,7 +207,7 @@ impl Summary {
                 .map(|(&name, &count)| (name, count))
                 .filter(|(name, _)| !name.ends_with("flows"))
                 .collect(),
-            radios: now.radios.clone(),
+            radios: now.radios.iter().map(|radio| radio.report.clone()).collect(),
             simd: SimdPath::current().name(),
             seed: link.options.seed,
             diagnosis: None,
@@ -280,9 +286,10 @@ impl Display for Summary {
         }
         writeln!(
             f,
-            "feedback  {:.1} % of frames closed-loop, {}",
+            "feedback  {:.1} % of frames closed-loop, {}{}",
             100.0 * self.closed_loop_share,
-            si(self.feedback_bit_s, "bit/s")
+            si(self.feedback_bit_s, "bit/s"),
+            self.feedback_age_s.map_or(String::new(), |age_s| format!(", {:.1} ms old", 1e3 * age_s))
         )?;
         let speed = si(self.samples as f64 / wall_s.max(1e-9), "S/s");
         writeln!(

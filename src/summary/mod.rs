@@ -5,6 +5,7 @@ mod diagnosis;
 mod figures;
 mod impairments;
 mod reading;
+mod silence;
 
 pub use diagnosis::diagnose;
 pub use figures::{BlockLoad, Summary};

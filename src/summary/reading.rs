@@ -31,7 +31,7 @@ pub struct Reading {
     pub good_bits: u64,
     pub transfer: Option<Transfer>,
     pub counters: BTreeMap<&'static str, u64>,
-    pub radios: Vec<String>,
+    pub radios: Vec<Tuned>,
 }
 
 impl Reading {
@@ -65,10 +65,7 @@ impl Reading {
             good_bits: all(published).map(|delivered: &Delivered| delivered.bits).sum(),
             transfer: all(published).next().copied(),
             counters,
-            radios: all(published)
-                .map(|tuned: &Tuned| tuned.report.clone())
-                .filter(|report| !report.is_empty())
-                .collect(),
+            radios: all::<Tuned>(published).filter(|tuned| !tuned.report.is_empty()).cloned().collect(),
         }
     }
 

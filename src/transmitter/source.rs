@@ -116,7 +116,7 @@ impl<C: Content> Source<C> {
         if C::IS_DATA && capacity(&slowest, link.format.carriers()) < Segment::LEAST_CAPACITY {
             refuse!("the frames are too short to carry data: raise link.frame_symbols");
         }
-        let can_change = link.is_emulated && !link.auto_rate && !C::IS_DATA;
+        let can_change = !link.auto_rate && !C::IS_DATA;
         let mut departures = setup.output("sent")?;
         departures.set_buffers(DEPARTURES);
         Ok(Box::new(Self {
