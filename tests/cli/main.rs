@@ -1,9 +1,13 @@
 //! The `gcmb` command, used as its users do. Nothing here depends on timing, and nothing is sent beyond 127.0.0.1.
 
 mod ber;
+#[cfg(feature = "soapy")]
+mod boards;
 mod flaws;
 mod flowgraphs;
 mod formats;
+#[cfg(feature = "soapy")]
+mod gains;
 mod link;
 #[cfg(feature = "soapy")]
 mod radios;

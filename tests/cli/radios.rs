@@ -5,27 +5,10 @@ use std::sync::LazyLock;
 
 use crate::*;
 
-/// Builds the virtual radios. The folder `empty` in it stands for a SoapySDR installation with no modules.
 static RADIOS: LazyLock<PathBuf> = LazyLock::new(|| {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("radios");
-    std::fs::create_dir_all(folder.join("empty")).unwrap();
-    for (source, library, links) in
-        [("usrp.cpp", "usrp.so", "-lSoapySDR"), ("libhackrf.cpp", "libhackrf.so.0", "-pthread")]
-    {
-        // Test runners that use a process for each test build at the same time.
-        let draft = folder.join(format!("{library}.{}", std::process::id()));
-        let mut compiler = Command::new("c++");
-        compiler.args(["-std=c++17", "-O2", "-Wall", "-Wextra", "-Werror", "-shared", "-fPIC", "-o"]).arg(&draft);
-        assert!(
-            compiler
-                .arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/radios").join(source))
-                .arg(links)
-                .status()
-                .unwrap()
-                .success()
-        );
-        std::fs::rename(draft, folder.join(library)).unwrap();
-    }
+    let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/radios/build");
+    assert!(Command::new(script).arg(&folder).status().unwrap().success());
     folder
 });
 
@@ -42,16 +25,16 @@ fn radios(module: &Path, air: &str) -> Bench {
     bench.environment.extend(
         air.split_whitespace()
             .filter_map(|pair| pair.split_once('='))
-            .map(|(name, value)| (format!("GCMB_{name}"), value.into())),
+            .map(|(name, value)| (format!("GCMB_{name}"), value.replace(',', " "))),
     );
     bench
 }
 
-fn usrps(air: &str) -> Bench {
-    radios(&RADIOS.join("usrp.so"), air)
+pub fn usrps(air: &str) -> Bench {
+    radios(&RADIOS.join("module.so"), air)
 }
 
-fn hackrfs(air: &str) -> Bench {
+pub fn hackrfs(air: &str) -> Bench {
     let libraries = Command::new("pkg-config").args(["--variable=libdir", "SoapySDR"]).output().unwrap().stdout;
     radios(
         &Path::new(String::from_utf8(libraries).unwrap().trim()).join("SoapySDR/modules0.8/libHackRFSupport.so"),
@@ -59,24 +42,24 @@ fn hackrfs(air: &str) -> Bench {
     )
 }
 
-const LINK: &str = "--json link.frequency_hz=2.45G link.sample_rate=1.92M";
-const TX: &str = "tx.timeout_s=300 tx.args=driver=virtual_usrp,serial=A";
-const RX: &str = "rx.timeout_s=300 rx.args=driver=virtual_usrp,serial=B";
-const HACKRF: &str = "--json link.frequency_hz=2.45G link.sample_rate=2M";
+pub const LINK: &str = "--json link.frequency_hz=2.45G link.sample_rate=1.92M";
+pub const TX: &str = "tx.timeout_s=300 tx.args=driver=virtual_usrp,serial=A";
+pub const RX: &str = "rx.timeout_s=300 rx.args=driver=virtual_usrp,serial=B";
+pub const HACKRF: &str = "--json link.frequency_hz=2.45G link.sample_rate=2M";
 
-fn logged(bench: &Bench, name: &str) -> Vec<f64> {
+pub fn logged(bench: &Bench, name: &str) -> Vec<f64> {
     bench.text("air.log").lines().filter_map(|line| line.strip_prefix(name)?.trim().parse().ok()).collect()
 }
 
 /// The air's time in samples.
-fn air_time(bench: &Bench) -> i64 {
+pub fn air_time(bench: &Bench) -> i64 {
     let mut bytes = [0; 8];
     std::fs::File::open(bench.path("air"))
         .and_then(|mut air| air.read_exact(&mut bytes))
         .map_or(0, |()| i64::from_ne_bytes(bytes))
 }
 
-fn wait_for_samples(bench: &Bench, samples: i64) {
+pub fn wait_for_samples(bench: &Bench, samples: i64) {
     let start = air_time(bench);
     wait_until(|| air_time(bench) > start + samples);
 }
@@ -89,7 +72,7 @@ fn wait_for_closed_loop(bench: &Bench, log: &str) {
     wait_until(|| size(&bench.path(log)) > 0 && bench.text(log).lines().any(is_closed));
 }
 
-fn bad_frames(summary: &Value) -> f64 {
+pub fn bad_frames(summary: &Value) -> f64 {
     number(summary, "frames_lost") + number(summary, "frame_errors")
 }
 
@@ -118,7 +101,7 @@ fn two_usrps_close_the_loop_safely() {
         "{log}"
     );
     assert_eq!(
-        [logged(&bench, "transmit gain"), logged(&bench, "odd writes"), logged(&bench, "offset")[..1].into()],
+        [logged(&bench, "transmit gain"), logged(&bench, "odd writes"), logged(&bench, "transmit offset")],
         [[0.0], [0.0], [3e6]]
     );
     assert!(logged(&bench, "lead")[0] < 0.012);
@@ -149,7 +132,8 @@ fn every_fault_is_counted_and_survived_within_ten_frames() {
         (",underflow_at=4e5,late_burst=2", "", 2.0, &["underflows", "late_writes"]),
     ];
     for (tx, rx, off_air, counters) in faults {
-        let summary = usrps("").start(&format!("run usrp --frames 200 {LINK} {TX}{tx} {RX}{rx}")).summary();
+        // With a set gain nothing is sent before the first frame, so a fault meets the same place in every run.
+        let summary = usrps("").start(&format!("run usrp --frames 200 rx.gains=25 {LINK} {TX}{tx} {RX}{rx}")).summary();
         let allowed = if off_air > 0.0 { off_air..=off_air + 10.0 } else { 0.0..=0.0 };
         assert!(
             allowed.contains(&bad_frames(&summary)) && counters.iter().all(|name| number(&summary, name) == 1.0),
@@ -180,7 +164,7 @@ fn a_radio_that_vanishes_ends_the_run_with_the_summary() {
     );
 }
 
-fn two_ends(flowgraph: &str, tx: &str, rx: &str) -> (String, String) {
+pub fn two_ends(flowgraph: &str, tx: &str, rx: &str) -> (String, String) {
     let (near, far) = (free_port(), free_port());
     (
         format!("run {flowgraph}-tx {tx} reports.bind={near} reports.peer={far}"),
@@ -280,7 +264,7 @@ fn samples_are_limited_and_bring_up_faults_are_named() {
         assert!(summary["diagnosis"].to_string().contains(cause), "{summary}");
     }
     let clipped = hackrfs("AIR_GAIN=10")
-        .start(&format!("run hackrf --frames 60 {HACKRF} tx.timeout_s=300 rx.timeout_s=300"))
+        .start(&format!("run hackrf --frames 60 {HACKRF} tx.timeout_s=300 rx.timeout_s=300 rx.gains=LNA=16,VGA=16"))
         .summary();
     assert!(clipped["diagnosis"].to_string().contains("Clipping"), "{clipped}");
 }

@@ -1,10 +1,12 @@
 // The air between two virtual radios: a ring of samples in a file that both map, and the channel that a receiver sees.
 //
 // Time is counted in samples. While a transmitter is on, it moves only as fast as the transmitter writes and the receiver
-// reads, so a busy machine slows a test down without changing it.
+// reads, so a busy machine slows a test down without changing it. With GCMB_AIR_REAL_TIME=1 it is the wall clock's
+// instead, and whoever is late loses samples.
 //
-// GCMB_AIR names the file. Events go to that name plus ".log". GCMB_AIR_SNR_DB, _PPM and _GAIN set the channel, and
-// GCMB_AIR_DEAD names a receive antenna that hears only noise.
+// GCMB_AIR names the file. Events go to that name plus ".log". GCMB_AIR_SNR_DB, _PPM and _GAIN set the channel, for a
+// transmitter at its least gain and a receiver 30 dB above its least. GCMB_AIR_STEP_DB changes the path at the time
+// GCMB_AIR_STEP_AT, and GCMB_AIR_DEAD names a receive antenna that hears only noise.
 #pragma once
 #include <fcntl.h>
 #include <signal.h>
@@ -14,6 +16,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <chrono>
 #include <cmath>
 #include <complex>
 #include <cstdlib>
@@ -21,6 +24,7 @@
 #include <random>
 #include <stdexcept>
 #include <string>
+#include <thread>
 #include <vector>
 
 using Sample = std::complex<float>;
@@ -39,10 +43,13 @@ inline std::string air_path() {
 inline void log_event(const std::string &event) { std::ofstream(air_path() + ".log", std::ios::app) << event + "\n"; }
 
 struct Air {
-  static constexpr int64_t RING = 1 << 20;
+  static constexpr int64_t RING = 1 << 21;
   static constexpr int MAX_CHANNELS = 6;
   std::atomic<int64_t> now, written;
   std::atomic<pid_t> transmitter, receiver;
+  std::atomic<int64_t> epoch_ns;
+  // Above the least.
+  std::atomic<float> transmit_gain_db;
   Sample ring[MAX_CHANNELS][RING];
 
   static Air &get() {
@@ -56,27 +63,52 @@ struct Air {
 
   static bool is_alive(pid_t process) { return process != 0 && kill(process, 0) == 0; }
 
+  static bool is_real_time() {
+    static const bool is = environment("GCMB_AIR_REAL_TIME", 0);
+    return is;
+  }
+
+  int64_t time(double rate) {
+    if (!is_real_time()) return now;
+    const int64_t wall_ns = std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+    int64_t unset = 0;
+    epoch_ns.compare_exchange_strong(unset, wall_ns);
+    return int64_t(double(wall_ns - epoch_ns) * rate / 1e9);
+  }
+
+  // On the wall clock.
+  void sleep_until(int64_t when, double rate) {
+    for (int64_t left; (left = when - time(rate)) > 0;) std::this_thread::sleep_for(std::chrono::duration<double>(double(left) / rate));
+  }
+
   // Puts sample(channel, n) on the air from `start` on, with silence before.
   template <class Source>
   void transmit(int64_t start, int channels, int64_t count, Source sample) {
-    for (int64_t time = std::max(std::min(written.load(), start), start - RING); time < start + count; time++)
-      for (int channel = 0; channel < channels; channel++)
-        ring[channel][time % RING] = time < start ? Sample() : sample(channel, time - start);
+    for (int channel = 0; channel < channels; channel++) {
+      for (int64_t time = std::max(written.load(), start - RING); time < start; time++) ring[channel][time & (RING - 1)] = {};
+      for (int64_t n = 0; n < count; n++) ring[channel][(start + n) & (RING - 1)] = sample(channel, n);
+    }
     written = start + count;
   }
 };
 
-// Mixing and an echo between several antennas, one oscillator error, a random phase, DC and noise.
+// Mixing and an echo between several antennas, one oscillator error, a random phase, DC, noise and clipping.
 class Channel {
  public:
-  static constexpr int TAPS = 32, PHASES = 512, ECHO = 2;
+  static constexpr int TAPS = 32, PHASES = 512, ECHO = 2, BLOCK = 64, NOISE = 1 << 16;
+
+  Air &air = Air::get();
+  // The air's time that the next sample comes from.
+  int64_t position;
 
   Channel(int channels, double rate, double carrier_hz)
-      : channels(channels), clock(environment("GCMB_AIR_PPM", 0) * 1e-6), turns(clock * carrier_hz / rate),
-        gain(float(environment("GCMB_AIR_GAIN", 1))), dead(int(environment("GCMB_AIR_DEAD", -1))), bank(PHASES + 1) {
+      : position(air.time(rate)), channels(channels), clock(environment("GCMB_AIR_PPM", 0) * 1e-6),
+        turns(clock * carrier_hz / rate), phase(double(position % 97) / 97), bank(PHASES + 1), noise(NOISE + BLOCK) {
     // N0 = antennas / SNR on 52 of 64 subcarriers that share a power of 0.04.
-    deviation = float(std::sqrt(channels * 0.04 * 64 / 52 / std::pow(10, environment("GCMB_AIR_SNR_DB", 30) / 10) / 2));
-    phase = double(Air::get().now % 97) / 97;
+    const double power = channels * 0.04 * 64 / 52 / std::pow(10, environment("GCMB_AIR_SNR_DB", 30) / 10);
+    std::normal_distribution<float> gaussian(0, float(std::sqrt(power / 2)));
+    for (Sample &sample : noise) sample = {gaussian(random), gaussian(random)};
+    for (int n = 0; n < BLOCK; n++) turning[n] = std::polar(1.0f, float(2 * M_PI * turns * n));
     for (int step = 0; step <= PHASES; step++)
       for (int tap = 0; tap < TAPS; tap++) {
         const double x = tap - (TAPS / 2 - 1) - double(step) / PHASES + 1e-9, window = std::cos(M_PI * x / TAPS);
@@ -87,42 +119,60 @@ class Channel {
   // Output samples that `air_samples` more of the air are sure to give.
   int64_t yield(int64_t air_samples) const { return int64_t(double(air_samples - 1) / (1 + clock)); }
 
-  // Lets `count` samples' time pass. With `outputs` null they are lost.
-  void receive(int64_t count, Sample *const *outputs) {
-    Air &air = Air::get();
-    const int64_t start = air.now, written = air.written;
-    for (int64_t n = 0; outputs && n < count; n++) {
-      const double position = fraction + double(n) * (1 + clock);
-      const auto &taps = bank[size_t(std::lround((position - std::floor(position)) * PHASES))];
-      const Sample turn = std::polar(1.0f, float(2 * M_PI * std::fmod(phase + turns * double(n), 1)));
-      const int64_t first = start + int64_t(position) - TAPS;
-      for (int tx = 0; tx < channels; tx++) {
-        Sample sum;
-        for (int tap = 0; tap < TAPS; tap++)
-          if (first + tap >= 0 && first + tap < written) sum += air.ring[tx][(first + tap) % Air::RING] * taps[tap];
-        std::rotate(recent[tx].rbegin(), recent[tx].rbegin() + 1, recent[tx].rend());
-        recent[tx][0] = sum * turn;
-      }
-      for (int rx = 0; rx < channels; rx++) {
-        Sample sum = recent[rx][0];
-        if (channels > 1) sum = 1.2f * sum + Sample(0.3f, 0.4f) * recent[(rx + 1) % channels][0] + 0.2f * recent[rx][ECHO];
-        const Sample noise(gaussian(random), gaussian(random));
-        outputs[rx][n] = gain * ((rx == dead ? Sample() : sum) + deviation * noise) + Sample(0.03f, -0.02f);
-      }
+  // Lets `count` samples' time pass, at a gain of so much above the receiver's least. With `outputs` null they are lost.
+  void receive(int64_t count, Sample *const *outputs, double gain_db = 0) {
+    if (!Air::is_real_time()) position = air.now;
+    const float path = amplitude(air.transmit_gain_db + (double(position) >= step_at ? step_db : 0)), scale = gain * amplitude(gain_db - 30);
+    for (int64_t first = 0; outputs && first < count; first += BLOCK) {
+      const int length = int(std::min<int64_t>(BLOCK, count - first));
+      const Sample turn = std::polar(path, float(2 * M_PI * std::fmod(phase + turns * double(first), 1)));
+      for (int tx = 0; tx < channels; tx++) resample(tx, fraction + double(first) * (1 + clock), turn);
+      for (int rx = 0; rx < channels; rx++) mix(rx, scale, outputs[rx] + first, length);
+      for (int tx = 0; tx < channels; tx++) std::copy_n(arrived[tx] + length, ECHO, arrived[tx]);
     }
     fraction += double(count) * (1 + clock);
     phase = std::fmod(phase + turns * double(count), 1);
-    air.now = start + int64_t(fraction);
+    air.now = position += int64_t(fraction);
     fraction -= std::floor(fraction);
   }
 
  private:
+  static float amplitude(double db) { return float(std::pow(10, db / 20)); }
+
+  // One block from `offset` on. The clocks drift too little within it to matter.
+  void resample(int tx, double offset, Sample turn) {
+    const int64_t first = position + int64_t(offset) - TAPS, written = air.written, place = first & (Air::RING - 1);
+    Sample edge[BLOCK + TAPS];
+    const Sample *window = air.ring[tx] + place;
+    if (first < 0 || first + BLOCK + TAPS > written || place + BLOCK + TAPS > Air::RING) {
+      for (int n = 0; n < BLOCK + TAPS; n++)
+        if (first + n >= 0 && first + n < written) edge[n] = air.ring[tx][(first + n) & (Air::RING - 1)];
+      window = edge;
+    }
+    const auto &taps = bank[size_t(std::lround((offset - std::floor(offset)) * PHASES))];
+    const float *parts = reinterpret_cast<const float *>(window);
+    float sums[2 * BLOCK] = {};
+    for (int tap = 0; tap < TAPS; tap++)
+      for (int part = 0; part < 2 * BLOCK; part++) sums[part] += parts[2 * tap + part] * taps[tap];
+    for (int n = 0; n < BLOCK; n++) arrived[tx][ECHO + n] = Sample(sums[2 * n], sums[2 * n + 1]) * (turn * turning[n]);
+  }
+
+  void mix(int rx, float scale, Sample *__restrict output, int length) {
+    const Sample *own = arrived[rx] + ECHO, *next = arrived[(rx + 1) % channels] + ECHO, *hiss = &noise[random() % NOISE];
+    const float heard = rx == dead ? 0 : scale, direct = heard * (channels > 1 ? 1.2f : 1), others = channels > 1 ? heard : 0;
+    for (int n = 0; n < length; n++) {
+      const Sample sum = direct * own[n] + others * (Sample(0.3f, 0.4f) * next[n] + 0.2f * own[n - ECHO]) + scale * hiss[n];
+      output[n] = {std::min(std::max(sum.real() + 0.03f, -1.0f), 1.0f), std::min(std::max(sum.imag() - 0.02f, -1.0f), 1.0f)};
+    }
+  }
+
   int channels;
   double clock, turns, fraction = 0, phase;
-  float gain, deviation;
-  int dead;
+  const double step_at = environment("GCMB_AIR_STEP_AT", 1e18), step_db = environment("GCMB_AIR_STEP_DB", 0);
+  const float gain = float(environment("GCMB_AIR_GAIN", 1));
+  const int dead = int(environment("GCMB_AIR_DEAD", -1));
   std::vector<std::array<float, TAPS>> bank;
-  std::array<Sample, ECHO + 1> recent[Air::MAX_CHANNELS] = {};
+  std::vector<Sample> noise;
+  Sample turning[BLOCK], arrived[Air::MAX_CHANNELS][ECHO + BLOCK] = {};
   std::mt19937 random{1};
-  std::normal_distribution<float> gaussian;
 };

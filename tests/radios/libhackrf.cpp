@@ -8,13 +8,14 @@
 #include "air.hpp"
 
 namespace {
-constexpr int BUFFER_SAMPLES = 131072, BOARDS = 2, LOST_AT_START = 4;
+constexpr int BUFFER_SAMPLES = 131072, BOARDS = 2, TRANSFERS = 4;
 char serials[BOARDS][33] = {"0000000000000000000000000000aaa1", "0000000000000000000000000000bbb2"};
 }  // namespace
 
 struct hackrf_device {
   int board;
   double rate = 10e6, frequency = 0;
+  std::atomic<uint32_t> lna_db{16}, vga_db{16}, txvga_db{0}, amplifier_db{0};
   std::atomic<bool> streaming{false};
   std::thread worker{};
   std::vector<int8_t> buffer = std::vector<int8_t>(2 * BUFFER_SAMPLES);
@@ -30,17 +31,23 @@ struct hackrf_device {
     Air &air = Air::get();
     air.transmitter = getpid();
     bool is_silent = true;
+    int64_t next = air.time(rate) + 1000;
     for (int buffers = 0; streaming;) {
-      usleep(2000);
-      if (air.written - air.now > 2 * BUFFER_SAMPLES) {
+      if (Air::is_real_time()) {
+        // All four transfers are filled at once, and each again when it has gone out.
+        air.sleep_until(next - (TRANSFERS - 1) * BUFFER_SAMPLES, rate);
+      } else if (usleep(2000); air.written - air.now > 2 * BUFFER_SAMPLES) {
         if (!Air::is_alive(air.receiver)) sleep_one_buffer(), air.now += BUFFER_SAMPLES;
         continue;
       }
       call(callback, context);
       // Time stands still through an empty buffer, since on a busy machine that is an underflow by no fault of gcmb's.
       is_silent = std::all_of(buffer.begin(), buffer.end(), [](int8_t part) { return part == 0; });
-      if (buffers++ < LOST_AT_START || is_silent) continue;
-      const int64_t start = air.written > air.now ? air.written.load() : air.now + BUFFER_SAMPLES + 12345;
+      const bool is_lost = buffers++ < TRANSFERS;
+      if (!Air::is_real_time() && (is_lost || is_silent)) continue;
+      int64_t start = air.written > air.now ? air.written.load() : air.now + BUFFER_SAMPLES + 12345;
+      if (Air::is_real_time()) start = std::max(next, air.time(rate)), next = start + BUFFER_SAMPLES;
+      air.transmit_gain_db = float(txvga_db + amplifier_db);
       air.transmit(start, 1, BUFFER_SAMPLES, [&](int, int64_t n) { return Sample(buffer[2 * n], buffer[2 * n + 1]) / 127.0f; });
     }
     air.transmitter = 0;
@@ -53,14 +60,20 @@ struct hackrf_device {
     Channel channel(1, rate, frequency);
     std::vector<Sample> samples(BUFFER_SAMPLES);
     for (int buffers = 0; streaming && buffers != environment("GCMB_HACKRF_VANISH_AT", -1); buffers++) {
-      const int lost = buffers == environment("GCMB_HACKRF_DROP_AT", -1) ? 30000 : 0;
-      sleep_one_buffer();
-      while (streaming && Air::is_alive(air.transmitter) && channel.yield(air.written - air.now) < BUFFER_SAMPLES + lost) usleep(1000);
+      int64_t lost = buffers == environment("GCMB_HACKRF_DROP_AT", -1) ? 30000 : 0;
+      if (Air::is_real_time()) {
+        air.sleep_until(channel.position + lost + BUFFER_SAMPLES + 100, rate);
+        lost += std::max<int64_t>(air.time(rate) - channel.position - TRANSFERS * BUFFER_SAMPLES, 0);
+      } else {
+        sleep_one_buffer();
+        while (streaming && Air::is_alive(air.transmitter) && channel.yield(air.written - air.now) < BUFFER_SAMPLES + lost) usleep(1000);
+      }
       Sample *outputs[] = {samples.data()};
       channel.receive(lost, nullptr);
-      channel.receive(BUFFER_SAMPLES, outputs);
+      channel.receive(BUFFER_SAMPLES, outputs, lna_db + vga_db + amplifier_db);
       const float *parts = reinterpret_cast<float *>(samples.data());
-      for (size_t n = 0; n < buffer.size(); n++) buffer[n] = int8_t(std::lround(std::clamp(parts[n] * 127, -128.0f, 127.0f)));
+      int8_t *__restrict bytes = buffer.data();
+      for (int n = 0; n < 2 * BUFFER_SAMPLES; n++) bytes[n] = int8_t(int(parts[n] * 127 + 128.5f) - 128);
       call(callback, context);
     }
     air.receiver = 0;
@@ -126,11 +139,11 @@ uint32_t hackrf_compute_baseband_filter_bw_round_down_lt(uint32_t hz) { return h
 int hackrf_set_baseband_filter_bandwidth(hackrf_device *, uint32_t hz) { return note("filter", hz); }
 int hackrf_set_sample_rate(hackrf_device *device, double rate) { return device->rate = rate, note("filter", uint64_t(0.75 * rate)); }
 int hackrf_set_freq(hackrf_device *device, uint64_t hz) { return device->frequency = double(hz), HACKRF_SUCCESS; }
-int hackrf_set_amp_enable(hackrf_device *, uint8_t on) { return note("amplifier", on != 0); }
+int hackrf_set_amp_enable(hackrf_device *device, uint8_t on) { return device->amplifier_db = on ? 11 : 0, note("amplifier", on != 0); }
 int hackrf_set_antenna_enable(hackrf_device *, uint8_t on) { return note("bias", on != 0); }
-int hackrf_set_lna_gain(hackrf_device *, uint32_t db) { return note("lna", db); }
-int hackrf_set_vga_gain(hackrf_device *, uint32_t db) { return note("vga", db); }
-int hackrf_set_txvga_gain(hackrf_device *, uint32_t db) { return note("txvga", db); }
+int hackrf_set_lna_gain(hackrf_device *device, uint32_t db) { return device->lna_db = db & ~7u, note("lna", db); }
+int hackrf_set_vga_gain(hackrf_device *device, uint32_t db) { return device->vga_db = db & ~1u, note("vga", db); }
+int hackrf_set_txvga_gain(hackrf_device *device, uint32_t db) { return device->txvga_db = db, note("txvga", db); }
 
 int hackrf_start_rx(hackrf_device *device, hackrf_sample_block_cb_fn call, void *context) { return device->start(&hackrf_device::receive, call, context); }
 int hackrf_start_tx(hackrf_device *device, hackrf_sample_block_cb_fn call, void *context) { return device->start(&hackrf_device::transmit, call, context); }

@@ -1,0 +1,205 @@
+//! Known boards as they come, and drivers that misbehave.
+
+use crate::radios::*;
+use crate::*;
+
+const PATIENT: &str = "--json link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300";
+
+/// Runs 200 frames between two of the `boards`, and checks that all came whole and that nothing went wrong.
+#[track_caller]
+fn clean_run(boards: &str, line: &str) -> (Bench, Value) {
+    clean_frames(boards, line, 200.0)
+}
+
+#[track_caller]
+fn clean_frames(boards: &str, line: &str, frames: f64) -> (Bench, Value) {
+    let bench = usrps(&format!("BOARDS={boards} AIR_PPM=2"));
+    let summary = bench.start(&format!("run {line} --frames {frames} {PATIENT}")).summary();
+    assert_eq!(counts(&summary)[..3], [frames, frames, 0.0], "{summary}");
+    assert!(number(&summary, "ber") < 1e-5 && number(&summary, "closed_loop_share") > 0.0, "{summary}");
+    assert_eq!([number(&summary, "overflows"), number(&summary, "underflows")], [0.0; 2], "{summary}");
+    let log = bench.text("air.log");
+    assert!(log.contains("ended with zeros") && !log.contains("as it came"), "{log}");
+    (bench, summary)
+}
+
+fn radios_named(summary: &Value) -> Vec<String> {
+    summary["radios"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|radio| radio.as_str().unwrap().split(',').next().unwrap().into())
+        .collect()
+}
+
+#[test]
+fn two_b210s_run_as_they_come() {
+    let (bench, summary) = clean_run("B210:31A,B210:31B", "usrp");
+    assert_eq!(radios_named(&summary), ["tx: B210 31A", "rx: B210 31B"]);
+    assert!(logged(&bench, "transmit queue")[0] > 0.02 && logged(&bench, "receive queue")[0] > 0.02);
+    assert_eq!(logged(&bench, "loudest"), [0.0]);
+}
+
+#[test]
+fn a_b210_keeps_its_rate_its_filter_and_its_offset() {
+    let (bench, summary) =
+        clean_run("B210:31A,B210:31B", "usrp link.sample_rate=20M tx.bandwidth_hz=18M rx.bandwidth_hz=18M");
+    assert_eq!(number(&summary, "sample_rate"), 20e6);
+    assert_eq!([logged(&bench, "transmit filter"), logged(&bench, "receive filter")], [[18e6]; 2]);
+    let (bench, _) = clean_run("B210:31A,B210:31B", "usrp link.sample_rate=8M rx.lo_offset_hz=5M");
+    assert_eq!([logged(&bench, "receive offset"), logged(&bench, "receive filter")], [[5e6], [18e6]]);
+    bench.fails(
+        1,
+        &format!("run usrp {PATIENT} link.sample_rate=20M rx.lo_offset_hz=15M"),
+        &["no room for lo_offset_hz"],
+    );
+}
+
+#[test]
+fn the_two_ends_get_two_boards_unless_the_user_names_one() {
+    for (named, expected) in
+        [("tx.args=driver=uhd,serial=31B", "31B 31A"), ("rx.args=driver=uhd,serial=31A", "31B 31A")]
+    {
+        let (_, summary) = clean_run("B210:31A,B210:31B", &format!("usrp {named}"));
+        assert_eq!(radios_named(&summary).join(" ").replace("tx: B210 ", "").replace("rx: B210 ", ""), expected);
+    }
+    let alone = usrps("BOARDS=B210:31A");
+    for named in ["", "tx.args=driver=uhd,serial=31A", "rx.args=driver=uhd,serial=31A"] {
+        alone.fails(2, &format!("run usrp {PATIENT} {named}"), &["only one board", "add serial=31A"]);
+    }
+    let both = "tx.args=driver=uhd,serial=31A rx.args=driver=uhd,serial=31A tx.bandwidth_hz=9M";
+    let (bench, summary) = clean_run("B210:31A,B210:31B", &format!("usrp {both}"));
+    assert_eq!(radios_named(&summary), ["tx: B210 31A", "rx: B210 31A"]);
+    assert_eq!(logged(&bench, "transmit filter"), [9e6]);
+    assert!(bench.stdout("probe driver=uhd").contains("  serial=31A\n  serial=31B\n"));
+}
+
+#[test]
+fn networked_usrps_run_as_they_come() {
+    let (_, summary) = clean_run("X310:X1,X310:X2", "usrp");
+    assert_eq!(radios_named(&summary), ["tx: X310 X1", "rx: X310 X2"]);
+    let four = "link.scheme=pcmb link.antennas=4 link.constellation=qam4";
+    clean_run(
+        "X310:X1,X310:X2",
+        &format!("usrp {four} tx.args=driver=uhd,addr0=X1,addr1=a rx.args=driver=uhd,addr0=X2,addr1=b"),
+    );
+
+    let (bench, summary) = clean_run("n310:N1,n310:N2", &format!("usrp {four} tx.gains=12.5"));
+    assert_eq!((logged(&bench, "loudest"), number(&summary, "sample_rate")), (vec![12.5], 125e6 / 13.0));
+    assert!(summary["radios"][0].as_str().unwrap().contains("channel 3: gain=12.5 TX/RX"), "{summary}");
+    bench.fails(2, &format!("run usrp {PATIENT} tx.gains=dsa=3"), &["no named gains", "from 0 to 65"]);
+}
+
+#[test]
+fn a_missing_reference_is_named() {
+    let line = format!("run usrp {LINK} {TX} {RX},no_reference=1 rx.clock_source=external rx.timeout_s=0.2");
+    usrps("").fails(1, &line, &["does not lock to its external reference"]);
+}
+
+#[test]
+fn two_limesdrs_run_as_they_come() {
+    let lime = "usrp tx.args=driver=lime rx.args=driver=lime tx.lo_offset_hz=-7M rx.lo_offset_hz=6M";
+    let (bench, summary) = clean_run("LimeSDR:0009060B0047,LimeSDR:0009070C0011", lime);
+    assert_eq!(radios_named(&summary), ["tx: LimeSDR-USB 0009060B0047", "rx: LimeSDR-USB 0009070C0011"]);
+    assert_eq!([logged(&bench, "transmit offset"), logged(&bench, "receive offset")], [[-7e6], [6e6]]);
+    assert!(logged(&bench, "lead")[0] < 0.02 && summary["counters"].get("clocks_abandoned").is_none());
+}
+
+#[test]
+fn a_bladerf_transmits_at_the_gain_that_is_shown() {
+    let cases = [
+        ("", 0.0, "gain=-23.75 dsa=-89.75 "),
+        ("tx.gains=dsa=-80", 9.75, ": dsa=-80 "),
+        ("tx.gains=-10", 13.75, "gain=-10 dsa=-76 "),
+    ];
+    for (gains, above_least, shown) in cases {
+        let line = format!("usrp tx.args=driver=bladerf,starts_dry=1 rx.args=driver=bladerf {gains}");
+        let (bench, summary) = clean_run("bladeRF:a1,bladeRF:b2", &line);
+        assert_eq!(logged(&bench, "loudest"), [above_least]);
+        assert!(summary["radios"][0].as_str().unwrap().contains(shown), "{summary}");
+    }
+}
+
+#[test]
+fn boards_with_one_channel_run_in_the_subband_layouts() {
+    let pluto = "tx.args=driver=plutosdr rx.args=driver=plutosdr link.sample_rate=4M";
+    let (bench, summary) = clean_run("Pluto:usb:1.4,Pluto:usb:2.7", &format!("hackrf {pluto}"));
+    assert_eq!(radios_named(&summary), ["tx: ADALM-PLUTO 10441.4", "rx: ADALM-PLUTO 10442.7"]);
+    bench.fails(2, &format!("run usrp {PATIENT} {pluto}"), &["hackrf flowgraphs", "driver=plutosdr"]);
+    let shared = pluto.replace("plutosdr", "plutosdr,one_context=1");
+    bench.fails(2, &format!("run hackrf {PATIENT} {shared}"), &["to both ends", "a process of its own"]);
+    clean_run("B200:1,B200:2", "hackrf tx.args=driver=uhd rx.args=driver=uhd");
+}
+
+#[test]
+fn two_hackrfs_are_told_apart_and_the_amplifier_really_comes_on() {
+    let bench = hackrfs("AIR_SNR_DB=19");
+    let summary = bench
+        .start(&format!("run hackrf --frames 60 {PATIENT} link.sample_rate=4M tx.gains=AMP=14 rx.gains=LNA=20,VGA=3"))
+        .summary();
+    let names = radios_named(&summary);
+    assert!(
+        names[0].ends_with("aaa1") && names[1].ends_with("bbb2") && logged(&bench, "amplifier").contains(&1.0),
+        "{summary}"
+    );
+    // The driver would echo 20 and 3.
+    assert!(summary["radios"][1].as_str().unwrap().contains("LNA=16 AMP=0 VGA=2 "), "{summary}");
+    assert!((number(&summary, "snr_db") - 30.0).abs() < 6.0 && number(&summary, "frames_lost") == 0.0, "{summary}");
+}
+
+#[test]
+fn an_unknown_driver_with_those_boards_habits_works_too() {
+    for (like, abandoned) in [("bladeRF", 2), ("LimeSDR", 1), ("n310", 0), ("B210", 0)] {
+        let args = |end: &str| format!("{end}.args=driver=virtual_usrp,like={like},serial={end}");
+        // A queue that is kept full holds over 200 frames, none of which can follow a report.
+        let ports = if like == "LimeSDR" { "tx.antennas=BAND1 rx.antennas=LNAH" } else { "" };
+        let (bench, summary) = clean_frames("", &format!("usrp {} {} {ports}", args("tx"), args("rx")), 500.0);
+        assert_eq!(logged(&bench, "loudest"), [0.0], "{like}");
+        assert_eq!(summary["counters"]["clocks_abandoned"].as_u64().unwrap_or(0), abandoned, "{like}");
+    }
+}
+
+#[test]
+fn a_clock_that_stops_midway_gives_way_to_back_pressure() {
+    let summary = usrps("").start(&format!("run usrp --frames 300 {LINK} {TX},freeze_at=6e5 {RX}")).summary();
+    assert!(bad_frames(&summary) <= 2.0 && number(&summary, "clocks_abandoned") == 1.0, "{summary}");
+}
+
+#[test]
+fn a_wild_or_jittery_timestamp_is_no_overflow() {
+    for (fault, wild) in [("wild_at=4e5", 1), ("jitter=5", 0), ("jitter=900", 0)] {
+        let summary = usrps("").start(&format!("run usrp --frames 200 {LINK} {TX} {RX},{fault}")).summary();
+        assert_eq!((bad_frames(&summary), number(&summary, "overflows")), (0.0, 0.0), "{summary}");
+        assert!(summary["counters"].get("samples_dropped").is_none(), "{summary}");
+        assert_eq!(summary["counters"]["wild_timestamps"].as_u64().unwrap_or(0), wild);
+    }
+}
+
+#[test]
+fn a_call_that_never_returns_ends_the_run_with_the_summary() {
+    let faults = [
+        ("rx", "hang=find", "search", 0.0),
+        ("tx", "hang=open", "opening", 0.0),
+        ("rx", "hang=open", "opening", 0.0),
+        ("rx", "hang_at=6e5", "a read", 30.0),
+        ("tx", "hang_at=6e5", "a write", 30.0),
+        ("tx", "hang=stop", "stopping", 200.0),
+        ("tx", "hang=close", "closing", 200.0),
+        ("rx", "hang=close", "closing", 200.0),
+    ];
+    let start = |(end, fault, ..): (&str, &str, &str, f64)| {
+        let (bench, args) = (usrps(""), format!("{},{fault} {end}.timeout_s=3", if end == "tx" { TX } else { RX }));
+        // A receiver that hangs would keep the virtual air from moving for a patient transmitter.
+        let process = bench.start(&format!("run usrp --frames 200 {LINK} {TX} {RX} tx.timeout_s=10 {args}"));
+        (bench, process)
+    };
+    for ((end, fault, words, frames), (_bench, process)) in faults.into_iter().zip(faults.map(start)) {
+        let (summary, message) = process.end(1);
+        let line = message.lines().last().unwrap();
+        assert!(
+            line.contains(&format!("block \"{end}\"")) && line.contains(words) && line.contains("has not returned"),
+            "{fault}: {message}"
+        );
+        assert!(number(&serde_json::from_str(&summary).unwrap(), "frames_received") >= frames, "{fault}: {summary}");
+    }
+}

@@ -1,0 +1,166 @@
+// A virtual board's settings. What it tells and what it does are kept apart, as they are in a real one.
+#pragma once
+#include <map>
+
+#include "air.hpp"
+#include "profiles.hpp"
+
+using SoapySDR::Kwargs;
+constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
+
+class Board : public SoapySDR::Device {
+ public:
+  Board(const Profile &profile, const Kwargs &args) : profile(profile), args(args), clock(profile.master_clock) {
+    hang("open");
+    if (args.count("master_clock_rate")) clock = std::stod(args.at("master_clock_rate"));
+    for (int side : {TX, RX}) {
+      port[side] = profile.ports[side][0];
+      // A board keeps the gain that its last user left.
+      spread(side, profile.overall[side].maximum() - 10);
+    }
+    remembered_db = profile.overall[TX].maximum() - 10;
+    if (has(UNMUTES)) spread(TX, -1e9);
+  }
+  ~Board() override { hang("close"); }
+
+  std::string getDriverKey() const override { return profile.type.empty() ? profile.driver : profile.type; }
+  std::string getHardwareKey() const override { return profile.hardware_key; }
+  Kwargs getHardwareInfo() const override {
+    // Some versions of the PlutoSDR's driver keep one connection for the whole process.
+    static const std::string first = text(profile.address_key);
+    const std::string address = number("one_context", 0) ? first : text(profile.address_key);
+    if (profile.driver == "lime") return {{profile.serial_key, "0x" + address.substr(address.find_first_not_of('0'))}};
+    return {{profile.serial_key, profile.address_key == "uri" ? "1044" + address.substr(4) : address}};
+  }
+  size_t getNumChannels(int) const override { return size_t(number("channels", profile.channels * (1 + int(args.count("addr1"))))); }
+  bool getFullDuplex(int, size_t) const override { return true; }
+
+  Names listAntennas(int side, size_t) const override { return profile.ports[side]; }
+  void setAntenna(int side, size_t, const std::string &name) override { port[side] = name; }
+  std::string getAntenna(int side, size_t) const override { return port[side]; }
+
+  bool hasGainMode(int side, size_t channel) const override {
+    if (side == RX && args.count("addr1") && int(channel) >= profile.channels) throw std::out_of_range("vector::_M_range_check");
+    return side == RX;
+  }
+  void setGainMode(int, size_t, bool automatic) override { is_agc_on = automatic; }
+  Names listGains(int side, size_t) const override {
+    Names names;
+    for (const Stage &stage : profile.stages[side]) names.push_back(stage.name);
+    return names;
+  }
+  SoapySDR::Range getGainRange(int side, size_t) const override { return profile.overall[side]; }
+  SoapySDR::Range getGainRange(int side, size_t, const std::string &name) const override {
+    for (const Stage &stage : profile.stages[side])
+      if (stage.name == name) return stage.range;
+    throw std::runtime_error("no such gain");
+  }
+  void setGain(int side, size_t, const std::string &name, double db) override {
+    if (has(OVERALL_GAIN_ONLY)) throw std::runtime_error("LookupError: KeyError: Invalid gain name");
+    if (!is_deaf(side)) stage_db[side][name] = db;
+  }
+  double getGain(int side, size_t, const std::string &name) const override { return stage_db[side].at(name); }
+  void setGain(int side, size_t, double db) override {
+    if (side == TX) remembered_db = db;
+    if (!is_muted(side) && !is_deaf(side)) spread(side, db);
+  }
+  double getGain(int side, size_t) const override { return is_muted(side) ? remembered_db : profile.overall[side].minimum() + above_least(side); }
+
+  Names listFrequencies(int, size_t) const override { return has(DIRECT) ? Names{"RF"} : Names{"RF", "BB"}; }
+  SoapySDR::RangeList getFrequencyRange(int, size_t) const override { return {{70e6, 6e9}}; }
+  void setFrequency(int side, size_t, double hz, const Kwargs &tuning) override {
+    const double offset = tuning.count("OFFSET") && !has(IGNORES_TUNING_ARGUMENTS) ? std::stod(tuning.at("OFFSET")) : 0;
+    oscillator[side] = hz + offset, digital[side] = -offset, polls_until_lock = 3;
+  }
+  void setFrequency(int side, size_t, const std::string &name, double hz, const Kwargs &) override { (name == "RF" ? oscillator : digital)[side] = hz; }
+  double getFrequency(int side, size_t channel) const override { return oscillator[side] + getFrequency(side, channel, "BB"); }
+  double getFrequency(int side, size_t, const std::string &name) const override {
+    const double room = clock > 0 ? clock / 2 : 1e9;
+    return name == "RF" ? oscillator[side] : std::clamp(digital[side], -room, room);
+  }
+  Names listSensors(int, size_t) const override { return {"lo_locked"}; }
+  std::string readSensor(int, size_t, const std::string &) const override { return --polls_until_lock > 0 ? "false" : "true"; }
+  Names listSensors() const override { return has(TIMED) ? Names{"ref_locked"} : Names{}; }
+  std::string readSensor(const std::string &) const override { return clock_source == "external" && !number("no_reference", 0) ? "true" : "false"; }
+
+  SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{clock / 512, clock > 0 ? clock : 61.44e6}}; }
+  void setSampleRate(int, size_t, double wanted) override {
+    choose_clock(wanted);
+    rate = clock > 0 ? clock / std::max(std::round(clock / wanted), 1.0) : wanted;
+  }
+  double getSampleRate(int, size_t) const override { return rate; }
+  SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{200e3, 56e6}}; }
+  void setBandwidth(int side, size_t, double hz) override { told_filter[side] = filter[side] = hz; }
+  double getBandwidth(int side, size_t) const override { return told_filter[side]; }
+  Names listClockSources() const override { return {"internal", "external", "gpsdo"}; }
+  // There is no GPSDO, and as with a real driver only reading back tells.
+  void setClockSource(const std::string &source) override { clock_source = source == "gpsdo" ? clock_source : source; }
+  std::string getClockSource() const override { return clock_source; }
+  Names listTimeSources() const override { return {"none", "external"}; }
+  void setTimeSource(const std::string &source) override { time_source = source; }
+  std::string getTimeSource() const override { return time_source; }
+
+ protected:
+  bool has(Trait trait) const { return profile.traits & trait; }
+  std::string text(const std::string &key) const { return args.count(key) ? args.at(key) : ""; }
+  int64_t number(const std::string &key, double otherwise) const { return int64_t(args.count(key) ? std::stod(args.at(key)) : otherwise); }
+  void hang(const char *call) const {
+    while (text("hang") == call) sleep(1);
+  }
+
+  void open_stream(int side, int count) {
+    streams[side] = count;
+    if (streams[TX] + streams[RX] == 3 && streams[TX] && streams[RX]) throw std::runtime_error("2 and 1 channels do not mix");
+    choose_clock(rate);
+    if (has(AUTOMATIC_CLOCK) && clock * count > 61.44e6) throw std::runtime_error("the master clock rate exceeds the most for two channels");
+    if (side == TX && has(UNMUTES)) spread(TX, remembered_db);
+  }
+
+  // The gain that the signal really meets.
+  double above_least(int side) const {
+    double sum = has(OVERALL_GAIN_ONLY) ? overall_db[side] : 0;
+    for (const Stage &stage : profile.stages[side]) sum += stage_db[side].at(stage.name) - stage.range.minimum();
+    return sum;
+  }
+
+  void spread(int side, double db) {
+    double left = overall_db[side] = std::max(db - profile.overall[side].minimum(), 0.0);
+    for (const Stage &stage : profile.stages[side]) {
+      const double part = std::min(left, stage.range.maximum() - stage.range.minimum());
+      stage_db[side][stage.name] = stage.range.minimum() + part, left -= part;
+    }
+  }
+
+  // How it is really set, when the first signal passes.
+  void log_state(int side) const {
+    const std::string name = side == TX ? "transmit " : "receive ";
+    log_event(name + "board " + text(profile.address_key) + "\n" + name + "gain " + std::to_string(above_least(side)));
+    log_event(name + "filter " + std::to_string(filter[side]) + "\n" + name + "offset " + std::to_string(oscillator[side] - getFrequency(side, 0)));
+    if (port[side] == "NONE" || (side == RX && is_agc_on)) log_event("a port or the radio's own AGC was left as it came");
+  }
+
+  const Profile profile;
+  const Kwargs args;
+  double rate = 1e6;
+  int streams[2] = {};
+  bool is_active[2] = {};
+  mutable int polls_until_lock = 0;
+
+ private:
+  bool is_muted(int side) const { return side == TX && has(UNMUTES) && !streams[TX]; }
+  bool is_deaf(int side) const { return is_active[side] && number("gain_resets", 0) == 2; }
+
+  // The largest power of two times the rate that fits, but never twice the rate.
+  void choose_clock(double wanted) {
+    if (!has(AUTOMATIC_CLOCK) || args.count("master_clock_rate")) return;
+    double multiple = 1;
+    while (2 * multiple * wanted * std::max({streams[TX], streams[RX], 1}) <= 61.44e6) multiple *= 2;
+    const double chosen = wanted * (multiple == 2 ? 1 : multiple);
+    if (chosen != clock) filter[TX] = filter[RX] = clock = chosen;
+  }
+
+  double clock, remembered_db, overall_db[2] = {}, oscillator[2] = {}, digital[2] = {}, filter[2] = {}, told_filter[2] = {};
+  std::map<std::string, double> stage_db[2];
+  std::string port[2], clock_source = "internal", time_source = "none";
+  bool is_agc_on = true;
+};
