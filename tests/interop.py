@@ -17,10 +17,10 @@ import unittest
 from pathlib import Path
 
 import numpy as np
-
 import sigmf
 
 GCMB = str(Path(sys.argv.pop(1)).resolve())
+TESTS = Path(__file__).resolve().parent
 
 
 def gcmb(line):
@@ -43,6 +43,14 @@ def free_port():
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def tmux(*words):
+    return subprocess.run(["tmux", "-u", "-S", "socket", *words], check=True, capture_output=True).stdout.decode()
+
+
+def wait_for(*texts):
+    wait_until(lambda: all(text in tmux("capture-pane", "-p", "-J") for text in texts))
 
 
 class Interop(unittest.TestCase):
@@ -107,20 +115,13 @@ class Interop(unittest.TestCase):
         self.assertEqual((lost, counters["datagrams_dropped"], counters["datagrams_lost"]), (0, 0, 0), report)
         self.assertGreater(total, 340)
 
-    def test_the_monitor_in_tmux(self):
-        def tmux(*words):
-            return subprocess.run(
-                ["tmux", "-u", "-S", "socket", *words], check=True, capture_output=True
-            ).stdout.decode()
-
-        def wait_for(*texts):
-            wait_until(lambda: all(text in tmux("capture-pane", "-p") for text in texts))
-
-        shell = (
-            f"NO_COLOR=1 {shlex.quote(GCMB)} run --set link.sample_rate=2M; echo status $?; stty -a | grep -o .icanon"
-        )
+    def monitor(self, line):
+        shell = f"NO_COLOR=1 {line.format(shlex.quote(GCMB))}; echo status $?; stty -a | grep -o .icanon"
         tmux("new-session", "-d", "-x", "80", "-y", "24", f"{shell}; sleep 600")
         self.addCleanup(tmux, "kill-server")
+
+    def test_the_monitor_in_tmux(self):
+        self.monitor("{} run --set link.sample_rate=2M")
         wait_for("closed", "ideal GCMB", "λ1 λ2", "Constellation", "fast path", "decoder", "SNR 25 dB")
         wait_for("EVM", "Found: Doppler")
         self.assertNotRegex(tmux("capture-pane", "-p", "-e"), r"\x1b\[[0-9;]*38;")
@@ -131,6 +132,34 @@ class Interop(unittest.TestCase):
         tmux("resize-window", "-x", "120", "-y", "40")
         tmux("send-keys", "C-c")
         wait_for("received", "4 live changes", "status 0", " icanon")
+
+    def test_the_monitors_keys_on_radios(self):
+        radios = Path(GCMB).parent.parent / "tmp/radios"
+        subprocess.run([TESTS / "radios/build", radios], check=True)
+        air = f"SOAPY_SDR_ROOT={radios}/empty SOAPY_SDR_PLUGIN_PATH={radios}/module.so GCMB_AIR=air"
+        settings = (
+            "link.frequency_hz=915M link.sample_rate=1M tx.gains=2 tx.max_gain_db=4 tx.timeout_s=300 rx.timeout_s=300"
+        )
+        flags = " ".join(f"--set {setting}" for setting in settings.split())
+        self.monitor(f"{air} GCMB_BOARDS='B210:1 B210:2' {{}} run usrp {flags}")
+        wait_for("closed", "TX 2 of 4 dB", "a auto", "f feedback on")
+        gain_db = int(re.search(r"RX (\d+) dB", tmux("capture-pane", "-p"))[1])
+        tmux("send-keys", "g", "c", *"+++++")
+        wait_for("TX 4 of 4 dB", f"RX {gain_db - 2} dB", "a manual", "gcmb qam64")
+        tmux("send-keys", "q")
+        wait_for("4 live changes", "PGA=4 TX/RX", f"PGA={gain_db - 2} RX2", "status 0")
+        self.assertIn("loudest 4.0", Path("air.log").read_text())
+
+    def test_the_monitor_shows_each_link(self):
+        text = subprocess.run([GCMB, "show", "loopback"], check=True, capture_output=True, text=True).stdout
+        second = "[other]\ntype='link'\nfec='1/2'\n[s]\ntype='prbs_source'\nlink='other'\n"
+        Path("two.toml").write_text(text + second)
+        self.monitor("{} run two.toml --set link.sample_rate=1M")
+        wait_for("gcmb link  gcmb qam16 uncoded", "Tab link")
+        tmux("send-keys", "Tab")
+        wait_for("gcmb other  gcmb qam16 FEC 1/2")
+        tmux("send-keys", "q")
+        wait_for("[other]", "status 0")
 
 
 if __name__ == "__main__":

@@ -122,9 +122,7 @@ impl View {
     /// Each antenna's power in dB of full scale, and the share of the input that is clipped.
     pub fn input_level(&self, antennas: usize) -> (Vec<f64>, f64) {
         let samples = self.change(|t| t.heard.input.samples).max(1.0);
-        let power = |antenna: usize| {
-            (self.now().heard.input.energy[antenna] - self.before().heard.input.energy[antenna]) / samples
-        };
+        let power = |antenna: usize| self.now().heard.input.power_since(&self.before().heard.input, antenna);
         (
             (0..antennas).map(|antenna| 10.0 * power(antenna).max(1e-12).log10()).collect(),
             self.change(|t| t.heard.input.clipped) / samples / (2 * antennas) as f64,

@@ -1,0 +1,68 @@
+"""The shipped radio flowgraphs against the wall clock, on virtual radios with real buffer sizes and the monitor on.
+
+    cargo build --release --features soapy
+    python3 benches/real_time.py [SECONDS] [TABLE.KEY=VALUE ...]
+
+It needs what scripts/install-test-tools installs, and an otherwise idle machine. Each run takes 60 s unless told.
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from compare import GCMB, ROOT, TARGET, mega, table
+
+RADIOS = TARGET / "tmp/radios"
+
+
+def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tuple[str, ...]:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {
+            "SOAPY_SDR_ROOT": str(RADIOS / "empty"),
+            "SOAPY_SDR_PLUGIN_PATH": str(module),
+            "LD_LIBRARY_PATH": str(RADIOS),
+            "GCMB_BOARDS": "B210:31A B210:31B",
+            "GCMB_AIR": f"{folder}/air",
+            "GCMB_AIR_REAL_TIME": "1",
+            "GCMB_AIR_PPM": "2",
+        }
+        flags = [f"--set={setting}" for setting in ("link.frequency_hz=2.45G", *settings)]
+        command = shlex.join([GCMB, "run", flowgraph, "--seconds", seconds, "--log", "log", *flags])
+        tmux = ["tmux", "-u", "-S", f"{folder}/socket"]
+        shell = f"{command} 2>notes; {shlex.join(tmux)} wait-for -S done"
+        session = ["new-session", "-d", "-x", "120", "-y", "40", shell, ";", "wait-for", "done"]
+        subprocess.run([*tmux, *session], cwd=folder, env=environment, check=True)
+        notes = Path(folder, "notes").read_text()
+        if "error:" in notes:
+            sys.exit(notes)
+        summary = json.loads(Path(folder, "log").read_text().splitlines()[-1])
+    return (
+        f"`{flowgraph}`",
+        mega(summary["sample_rate"]),
+        f"{summary['frames_lost']} of {summary['frames_sent']}",
+        f"{summary['overflows']}, {summary['underflows']}",
+        f"{1e3 * summary['feedback_age_s']:.1f}",
+        f"{summary['cpu_s'] / summary['wall_s']:.2f}",
+        "refused" if "priority was refused" in notes else "as asked",
+    )
+
+
+def main() -> None:
+    subprocess.run([ROOT / "tests/radios/build", RADIOS], check=True)
+    libraries = subprocess.run(
+        ["pkg-config", "--variable=libdir", "SoapySDR"], check=True, capture_output=True, text=True
+    )
+    hackrf = Path(libraries.stdout.strip(), "SoapySDR/modules0.8/libHackRFSupport.so")
+    seconds = next((word for word in sys.argv[1:] if "=" not in word), "60")
+    settings = [word for word in sys.argv[1:] if "=" in word]
+    rows = [run("usrp", RADIOS / "module.so", seconds, settings), run("hackrf", hackrf, seconds, settings)]
+    head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "cores in use", "priority"
+    table(head, *rows)
+
+
+if __name__ == "__main__":
+    main()
