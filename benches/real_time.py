@@ -19,6 +19,11 @@ from compare import GCMB, ROOT, TARGET, mega, table
 RADIOS = TARGET / "tmp/radios"
 
 
+def stolen_s() -> float:
+    """The time for which a virtual machine's host has kept its cores from it."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tuple[str, ...]:
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {
@@ -35,6 +40,7 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
         tmux = ["tmux", "-u", "-S", f"{folder}/socket"]
         shell = f"{command} 2>notes; {shlex.join(tmux)} wait-for -S done"
         session = ["new-session", "-d", "-x", "120", "-y", "40", shell, ";", "wait-for", "done"]
+        stolen_before = stolen_s()
         subprocess.run([*tmux, *session], cwd=folder, env=environment, check=True)
         notes = Path(folder, "notes").read_text()
         if "error:" in notes:
@@ -47,6 +53,7 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
         f"{summary['overflows']}, {summary['underflows']}",
         f"{1e3 * summary['feedback_age_s']:.1f}",
         f"{summary['cpu_s'] / summary['wall_s']:.2f}",
+        f"{(stolen_s() - stolen_before) / summary['wall_s']:.2f}",
         "refused" if "priority was refused" in notes else "as asked",
     )
 
@@ -60,8 +67,8 @@ def main() -> None:
     seconds = next((word for word in sys.argv[1:] if "=" not in word), "60")
     settings = [word for word in sys.argv[1:] if "=" in word]
     rows = [run("usrp", RADIOS / "module.so", seconds, settings), run("hackrf", hackrf, seconds, settings)]
-    head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "cores in use", "priority"
-    table(head, *rows)
+    head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "cores in use"
+    table((*head, "cores taken by the host", "priority"), *rows)
 
 
 if __name__ == "__main__":

@@ -50,10 +50,10 @@ pub const SINK: BlockType = BlockType::new(
     settings!(
         Setting::number(
             "lead_ms",
-            "10",
+            "",
             Unit::Milliseconds,
             (0.5, 1e3),
-            "how far ahead of a radio with a clock samples are written"
+            "how far ahead of a radio with a clock samples are written; unset is 10, and grows after underflows"
         ),
         Setting::number(
             "max_gain_db",

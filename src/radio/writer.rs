@@ -16,6 +16,8 @@ use crate::link::kit::{Counters, Meter};
 
 /// Buffers in flight below a driver without a clock. The first so many may be lost, and the last are not drained.
 const HIDDEN_BUFFERS: usize = 4;
+/// Unless the user sets it, the lead starts at the first of these, and grows by half after each underflow to the second.
+const LEADS_NS: (i64, i64) = (10_000_000, 50_000_000);
 /// A clock that tells one time for this long stands still.
 const STANDSTILL: Duration = Duration::from_millis(500);
 /// A clock that is this much further behind than the lead has been set back.
@@ -40,6 +42,7 @@ pub struct Writer {
     written_ns: i64,
     clock_ns: i64,
     lead_ns: i64,
+    longest_lead_ns: i64,
     /// MTUs that the driver holds when it is kept full.
     untimed_buffers: usize,
     counters: Meter<Counters>,
@@ -55,7 +58,7 @@ fn counter(code: ErrorCode) -> &'static str {
 }
 
 impl Writer {
-    pub fn new(radio: Radio, lead_ns: i64, counters: Meter<Counters>) -> Result<Self> {
+    pub fn new(radio: Radio, lead_ns: Option<i64>, counters: Meter<Counters>) -> Result<Self> {
         let args = with_defaults(&radio.settings.stream_args, radio.driver.transmit_args.iter().copied());
         let buffers = value_of(&args, "buffers").and_then(|count| count.parse().ok()).unwrap_or(HIDDEN_BUFFERS);
         let stream = radio.device.tx_stream_args(&radio.settings.channels, to_args(&args))?;
@@ -66,7 +69,8 @@ impl Writer {
             burst: None,
             written_ns: 0,
             clock_ns: 0,
-            lead_ns,
+            lead_ns: lead_ns.unwrap_or(LEADS_NS.0),
+            longest_lead_ns: lead_ns.unwrap_or(LEADS_NS.1),
             untimed_buffers: buffers.min(64) + HIDDEN_BUFFERS + radio.driver.hidden_queue / mtu,
             stream,
             radio,
@@ -250,7 +254,12 @@ impl Writer {
             self.counters.count(counter(code), 1);
             is_broken |= self.burst.is_some_and(|burst| time_ns == 0 || time_ns >= burst.start_ns);
         }
-        if is_broken { self.send_zeros(1, true) } else { Ok(()) }
+        if !is_broken {
+            return Ok(());
+        }
+        self.send_zeros(1, true)?;
+        self.lead_ns = (self.lead_ns * 3 / 2).min(self.longest_lead_ns);
+        Ok(())
     }
 
     /// Ends with zeros, since some radios hold the last sample on air.

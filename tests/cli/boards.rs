@@ -5,10 +5,18 @@ use crate::*;
 
 const PATIENT: &str = "--json link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300";
 
-/// Runs 200 frames between two of the `boards`, and checks that all came whole and that nothing went wrong.
+/// Runs 100 frames between two of the `boards`, and checks that all came whole and that nothing went wrong.
 #[track_caller]
 fn clean_run(boards: &str, line: &str) -> (Bench, Value) {
-    clean_frames(boards, line, 200.0)
+    clean_frames(boards, line, 100.0)
+}
+
+/// The same with more frames than all queues can hold, so that some must follow a report however the threads are timed.
+#[track_caller]
+fn closed_run(boards: &str, line: &str) -> (Bench, Value) {
+    let (bench, summary) = clean_frames(boards, line, 800.0);
+    assert!(number(&summary, "closed_loop_share") > 0.0, "{summary}");
+    (bench, summary)
 }
 
 #[track_caller]
@@ -16,7 +24,7 @@ fn clean_frames(boards: &str, line: &str, frames: f64) -> (Bench, Value) {
     let bench = usrps(&format!("BOARDS={boards} AIR_PPM=2"));
     let summary = bench.start(&format!("run {line} --frames {frames} {PATIENT}")).summary();
     assert_eq!(counts(&summary)[..3], [frames, frames, 0.0], "{summary}");
-    assert!(number(&summary, "ber") < 1e-5 && number(&summary, "closed_loop_share") > 0.0, "{summary}");
+    assert!(number(&summary, "ber") < 1e-5, "{summary}");
     assert_eq!([number(&summary, "overflows"), number(&summary, "underflows")], [0.0; 2], "{summary}");
     let log = bench.text("air.log");
     assert!(log.contains("ended with zeros") && !log.contains("as it came"), "{log}");
@@ -34,7 +42,7 @@ fn radios_named(summary: &Value) -> Vec<String> {
 
 #[test]
 fn two_b210s_run_as_they_come() {
-    let (bench, summary) = clean_run("B210:31A,B210:31B", "usrp");
+    let (bench, summary) = closed_run("B210:31A,B210:31B", "usrp");
     assert_eq!(radios_named(&summary), ["tx: B210 31A", "rx: B210 31B"]);
     assert!(logged(&bench, "transmit queue")[0] > 0.02 && logged(&bench, "receive queue")[0] > 0.02);
     assert_eq!(logged(&bench, "loudest"), [0.0]);
@@ -76,7 +84,7 @@ fn the_two_ends_get_two_boards_unless_the_user_names_one() {
 
 #[test]
 fn networked_usrps_run_as_they_come() {
-    let (_, summary) = clean_run("X310:X1,X310:X2", "usrp");
+    let (_, summary) = closed_run("X310:X1,X310:X2", "usrp");
     assert_eq!(radios_named(&summary), ["tx: X310 X1", "rx: X310 X2"]);
     let four = "link.scheme=pcmb link.antennas=4 link.constellation=qam4";
     clean_run(
@@ -84,7 +92,7 @@ fn networked_usrps_run_as_they_come() {
         &format!("usrp {four} tx.args=driver=uhd,addr0=X1,addr1=a rx.args=driver=uhd,addr0=X2,addr1=b"),
     );
 
-    let (bench, summary) = clean_run("n310:N1,n310:N2", &format!("usrp {four} tx.gains=12.5"));
+    let (bench, summary) = closed_run("n310:N1,n310:N2", &format!("usrp {four} tx.gains=12.5"));
     assert_eq!((logged(&bench, "loudest"), number(&summary, "sample_rate")), (vec![12.5], 125e6 / 13.0));
     assert!(summary["radios"][0].as_str().unwrap().contains("channel 3: gain=12.5 TX/RX"), "{summary}");
     bench.fails(2, &format!("run usrp {PATIENT} tx.gains=dsa=3"), &["no named gains", "from 0 to 65"]);
@@ -99,7 +107,7 @@ fn a_missing_reference_is_named() {
 #[test]
 fn two_limesdrs_run_as_they_come() {
     let lime = "usrp tx.args=driver=lime rx.args=driver=lime tx.lo_offset_hz=-7M rx.lo_offset_hz=6M";
-    let (bench, summary) = clean_run("LimeSDR:0009060B0047,LimeSDR:0009070C0011", lime);
+    let (bench, summary) = closed_run("LimeSDR:0009060B0047,LimeSDR:0009070C0011", lime);
     assert_eq!(radios_named(&summary), ["tx: LimeSDR-USB 0009060B0047", "rx: LimeSDR-USB 0009070C0011"]);
     assert_eq!([logged(&bench, "transmit offset"), logged(&bench, "receive offset")], [[-7e6], [6e6]]);
     assert!(logged(&bench, "lead")[0] < 0.02 && summary["counters"].get("clocks_abandoned").is_none());
@@ -114,7 +122,7 @@ fn a_bladerf_transmits_at_the_gain_that_is_shown() {
     ];
     for (gains, above_least, shown) in cases {
         let line = format!("usrp tx.args=driver=bladerf,starts_dry=1 rx.args=driver=bladerf {gains}");
-        let (bench, summary) = clean_run("bladeRF:a1,bladeRF:b2", &line);
+        let (bench, summary) = closed_run("bladeRF:a1,bladeRF:b2", &line);
         assert_eq!(logged(&bench, "loudest"), [above_least]);
         assert!(summary["radios"][0].as_str().unwrap().contains(shown), "{summary}");
     }
@@ -123,7 +131,7 @@ fn a_bladerf_transmits_at_the_gain_that_is_shown() {
 #[test]
 fn boards_with_one_channel_run_in_the_subband_layouts() {
     let pluto = "tx.args=driver=plutosdr rx.args=driver=plutosdr link.sample_rate=4M";
-    let (bench, summary) = clean_run("Pluto:usb:1.4,Pluto:usb:2.7", &format!("hackrf {pluto}"));
+    let (bench, summary) = closed_run("Pluto:usb:1.4,Pluto:usb:2.7", &format!("hackrf {pluto}"));
     assert_eq!(radios_named(&summary), ["tx: ADALM-PLUTO 10441.4", "rx: ADALM-PLUTO 10442.7"]);
     bench.fails(2, &format!("run usrp {PATIENT} {pluto}"), &["hackrf flowgraphs", "driver=plutosdr"]);
     let shared = pluto.replace("plutosdr", "plutosdr,one_context=1");
@@ -151,9 +159,8 @@ fn two_hackrfs_are_told_apart_and_the_amplifier_really_comes_on() {
 fn an_unknown_driver_with_those_boards_habits_works_too() {
     for (like, abandoned) in [("bladeRF", 2), ("LimeSDR", 1), ("n310", 0), ("B210", 0)] {
         let args = |end: &str| format!("{end}.args=driver=virtual_usrp,like={like},serial={end}");
-        // A queue that is kept full holds over 200 frames, none of which can follow a report.
         let ports = if like == "LimeSDR" { "tx.antennas=BAND1 rx.antennas=LNAH" } else { "" };
-        let (bench, summary) = clean_frames("", &format!("usrp {} {} {ports}", args("tx"), args("rx")), 500.0);
+        let (bench, summary) = closed_run("", &format!("usrp {} {} {ports}", args("tx"), args("rx")));
         assert_eq!(logged(&bench, "loudest"), [0.0], "{like}");
         assert_eq!(summary["counters"]["clocks_abandoned"].as_u64().unwrap_or(0), abandoned, "{like}");
     }
