@@ -9,12 +9,14 @@ use num_complex::{Complex32, Complex64};
 use crate::algebra::{narrow, widen};
 use crate::{Error, ensure};
 
-/// Snapshots of H on equally spaced subcarriers around the carrier. An even number of them is taken to skip DC.
+/// Snapshots of H on subcarriers around the carrier. Unless it is given [positions](Self::with_positions), they are
+/// equally spaced, and an even number of them is taken to skip DC.
 #[derive(Clone, Debug)]
 pub struct Trace {
     subcarriers: usize,
     antennas: usize,
     values: Vec<Complex32>,
+    positions: Vec<f64>,
     spacing_hz: f64,
     interval_s: f64,
 }
@@ -57,7 +59,27 @@ impl Trace {
         }
         ensure!(power > 0.0, "the trace is all zero");
         let values = indices.map(|index| narrow(entry(index) / power.sqrt())).collect();
-        Ok(Self { subcarriers, antennas, values, spacing_hz, interval_s })
+        Ok(Self {
+            subcarriers,
+            antennas,
+            values,
+            positions: Self::usual_positions(subcarriers),
+            spacing_hz,
+            interval_s,
+        })
+    }
+
+    /// Where so many subcarriers are taken to lie, in spacings from the carrier.
+    pub fn usual_positions(subcarriers: usize) -> Vec<f64> {
+        let skips_dc = |offset: f64| f64::from(subcarriers.is_multiple_of(2) && offset >= 0.0);
+        (0..subcarriers).map(|k| k as f64 - (subcarriers / 2) as f64).map(|offset| offset + skips_dc(offset)).collect()
+    }
+
+    /// Puts the subcarriers at these rising `positions`, in spacings from the carrier.
+    pub fn with_positions(self, positions: Vec<f64>) -> Result<Self, Error> {
+        let rise = positions.is_sorted_by(|a, b| a < b) && positions.iter().all(|position| position.abs() < 1e6);
+        ensure!(positions.len() == self.subcarriers && rise, "the trace needs a rising position for each subcarrier");
+        Ok(Self { positions, ..self })
     }
 
     /// Antennas on each side.
@@ -86,8 +108,7 @@ impl Trace {
     }
 
     fn frequency_hz(&self, subcarrier: usize) -> f64 {
-        let offset = subcarrier as f64 - (self.subcarriers / 2) as f64;
-        self.spacing_hz * if self.subcarriers.is_multiple_of(2) && offset >= 0.0 { offset + 1.0 } else { offset }
+        self.spacing_hz * self.positions[subcarrier]
     }
 }
 
@@ -112,7 +133,8 @@ impl TracePlayer {
             .flat_map(|snapshot| snapshot.iter().zip(&snapshot[size..]));
         let step: Complex64 = neighbours.map(|(a, b)| a * b.conj()).map(widen).sum();
         let mean_delay = step.arg() / (TAU * trace.spacing_hz);
-        let resolution = (1.15 * count as f64 * trace.spacing_hz).recip();
+        let width = (trace.positions[count - 1] - trace.positions[0]).max(count as f64);
+        let resolution = (1.15 * width * trace.spacing_hz).recip();
         let reach =
             |share: f64, most: f64| ((share / trace.spacing_hz).min(most) / resolution).round().min(128.0) as i32;
         let delays_s: Vec<f64> = (-reach(0.08, 1e-6)..=reach(0.14, 3e-6)).map(|k| f64::from(k) * resolution).collect();

@@ -1,0 +1,189 @@
+//! Measured channels, as users bring them: read, cleaned, and described in one line.
+
+mod alignment;
+mod array;
+mod axes;
+mod grid;
+mod mat;
+mod npy;
+mod saved;
+mod selection;
+
+use std::path::Path;
+
+use alignment::Alignment;
+pub use array::Array;
+use gcmb_blocks::channel::Trace;
+use num_complex::Complex64;
+pub use saved::{Saved, VERSION as SAVED_VERSION};
+use selection::{BINS, RX, SNAPSHOTS, Selection, TX};
+
+use crate::Result;
+use crate::error::refuse;
+use crate::settings::Settings;
+use crate::text::si;
+
+const WIFI_SPACING_HZ: f64 = 312.5e3;
+const USUAL_INTERVAL_S: f64 = 2e-3;
+/// A trace that is narrower than this share of the link's band leaves its edges to guesswork.
+const WIDE_ENOUGH: f64 = 0.9;
+
+/// For the simulator, which draws matrices at random: their spacing, timing and phases do not matter.
+pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: usize) -> Result<Trace> {
+    about(path, || {
+        let cleaned = Cleaned::new(Array::load(path)?, axes, antennas)?;
+        Ok((cleaned.trace(1.0, 1.0, None)?, cleaned.notes))
+    })
+}
+
+/// The trace that an emulator's `settings` name, for a link that occupies `band_hz`.
+pub fn for_emulator(settings: &Settings, antennas: usize, band_hz: f64) -> Result<Trace> {
+    let path = settings.path("trace")?;
+    about(path, || {
+        let mut cleaned = Cleaned::new(Array::load(path)?, settings.text("trace_axes").ok(), antennas)?;
+        let given_hz = settings.number("trace_spacing_hz").ok();
+        let spacing_hz = given_hz.or(cleaned.spacing_hz).unwrap_or(WIFI_SPACING_HZ);
+        let saved_s = cleaned.saved.as_ref().map(|saved| saved.interval_s);
+        let interval_s =
+            settings.number("trace_interval_ms").ok().map(|ms| ms / 1e3).or(saved_s).unwrap_or(USUAL_INTERVAL_S);
+        cleaned.notes[0] += &format!(", {} and {:.3} ms apart", si(spacing_hz, "Hz"), 1e3 * interval_s);
+
+        let (positions, mut speed) = (&cleaned.positions, 1.0);
+        let width_hz = (positions[positions.len() - 1] - positions[0]) * spacing_hz;
+        let covers = format!("it covers {} of the link's {}", si(width_hz, "Hz"), si(band_hz, "Hz"));
+        if width_hz > 0.0 && width_hz < WIDE_ENOUGH * band_hz {
+            if saved_s.is_some() && given_hz.is_none() {
+                speed = band_hz / width_hz;
+                cleaned.notes.push(format!("{covers}, so it plays {speed:.1} times as wide and as fast"));
+            } else {
+                cleaned
+                    .notes
+                    .push(format!("{covers}, so the edges are wrong: check trace_spacing_hz and link.sample_rate"));
+            }
+        }
+        let alignment = Alignment::find(&cleaned.selection, &cleaned.positions);
+        let is_needed = alignment.is_needed() || (saved_s.is_some() && !alignment.are_unrelated());
+        if is_needed {
+            cleaned.notes.push("aligned the phase and the delay of each packet and chain".into());
+        } else if alignment.are_unrelated() && settings.count("hold_frames")? == 0 {
+            cleaned.notes.push("its snapshots are unrelated, and play as fast fading unless trace_interval_ms is long or hold_frames is set".into());
+        }
+        let trace = cleaned.trace(spacing_hz * speed, interval_s / speed, is_needed.then_some(&alignment))?;
+        Ok((trace, cleaned.notes))
+    })
+}
+
+/// Puts the file's name on an error, or says what was read.
+fn about(path: &Path, read: impl FnOnce() -> Result<(Trace, Vec<String>)>) -> Result<Trace> {
+    let (trace, notes) = read().map_err(|error| error.at(format_args!("the trace {}", path.display())))?;
+    tracing::info!("the trace {}: {}", path.display(), notes.join("; "));
+    Ok(trace)
+}
+
+pub struct Cleaned {
+    selection: Selection,
+    positions: Vec<f64>,
+    spacing_hz: Option<f64>,
+    saved: Option<Saved>,
+    /// Whether the two halves of one antenna's band stand for two streams.
+    is_folded: bool,
+    /// What was read, and then what was cleaned.
+    notes: Vec<String>,
+}
+
+impl Cleaned {
+    pub fn new(mut array: Array, axes: Option<&str>, antennas: usize) -> Result<Self> {
+        let saved = Saved::parse(&array.trailer, &array.shape)?.filter(|_| axes.is_none());
+        let order = if saved.is_some() { [0, 1, 2, 3] } else { axes::order(&mut array, axes)? };
+        let mut notes = vec![String::new()];
+        if order != [0, 1, 2, 3] {
+            let names = (0..4).map(|axis| axes::NAMES[order.iter().position(|&own| own == axis).unwrap_or(0)]);
+            notes.push(format!("took the shape {:?} as {}", array.shape, names.collect::<Vec<_>>().join(",")));
+        }
+        if array.values.is_empty() {
+            refuse!("the trace is empty: its shape is {:?}", array.shape);
+        }
+        let mut selection = Selection::new(array, order);
+        let whole @ [_, bins, receivers, transmitters] = selection.shape();
+        let is_folded = saved.is_some() && (receivers, antennas, bins % 2) == (1, 2, 0);
+        let chains = if is_folded { 1 } else { antennas };
+        if receivers.min(transmitters) < chains || bins > Trace::MAX_SUBCARRIERS {
+            // Which the kernel refuses, in its own words.
+            Trace::new(whole, antennas, 1.0, 1.0, |_| Complex64::ONE)?;
+        }
+        for (side, chain) in selection.keep_chains(chains) {
+            notes.push(format!("{} {} is all zero", axes::NAMES[side], selection.kept[side][chain]));
+        }
+        let (positions, spacing_hz) = match &saved {
+            Some(saved) => {
+                (saved.subcarriers[..if is_folded { bins / 2 } else { bins }].to_vec(), Some(saved.spacing_hz))
+            }
+            None => {
+                selection.keep_bins();
+                let grid = grid::find(&mut selection, bins);
+                notes.extend(grid.findings.into_iter().map(String::from));
+                (grid.positions, grid.spacing_hz)
+            }
+        };
+        let kept = selection.shape();
+        for (axis, what) in [(SNAPSHOTS, "short or odd packets"), (BINS, "empty bins")] {
+            notes.extend((kept[axis] < whole[axis]).then(|| format!("left out {} {what}", whole[axis] - kept[axis])));
+        }
+        let used = |side: usize| selection.kept[side].iter().map(usize::to_string).collect::<Vec<_>>().join(",");
+        notes[0] = format!(
+            "rx {} of {receivers}, tx {} of {transmitters}; {} subcarriers and {} snapshots",
+            used(RX),
+            used(TX),
+            kept[BINS],
+            kept[SNAPSHOTS]
+        );
+        notes.extend(is_folded.then(|| "took its two subbands as two streams".into()));
+        notes.extend(
+            saved
+                .as_ref()
+                .and_then(|saved| saved.snr_db)
+                .map(|snr_db| format!("it was measured at an SNR of {snr_db:.1} dB")),
+        );
+        let mut cleaned = Self { selection, positions, spacing_hz, saved, is_folded, notes };
+        if is_folded {
+            cleaned.fold();
+        }
+        Ok(cleaned)
+    }
+
+    /// Puts the lower and the upper subband on the diagonal of a 2×2 channel, across the whole band.
+    fn fold(&mut self) {
+        let ([snapshots, bins, ..], flat) = (self.selection.shape(), &self.selection);
+        let entry = |k: usize| match k % 4 {
+            corner @ (0 | 3) => flat.entry([k / 2 / bins, k / 4 % (bins / 2) + corner / 3 * bins / 2, 0, 0]),
+            _ => Complex64::ZERO,
+        };
+        let values = (0..snapshots * bins * 2).map(entry).collect();
+        self.selection =
+            Selection::new(Array { shape: vec![snapshots, bins / 2, 2, 2], values, ..Array::default() }, [0, 1, 2, 3]);
+        let middle = ((self.positions[0] + self.positions[bins / 2 - 1]) / 2.0).round();
+        self.positions.iter_mut().for_each(|position| *position -= middle);
+    }
+
+    fn trace(&self, spacing_hz: f64, interval_s: f64, alignment: Option<&Alignment>) -> Result<Trace> {
+        let shape @ [_, _, size, _] = self.selection.shape();
+        // A chain with little gain has little noise too, which the emulator's white noise must not spoil.
+        let noise = |row: usize| {
+            self.saved
+                .as_ref()
+                .filter(|_| !self.is_folded)
+                .map(|saved| saved.noise_variances[self.selection.kept[RX][row]])
+        };
+        let weights: Vec<f64> = (0..size)
+            .map(|row| noise(row).filter(|&noise| noise > 0.0).map_or(1.0, |noise| noise.sqrt().recip()))
+            .collect();
+        let entry = |index: [usize; 4]| {
+            let value = self.selection.entry(index) * weights[index[RX]];
+            let is_turned = |_: &&Alignment| value.is_finite();
+            alignment
+                .filter(is_turned)
+                .map_or(value, |alignment| value * alignment.factor(index, size, self.positions[index[BINS]]))
+        };
+        Ok(Trace::new(shape, size, spacing_hz, interval_s, entry)?.with_positions(self.positions.clone())?)
+    }
+}
