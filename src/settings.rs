@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
 use crate::error::refuse;
-use crate::text::{Unit, choose, parse_quantity};
+use crate::text::{Unit, choose, parse_quantity, warn_if_in_seconds};
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +15,7 @@ enum Kind {
     Choice(&'static [&'static str]),
     Text,
     Path,
+    Paths,
 }
 
 /// One key of a block type. Defaults are written as a user would write them; an empty one leaves the key unset.
@@ -83,6 +84,11 @@ impl Setting {
         Self::new(key, "", Kind::Path, help)
     }
 
+    /// A path, or several with commas between them. A name that exists as it stands is one path.
+    pub const fn paths(key: &'static str, help: &'static str) -> Self {
+        Self::new(key, "", Kind::Paths, help)
+    }
+
     /// The graph does not run while this is unset.
     #[must_use]
     pub const fn required(self) -> Self {
@@ -100,6 +106,7 @@ impl Setting {
             Kind::Choice(names) => names.join(" | "),
             Kind::Text => "text".into(),
             Kind::Path => "a path".into(),
+            Kind::Paths => "a path, or a list".into(),
         }
     }
 
@@ -114,6 +121,7 @@ impl Setting {
                 if !(least..=most).contains(&value) || (whole && value.fract() != 0.0) {
                     refuse!("{text} is not a {}number from {}", if whole { "whole " } else { "" }, self.values());
                 }
+                warn_if_in_seconds(self.key, value, unit);
                 Value::Number(value)
             }
             Kind::Numbers { unit, least, most } => {
@@ -125,13 +133,28 @@ impl Setting {
             }
             Kind::Choice(names) => Value::Text(names[choose("value", text, names)?].into()),
             Kind::Text => Value::Text(text.trim().into()),
-            Kind::Path if text == "-" => Value::Path(text.into()),
-            Kind::Path => Value::Path(match (text.strip_prefix("~/"), std::env::home_dir()) {
-                (Some(rest), Some(home)) => home.join(rest),
-                _ => folder.join(text),
-            }),
+            Kind::Paths if text.contains(',') && !begins_a_name(&resolve(text, folder)) => {
+                Value::Paths(text.split(',').map(|item| resolve(item.trim(), folder)).collect())
+            }
+            Kind::Path | Kind::Paths => Value::Paths(vec![resolve(text, folder)]),
         })
     }
+}
+
+fn resolve(text: &str, folder: &Path) -> PathBuf {
+    match (text.strip_prefix("~/"), std::env::home_dir()) {
+        _ if text == "-" => text.into(),
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => folder.join(text),
+    }
+}
+
+/// Whether `path` exists as it stands or with some ending, as a recording's name does.
+fn begins_a_name(path: &Path) -> bool {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let start = format!("{}.", path.file_name().unwrap_or_default().display());
+    let mut beside = folder.read_dir().into_iter().flatten().flatten();
+    path.exists() || beside.any(|entry| entry.file_name().to_string_lossy().starts_with(&start))
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -140,7 +163,7 @@ enum Value {
     Number(f64),
     Numbers(Vec<f64>),
     Text(String),
-    Path(PathBuf),
+    Paths(Vec<PathBuf>),
 }
 
 impl Display for Value {
@@ -150,7 +173,9 @@ impl Display for Value {
             Self::Number(number) => number.fmt(formatter),
             Self::Numbers(numbers) => numbers.iter().map(f64::to_string).collect::<Vec<_>>().join(",").fmt(formatter),
             Self::Text(text) => text.fmt(formatter),
-            Self::Path(path) => path.display().fmt(formatter),
+            Self::Paths(paths) => {
+                paths.iter().map(|path| path.to_string_lossy()).collect::<Vec<_>>().join(",").fmt(formatter)
+            }
         }
     }
 }
@@ -218,6 +243,11 @@ impl Settings {
 
     /// A [`Setting::path`].
     pub fn path(&self, key: &str) -> Result<&Path> {
-        self.get(key, |value| if let Value::Path(path) = value { Some(path.as_path()) } else { None })
+        self.paths(key).map(|paths| paths[0].as_path())
+    }
+
+    /// A [`Setting::paths`]: at least one.
+    pub fn paths(&self, key: &str) -> Result<&[PathBuf]> {
+        self.get(key, |value| if let Value::Paths(paths) = value { Some(&paths[..]) } else { None })
     }
 }

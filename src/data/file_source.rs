@@ -2,13 +2,12 @@
 
 use std::io::{self, Read};
 use std::path::PathBuf;
-use std::time::Duration;
 
-use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use gcmb_blocks::ofdm::Header;
 
 use crate::link::kit::{BlockType, Counters, Meter, Setting, Unit};
 use crate::link::measurements::Transfer;
+use crate::pipe::{CHUNK, Pipe, is_pipe};
 use crate::transmitter::source::{Content, PORTS, Source, choose_run_id};
 use crate::transport::{Control, StreamSender, WINDOW};
 use crate::{Error, Result, files};
@@ -45,12 +44,9 @@ pub const TYPE: BlockType = BlockType::new(
 )
 .settling(choose_run_id);
 
-const CHUNK: usize = 1 << 16;
-
 enum Reader {
     File(std::fs::File),
-    /// A pipe may keep its reader waiting, so that has a thread of its own.
-    Pipe(Receiver<io::Result<Vec<u8>>>),
+    Pipe(Pipe),
     Ended,
 }
 
@@ -69,37 +65,6 @@ struct FileSource {
     counters: Meter<Counters>,
 }
 
-/// Returns false if the source has gone. It polls, since a worker would need a lock to wake a sender that waits.
-fn hand_over<T>(sender: &Sender<T>, mut item: T) -> bool {
-    loop {
-        match sender.try_send(item) {
-            Err(error) if error.is_full() => item = error.into_inner(),
-            outcome => return outcome.is_ok(),
-        }
-        std::thread::sleep(Duration::from_millis(2));
-    }
-}
-
-fn read_pipe(path: PathBuf) -> Reader {
-    let (sender, receiver) = crossbeam_channel::bounded(16);
-    std::thread::spawn(move || {
-        let copy = || -> io::Result<()> {
-            let mut pipe: Box<dyn Read> =
-                if path.as_os_str() == "-" { Box::new(io::stdin()) } else { Box::new(std::fs::File::open(&path)?) };
-            loop {
-                let mut chunk = vec![0; CHUNK];
-                let length = pipe.read(&mut chunk)?;
-                chunk.truncate(length);
-                if length == 0 || !hand_over(&sender, Ok(chunk)) {
-                    return Ok(());
-                }
-            }
-        };
-        copy().unwrap_or_else(|error| _ = hand_over(&sender, Err(error)));
-    });
-    Reader::Pipe(receiver)
-}
-
 impl FileSource {
     /// Reads until `wanted` bytes wait to be sent, the window is full, or no more is to be had now.
     fn read(&mut self, wanted: usize) -> io::Result<()> {
@@ -107,10 +72,9 @@ impl FileSource {
             let length = match &mut self.reader {
                 Reader::Ended => break,
                 Reader::File(file) => file.read(&mut self.chunk)?,
-                Reader::Pipe(pipe) => match pipe.try_recv() {
-                    Ok(chunk) => chunk?.as_slice().read(&mut self.chunk)?,
-                    Err(TryRecvError::Empty) => break,
-                    Err(TryRecvError::Disconnected) => 0,
+                Reader::Pipe(pipe) => match pipe.next()? {
+                    Some(chunk) => chunk.as_slice().read(&mut self.chunk)?,
+                    None => break,
                 },
             };
             self.hasher.update(&self.chunk[..length]);
@@ -125,10 +89,8 @@ impl FileSource {
 
 impl Content for FileSource {
     fn start(&mut self) -> Result<()> {
-        let is_pipe = self.path.as_os_str() == "-"
-            || self.path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
-        self.reader = if is_pipe {
-            read_pipe(self.path.clone())
+        self.reader = if is_pipe(&self.path) {
+            Reader::Pipe(Pipe::open(self.path.clone()))
         } else {
             let (file, length) = files::open(&self.path)?;
             self.total = Some(length);

@@ -3,17 +3,31 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use gcmb_blocks::Complex32;
+
+use super::datatype::Datatype;
 use super::sigmf::{Description, Writer};
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Input, Link, Port, Progress, ReportLog, Setting, Setup};
-use crate::link::messages::{Csi, Samples};
+use crate::link::kit::{
+    Block, BlockType, Counters, Input, Link, Meter, Port, Progress, ReportLog, Setting, Setup, Taken,
+};
+use crate::link::messages::{Csi, Framed, Samples, Spectrum};
 
 pub const TYPE: BlockType = BlockType::new(
     "recorder",
-    "a tap that writes samples as SigMF, with the link's settings and its CSI reports",
-    &[Port::input::<Samples>("in"), Port::input::<Csi>("csi").listening()],
+    "a tap that writes samples as SigMF, with the link's settings, its CSI reports and an annotation for each frame",
+    &[
+        Port::input::<Samples>("in"),
+        Port::input::<Csi>("csi").listening(),
+        Port::input::<Spectrum>("frames").listening().optional(),
+    ],
     &[
         Setting::path("path", "the recording's name; .sigmf-meta and .sigmf-data are added").required(),
+        Setting::text(
+            "format",
+            "cf32_le",
+            "as the player's: ci8 for hackrf_transfer, ci16_le for UHD ...; integers end at ±1",
+        ),
         Setting::flag("overwrite", "replaces a recording of that name"),
     ],
     build,
@@ -22,6 +36,11 @@ pub const TYPE: BlockType = BlockType::new(
 struct Recorder {
     input: Input<Samples>,
     reports: Input<Csi>,
+    frames: Input<Spectrum>,
+    /// Whether the samples are a transmitter's, which say where their frames are.
+    is_before_channel: bool,
+    datatype: Datatype,
+    counters: Meter<Counters>,
     log: ReportLog,
     path: PathBuf,
     overwrite: bool,
@@ -34,6 +53,10 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     Ok(Box::new(Recorder {
         input: setup.input("in")?,
         reports: setup.input("csi")?,
+        frames: setup.input("frames")?,
+        is_before_channel: false,
+        datatype: Datatype::parse(setup.settings().text("format")?).map_err(|error| error.at("format"))?,
+        counters: setup.counters(),
         log: ReportLog::default(),
         path,
         overwrite,
@@ -54,6 +77,7 @@ impl Block for Recorder {
             settings.entries().map(move |(setting, value)| (format!("{table}.{}", setting.key), value))
         });
         let description = Description {
+            datatype: self.datatype,
             channels: link.format.antennas(),
             sample_rate: link.real_sample_rate(),
             frequency_hz: link.frequency_hz(),
@@ -84,13 +108,39 @@ impl Block for Recorder {
             }
         }
         writer.write_reports(&self.log)?;
-        let Some(samples) = samples else { return Ok(progress) };
-        samples.check(self.link.format.antennas())?;
-        writer.write(&samples.antennas, samples.dropped_before)?;
-        Ok(Progress::Worked)
+        if let Some(samples) = samples {
+            samples.check(self.link.format.antennas())?;
+            if let Some(Framed(header)) = Taken::tags(&samples).get() {
+                self.is_before_channel = true;
+                writer.annotations.add(writer.written, samples.len(), header);
+            }
+            if self.datatype.is_integer() {
+                let is_beyond = |sample: &&Complex32| sample.re.abs().max(sample.im.abs()) > 1.0;
+                self.counters.count(
+                    "samples_clipped_in_recording",
+                    samples.antennas.iter().flatten().filter(is_beyond).count() as u64,
+                );
+            }
+            writer.write(&samples.antennas, samples.dropped_before)?;
+            progress = Progress::Worked;
+        }
+        while let Some(spectrum) = self.frames.take() {
+            if let Some(frame) = spectrum.frame().filter(|_| !self.is_before_channel) {
+                writer.annotations.add(frame.start.max(0) as u64, frame.samples, &frame.header);
+            }
+            progress = Progress::Worked;
+        }
+        Ok(progress)
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.writer.as_mut().map_or(Ok(()), Writer::finish)
+        self.writer.take().map_or(Ok(()), |mut writer| writer.finish())
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        // After a failure, to which this one's error would add nothing.
+        self.finish().ok();
     }
 }

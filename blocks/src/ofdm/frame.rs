@@ -9,6 +9,10 @@ use crate::Matrices;
 pub struct Frame {
     /// The decoded header.
     pub header: Header,
+    /// The place of its first sample among all that the receiver was given.
+    pub start: i64,
+    /// Its length.
+    pub samples: usize,
     /// The payload symbols.
     pub data: Matrices,
     /// N0 in each entry of `data`: the mean, where it is uneven, and without bursts.

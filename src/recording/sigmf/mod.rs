@@ -1,26 +1,69 @@
-//! Recordings in SigMF, and raw sample files.
+//! Recordings in SigMF.
 
-mod datatype;
-mod reader;
-mod recording;
+mod annotations;
+mod archive;
+mod metadata;
 mod writer;
 
 use std::path::{Path, PathBuf};
 
-pub use reader::Reader;
-pub use recording::Recording;
+pub use metadata::Folder;
+#[cfg(fuzzing)]
+pub use metadata::parse;
 pub use writer::{Description, Writer};
+
+use super::contents::Recording;
+use super::place::Place;
+use crate::Result;
+use crate::error::refuse;
+use crate::files::{self, with_suffix};
 
 /// The version of the `gcmb:` metadata.
 const FORMAT_VERSION: u64 = 1;
+const MAX_METADATA_BYTES: u64 = 64 << 20;
 const META: &str = ".sigmf-meta";
 const DATA: &str = ".sigmf-data";
 const REPORTS: &str = ".gcmb-reports";
 const COLLECTION: &str = ".sigmf-collection";
-const ARCHIVE: &str = ".sigmf";
+const ARCHIVES: &[&str] =
+    &[".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".tar", ".tar.gz", ".tgz", ".tar.xz", ".zip"];
 
 /// A recording's name without the ending of one of its two files.
 fn stem(path: &Path) -> PathBuf {
     let is_part = path.extension().is_some_and(|ending| [META, DATA].iter().any(|known| ending == &known[1..]));
     if is_part { path.with_extension("") } else { path.into() }
+}
+
+struct Disk;
+
+impl Folder for Disk {
+    fn text(&self, path: &Path) -> Result<String> {
+        files::read_text(path, MAX_METADATA_BYTES)
+    }
+
+    fn place(&self, path: &Path) -> Result<Place> {
+        Place::file(path)
+    }
+}
+
+/// Opens a recording by its name or by either of its files, a collection, or an archive. `None` is some other file.
+pub fn open(path: &Path) -> Result<Option<Recording>> {
+    let named = |ending: &str| {
+        let has_ending = path.to_string_lossy().ends_with(ending);
+        Some(if has_ending { path.into() } else { with_suffix(&stem(path), ending) }).filter(|path| path.is_file())
+    };
+    let is_collection = path.to_string_lossy().ends_with(COLLECTION);
+    let is_itself = |archive: &PathBuf| archive == path || !path.is_file();
+    let archive = ARCHIVES.iter().filter_map(|ending| named(ending)).find(is_itself);
+    match (named(META).filter(|_| !is_collection), named(COLLECTION), archive) {
+        (Some(meta), ..) => metadata::pair(&Disk, &meta).map(Some),
+        (_, Some(collection), _) => metadata::collection(&Disk, &collection).map(Some),
+        (.., Some(archive)) => archive::open(&archive).map(Some).map_err(|error| error.at(archive.display())),
+        _ if path.is_file() => Ok(None),
+        _ => refuse!(
+            "there is no recording {}: neither it nor {} exists",
+            path.display(),
+            with_suffix(&stem(path), META).display()
+        ),
+    }
 }

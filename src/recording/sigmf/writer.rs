@@ -1,5 +1,6 @@
 //! Writing a recording. The metadata is written first and nothing is buffered, so whatever a killed process leaves is
-//! readable. CSI reports grow in a file of their own, and move into the metadata at the end if they fit.
+//! readable. CSI reports grow in a file of their own, and move into the metadata at the end if they fit. The
+//! annotations are written at the end.
 
 use std::fs::File;
 use std::io::Write;
@@ -9,17 +10,20 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use gcmb_blocks::Complex32;
 use serde_json::{Value, json};
 
+use super::annotations::Annotations;
 use super::{DATA, FORMAT_VERSION, META, REPORTS, stem};
 use crate::Result;
 use crate::error::refuse;
 use crate::files::{self, cannot_write, with_suffix};
 use crate::link::ReportLog;
+use crate::recording::datatype::Datatype;
 
 /// The most bytes of reports that go into the metadata.
 const MAX_EMBEDDED: u64 = 16 << 20;
 
 /// What the metadata says.
 pub struct Description {
+    pub datatype: Datatype,
     pub channels: usize,
     pub sample_rate: f64,
     pub frequency_hz: Option<f64>,
@@ -29,15 +33,18 @@ pub struct Description {
 }
 
 pub struct Writer {
+    pub annotations: Annotations,
+    datatype: Datatype,
     meta_path: PathBuf,
     data_path: PathBuf,
     metadata: Value,
     frequency_hz: Option<f64>,
     data: File,
     reports: Option<(PathBuf, File)>,
-    written: u64,
+    /// Samples.
+    pub written: u64,
     dropped: u64,
-    bytes: Vec<[[u8; 4]; 2]>,
+    bytes: Vec<u8>,
 }
 
 impl Writer {
@@ -54,7 +61,7 @@ impl Writer {
             description.settings.iter().map(|(key, value)| (key.clone(), json!(value))).collect();
         let mut global = json!({
             "core:version": "1.2.0",
-            "core:datatype": "cf32_le",
+            "core:datatype": description.datatype.name,
             "core:num_channels": description.channels,
             "core:sample_rate": description.sample_rate,
             "core:description": description.text,
@@ -71,6 +78,8 @@ impl Writer {
         }
         let metadata = json!({"global": global, "captures": [], "annotations": []});
         let mut writer = Self {
+            annotations: Annotations::default(),
+            datatype: description.datatype,
             meta_path,
             data_path,
             metadata,
@@ -91,16 +100,14 @@ impl Writer {
             self.dropped += dropped_before;
             self.start_capture()?;
         }
-        let count = channels[0].len();
-        self.bytes.resize(count * channels.len(), Default::default());
-        for (channel, samples) in channels.iter().enumerate() {
-            for (bytes, sample) in self.bytes.iter_mut().skip(channel).step_by(channels.len()).zip(samples) {
-                *bytes = [sample.re.to_le_bytes(), sample.im.to_le_bytes()];
-            }
+        let (count, stride) = (channels[0].len(), channels.len() * self.datatype.bytes);
+        self.bytes.resize(count * stride, 0);
+        for (channel, samples) in channels.iter().enumerate().filter(|_| count > 0) {
+            (self.datatype.encode)(samples, stride, &mut self.bytes[channel * self.datatype.bytes..]);
         }
-        if let Err(error) = self.data.write_all(self.bytes.as_flattened().as_flattened()) {
+        if let Err(error) = self.data.write_all(&self.bytes) {
             // Ends the file on a whole sample.
-            self.data.set_len(self.written * 8 * channels.len() as u64).ok();
+            self.data.set_len(self.written * stride as u64).ok();
             return Err(cannot_write(
                 &self.data_path,
                 format_args!("{error}; the first {} samples are kept", self.written),
@@ -121,11 +128,11 @@ impl Writer {
             |(_, file): &mut (PathBuf, File)| file.metadata().is_ok_and(|metadata| metadata.len() <= MAX_EMBEDDED);
         let (Some((path, _)), Some(global)) = (self.reports.take_if(fits), self.metadata["global"].as_object_mut())
         else {
-            return Ok(());
+            return self.write_metadata(true);
         };
         global.shift_remove("gcmb:reports_file");
         global.insert("gcmb:reports".into(), BASE64_STANDARD.encode(files::read(&path, MAX_EMBEDDED)?).into());
-        self.write_metadata()?;
+        self.write_metadata(true)?;
         std::fs::remove_file(&path).map_err(|error| cannot_write(&path, error))
     }
 
@@ -135,10 +142,17 @@ impl Writer {
             capture["core:frequency"] = json!(frequency_hz);
         }
         self.metadata["captures"].as_array_mut().into_iter().for_each(|captures| captures.push(capture.take()));
-        self.write_metadata()
+        self.write_metadata(false)
     }
 
-    fn write_metadata(&self) -> Result<()> {
-        files::replace(&self.meta_path, format!("{:#}\n", self.metadata).as_bytes())
+    fn write_metadata(&self, with_annotations: bool) -> Result<()> {
+        let mut text = format!("{:#}\n", self.metadata);
+        // They come last, and as a `Value` would take twenty times the memory.
+        if let Some(end) = text.rfind(']').filter(|_| with_annotations && !self.annotations.is_empty()) {
+            text.truncate(end);
+            self.annotations.write(self.written, &mut text);
+            text += "\n  ]\n}\n";
+        }
+        files::replace(&self.meta_path, text.as_bytes())
     }
 }

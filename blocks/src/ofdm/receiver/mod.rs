@@ -183,7 +183,8 @@ impl Receiver {
             }
             // Only an offset that held up is tried first on the next frame. A garbled frame can suggest any.
             self.clock_offset = if has_slipped || frame.is_told { 0.0 } else { location.clock_offset };
-            frame.header = header;
+            (frame.header, frame.start) = (header, location.start);
+            frame.samples = self.format.samples_with(header.data_symbols.into());
             match &mut self.corrections {
                 Some(corrections) => corrections.accept(&mut self.demodulator, location, frame),
                 None => frame.noise_floor = frame.noise_variance,
