@@ -3,11 +3,11 @@
 use gcmb_blocks::channel::{Emulator, Model};
 use gcmb_blocks::ofdm::Layout;
 
-use super::settings::{SETTINGS, channel_settings, front_end};
+use super::settings::{SETTINGS, channel_settings, draws, front_end};
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{Block, BlockType, Input, Knob, Output, Port, Progress, Setup};
-use crate::link::messages::Samples;
+use crate::link::messages::{Framed, Samples};
 
 pub const TYPE: BlockType = BlockType::new(
     "channel_emulator",
@@ -18,6 +18,7 @@ pub const TYPE: BlockType = BlockType::new(
 )
 .settling(|settings, _, link| {
     (link.is_emulated, link.full_scale) = (true, front_end(settings)?.full_scale());
+    link.schedule.draws = draws(settings, link)?.or(link.schedule.draws);
     Ok(())
 });
 
@@ -36,7 +37,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     if tells_truth && format.layout() == Layout::MixedSubbands {
         refuse!("link.csi=perfect cannot tell the mixing of link.layout=mixed-subbands");
     }
-    let settings = channel_settings(setup.settings(), format.antennas(), setup.sample_rate())?;
+    let settings = channel_settings(setup.settings(), setup.link())?;
     if tells_truth && settings.flaws.reshape_the_signal() {
         refuse!("link.csi=perfect cannot tell the receiver of rx_gains_db, rx_iq_skews, droop_db, swap_iq or a preset");
     }
@@ -55,7 +56,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 
 impl Block for ChannelEmulator {
     fn work(&mut self) -> Result<Progress> {
-        self.output.relay(&mut self.input, |sent, received| {
+        self.output.relay_tagged(&mut self.input, |sent, received, tags| {
+            tags.remove::<Framed>();
             sent.check(self.antennas)?;
             self.emulator.set_snr_db(self.snr_db.get());
             self.doppler_hz.as_ref().map_or(Ok(()), |knob| self.emulator.set_doppler_hz(knob.get()))?;

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use gcmb_blocks::channel::{ChannelSettings, Flaws, Model};
 
 use crate::error::refuse;
-use crate::link::kit::{Setting, Settings, Unit};
-use crate::{Result, npy};
+use crate::link::kit::{Link, Setting, Settings, Unit};
+use crate::{Result, trace};
 
+/// The share of the sample rate that the signal covers.
+const OCCUPIED: f64 = 52.0 / 64.0;
 const LEVELS: (f64, f64) = (-100.0, 40.0);
 const OFFSETS: (f64, f64) = (-5e9, 5e9);
 
@@ -29,11 +31,30 @@ pub const SETTINGS: &[Setting] = &[
     ),
     Setting::number("delay_spread_ns", "50", Unit::Nanoseconds, (0.0, 1e6), "the RMS delay spread of a TDL model"),
     Setting::count("hold_frames", "0", (0, u32::MAX), "0 fades continuously; n draws a static channel every n frames"),
+    Setting::count(
+        "draw_frames",
+        "",
+        (0, 1_000_000),
+        "counts n frames on each of many independent channels, once the loop has closed on it; unset is 0, and in a sweep 1",
+    ),
     Setting::number("tx_correlation", "0", Unit::None, (0.0, 1.0), "of neighbouring transmit antennas"),
     Setting::number("rx_correlation", "0", Unit::None, (0.0, 1.0), "of neighbouring receive antennas"),
-    Setting::path("trace", "for the trace model: a complex .npy shaped [snapshots, subcarriers, rx, tx]"),
-    Setting::number("trace_spacing_hz", "312.5k", Unit::Hertz, (1.0, 1e9), "between the trace's subcarriers"),
-    Setting::number("trace_interval_ms", "2", Unit::Milliseconds, (1e-3, 1e9), "between the trace's snapshots"),
+    Setting::path("trace", "a measured channel to play: a complex array in a .npy, .npz or .mat file"),
+    Setting::text("trace_axes", "", "the trace's axes, such as snapshots,subcarriers,rx,tx; unset goes by their looks"),
+    Setting::number(
+        "trace_spacing_hz",
+        "",
+        Unit::Hertz,
+        (1.0, 1e9),
+        "between the trace's subcarriers; unset is the file's own, or 312.5k",
+    ),
+    Setting::number(
+        "trace_interval_ms",
+        "",
+        Unit::Milliseconds,
+        (1e-3, 1e9),
+        "between the trace's snapshots; unset is the file's own, or 2",
+    ),
     Setting::count(
         "delay_samples",
         "",
@@ -41,7 +62,13 @@ pub const SETTINGS: &[Setting] = &[
         "the signal's delay, whose whole frames age the feedback too; unset draws up to 500",
     ),
     Setting::number("clock_ppm", "0", Unit::Ppm, (-200.0, 200.0), "the oscillator error, on carrier and sample clock"),
-    Setting::number("carrier_hz", "2.45G", Unit::Hertz, (0.0, 1e12), "turns clock_ppm into a carrier offset"),
+    Setting::number(
+        "carrier_hz",
+        "2.45G",
+        Unit::Hertz,
+        (0.0, 1e12),
+        "turns clock_ppm into a carrier offset; link.frequency_hz takes the place of this default",
+    ),
     Setting::number("dc_offset", "0", Unit::None, (0.0, 10.0), "as a share of full scale; each antenna sends 0.2 RMS"),
     Setting::number("iq_gain_db", "0", Unit::Decibels, (-20.0, 20.0), "the gain on Q over that on I"),
     Setting::number("iq_phase_deg", "0", Unit::Degrees, (-45.0, 45.0), "the error in the angle between I and Q"),
@@ -142,8 +169,20 @@ pub fn front_end(settings: &Settings) -> Result<ChannelSettings> {
     Ok(channel)
 }
 
-pub fn channel_settings(settings: &Settings, antennas: usize, sample_rate: f64) -> Result<ChannelSettings> {
-    let mut channel = front_end(settings)?;
+/// The frames that close the loop on each draw, and the rounds that are then counted.
+pub fn draws(settings: &Settings, link: &Link) -> Result<Option<(u64, u64)>> {
+    let Some(rounds) = settings.count("draw_frames").ok().filter(|&rounds| rounds > 0) else { return Ok(None) };
+    if settings.count("hold_frames")? > 0 {
+        refuse!("draw_frames and hold_frames both draw channels: set one to 0, and for still ones doppler_hz=0");
+    }
+    let on_the_way = (settings.count("delay_samples").unwrap_or(500) + 64) / link.format.frame_samples();
+    // So many reports are all lost once in a hundred times.
+    let repeats = if link.feedback_loss < 1.0 { (0.01f64.ln() / link.feedback_loss.ln()).ceil() as u64 } else { 0 };
+    Ok(Some((link.feedback_delay + on_the_way as u64 + repeats.min(link.feedback_timeout), rounds as u64)))
+}
+
+pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSettings> {
+    let (mut channel, antennas, sample_rate) = (front_end(settings)?, link.format.antennas(), link.sample_rate);
     for (field, key) in [
         (&mut channel.snr_db, "snr_db"),
         (&mut channel.doppler_hz, "doppler_hz"),
@@ -151,7 +190,6 @@ pub fn channel_settings(settings: &Settings, antennas: usize, sample_rate: f64) 
         (&mut channel.tx_correlation, "tx_correlation"),
         (&mut channel.rx_correlation, "rx_correlation"),
         (&mut channel.clock_ppm, "clock_ppm"),
-        (&mut channel.carrier_hz, "carrier_hz"),
         (&mut channel.dc_offset, "dc_offset"),
         (&mut channel.iq_gain_db, "iq_gain_db"),
         (&mut channel.iq_phase_deg, "iq_phase_deg"),
@@ -161,18 +199,29 @@ pub fn channel_settings(settings: &Settings, antennas: usize, sample_rate: f64) 
     }
     channel.model = settings.parsed("model")?;
     channel.hold_frames = settings.count("hold_frames")? as u64;
+    channel.jump_frames =
+        link.schedule.period().filter(|_| settings.count("draw_frames").is_ok_and(|rounds| rounds > 0)).unwrap_or(0);
+    channel.carrier_hz = match settings.number("carrier_hz")? {
+        usual if usual == channel.carrier_hz => link.frequency_hz().unwrap_or(usual),
+        own => own,
+    };
+    if let Some(link_hz) = link.frequency_hz().filter(|&hz| hz != channel.carrier_hz) {
+        tracing::warn!(
+            "the emulator goes by its carrier_hz of {}, and not by link.frequency_hz of {link_hz}",
+            channel.carrier_hz
+        );
+    }
     channel.delay_samples = settings.count("delay_samples").ok();
     if settings.text("preset")? == "cheap-boards" {
         channel.flaws = Flaws::cheap_boards(sample_rate);
     }
     set_flaws(settings, antennas, sample_rate, &mut channel.flaws)?;
-    if let Ok(path) = settings.path("trace") {
-        if channel.model != Model::Trace {
+    if settings.path("trace").is_ok() {
+        if ![Model::Trace, Model::default()].contains(&channel.model) {
             refuse!("a trace is given, but the model is {}: set model to trace", channel.model);
         }
-        let (spacing_hz, interval_s) =
-            (settings.number("trace_spacing_hz")?, settings.number("trace_interval_ms")? / 1e3);
-        channel.trace = Some(Arc::new(npy::read_trace(path, antennas, spacing_hz, interval_s)?));
+        channel.model = Model::Trace;
+        channel.trace = Some(Arc::new(trace::for_emulator(settings, antennas, OCCUPIED * sample_rate)?));
     }
     Ok(channel)
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use gcmb_blocks::beamform::{Precoder, ReportFormat, ReportHeader, Svd};
 use gcmb_blocks::code::Scheme;
 use gcmb_blocks::ofdm::{Frame, Header};
+use gcmb_blocks::rate::Mode;
 
 use super::measurements::Reported;
 use super::messages::{CSI, DerivedReports};
@@ -17,24 +18,35 @@ const MAX_HISTORY_BYTES: usize = 1 << 30;
 
 /// Writes the report on a frame.
 #[derive(Clone, Copy, Debug)]
-pub struct Reporter(ReportFormat);
+pub struct Reporter {
+    format: ReportFormat,
+    /// Whether open-loop frames get one too, for the frames of other schemes between them.
+    is_on_every_frame: bool,
+}
 
 impl Reporter {
     /// Its reports have this format, and from the first `adaptive` frame on the ratios too.
     pub fn new(format: ReportFormat) -> Self {
-        Self(format)
+        Self { format, is_on_every_frame: false }
+    }
+
+    fn for_turns(format: ReportFormat, turns: &[Mode]) -> Self {
+        let has = |test: fn(Scheme) -> bool| turns.iter().any(|mode| test(mode.code.scheme()));
+        let format = if has(|scheme| scheme == Scheme::Adaptive) { format.with_ratios() } else { format };
+        Self { format, is_on_every_frame: has(Scheme::is_beamformed) }
     }
 
     /// Replaces `report` and returns true, unless the frame's scheme takes no feedback.
     pub fn write(&mut self, frame: &Frame, svd: &Svd, report: &mut Vec<u8>) -> bool {
         let (header, scheme) = (&frame.header, frame.header.mode.code.scheme());
         if scheme == Scheme::Adaptive {
-            self.0 = self.0.with_ratios();
+            self.format = self.format.with_ratios();
         }
-        if scheme.is_beamformed() {
-            self.0.write(svd, frame.noise_variance, header.run_id, header.sequence, report);
+        let is_wanted = scheme.is_beamformed() || self.is_on_every_frame;
+        if is_wanted {
+            self.format.write(svd, frame.noise_variance, header.run_id, header.sequence, report);
         }
-        scheme.is_beamformed()
+        is_wanted
     }
 }
 
@@ -100,7 +112,7 @@ impl CsiReports {
         let stored = if let PastReports::Stored(stored) = &link.past_reports { Some(stored.clone()) } else { None };
         Ok(Self {
             return_path: ReturnPath::new(setup, port)?,
-            reporter: Reporter::new(link.report_format),
+            reporter: Reporter::for_turns(link.report_format, &link.schedule.turns),
             report: Vec::with_capacity(bytes),
             history: History { reports: (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect(), stored },
             is_live: !link.is_replay(),

@@ -69,7 +69,7 @@ impl<const KIND: u8> ReturnPath<KIND> {
     pub fn send(&mut self, tags: &Tags, report: Option<&[u8]>) {
         // Behind a block that passes no tags on, each message stands for one frame time.
         let chunk = self.clock.map_or(0, |clock| clock.chunk + 1);
-        let counted = Clock { chunk, is_last: true, samples: (chunk + 1) * self.frame_samples };
+        let counted = Clock { chunk, is_last: true, samples: (chunk + 1) * self.frame_samples, dropped: 0 };
         let clock = *self.clock.insert(tags.get().copied().unwrap_or(counted));
         let report = report.filter(|_| self.random.uniform() >= self.loss && self.is_on());
         if report.is_none() && !self.is_in_lockstep {
@@ -113,7 +113,7 @@ impl<const KIND: u8> FeedbackInput<KIND> {
         let mut progress = Progress::Idle;
         while let Some(message) = self.input.take() {
             progress = Progress::Worked;
-            let untagged = Clock { chunk: self.chunks_heard, is_last: true, samples: 0 };
+            let untagged = Clock { chunk: self.chunks_heard, is_last: true, ..Clock::default() };
             let clock = Taken::tags(&message).get().copied().unwrap_or(untagged);
             self.chunks_heard = clock.chunk + u64::from(clock.is_last);
             if message.bytes.is_empty() {

@@ -11,6 +11,7 @@ use gcmb_blocks::ofdm::{Frame, Impairments, InputLevel};
 use gcmb_blocks::rate::Mode;
 use gcmb_blocks::{Complex32, MAX_ANTENNAS, Matrices};
 
+use super::messages::{Estimate, FrameCount, Quality};
 use crate::runtime::Measurement;
 pub use crate::stats::ErrorHistory;
 
@@ -25,9 +26,11 @@ const OCTAVES: usize = 26;
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Sent {
-    /// Frames.
+    /// Frames that count.
     pub frames: u64,
-    /// Their samples on each antenna.
+    /// Those that only closed the loop on a new draw of the channel.
+    pub uncounted: u64,
+    /// The samples of all, on each antenna.
     pub samples: u64,
     /// Of the latest.
     pub mode: Mode,
@@ -94,12 +97,15 @@ pub struct Sounded {
     /// λ1²/N0 and λ2²/N0 of some subcarriers of the latest frames: a ring.
     pub(crate) recent_snrs: [[f32; 2]; RECENT_FRAMES],
     /// The sum of the error vector's power over frames, and those frames.
-    error_vector: (f64, u64),
+    pub(crate) error_vector: (f64, u64),
+    /// Sums over closed-loop frames of the first beam's share of the power beyond an even one, and of the most that this
+    /// could be; and those frames.
+    pub(crate) beam_gains: (f64, f64, f64),
 }
 
 impl Default for Sounded {
     fn default() -> Self {
-        let (signal_power, noise_power, path_powers, singular_values, error_vector) = Default::default();
+        let (signal_power, noise_power, path_powers, singular_values, error_vector, beam_gains) = Default::default();
         Self {
             signal_power,
             noise_power,
@@ -107,6 +113,7 @@ impl Default for Sounded {
             singular_values,
             recent_snrs: [[0.0; 2]; RECENT_FRAMES],
             error_vector,
+            beam_gains,
         }
     }
 }
@@ -114,9 +121,9 @@ impl Default for Sounded {
 impl Sounded {
     /// Takes a frame, the `channel` that was estimated for it, and the SVD that is fed back.
     pub fn note(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
-        let (size, at_antenna) = (frame.data.rows(), f64::from(frame.gain).powi(-2));
-        self.signal_power += f64::from(channel.mean_power()) * size as f64 * at_antenna;
-        self.noise_power += f64::from(frame.noise_floor) * at_antenna;
+        let (size, quality) = (frame.data.rows(), Quality::of(frame, channel));
+        self.signal_power += quality.signal_power;
+        self.noise_power += quality.noise_power;
         let values = |carrier: usize| [0, 1].map(|stream| svd.singular_value(carrier, stream));
         let step = channel.carriers() / SHOWN;
         self.singular_values = Some(std::array::from_fn(|k| values(k * step).map(|value| value / frame.gain)));
@@ -133,6 +140,28 @@ impl Sounded {
             self.path_powers[1][row] +=
                 power * f64::from(frame.noise_variance / frame.noise_at(carrier, row).max(1e-20));
         }
+    }
+
+    /// Takes an `estimate` and the `svd` of its channel, to see how well the beams that the frame took fit that.
+    pub fn note_beams(&mut self, estimate: &Estimate, svd: &Svd) {
+        let Some(header) = estimate.header.filter(|header| header.report_age > 0) else { return };
+        let (channel, size) = (&estimate.channel, estimate.channel.rows());
+        let carrier = header.sequence as usize * 19 % channel.carriers();
+        let beyond_even =
+            |power: &dyn Fn(usize) -> f32| f64::from(power(0) / (0..size).map(power).sum::<f32>()) - 1.0 / size as f64;
+        let got = beyond_even(&|beam| (0..size).map(|row| channel.get(carrier, row, beam).norm_sqr()).sum());
+        let best = beyond_even(&|beam| svd.singular_value(carrier, beam).powi(2));
+        if (got + best).is_finite() {
+            self.beam_gains = (self.beam_gains.0 + got, self.beam_gains.1 + best, self.beam_gains.2 + 1.0);
+        }
+    }
+
+    /// The share of beamforming's gain that the frames since `before` got: 1 on the right beams, and 0 on unrelated ones.
+    /// `None` if they are few, or all beams are about as good.
+    pub fn beam_match_since(&self, before: &Self) -> Option<f64> {
+        let (now, before) = (self.beam_gains, before.beam_gains);
+        let (got, best, frames) = (now.0 - before.0, now.1 - before.1, now.2 - before.2);
+        (frames >= 30.0 && best > 0.2 * frames).then(|| (got / best).clamp(0.0, 1.0))
     }
 
     /// Takes the error vector's `power` in a frame that stands for so many `frames`.
@@ -212,6 +241,17 @@ pub struct Counted {
     pub raw_errors: ErrorHistory,
     /// From the source to the counter.
     pub latencies: Latencies,
+}
+
+impl Counted {
+    /// Takes a frame that came.
+    pub fn add(&mut self, frame: &FrameCount) {
+        self.frames_spanned += 1;
+        self.frames_received += 1;
+        self.frame_errors += u64::from(!frame.is_intact);
+        frame.errors.into_iter().for_each(|(bits, errors)| self.errors.add(bits, errors));
+        frame.raw_errors.into_iter().for_each(|(bits, errors)| self.raw_errors.add(bits, errors));
+    }
 }
 
 /// A histogram of times.

@@ -1,12 +1,12 @@
 //! What the built-in blocks send each other, in the order of the link. Each message is one frame, or a chunk of samples.
 //!
-//! [`Clock`], [`StreamSnrs`] and [`DerivedReports`] are tags: they travel with the messages, and
-//! [`Output::relay`](crate::graph::Output::relay) passes them on.
+//! [`Framed`], [`Clock`], [`Quality`], [`StreamSnrs`], [`DerivedReports`] and a decoder's [`Effort`] are tags: they travel with
+//! the messages, and [`Output::relay`](crate::graph::Output::relay) passes them on.
 
 use std::time::Instant;
 
 use gcmb_blocks::beamform::{Course, Svd};
-use gcmb_blocks::detect::Observation;
+use gcmb_blocks::detect::{Effort, Observation};
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
 use gcmb_blocks::{Complex32, Matrices};
 
@@ -94,6 +94,12 @@ impl Samples {
     }
 }
 
+/// Marks samples that are just one frame, as the modulator made it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Framed(pub Header);
+
+impl Tag for Framed {}
+
 /// The receiver's clock. Every chunk of samples yields at least one message all the way down the receiver, with a frame
 /// or without, so that a lost frame cannot hold up the feedback loop.
 #[derive(Clone, Copy, Debug, Default)]
@@ -104,9 +110,55 @@ pub struct Clock {
     pub is_last: bool,
     /// Samples received up to its end.
     pub samples: u64,
+    /// Those that a radio is known to have dropped among them.
+    pub dropped: u64,
 }
 
 impl Tag for Clock {}
+
+/// What the receiver measured of one frame. An [`Estimate`] adds it as it is sent.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Quality {
+    /// The place of its first sample among those received.
+    pub start: i64,
+    /// The factor by which its samples were scaled.
+    pub gain: f32,
+    /// Σ|H|²/S at the antennas.
+    pub signal_power: f64,
+    /// N0 there. It is rough, and meant for averaging.
+    pub noise_power: f64,
+    /// The same with all else that the frame's head shows, which is steadier.
+    pub disturbance: f64,
+    /// In turns a sample.
+    pub carrier_offset: f32,
+    /// 1e-6 for each ppm.
+    pub clock_offset: f32,
+    /// Its power over the signal's, if it was measured on this frame.
+    pub error_vector: Option<f32>,
+}
+
+impl Quality {
+    /// Of a `frame` with this `channel`.
+    pub fn of(frame: &Frame, channel: &Matrices) -> Self {
+        let (&Frame { start, gain, carrier_offset, clock_offset, .. }, at_antenna) =
+            (frame, f64::from(frame.gain).powi(-2));
+        Self {
+            start,
+            gain,
+            signal_power: f64::from(channel.mean_power()) * frame.data.rows() as f64 * at_antenna,
+            noise_power: f64::from(frame.noise_floor) * at_antenna,
+            disturbance: f64::from(frame.noise_variance) * at_antenna,
+            carrier_offset,
+            clock_offset,
+            error_vector: None,
+        }
+    }
+}
+
+impl Tag for Quality {}
+
+impl Tag for Effort {}
 
 /// λ²/N0 by subcarrier, then stream, from which the receiver chooses a rate. An [`Estimate`] adds it as it is sent.
 #[derive(Debug, Default)]
@@ -168,14 +220,17 @@ pub struct Estimate {
     pub unprecoded: Matrices,
     /// N0 before whitening, by subcarrier, then receive antenna.
     pub noise_variances: Vec<f32>,
+    /// The frame's level and offsets.
+    pub quality: Quality,
 }
 
 impl Estimate {
-    /// Fills `unprecoded`, `noise_variances` and `stream_snrs` from a `frame`, its `channel` H and the `svd` of that.
-    /// Call it once the other fields are filled.
+    /// Fills `unprecoded`, `noise_variances`, `quality` and `stream_snrs` from a `frame`, its `channel` H and the `svd` of
+    /// that. Call it once the other fields are filled.
     pub fn describe_channel(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
         let places = (0..channel.carriers()).flat_map(|carrier| (0..channel.rows()).map(move |row| (carrier, row)));
         let per_noise = self.observation().noise_variance.max(1e-9).recip();
+        self.quality = Quality::of(frame, channel);
         self.unprecoded.copy_from(channel);
         self.noise_variances.clear();
         self.stream_snrs.clear();
@@ -223,6 +278,48 @@ pub struct Payload {
     pub raw_bytes: Vec<u8>,
 }
 
+/// A received frame, as it was counted.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct FrameCount {
+    /// What it said about itself.
+    pub header: Header,
+    /// The bits of its test pattern and the wrong ones, after FEC.
+    pub errors: Option<(u64, u64)>,
+    /// The same before FEC.
+    pub raw_errors: Option<(u64, u64)>,
+    /// Whether its payload was right.
+    pub is_intact: bool,
+    /// Signal time from the first sample received to its start.
+    pub time_s: f64,
+    /// What the receiver measured.
+    pub quality: Quality,
+    /// What the detector did.
+    pub effort: Effort,
+}
+
+/// What became of some frames.
+#[derive(Clone, Copy, Debug)]
+pub enum Outcome {
+    /// One came.
+    Received(FrameCount),
+    /// They did not.
+    Lost {
+        /// The sequence number from which on they are missing.
+        first: u32,
+        /// How many of the frames that count.
+        frames: u64,
+    },
+}
+
+/// An error counter's findings, in the order of the frames. Every frame that counts is in one.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Tally {
+    /// Those since the last message.
+    pub outcomes: Vec<Outcome>,
+}
+
 /// A report on its way back to the transmitter. Without bytes it only marks time.
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -266,6 +363,7 @@ impl Message for Estimate {
 
     fn tag(&self, tags: &mut Tags) {
         tags.set::<StreamSnrs>().0.clone_from(&self.stream_snrs);
+        *tags.set() = self.quality;
     }
 }
 
@@ -288,5 +386,6 @@ name_messages!(
     Samples = "samples",
     Spectrum = "spectrum",
     Decisions = "decisions",
-    Payload = "payload"
+    Payload = "payload",
+    Tally = "tally"
 );

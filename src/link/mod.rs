@@ -9,11 +9,12 @@ pub mod messages;
 mod options;
 mod pacer;
 mod reports;
+mod schedule;
 mod settings;
 mod setup;
 
 pub use feedback::FEEDBACK_OFF;
-pub use kit::{BlockType, Link, PastReports, ReportLog, ReturnPath, Setup, StoredReports};
+pub use kit::{BlockType, Link, PastReports, ReportLog, ReturnPath, Schedule, Setup, StoredReports};
 pub use options::RunOptions;
 pub use settings::{FEEDBACK_SETTINGS, LINK_SETTINGS};
 pub use setup::block_seed;
@@ -25,6 +26,7 @@ pub mod kit {
     pub use super::feedback::{FeedbackInput, ReturnPath};
     pub use super::pacer::Pacer;
     pub use super::reports::{ReportLog, StoredReports};
+    pub use super::schedule::Schedule;
     pub use super::settings::{Link, PastReports};
     pub use super::setup::Setup;
     pub use crate::runtime::{

@@ -1,5 +1,6 @@
 //! The `[link]` and `[feedback]` tables.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use gcmb_blocks::beamform::{AngleBits, ReportFormat};
@@ -7,10 +8,10 @@ use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
-use gcmb_blocks::ofdm::{Format, Layout};
+use gcmb_blocks::ofdm::{Format, Header, Layout};
 use gcmb_blocks::rate::Mode;
 
-use super::{RunOptions, StoredReports};
+use super::{RunOptions, Schedule, StoredReports};
 use crate::Result;
 use crate::runtime::Pace;
 use crate::settings::{Setting, Settings};
@@ -62,13 +63,7 @@ pub const LINK_SETTINGS: &[Setting] = &[
         (10, 7710),
         "OFDM symbols in a frame, overhead included; at most 524,288 samples",
     ),
-    Setting::number(
-        "frequency_hz",
-        "",
-        Unit::Hertz,
-        (1e3, 1e12),
-        "the radios' carrier; nothing is transmitted without it",
-    ),
+    Setting::number("frequency_hz", "", Unit::Hertz, (1e3, 1e12), "the carrier; radios transmit nothing without it"),
 ];
 
 pub const FEEDBACK_SETTINGS: &[Setting] = &[
@@ -129,6 +124,8 @@ pub struct Link {
     pub pace: Pace,
     /// Settled by a source: the run id in its headers. `None` if the transmitter is elsewhere.
     pub own_run_id: Option<u16>,
+    /// Settled by a source, an emulator and a sweep.
+    pub schedule: Schedule,
     /// Settled by a player.
     pub past_reports: PastReports,
     /// Settled by an emulator: that the true channel can be told.
@@ -139,6 +136,8 @@ pub struct Link {
     pub is_delivery_judged: bool,
     /// The two tables as they were resolved.
     pub(crate) tables: [(&'static str, Settings); 2],
+    /// Every `TABLE.KEY` of the whole flowgraph that is set, and its edges.
+    pub(crate) resolved: (BTreeMap<String, String>, Vec<String>),
     coerced_rate: OnceLock<f64>,
 }
 
@@ -182,6 +181,8 @@ impl Link {
             options: RunOptions::default(),
             pace: Pace::Graph,
             own_run_id: None,
+            schedule: Schedule::default(),
+            resolved: Default::default(),
             past_reports: PastReports::Live,
             is_emulated: false,
             full_scale: 1.0,
@@ -194,6 +195,11 @@ impl Link {
     /// The frames that cover `seconds` of signal.
     pub fn frames_in(&self, seconds: f64) -> u64 {
         (seconds * (self.sample_rate / self.format.frame_samples() as f64)).ceil() as u64
+    }
+
+    /// Whether a frame of this link's own only closes the loop on a new draw of the channel, and is not counted.
+    pub fn is_warming_up(&self, header: &Header) -> bool {
+        self.own_run_id == Some(header.run_id) && !self.schedule.counts(header.sequence)
     }
 
     /// Whether only the graph paces the blocks, so that feedback can be delayed by an exact number of frames.

@@ -1,5 +1,5 @@
 //! Counts frames and bit errors. It regenerates the PRBS from each header, and hears from the transmitter only
-//! when each frame left, for the latency.
+//! when each frame left, for the latency and for the frames that are lost at the end.
 
 use std::sync::Arc;
 
@@ -7,94 +7,64 @@ use gcmb_blocks::fec::{CodeRate, PacketCodec};
 use gcmb_blocks::modulation::{count_bit_errors, fill_prbs};
 use gcmb_blocks::ofdm::Header;
 
+use super::numbering::Numbering;
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Counters, Input, Link, Meter, Port, Progress, Setup, Stop};
+use crate::link::kit::{Block, BlockType, Input, Link, Meter, Output, Port, Progress, Setup, Stop, Taken};
 use crate::link::measurements::{Counted, Delivered};
-use crate::link::messages::{Departure, Payload, frames_between};
+use crate::link::messages::{Clock, Departure, FrameCount, Outcome, Payload, Tally};
 
 pub const TYPE: BlockType = BlockType::new(
     "ber_counter",
     "counts lost frames and wrong bits, before and after FEC",
-    &[Port::input::<Payload>("in"), Port::input::<Departure>("sent").listening()],
+    &[Port::input::<Payload>("in"), Port::input::<Departure>("sent").listening(), Port::output::<Tally>("out")],
     &[],
     build,
 );
 
-/// A radio's stale buffer repeats some old frames. More in a row than this are a new run with the old one's id.
-const MOST_REPEATS: u32 = 100;
 /// The frames whose departure is remembered.
 const TIMED_FRAMES: usize = 512;
 
 struct BerCounter {
     input: Input<Payload>,
     sent: Input<Departure>,
+    output: Output<Tally>,
     /// By sequence number.
     departures: Vec<Departure>,
-    last: Option<Header>,
-    spanned: u64,
-    repeats: u32,
+    last_sent: Option<u32>,
+    numbering: Numbering,
+    /// `--frames`, unless this link's own source sees to it.
+    limit: u64,
     expected: Vec<u8>,
     encoded: Vec<u8>,
     codec: PacketCodec,
     counted: Meter<Counted>,
     delivered: Meter<Delivered>,
-    counters: Meter<Counters>,
     stop: Stop,
     link: Arc<Link>,
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let (last, spanned, repeats, expected, encoded, codec) = Default::default();
+    let ((expected, encoded, codec), link) = (Default::default(), setup.link());
     Ok(Box::new(BerCounter {
         input: setup.input("in")?,
         sent: setup.input("sent")?,
+        output: setup.output("out")?,
         departures: vec![Departure::default(); TIMED_FRAMES],
-        last,
-        spanned,
-        repeats,
+        last_sent: None,
+        numbering: Numbering::new(link.clone(), setup.counters()),
+        limit: link.options.frames.filter(|_| link.own_run_id.is_none()).unwrap_or(u64::MAX),
         expected,
         encoded,
         codec,
         counted: setup.meter(Counted::default()),
         delivered: setup.meter(Delivered::default()),
-        counters: setup.counters(),
         stop: setup.stop(),
-        link: setup.link().clone(),
+        link: link.clone(),
     }))
 }
 
 impl BerCounter {
-    /// Moves the span of sequence numbers on to `header`. Returns whether its frame belongs to this run's count.
-    fn admit(&mut self, header: &Header) -> bool {
-        let own_run_id = self.link.own_run_id;
-        if own_run_id.is_some_and(|own| own != header.run_id) {
-            self.counters.count("frames_of_another_transmitter", 1);
-            return false;
-        }
-        let same_run = self.last.filter(|last| last.run_id == header.run_id);
-        self.spanned += match same_run.map(|last| frames_between(last.sequence, header.sequence)) {
-            Some(step @ 1..) => step as u64,
-            Some(_) if self.repeats < MOST_REPEATS || own_run_id.is_some() => {
-                self.repeats += 1;
-                self.counters.count("frames_repeated", 1);
-                return false;
-            }
-            _ => {
-                self.counters.count("transmitter_restarts", self.last.is_some().into());
-                1
-            }
-        };
-        (self.last, self.repeats) = (Some(*header), 0);
-        let limit = self.link.options.frames.filter(|_| own_run_id.is_none()).unwrap_or(u64::MAX);
-        if self.spanned >= limit {
-            self.counted.update(|counted| counted.frames_spanned = limit);
-            self.stop.request();
-        }
-        self.spanned <= limit
-    }
-
-    fn count(&mut self, header: &Header, payload: &Payload) {
-        let bits = 8 * payload.bytes.len() as u64;
+    fn compare(&mut self, header: Header, payload: &Taken<Payload>) -> FrameCount {
         let (sent, errors) = if header.carries_data {
             (payload.crc_holds.filter(|&holds| holds).map(|_| &payload.bytes), None)
         } else {
@@ -106,39 +76,74 @@ impl BerCounter {
             self.codec.encode(header.mode.rate, header.seed(), sent, 8 * payload.raw_bytes.len(), &mut self.encoded);
             count_bit_errors(&self.encoded, &payload.raw_bytes)
         });
-        let intact = errors.unwrap_or(0) == 0 && payload.crc_holds.unwrap_or(true);
+        let (tags, mut frame) = (Taken::tags(payload), FrameCount::default());
+        frame.header = header;
+        frame.errors = errors.map(|errors| (8 * payload.bytes.len() as u64, errors));
+        frame.raw_errors = raw_errors.map(|errors| (8 * payload.raw_bytes.len() as u64, errors));
+        frame.is_intact = errors.unwrap_or(0) == 0 && payload.crc_holds.unwrap_or(true);
+        (frame.quality, frame.effort) =
+            (tags.get().copied().unwrap_or_default(), tags.get().copied().unwrap_or_default());
+        let dropped = tags.get().map_or(0, |clock: &Clock| clock.dropped);
+        frame.time_s = (frame.quality.start.max(0) as f64 + dropped as f64) / self.link.real_sample_rate();
+        frame
+    }
 
-        let departure = self.departures[header.sequence as usize % TIMED_FRAMES];
-        let departed = departure.time.filter(|_| departure.sequence == header.sequence);
+    /// Adds up what has become clear, as far as the limit, and passes it on.
+    fn settle(&mut self) {
+        let (outcomes, mut good_bits) = (&mut self.numbering.outcomes, 0);
         self.counted.update(|counted| {
-            departed.into_iter().for_each(|time| counted.latencies.add(time.elapsed()));
-            counted.frames_spanned = self.spanned;
-            counted.frames_received += 1;
-            counted.frame_errors += u64::from(!intact);
-            errors.into_iter().for_each(|errors| counted.errors.add(bits, errors));
-            raw_errors
-                .into_iter()
-                .for_each(|errors| counted.raw_errors.add(8 * payload.raw_bytes.len() as u64, errors));
+            outcomes.retain_mut(|outcome| {
+                let room = self.limit - counted.frames_spanned;
+                match outcome {
+                    _ if room == 0 => {}
+                    Outcome::Lost { frames, .. } => {
+                        *frames = room.min(*frames);
+                        counted.frames_spanned += *frames;
+                    }
+                    Outcome::Received(frame) => {
+                        counted.add(frame);
+                        let departure = self.departures[frame.header.sequence as usize % TIMED_FRAMES];
+                        let departed = departure.time.filter(|_| departure.sequence == frame.header.sequence);
+                        departed.into_iter().for_each(|time| counted.latencies.add(time.elapsed()));
+                        // Frames of data hold padding and repeats too, so their sink counts what it delivers.
+                        good_bits += frame.errors.filter(|_| frame.is_intact).map_or(0, |(bits, _)| bits);
+                    }
+                }
+                room > 0
+            });
         });
-        // Frames of data hold padding and repeats too, so their sink counts what it delivers.
-        if intact && !header.carries_data {
-            self.delivered.update(|delivered| delivered.bits += bits);
+        self.delivered.update(|delivered| delivered.bits += good_bits);
+        if self.counted.frames_spanned == self.limit {
+            self.stop.request();
         }
+        if let Some(tally) = self.output.is_connected().then(|| self.output.buffer()).flatten() {
+            tally.outcomes.clone_from(outcomes);
+            self.output.send();
+        }
+        outcomes.clear();
     }
 }
 
 impl Block for BerCounter {
     fn work(&mut self) -> Result<Progress> {
         // Taken first, so that its departure has come.
-        let (payload, mut progress) = (self.input.take(), Progress::Idle);
+        let (payload, mut progress) = (self.output.buffer().and_then(|_| self.input.take()), Progress::Idle);
         while let Some(departure) = self.sent.take() {
             self.departures[departure.sequence as usize % TIMED_FRAMES] = *departure;
-            progress = Progress::Worked;
+            (self.last_sent, progress) = (Some(departure.sequence), Progress::Worked);
         }
         let Some(payload) = payload else { return Ok(progress) };
-        if let Some(header) = payload.header.filter(|header| self.admit(header)) {
-            self.count(&header, &payload);
+        if let Some(header) = payload.header.filter(|header| !self.link.is_warming_up(header)) {
+            let frame = self.compare(header, &payload);
+            self.numbering.take(frame);
+            self.settle();
         }
         Ok(Progress::Worked)
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.numbering.end(self.last_sent.filter(|_| self.link.own_run_id.is_some()));
+        self.settle();
+        Ok(())
     }
 }

@@ -1,10 +1,12 @@
 //! Estimates the channel, reports it to the transmitter, and gives the decoder H·V̂.
 
+use std::sync::Arc;
+
 use gcmb_blocks::beamform::{ChannelEstimator, Reception};
 use gcmb_blocks::ofdm::Frame;
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, CsiReports, Input, Meter, Output, Port, Progress, Setup};
+use crate::link::kit::{Block, BlockType, CsiReports, Input, Link, Meter, Output, Port, Progress, Setup};
 use crate::link::measurements::Sounded;
 use crate::link::messages::{Csi, Estimate, Spectrum};
 
@@ -27,6 +29,7 @@ struct Estimator {
     reception: Reception,
     frames: u64,
     sounded: Meter<Sounded>,
+    link: Arc<Link>,
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
@@ -38,6 +41,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         reception: Reception::default(),
         frames: 0,
         sounded: setup.meter(Sounded::default()),
+        link: setup.link().clone(),
     }))
 }
 
@@ -53,19 +57,26 @@ impl Block for Estimator {
                 return Ok(());
             };
             self.estimator.estimate(frame);
-            let mut error_vector = None;
+            let (mut error_vector, counts) = (None, !self.link.is_warming_up(&frame.header));
             if let Some(precoder) = self.reports.precoder_of(&frame.header, tags) {
                 self.estimator.receive(frame, precoder, &mut self.reception);
-                if self.frames < EVM_PERIOD || self.frames.is_multiple_of(EVM_PERIOD) {
+                if counts && (self.frames < EVM_PERIOD || self.frames.is_multiple_of(EVM_PERIOD)) {
                     let stands_for = if self.frames < EVM_PERIOD { 1 } else { EVM_PERIOD };
                     error_vector = Some((self.estimator.error_vector(frame, &self.reception), stands_for));
                 }
-                self.frames += 1;
-                describe(frame, &self.estimator, &mut self.reception, estimate);
+                self.frames += u64::from(counts);
+                // A frame that is not counted is decoded only for the sake of the rate that it asks for.
+                if counts || self.link.auto_rate {
+                    describe(frame, &self.estimator, &mut self.reception, estimate);
+                    estimate.quality.error_vector = error_vector.map(|(power, _)| power);
+                }
             }
             self.reports.send(tags, Some((frame, self.estimator.svd())));
             self.sounded.update(|sounded| {
                 sounded.note(frame, self.estimator.channel(), self.estimator.svd());
+                if counts {
+                    sounded.note_beams(estimate, self.estimator.svd());
+                }
                 error_vector.into_iter().for_each(|(power, frames)| sounded.note_error_vector(power, frames));
             });
             Ok(())

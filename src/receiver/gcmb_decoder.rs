@@ -29,7 +29,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (mut decoded, mut scatter) = (setup.meter(Decoded::default()), setup.meter(Scatter::default()));
     let wants_scatter = setup.knob(Scatter::KNOB, 0.0);
     Ok(Box::new(move || {
-        output.relay(&mut input, |estimate, decisions| {
+        output.relay_tagged(&mut input, |estimate, decisions, tags| {
             decisions.header = estimate.header;
             let Some(header) = estimate.header else { return Ok(()) };
             let observation = estimate.observation();
@@ -47,6 +47,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
                 wants_scatter.set(0.0);
                 scatter.update(|scatter| decoder.scatter(code, &estimate.as_one_piece(), &mut scatter.points));
             }
+            *tags.set() = effort;
             decoded.update(|decoded| decoded.effort += effort);
             Ok(())
         })

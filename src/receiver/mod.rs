@@ -5,5 +5,6 @@ pub mod channel_estimator;
 mod derived_reports;
 pub mod fec_decoder;
 pub mod gcmb_decoder;
+mod numbering;
 pub mod ofdm_rx;
 pub mod sink;

@@ -31,6 +31,7 @@ struct OfdmRx {
     heeds_gaps: bool,
     antennas: usize,
     chunks: u64,
+    dropped: u64,
     /// The receiver looks one frame ahead, to know which message is a chunk's last.
     ahead: Frame,
     is_ahead: bool,
@@ -57,6 +58,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         heeds_gaps: !lacks_reports,
         antennas: format.antennas(),
         chunks: 0,
+        dropped: 0,
         ahead: Frame::default(),
         is_ahead: false,
         tags: Tags::default(),
@@ -91,7 +93,7 @@ impl Block for OfdmRx {
                 self.receiver.expect_gap();
             }
             self.receiver.push(&samples.antennas);
-            self.chunks += 1;
+            (self.chunks, self.dropped) = (self.chunks + 1, self.dropped.saturating_add(samples.dropped_before));
             self.receiver.next_frame(&mut spectrum.frame)
         };
         self.is_ahead = spectrum.found && self.receiver.next_frame(&mut self.ahead);
@@ -101,7 +103,12 @@ impl Block for OfdmRx {
             heard.impairments = self.surveyor.as_ref().unwrap_or(&self.receiver).impairments();
             spectrum.frame().into_iter().for_each(|frame| heard.note(frame));
         });
-        *self.tags.set() = Clock { chunk: self.chunks - 1, is_last: !self.is_ahead, samples: self.heard.input.samples };
+        *self.tags.set() = Clock {
+            chunk: self.chunks - 1,
+            is_last: !self.is_ahead,
+            samples: self.heard.input.samples,
+            dropped: self.dropped,
+        };
         self.output.tags().copy_from(&self.tags);
         self.output.send();
         Ok(Progress::Worked)

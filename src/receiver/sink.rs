@@ -1,12 +1,14 @@
 //! The tail of a receiver: acknowledges frames, asks for a mode, and hands data to a [`Delivery`].
 
+use std::sync::Arc;
+
 use gcmb_blocks::code::Scheme;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::rate::RateAdapter;
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Input, Meter, Port, Progress, ReturnPath, Setup, Taken};
+use crate::link::kit::{Block, BlockType, Input, Link, Meter, Port, Progress, ReturnPath, Setup, Taken};
 use crate::link::measurements::Delivered;
 use crate::link::messages::{self, CONTROL, Payload, StreamSnrs};
 use crate::transport::{Body, Control, Segment};
@@ -57,7 +59,7 @@ pub struct Sink<D> {
     /// For the scheme that the transmitter uses when it has all its beams.
     adapter: (Scheme, RateAdapter),
     report: Vec<u8>,
-    own_run_id: Option<u16>,
+    link: Arc<Link>,
     delivered: Meter<Delivered>,
 }
 
@@ -72,7 +74,7 @@ impl<D: Delivery> Sink<D> {
             control: None,
             adapter: (code.scheme(), RateAdapter::new(code)),
             report: Vec::new(),
-            own_run_id: setup.link().own_run_id,
+            link: setup.link().clone(),
             delivered: setup.meter(Delivered::default()),
         }))
     }
@@ -81,7 +83,7 @@ impl<D: Delivery> Sink<D> {
     fn take_frame(&mut self, header: &Header, payload: &Taken<Payload>, intact: bool) -> Result<bool> {
         let code = &header.mode.code;
         let segment = Segment::parse(&payload.bytes).filter(|_| intact && header.carries_data);
-        if self.own_run_id.is_some_and(|own| own != header.run_id) {
+        if self.link.own_run_id.is_some_and(|own| own != header.run_id) {
             return Ok(false);
         }
         if self.control.is_some_and(|control| control.run_id != header.run_id) {
@@ -99,7 +101,9 @@ impl<D: Delivery> Sink<D> {
         let control = self.control.get_or_insert(Control::new(header.run_id, header.sequence));
         control.note(header.sequence, intact);
         if header.mode.rate != CodeRate::Uncoded {
-            self.adapter.1.observe(code, intact);
+            if !self.link.is_warming_up(header) {
+                self.adapter.1.observe(code, intact);
+            }
             let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.0.is_empty());
             control.request = snrs.map(|snrs| self.adapter.1.choose(&snrs.0, header.report_age > 0));
         }

@@ -62,6 +62,7 @@ pub struct Port {
     pub(crate) carries: &'static str,
     pub(crate) is_feedback: bool,
     pub(crate) is_listening: bool,
+    pub(crate) is_optional: bool,
     pub(crate) type_id: TypeId,
 }
 
@@ -74,6 +75,7 @@ impl Port {
             carries: T::NAME,
             is_feedback: T::IS_FEEDBACK,
             is_listening: false,
+            is_optional: T::IS_FEEDBACK,
             type_id: TypeId::of::<T>(),
         }
     }
@@ -87,6 +89,12 @@ impl Port {
     #[must_use]
     pub const fn listening(self) -> Self {
         Self { is_listening: true, ..self }
+    }
+
+    /// This input may stay unconnected, as one for feedback always may.
+    #[must_use]
+    pub const fn optional(self) -> Self {
+        Self { is_optional: true, ..self }
     }
 }
 
@@ -160,7 +168,7 @@ impl<T: Message> Input<T> {
         self.0.as_ref()?.take()
     }
 
-    /// Whether an edge leads here. Only an input for feedback can lack one.
+    /// Whether an edge leads here. Only an [optional](Port::optional) input can lack one.
     pub fn is_connected(&self) -> bool {
         self.0.is_some()
     }
@@ -192,6 +200,11 @@ impl<T: Message> Output<T> {
         self.buffers.resize_with(count.clamp(BUFFERS, MAX_BUFFERS), Arc::default);
         self.next %= self.buffers.len();
         self.ends.iter().for_each(|end| end.edge.capacity.store(self.buffers.len(), SeqCst));
+    }
+
+    /// Whether any edge leads from here.
+    pub fn is_connected(&self) -> bool {
+        !self.ends.is_empty()
     }
 
     /// The buffer to fill next, with its old contents; `None` while all are on their way.

@@ -6,7 +6,7 @@ use gcmb_blocks::ofdm::{Format, Layout, Transmitter};
 
 use crate::Result;
 use crate::link::kit::{Block, BlockType, Port, Setting, Setup, Unit};
-use crate::link::messages::{Codewords, Samples};
+use crate::link::messages::{Codewords, Framed, Samples};
 
 pub const TYPE: BlockType = BlockType::new(
     "ofdm_tx",
@@ -57,7 +57,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let mut transmitter = Transmitter::new(format);
     let mut mixer = (format.layout() == Layout::MixedSubbands).then(|| Mixer::new(setup, format)).transpose()?;
     Ok(Box::new(move || {
-        output.relay(&mut input, |Codewords { header, matrices, .. }, samples| {
+        output.relay_tagged(&mut input, |Codewords { header, matrices, .. }, samples, tags| {
+            *tags.set() = Framed(*header);
             transmitter.modulate(header, matrices, mixer.as_mut().map(Mixer::next), &mut samples.antennas);
             Ok(())
         })

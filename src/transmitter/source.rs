@@ -35,7 +35,8 @@ pub const PRBS: BlockType = BlockType::new(
 .settling(choose_run_id);
 
 /// A restarted transmitter must not be taken for the last one, whatever its seed.
-pub fn choose_run_id(_: &Settings, seed: u64, link: &mut Link) -> Result<()> {
+pub fn choose_run_id(settings: &Settings, seed: u64, link: &mut Link) -> Result<()> {
+    link.schedule.first_sequence = settings.count("first_sequence").unwrap_or(0) as u32;
     link.own_run_id = Some(if link.is_in_lockstep() { seed } else { RandomState::new().hash_one(0) } as u16);
     Ok(())
 }
@@ -84,6 +85,8 @@ pub struct Source<C> {
     /// Of the next frame.
     header: Header,
     sent: Meter<Sent>,
+    /// Counted or not.
+    frames: u64,
     frame_limit: u64,
     /// The mode that the receiver last asked for, and the frame at which it did.
     request: Option<(Mode, u64)>,
@@ -103,7 +106,7 @@ impl<C: Content> Source<C> {
         let link = setup.link();
         let mut header = Header::default();
         header.run_id = link.own_run_id.unwrap_or_default();
-        header.sequence = setup.settings().count("first_sequence").unwrap_or(0) as u32;
+        header.sequence = link.schedule.first_sequence;
         (header.carries_data, header.data_symbols) = (C::IS_DATA, link.format.data_symbols() as u16);
 
         let mut slowest = header;
@@ -116,6 +119,9 @@ impl<C: Content> Source<C> {
         if C::IS_DATA && capacity(&slowest, link.format.carriers()) < Segment::LEAST_CAPACITY {
             refuse!("the frames are too short to carry data: raise link.frame_symbols");
         }
+        if C::IS_DATA && link.schedule.draws.is_some() {
+            refuse!("an emulator's draw_frames is for the test pattern, and not for data");
+        }
         let can_change = !link.auto_rate && !C::IS_DATA;
         let mut departures = setup.output("sent")?;
         departures.set_buffers(DEPARTURES);
@@ -127,6 +133,7 @@ impl<C: Content> Source<C> {
             pacer: Pacer::new(link),
             header,
             sent: setup.meter(Sent::default()),
+            frames: 0,
             frame_limit: 0,
             request: None,
             constellation: can_change
@@ -137,21 +144,24 @@ impl<C: Content> Source<C> {
 
     fn next_mode(&mut self) -> Mode {
         let link = &self.link;
-        self.control.take_due(self.sent.frames, |report| {
+        self.control.take_due(self.frames, |report| {
             let Some(control) = Control::parse(report).filter(|control| control.run_id == self.header.run_id) else {
                 return;
             };
             self.content.acknowledge(&control);
             let fits = |mode: &Mode| mode.code.antennas() == link.format.streams() && mode.rate != CodeRate::Uncoded;
-            self.request = control.request.filter(fits).map(|mode| (mode, self.sent.frames));
+            self.request = control.request.filter(fits).map(|mode| (mode, self.frames));
         });
         if link.auto_rate {
-            let fresh = self.request.filter(|(_, frame)| self.sent.frames - frame <= link.feedback_timeout);
+            let fresh = self.request.filter(|(_, frame)| self.frames - frame <= link.feedback_timeout);
             let Some((mode, _)) = fresh else { return Mode::robust(&link.mode.code) };
             // A receiver that has heard `adaptive` only as it backs off takes it for GCMB.
             let own = Code::new(link.mode.code.scheme(), mode.code.antennas(), mode.code.constellation());
             let is_backed_off = (link.mode.code.scheme(), mode.code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
             return Mode { code: own.ok().filter(|_| is_backed_off).unwrap_or(mode.code), ..mode };
+        }
+        if let Some(&mode) = link.schedule.turns.get(link.schedule.turn(self.sent.frames)) {
+            return mode;
         }
         let code = link.mode.code;
         let chosen = self.constellation.as_ref().and_then(|knob| Constellation::ALL.get(knob.get() as usize).copied());
@@ -170,19 +180,16 @@ impl<C: Content> Block for Source<C> {
     fn work(&mut self) -> Result<Progress> {
         let progress = self.control.collect();
         let format = self.link.format;
-        if self.sent.frames == 0 {
+        if self.frames == 0 {
             // Only now is a radio's real rate known.
-            self.frame_limit = self
-                .link
-                .sample_limit()
-                .div_ceil(format.frame_samples() as u64)
-                .min(self.link.options.frames.unwrap_or(u64::MAX));
+            self.frame_limit = self.link.sample_limit().div_ceil(format.frame_samples() as u64);
         }
-        if self.sent.frames >= self.frame_limit {
+        if self.frames >= self.frame_limit || self.link.options.frames.is_some_and(|frames| self.sent.frames >= frames)
+        {
             return Ok(Progress::Done);
         }
         let needs_reports = C::IS_DATA || self.link.auto_rate;
-        if (needs_reports && !self.control.is_ready(self.sent.frames)) || self.output.buffer().is_none() {
+        if (needs_reports && !self.control.is_ready(self.frames)) || self.output.buffer().is_none() {
             return Ok(progress);
         }
         if let Some(due) = self.pacer.wait() {
@@ -194,17 +201,19 @@ impl<C: Content> Block for Source<C> {
         if !self.content.fill(&self.header, capacity(&self.header, format.carriers()), &mut bits.bytes)? {
             return Ok(Progress::Done);
         }
+        let counts = self.link.schedule.counts(self.header.sequence);
         if let Some(departure) = self.departures.buffer() {
             (departure.sequence, departure.time) = (self.header.sequence, Some(Instant::now()));
             self.departures.send();
         }
         self.sent.update(|sent| {
-            (sent.frames, sent.mode) = (sent.frames + 1, self.header.mode);
+            (sent.frames, sent.mode) = (sent.frames + u64::from(counts), self.header.mode);
+            sent.uncounted += u64::from(!counts);
             sent.samples += format.frame_samples() as u64;
         });
         self.output.send();
         self.pacer.add(format.frame_samples());
-        self.header.sequence = self.header.sequence.wrapping_add(1);
+        (self.frames, self.header.sequence) = (self.frames + 1, self.header.sequence.wrapping_add(1));
         Ok(Progress::Worked)
     }
 

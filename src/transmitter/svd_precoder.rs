@@ -57,7 +57,14 @@ impl Block for SvdPrecoder {
         let relayed = self.output.relay(&mut self.input, |Codewords { header, matrices, .. }, precoded| {
             self.reports.take_due(self.frames, |report| match ReportHeader::parse(report) {
                 Ok(about) if about.run_id == header.run_id && self.precoder.load(report).is_ok() => {
-                    self.in_use = Some((about.sequence, self.frames));
+                    let draw = |sequence: u32| self.link.schedule.draw(self.link.schedule.index(sequence));
+                    if self
+                        .in_use
+                        .replace((about.sequence, self.frames))
+                        .is_some_and(|last| draw(last.0) != draw(about.sequence))
+                    {
+                        self.staleness.start_afresh();
+                    }
                     if !self.precoder.ratios().is_empty() {
                         self.staleness.observe(
                             &self.precoder,
@@ -73,23 +80,28 @@ impl Block for SvdPrecoder {
                 self.frames - came > self.link.feedback_timeout
                     || !(1..self.link.report_history()).contains(&age(measured))
             };
-            if self.in_use.take_if(|in_use| is_stale(in_use) || !header.mode.code.scheme().is_beamformed()).is_some() {
+            if self.in_use.take_if(is_stale).is_some() {
                 self.precoder.reset();
             }
             precoded.header = *header;
-            precoded.header.report_age = self.in_use.map_or(0, |(measured, _)| age(measured) as u16);
+            let followed = self.in_use.filter(|_| header.mode.code.scheme().is_beamformed());
+            precoded.header.report_age = followed.map_or(0, |(measured, _)| age(measured) as u16);
             let code = &mut precoded.header.mode.code;
             let adapts = code.scheme() == Scheme::Adaptive && !self.precoder.ratios().is_empty();
             if adapts && !self.staleness.favours_adaptive(code.constellation(), precoded.header.report_age.into()) {
                 // The codewords are GCMB's so far. The header tells the receiver that they stay so.
                 *code = Code::new(Scheme::Gcmb, code.antennas(), code.constellation())?;
-                self.counters.count("adaptive_frames_sent_as_gcmb", 1);
+                self.counters.count("adaptive_frames_sent_as_gcmb", u64::from(!self.link.is_warming_up(header)));
             }
-            self.precoder.apply(code, matrices, &mut precoded.matrices);
+            if code.scheme().is_beamformed() {
+                self.precoder.apply(code, matrices, &mut precoded.matrices);
+            } else {
+                precoded.matrices.copy_from(matrices);
+            }
             self.frames += 1;
             self.precoded.update(|so_far| {
                 so_far.report_age = precoded.header.report_age;
-                so_far.closed_loop += u64::from(self.in_use.is_some());
+                so_far.closed_loop += u64::from(followed.is_some());
             });
             Ok(())
         })?;

@@ -62,6 +62,11 @@ impl Staleness {
         self.anchored_at = Some(sequence);
     }
 
+    /// Says that the next report is on another channel than the last, so that the two are not compared.
+    pub fn start_afresh(&mut self) {
+        self.anchored_at = None;
+    }
+
     /// The share of the strong beam's power that has left it since the anchor. Equal beams have no direction to keep.
     fn movement(&self, precoder: &Precoder) -> f32 {
         let (v, mut moved, mut weights) = (precoder.v(), 0.0, 1e-9);

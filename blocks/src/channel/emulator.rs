@@ -18,7 +18,8 @@ const MAX_CLOCK_PPM: f64 = 200.0;
 pub struct Emulator {
     format: Format,
     sample_rate: f64,
-    hold_frames: u64,
+    /// From one independent channel to the next, or 0.
+    draw_frames: u64,
     transmitters: Option<TransmitChains>,
     multipath: Multipath,
     clock: Clock,
@@ -43,7 +44,7 @@ impl Emulator {
         let mut emulator = Self {
             format: *format,
             sample_rate,
-            hold_frames: settings.hold_frames,
+            draw_frames: if settings.hold_frames > 0 { settings.hold_frames } else { settings.jump_frames },
             transmitters: flaws
                 .touch_transmitter()
                 .then(|| TransmitChains::new(flaws, antennas, sample_rate, mix_seed(seed, 4))),
@@ -91,7 +92,7 @@ impl Emulator {
         assert!(frame.len() == self.format.antennas() && equal, "one vector for each antenna, all of one length");
         self.truth.arrival = self.clock.arrival(self.samples + self.multipath.lead as u64);
         self.truth.carrier_phase = self.front_end.carrier_phase(self.truth.arrival);
-        let redraw = self.hold_frames > 0 && self.frames > 0 && self.frames.is_multiple_of(self.hold_frames);
+        let redraw = self.draw_frames > 0 && self.frames > 0 && self.frames.is_multiple_of(self.draw_frames);
         self.frames += 1;
         self.run(frame, frame[0].len(), redraw, output);
         let Truth { taps, profile, .. } = &mut self.truth;

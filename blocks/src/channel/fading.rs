@@ -133,6 +133,23 @@ impl Fading {
         self.shape_rays();
     }
 
+    /// Goes to an independent place in the fading, or in the trace, from which [`Self::advance`] goes on.
+    pub fn jump(&mut self) {
+        match &mut self.source {
+            Source::Fixed => {}
+            Source::Trace(player) => {
+                player.time = self.random.uniform() * 2.0 * (player.trace().snapshots() - 1) as f64
+            }
+            Source::Rays { phases, sight, .. } => {
+                phases
+                    .iter_mut()
+                    .chain(sight.iter_mut().flatten().flatten())
+                    .for_each(|phase| *phase = self.random.uniform() as f32);
+            }
+        }
+        self.advance(0.0);
+    }
+
     /// Gives white, unit gains their correlation and their paths' powers.
     fn shape_rays(&mut self) {
         let Source::Rays { amplitudes, sight, .. } = &self.source else { return };

@@ -56,6 +56,8 @@ pub struct ChannelSettings {
     pub delay_spread_ns: f64,
     /// 0 fades continuously; n draws an independent, static channel every n frames.
     pub hold_frames: u64,
+    /// Unless 0, the channel jumps to an independent one after so many frames, and goes on fading from there.
+    pub jump_frames: u64,
     /// The correlation of neighbouring transmit antennas, in [0, 1]; antennas k apart have its k-th power.
     pub tx_correlation: f64,
     /// The same for receive antennas.
@@ -100,6 +102,7 @@ impl Default for ChannelSettings {
             doppler_hz: 5.0,
             delay_spread_ns: 50.0,
             hold_frames: 0,
+            jump_frames: 0,
             tx_correlation: 0.0,
             rx_correlation: 0.0,
             trace: None,

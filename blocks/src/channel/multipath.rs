@@ -114,9 +114,10 @@ impl Multipath {
             }
             for first in (0..count).step_by(BLOCK) {
                 if redraw && first == BLOCK {
-                    self.fading.draw();
+                    if self.is_static { self.fading.draw() } else { self.fading.jump() }
                     self.take_knot();
                     self.taps.clone_from(&self.knots[1]);
+                    self.since_knot = self.knot_samples;
                 } else if !self.is_static {
                     self.fade(BLOCK.min(count - first));
                 }

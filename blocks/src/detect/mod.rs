@@ -11,6 +11,7 @@ mod lane_sphere;
 mod lattice;
 mod layers;
 mod pair;
+mod points;
 mod sphere;
 mod sphere_basis;
 
@@ -18,8 +19,8 @@ use std::ops::AddAssign;
 
 pub use bound::gcmb_union_bound;
 
+use crate::Matrices;
 use crate::code::{Code, Scheme};
-use crate::{Complex32, LANES, Matrices};
 use equaliser::Equaliser;
 use golden_search::Candidates;
 use lattice::LatticeDecoder;
@@ -179,33 +180,6 @@ impl Decoder {
         }
         let budget = self.sphere_budget(code);
         self.lattice.weigh(code, observation, &self.equaliser, exact, budget, llrs)
-    }
-
-    /// Replaces `points` with the first layer of each subcarrier, equalised and with the rotation undone: what a
-    /// constellation display shows.
-    ///
-    /// # Panics
-    /// If the shapes in `observation` do not fit `code`.
-    pub fn scatter(&mut self, code: &Code, observation: &Observation, points: &mut Vec<Complex32>) {
-        checked_bits(code, observation);
-        self.equaliser.run(code, observation, self.detector);
-        let (Equaliser { streams, gains, .. }, size) = (&self.equaliser, code.antennas());
-        points.clear();
-        for carrier in 0..streams.carriers() {
-            let entry = |stream: usize| {
-                streams.get(carrier, stream, code.thread(0, stream).0)
-                    / gains[carrier / LANES * size + stream][carrier % LANES]
-            };
-            let symbol = |k: usize| match code.scheme() {
-                Scheme::OneBeam => entry(0) / (size as f32).sqrt(),
-                Scheme::Adaptive => {
-                    let [[a, b], [c, d]] = code.pair_rotation_at(observation.ratios, carrier);
-                    [entry(0) * d - entry(1) * b, entry(1) * a - entry(0) * c][k] / (a * d - b * c)
-                }
-                _ => (0..size).map(|stream| code.rotation(stream, k).conj() * entry(stream)).sum(),
-            };
-            points.extend((0..code.streams()).map(symbol).filter(|point| point.is_finite()));
-        }
     }
 
     /// Whether every codeword is taken as a whole. An open-loop scheme has no beams for the hybrid to rely on.
