@@ -50,7 +50,7 @@ def diversity() -> None:
     sweep = "--constellation qam4 --min-errors 300k --max-seconds 4 --out target/diversity.json"
     (ROOT / "target/diversity.json").unlink(missing_ok=True)
     rows = gcmb(f"ber --scheme svd --snr 0:3:51 {sweep}") + gcmb(f"ber --scheme gcmb,adaptive --snr 0:3:24 {sweep}")
-    gcmb("merge target/diversity.json --plot docs/diversity.svg --union-bound")
+    gcmb("merge target/diversity.json --plot docs/diversity.svg --theory")
     levels = (1e-2, 1e-3, 1e-4, 1e-5)
     snrs = {scheme: [crossing(rows, level, scheme=scheme) for level in levels] for scheme in ("gcmb", "svd")}
     slopes = [(scheme, *(f"{10 / (b - a):.1f}" for a, b in itertools.pairwise(x))) for scheme, x in snrs.items()]
