@@ -24,12 +24,16 @@ pub fn interval(errors: f64, variance: f64, burst: f64, trials: f64) -> (f64, f6
 
 /// The interval over `draws` independent draws, whose errors have this sum and sum of squares.
 pub fn interval_of_draws(sum: u64, sum_of_squares: u64, draws: u64, trials: u64) -> (f64, f64) {
+    let burst = if sum > 0 { sum_of_squares as f64 / sum as f64 } else { unseen_burst(draws, trials) };
     let (sum, squares, draws) = (sum as f64, sum_of_squares as f64, draws.max(1) as f64);
-    // With no burst to go by, assume the worst that a wrong decision averages: half of the draw.
-    let burst = if sum > 0.0 { squares / sum } else { (trials as f64 / draws / 2.0).max(1.0) };
     // A handful of draws says too little about their scatter to narrow the interval.
     let variance = if draws < 30.0 { squares } else { (squares - sum * sum / draws).max(0.0) };
     interval(sum, variance, burst, trials as f64)
+}
+
+/// With no burst to go by, assume the worst that a wrong decision averages: half of the draw.
+pub fn unseen_burst(draws: u64, trials: u64) -> f64 {
+    (trials as f64 / draws.max(1) as f64 / 2.0).max(1.0)
 }
 
 const BATCHES: usize = 32;
@@ -73,23 +77,52 @@ impl ErrorHistory {
 
     /// Its 95 % interval.
     pub fn interval(&self) -> (f64, f64) {
-        let (errors, bits) = (self.errors as f64, self.bits as f64);
-        if self.errors == 0 {
-            return interval_of_draws(0, 0, self.frames, self.bits);
-        }
-        let batches = &self.batches[..self.frames.div_ceil(1 << self.doublings) as usize];
-        let count = batches.len() as f64;
-        let excess: Vec<f64> = batches.iter().map(|batch| batch.1 - batch.0 * errors / bits).collect();
-        let scatter: f64 = excess.iter().map(|x| x * x).sum();
-        // Batches that are still shorter than a fade resemble their neighbours, and count for fewer.
-        let likeness = (excess.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>() / scatter.max(1e-9) + 1.0 / count)
-            .clamp(0.0, 0.9);
-        let stretch = (1.0 + likeness) / (1.0 - likeness);
-        let Ok(student) = StudentsT::new(0.0, 1.0, (count / stretch - 1.0).max(2.0)) else { return (0.0, 1.0) };
-        let variance = if count > 1.0 { scatter * count / (count - 1.0) * stretch } else { errors * errors };
-        let variance = variance * (student.inverse_cdf(0.975) / 1.96).powi(2);
-        interval(errors, variance, excess.into_iter().fold((variance / errors).max(1.0), f64::max), bits)
+        let (variance, burst) = self.scatter();
+        interval(self.errors as f64, variance, burst, self.bits as f64)
     }
+
+    /// The variance of the errors, and the size of a burst of them, for [`interval`].
+    pub(crate) fn scatter(&self) -> (f64, f64) {
+        let errors = self.errors as f64;
+        if self.errors == 0 {
+            return (0.0, unseen_burst(self.frames, self.bits));
+        }
+        let excess = self.excess();
+        let variance = variance_of_sum(&excess).unwrap_or(errors * errors * (STUDENT_OF_TWO / 1.96).powi(2));
+        (variance, excess.into_iter().fold((variance / errors).max(1.0), f64::max))
+    }
+
+    /// The variance of the logarithm of its rate over that of an `other`, whose frames met the same channels one by one.
+    /// What the fading does to both drops out.
+    pub(crate) fn variance_of_ratio(&self, other: &Self) -> Option<f64> {
+        let differences = self
+            .excess()
+            .into_iter()
+            .zip(other.excess())
+            .map(|(a, b)| a / self.errors as f64 - b / other.errors as f64);
+        variance_of_sum(&differences.collect::<Vec<f64>>())
+            .filter(|variance| variance.is_finite() && self.frames == other.frames)
+    }
+
+    /// The errors of each batch beyond its share.
+    fn excess(&self) -> Vec<f64> {
+        let batches = &self.batches[..self.frames.div_ceil(1 << self.doublings) as usize];
+        batches.iter().map(|batch| batch.1 - batch.0 * self.errors as f64 / self.bits as f64).collect()
+    }
+}
+
+/// Student's t at 97.5 % with two degrees of freedom, the fewest that are assumed.
+const STUDENT_OF_TWO: f64 = 4.302_652_729_749_464;
+
+/// Of batches that deviate so from their mean, widened for being few. `None` for a single one.
+fn variance_of_sum(excess: &[f64]) -> Option<f64> {
+    let (count, scatter) = (excess.len() as f64, excess.iter().map(|x| x * x).sum::<f64>());
+    // Batches that are still shorter than a fade resemble their neighbours, and count for fewer.
+    let neighbours: f64 = excess.windows(2).map(|pair| pair[0] * pair[1]).sum();
+    let likeness = (neighbours / scatter.max(f64::MIN_POSITIVE) + 1.0 / count).clamp(0.0, 0.9);
+    let stretch = (1.0 + likeness) / (1.0 - likeness);
+    let student = StudentsT::new(0.0, 1.0, (count / stretch - 1.0).max(2.0)).ok().filter(|_| count > 1.0)?;
+    Some(scatter * count / (count - 1.0) * stretch * (student.inverse_cdf(0.975) / 1.96).powi(2))
 }
 
 #[cfg(test)]
@@ -103,6 +136,26 @@ mod tests {
         let (low, high) = interval(10.0, 10.0, 1.0, 1e3);
         assert!((low - 4.795e-3).abs() < 1e-5 && (high - 18.39e-3).abs() < 1e-5, "{low} {high}");
         assert!((interval(0.0, 0.0, 1.0, 1e3).1 - 3.689e-3).abs() < 1e-5);
+    }
+
+    #[test]
+    fn a_paired_interval_covers_the_ratio_and_is_narrower_than_either_rates() {
+        let mut random = Random::new(2);
+        let covers = |_: &usize| {
+            let mut histories: [ErrorHistory; 2] = Default::default();
+            for _ in 0..2000 {
+                let fade = f64::from(random.gaussian().norm_sqr()).powi(3) * 20.0;
+                for (history, factor) in histories.iter_mut().zip([3.0, 1.0]) {
+                    history.add(10_000, (fade * factor * (0.8 + 0.4 * random.uniform()) + random.uniform()) as u64);
+                }
+            }
+            let ([a, b], (low, high)) = (&histories, histories[0].interval());
+            let reach = 1.96 * a.variance_of_ratio(b).unwrap().sqrt();
+            assert!(reach < (high / low).ln() / 4.0);
+            (a.errors as f64 / b.errors as f64 / 3.0).ln().abs() < reach
+        };
+        let covered = (0..400).filter(covers).count();
+        assert!((368..400).contains(&covered), "{covered} of 400");
     }
 
     #[test]

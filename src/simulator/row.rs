@@ -113,6 +113,14 @@ impl Counts {
         }
     }
 
+    pub fn nodes(&self) -> u64 {
+        self.nodes
+    }
+
+    pub fn ber(&self) -> f64 {
+        self.bit_errors as f64 / self.bits.max(1) as f64
+    }
+
     pub fn wrong_draws(&self) -> u64 {
         self.wrong_draws
     }
@@ -149,7 +157,7 @@ impl Row {
             },
             detector: detector.to_string(),
             node_budget: *node_budget,
-            source: format!("seed {seed} shard {shard}"),
+            source: shard.source(*seed),
             format_version: FORMAT_VERSION,
             ..Self::default()
         }
@@ -167,10 +175,6 @@ impl Row {
             &self.detector,
             self.node_budget,
         )
-    }
-
-    pub fn is_same_point(&self, other: &Self) -> bool {
-        self.snr_db == other.snr_db && self.curve() == other.curve()
     }
 
     pub fn is_coded(&self) -> bool {

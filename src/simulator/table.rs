@@ -1,6 +1,7 @@
 //! Results for the terminal.
 
-use super::{Row, SNR_DEFINITION};
+use super::Row;
+use crate::results::{SNR_DEFINITION, aligned};
 use crate::text::{printable, rate};
 
 pub fn table(rows: &[Row]) -> String {
@@ -37,18 +38,12 @@ pub fn table(rows: &[Row]) -> String {
     ];
     let titles = titles.into_iter().filter(|title| is_coded || !title.starts_with("FE")).map(str::to_owned).collect();
     let lines: Vec<Vec<String>> = std::iter::once(titles).chain(rows.iter().map(cells)).collect();
-    let widths: Vec<usize> =
-        (0..lines[0].len()).map(|column| lines.iter().map(|line| line[column].len()).max().unwrap_or(0)).collect();
 
     let mut text = format!("{SNR_DEFINITION}.\n");
     for conditions in conditions(rows) {
         text += &format!("{conditions}.\n");
     }
-    for line in &lines {
-        text +=
-            &(line.iter().zip(&widths).map(|(cell, width)| format!("{cell:>width$}")).collect::<Vec<_>>().join("  ")
-                + "\n");
-    }
+    text += &aligned(&lines);
     if is_coded {
         text += "BER and FER are after FEC, and SER before it.\n";
     }

@@ -1,0 +1,284 @@
+//! Error rates as an SVG figure, laid out for a column of 3.5 inches, where its labels are 8 points high.
+
+use gcmb_blocks::code::Scheme;
+
+use super::style::Style;
+use super::svg::{Point, Svg};
+
+/// In 96ths of an inch.
+const WIDTH: f64 = 336.0;
+const LEFT: f64 = 46.0;
+const RIGHT: f64 = 328.0;
+const TOP: f64 = 8.0;
+const BOTTOM: f64 = 218.0;
+const LOST_HEIGHT: f64 = 44.0;
+/// The mean width of a letter, over its size.
+const LETTER: f64 = 0.56;
+const GRID: &str = r##"stroke="#d4d4d4" stroke-width="0.5""##;
+const FINE_GRID: &str = r##"stroke="#efefef" stroke-width="0.4""##;
+const FRAME: &str = r#"stroke="black" stroke-width="0.7""#;
+const BAND: &str = r#"stroke-opacity="0.22" stroke-linecap="round""#;
+
+#[derive(Clone, Copy, Debug)]
+pub struct PlotOptions {
+    pub with_theory: bool,
+    pub with_footnote: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Mark {
+    pub x: f64,
+    /// `None` if no bit came.
+    pub ber: Option<f64>,
+    pub interval: (f64, f64),
+    /// Some searches hit their node budget.
+    pub is_not_ml: bool,
+    /// The share of the frames.
+    pub lost: f64,
+    pub theory: Option<f64>,
+}
+
+pub struct Curve {
+    pub label: String,
+    pub scheme: String,
+    pub constellation: String,
+    pub marks: Vec<Mark>,
+}
+
+pub struct Axis {
+    pub label: String,
+    /// For values that are no numbers: what 0, 1, 2 and so on stand for.
+    pub names: Vec<String>,
+    pub may_be_logarithmic: bool,
+}
+
+pub struct Figure {
+    pub axis: Axis,
+    pub curves: Vec<Curve>,
+    /// What the marks' `theory` is.
+    pub theory: &'static str,
+    pub notes: Vec<String>,
+}
+
+/// Such as `GCMB 2×2, 16-QAM, rate 3/4`.
+pub fn mode_label(scheme: &str, antennas: &str, constellation: &str, fec: &str) -> String {
+    let scheme = if scheme.len() <= 4 { scheme.to_uppercase() } else { scheme.into() };
+    let (family, size) = constellation.split_at_checked(3).unwrap_or_default();
+    let fec = if fec == "none" { String::new() } else { format!(", rate {fec}") };
+    format!("{scheme} {antennas}×{antennas}, {size}-{}{fec}", family.to_uppercase())
+}
+
+/// Maps a range of values onto one of places.
+struct Scale {
+    values: (f64, f64),
+    places: (f64, f64),
+    is_logarithmic: bool,
+}
+
+impl Scale {
+    fn at(&self, value: f64) -> f64 {
+        let warp = |value: f64| if self.is_logarithmic { value.max(1e-300).log10() } else { value };
+        let share = (warp(value) - warp(self.values.0)) / (warp(self.values.1) - warp(self.values.0));
+        self.places.0 + share.clamp(0.0, 1.0) * (self.places.1 - self.places.0)
+    }
+
+    fn decades(&self) -> impl Iterator<Item = i32> + use<> {
+        (self.values.0.log10() - 1e-9).ceil() as i32..=(self.values.1.log10() + 1e-9).floor() as i32
+    }
+}
+
+fn power_of_ten(exponent: i32) -> String {
+    let digit = |c: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻');
+    format!("10{}", exponent.to_string().chars().map(digit).collect::<String>())
+}
+
+fn short(value: f64) -> String {
+    let thousands = (1..=4)
+        .take_while(|&k| value.abs() >= 10.0 * 1000f64.powi(k) || (k > 1 && value.abs() >= 1000f64.powi(k)))
+        .count();
+    format!(
+        "{}{}",
+        (value / 1000f64.powi(thousands as i32) * 1e6).round() / 1e6 + 0.0,
+        ["", "k", "M", "G", "T"][thousands]
+    )
+}
+
+/// Cuts `text` into lines of at most so many `letters`, between words where it can.
+fn wrap(text: &str, letters: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    let words = text.split(' ').map(|word| word.chars().collect::<Vec<char>>());
+    for piece in words.flat_map(|word| word.chunks(letters).map(String::from_iter).collect::<Vec<_>>()) {
+        match lines.last_mut().filter(|line| line.chars().count() + piece.chars().count() < letters) {
+            Some(line) => *line += &format!(" {piece}"),
+            None => lines.push(piece),
+        }
+    }
+    lines
+}
+
+impl Figure {
+    fn marks(&self) -> impl Iterator<Item = &Mark> {
+        self.curves.iter().flat_map(|curve| &curve.marks)
+    }
+
+    pub fn draw(mut self, PlotOptions { with_theory, with_footnote }: PlotOptions) -> String {
+        let mut styles: Vec<Style> = Vec::new();
+        for Curve { scheme, constellation, marks, .. } in &mut self.curves {
+            marks.retain(|mark| mark.x.is_finite());
+            marks.sort_by(|a, b| a.x.total_cmp(&b.x));
+            marks.iter_mut().for_each(|mark| mark.theory = mark.theory.filter(|&ber| with_theory && ber > 0.0));
+            let points = constellation.get(3..).and_then(|size| size.parse().ok()).unwrap_or(16);
+            styles.push(Style::new(scheme.parse().unwrap_or(Scheme::Gcmb), points, &styles));
+        }
+        let (mut svg, (across, ticks)) = (Svg::default(), self.across());
+        let rates =
+            || self.marks().filter_map(|mark| mark.ber.map(|ber| if ber > 0.0 { ber } else { mark.interval.1 / 2.0 }));
+        let least = rates().fold(0.01, f64::min).max(1e-15);
+        let theory = self.marks().filter_map(|mark| mark.theory).filter(|&ber| ber > least / 4.0);
+        let lowest = 10f64.powf(theory.fold(least, f64::min).log10().floor());
+        let highest = 10f64.powf((1.5 * rates().fold(10.0 * lowest, f64::max)).log10().ceil()).min(1.0);
+        let up = Scale { values: (lowest, highest), places: (BOTTOM, TOP), is_logarithmic: true };
+        draw_panel(&mut svg, &up, &across, &ticks, "Bit error rate");
+        // Solid lines go underneath, where they show through the others' gaps.
+        let mut layers: Vec<(&Curve, Style)> = self.curves.iter().zip(styles.iter().copied()).collect();
+        layers.sort_by_key(|layer| !layer.1.is_solid());
+        layers.iter().for_each(|&(curve, style)| draw_curve(&mut svg, curve, style, &across, &up));
+
+        let mut y = BOTTOM;
+        if let Some(least) = self.marks().map(|mark| mark.lost).filter(|&lost| lost > 0.0).reduce(f64::min) {
+            y += 14.0 + LOST_HEIGHT;
+            let lowest = 10f64.powf(least.max(1e-15).log10().floor()).min(0.01);
+            let up = Scale { values: (lowest, 1.0), places: (y, y - LOST_HEIGHT), is_logarithmic: true };
+            draw_panel(&mut svg, &up, &across, &ticks, "Frames lost");
+            for &(curve, style) in &layers {
+                let places = || {
+                    curve.marks.iter().filter(|mark| mark.lost > 0.0).map(|mark| (across.at(mark.x), up.at(mark.lost)))
+                };
+                svg.path(places(), &style.line());
+                places().for_each(|place| style.draw_marker(&mut svg, place));
+            }
+        }
+        ticks.iter().for_each(|(value, name)| svg.text((across.at(*value), y + 13.0), name, r#"text-anchor="middle""#));
+        svg.text(((LEFT + RIGHT) / 2.0, y + 27.0), &self.axis.label, r#"text-anchor="middle""#);
+        y = self.draw_legend(&mut svg, &styles, y + 33.0);
+        for line in self
+            .footnote()
+            .iter()
+            .filter(|_| with_footnote)
+            .flat_map(|note| wrap(note, (WIDTH / LETTER / 8.0) as usize))
+        {
+            y += 10.0;
+            svg.text((4.0, y + 3.0), &line, r#"font-size="8" fill-opacity="0.75""#);
+        }
+        svg.finish(WIDTH, y + 8.0)
+    }
+
+    /// The x axis, and its ticks.
+    fn across(&self) -> (Scale, Vec<(f64, String)>) {
+        let end =
+            |pick: fn(f64, f64) -> f64| self.marks().map(|mark| mark.x.clamp(-1e15, 1e15)).reduce(pick).unwrap_or(0.0);
+        let (first, last, places) = (end(f64::min), end(f64::max), (LEFT, RIGHT));
+        if !self.axis.names.is_empty() {
+            let ticks = self.axis.names.iter().enumerate().map(|(place, name)| (place as f64, name.clone())).collect();
+            return (
+                Scale { values: (-0.5, self.axis.names.len() as f64 - 0.5), places, is_logarithmic: false },
+                ticks,
+            );
+        }
+        if self.axis.may_be_logarithmic && first > 0.0 && last >= 50.0 * first {
+            let scale = Scale { values: (first / 1.3, last * 1.3), places, is_logarithmic: true };
+            let ticks =
+                scale.decades().map(|exponent| 10f64.powi(exponent)).map(|value| (value, short(value))).collect();
+            return (scale, ticks);
+        }
+        let margin = if last - first > 1e-9 * last.abs() { 0.04 * (last - first) } else { 1f64.max(0.01 * last.abs()) };
+        let (first, last) = (first - margin, last + margin);
+        let unit = 10f64.powf(((last - first) / 8.0).log10().floor());
+        let step = [1.0, 2.0, 5.0]
+            .map(|factor| factor * unit)
+            .into_iter()
+            .find(|step| (last - first) / step <= 8.5)
+            .unwrap_or(10.0 * unit);
+        let values = (0..10).map(|k| ((first / step).ceil() + f64::from(k)) * step).filter(|&value| value <= last);
+        (
+            Scale { values: (first, last), places, is_logarithmic: false },
+            values.map(|value| (value, short(value))).collect(),
+        )
+    }
+
+    /// Returns where it ends.
+    fn draw_legend(&self, svg: &mut Svg, styles: &[Style], mut y: f64) -> f64 {
+        let has_theory = self.marks().any(|mark| mark.theory.is_some());
+        let curves = self.curves.iter().zip(styles).map(|(curve, &style)| (curve.label.as_str(), Some(style)));
+        let entries: Vec<(&str, Option<Style>)> = curves.chain(has_theory.then_some((self.theory, None))).collect();
+        let letters = |width: f64| ((width - 36.0) / LETTER / 9.5) as usize;
+        let columns = if entries.iter().all(|entry| entry.0.chars().count() <= letters(WIDTH / 2.0)) { 2 } else { 1 };
+        for row in entries.chunks(columns) {
+            y += 13.0;
+            for (column, (label, style)) in row.iter().enumerate() {
+                let x = 4.0 + column as f64 * WIDTH / 2.0;
+                let stroke = style.map_or(format!(r#"stroke="black" stroke-width="4" {BAND}"#), Style::line);
+                svg.path([(x, y - 3.5), (x + 28.0, y - 3.5)], &stroke);
+                style.iter().for_each(|style| style.draw_marker(svg, (x + 14.0, y - 3.5)));
+                for (number, line) in wrap(label, letters(WIDTH)).iter().enumerate() {
+                    y += if number > 0 { 11.0 } else { 0.0 };
+                    svg.text((x + 32.0, y), line, r#"font-size="9.5""#);
+                }
+            }
+        }
+        y
+    }
+
+    fn footnote(&self) -> Vec<String> {
+        let mut legend = String::from("Bars: 95 % intervals.");
+        for (applies, note) in [
+            (self.marks().any(|mark| mark.ber == Some(0.0)), " Arrow: no errors, an upper bound."),
+            (self.marks().any(|mark| mark.is_not_ml), " *: some searches hit the node budget, so not all is ML."),
+            (self.marks().any(|mark| mark.lost > 0.0), " The BER is that of the frames that came."),
+        ] {
+            legend += if applies { note } else { "" };
+        }
+        self.notes.iter().cloned().chain([legend]).collect()
+    }
+}
+
+fn draw_panel(svg: &mut Svg, up: &Scale, across: &Scale, ticks: &[(f64, String)], label: &str) {
+    let (bottom, top) = up.places;
+    let decade = (bottom - top) / (up.decades().count() - 1) as f64;
+    for exponent in up.decades() {
+        let level = |factor: u8| up.at(f64::from(factor) * 10f64.powi(exponent));
+        let fine = (2..10).map(level).filter(|&y| y > top && decade > 25.0);
+        fine.for_each(|y| svg.path([(LEFT, y), (RIGHT, y)], FINE_GRID));
+        svg.path([(LEFT, level(1)), (RIGHT, level(1))], GRID);
+        if exponent % (13.0 / decade).ceil() as i32 == 0 {
+            svg.text((LEFT - 4.0, level(1) + 4.0), &power_of_ten(exponent), r#"text-anchor="end""#);
+        }
+    }
+    ticks.iter().for_each(|tick| svg.path([(across.at(tick.0), bottom), (across.at(tick.0), top)], GRID));
+    svg.path([(LEFT, top), (RIGHT, top), (RIGHT, bottom), (LEFT, bottom), (LEFT, top)], FRAME);
+    svg.text((-(top + bottom) / 2.0, 11.0), label, r#"text-anchor="middle" transform="rotate(-90)""#);
+}
+
+fn draw_curve(svg: &mut Svg, Curve { marks, .. }: &Curve, style: Style, across: &Scale, up: &Scale) {
+    let place = |mark: &Mark, rate: f64| -> Point { (across.at(mark.x), up.at(rate)) };
+    let is_shown = |rate: &f64| (up.values.0..=up.values.1).contains(rate);
+    let theory = marks.iter().filter_map(|mark| Some(place(mark, mark.theory.filter(is_shown)?)));
+    svg.path(theory, &format!("{} {BAND}", style.stroke(4.0)));
+    svg.path(marks.iter().filter_map(|mark| Some(place(mark, mark.ber.filter(|&ber| ber > 0.0)?))), &style.line());
+    for (mark, ber) in marks.iter().filter_map(|mark| Some((mark, mark.ber?))) {
+        let ((x, low), (_, high), thin) =
+            (place(mark, mark.interval.0), place(mark, mark.interval.1), style.stroke(0.6));
+        let y = if ber > 0.0 { up.at(ber) } else { high };
+        style.draw_marker(svg, (x, y));
+        if ber == 0.0 {
+            svg.path([(x, y + 3.0), (x, y + 12.0), (x - 2.0, y + 8.5), (x, y + 12.0), (x + 2.0, y + 8.5)], &thin);
+        }
+        // A bar shows only where it reaches beyond its marker.
+        for end in [low, high].into_iter().filter(|end| ber > 0.0 && (end - y).abs() > 3.5) {
+            svg.path([(x, y + 3.0 * (end - y).signum()), (x, end), (x - 2.0, end), (x + 2.0, end)], &thin);
+        }
+        if mark.is_not_ml {
+            svg.text((x + 3.0, y), "*", "");
+        }
+    }
+}

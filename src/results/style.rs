@@ -1,0 +1,72 @@
+//! How a curve looks. A scheme has the same colour, marker and dash in every figure, and a constellation the same mark
+//! inside that marker. Markers are open, so that curves which coincide all show.
+
+use std::f64::consts::TAU;
+
+use gcmb_blocks::code::Scheme;
+
+use super::svg::{Point, Svg};
+
+/// In the order of [`Scheme::ALL`]: a colour that colour-blind readers can tell from the others, a dash, and a marker's
+/// corners, radius and turn.
+const SCHEMES: [(&str, &str, (u32, f64, f64)); 8] = [
+    ("#0072b2", "none", (20, 3.0, 0.0)),
+    ("#003a66", "13 2", (5, 3.6, 0.0)),
+    ("#d55e00", "5 3", (4, 4.4, 0.125)),
+    ("#8b3a00", "6 2 1 2 1 2", (3, 4.6, 0.5)),
+    ("#008060", "1.2 2.2", (3, 4.6, 0.0)),
+    ("#000000", "7 2.2 1.2 2.2", (4, 4.2, 0.0)),
+    ("#b5508a", "2.8 1.6", (3, 4.6, 0.25)),
+    ("#b87f00", "9 5", (3, 4.6, 0.75)),
+];
+const INSIDES: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Style {
+    scheme: usize,
+    /// Nothing, a dot, a bar, or a tint.
+    inside: usize,
+    colour: usize,
+}
+
+impl Style {
+    /// The style of a scheme and a constellation of so many points, or the nearest that is not `taken`.
+    pub fn new(scheme: Scheme, points: usize, taken: &[Self]) -> Self {
+        let (scheme, usual) =
+            (scheme as usize % SCHEMES.len(), [16, 4, 64].iter().position(|&size| size == points).unwrap_or(3));
+        let is_free = |inside: &usize| !taken.iter().any(|other| (other.scheme, other.inside) == (scheme, *inside));
+        if is_free(&usual) {
+            return Self { scheme, inside: usual, colour: scheme };
+        }
+        let alike = taken.iter().filter(|other| other.scheme == scheme).count();
+        let inside = (0..INSIDES).find(is_free).unwrap_or(alike % INSIDES);
+        Self { scheme, inside, colour: (scheme + 2 * alike + alike / INSIDES) % SCHEMES.len() }
+    }
+
+    pub fn is_solid(self) -> bool {
+        self.scheme == 0
+    }
+
+    pub fn stroke(self, width: f64) -> String {
+        format!(r#"stroke="{}" stroke-width="{width}""#, SCHEMES[self.colour].0)
+    }
+
+    pub fn line(self) -> String {
+        format!(r#"{} stroke-dasharray="{}""#, self.stroke(1.1), SCHEMES[self.scheme].1)
+    }
+
+    pub fn draw_marker(self, svg: &mut Svg, (x, y): Point) {
+        let ((corners, radius, turn), colour) = (SCHEMES[self.scheme].2, SCHEMES[self.colour].0);
+        let outline = |corners: u32, radius: f64| {
+            let angles = (0..=corners).map(move |corner| TAU * (turn + f64::from(corner) / f64::from(corners)));
+            angles.map(move |angle| (x + radius * angle.sin(), y - radius * angle.cos()))
+        };
+        let tint = if self.inside == 3 { format!(r#" fill="{colour}" fill-opacity="0.55""#) } else { String::new() };
+        svg.path(outline(corners, radius), &(self.stroke(0.9) + &tint));
+        match self.inside {
+            1 => svg.path(outline(8, 1.4), &format!(r#"fill="{colour}""#)),
+            2 => svg.path([(x - 3.8, y + 3.8), (x + 3.8, y - 3.8)], &self.stroke(0.9)),
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The simulator's rows in a results file.
+
+use gcmb_blocks::code::Scheme;
+use gcmb_blocks::detect::Detector;
+use gcmb_blocks::fec::CodeRate;
+use gcmb_blocks::modulation::Constellation;
+
+use super::Row;
+use crate::Result;
+use crate::error::refuse;
+use crate::results::{Record, Sheet};
+use crate::text::choose;
+
+impl Record for Row {
+    const COMMAND: &str = "gcmb ber";
+    const VERSION_COLUMN: &str = "format_version";
+
+    fn version(&self) -> u64 {
+        self.format_version.into()
+    }
+
+    fn name(&self) -> String {
+        format!("{} {} at {} dB", self.scheme, self.constellation, self.snr_db)
+    }
+
+    fn is_same_point(&self, other: &Self) -> bool {
+        self.snr_db == other.snr_db && self.curve() == other.curve()
+    }
+
+    fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// Its text must start as ours does, since it is written out again.
+    fn tidy(&mut self) -> Result<()> {
+        for (what, text, names) in [
+            ("scheme", &mut self.scheme, Scheme::NAMES),
+            ("constellation", &mut self.constellation, Constellation::NAMES),
+            ("fec", &mut self.fec, CodeRate::NAMES),
+            ("detector", &mut self.detector, Detector::NAMES),
+        ] {
+            *text = names[choose(what, text, names)?].into();
+        }
+        for text in [&mut self.channel, &mut self.feedback] {
+            *text = text.replace('\u{a0}', " ");
+            if !text.starts_with(char::is_alphanumeric) {
+                refuse!("{text:?} is not a channel or a feedback that gcmb ber writes");
+            }
+        }
+        if !self.snr_db.is_finite() || !self.seconds.is_finite() {
+            refuse!("snr_db and seconds must be finite");
+        }
+        Ok(())
+    }
+
+    fn absorb(&mut self, other: Option<&Self>, source: String) {
+        let (counts, batches, seconds) =
+            other.map(|other| (other.counts(), other.batches, other.seconds)).unwrap_or_default();
+        self.add(counts, batches, seconds);
+        self.source = source;
+    }
+
+    fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>> {
+        sheet.deserialize()
+    }
+
+    /// A user's text only ever follows a word of ours, so no cell can start a spreadsheet formula.
+    fn to_sheet(rows: &[Self], writer: &mut csv::Writer<Vec<u8>>) -> csv::Result<()> {
+        rows.iter().try_for_each(|row| writer.serialize(row))
+    }
+}
