@@ -1,7 +1,11 @@
 //! Results to standard output, and notes to standard error. Neither panics when its reader has gone.
 
-use std::io::{self, ErrorKind, Write};
+use std::collections::BTreeSet;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::os::fd::AsFd;
 use std::sync::PoisonError;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use crate::text::printable;
 use crate::{Error, Result};
@@ -23,6 +27,21 @@ pub fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Whether standard output is a pipe that nobody reads any more.
+pub fn is_unread() -> bool {
+    let output = io::stdout();
+    let mut watched = [PollFd::from_borrowed_fd(output.as_fd(), PollFlags::empty())];
+    poll(&mut watched, Some(&Timespec::default())).is_ok()
+        && watched[0].revents().intersects(PollFlags::ERR | PollFlags::HUP)
+}
+
+/// Whether standard output is a terminal that this process may take. The system stops a background job that tries.
+pub fn has_terminal() -> bool {
+    let is_in_front =
+        rustix::termios::tcgetpgrp(io::stdout()).ok().is_none_or(|group| group == rustix::process::getpgrp());
+    io::stdout().is_terminal() && is_in_front && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
 pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
     print(&(serde_json::to_string(value).map_err(Error::failure)? + "\n"))
 }
@@ -40,12 +59,24 @@ pub fn hold_notes(hold: bool) {
     io::stderr().write_all(held.unwrap_or_default().as_bytes()).ok();
 }
 
+/// What has been logged, if nothing is to be logged twice.
+#[expect(clippy::disallowed_types, reason = "as above")]
+static SAID: std::sync::Mutex<Option<BTreeSet<String>>> = std::sync::Mutex::new(None);
+
+/// For a command that plans the same graph many times.
+pub fn say_each_once() {
+    *SAID.lock().unwrap_or_else(PoisonError::into_inner) = Some(BTreeSet::new());
+}
+
 struct Log;
 
 impl Write for Log {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let line = String::from_utf8_lossy(bytes);
-        note(&line.trim().replacen("WARN ", "warning: ", 1).replacen("INFO ", "", 1));
+        let line = line.trim().replacen("WARN ", "warning: ", 1).replacen("INFO ", "", 1);
+        if SAID.lock().unwrap_or_else(PoisonError::into_inner).as_mut().is_none_or(|said| said.insert(line.clone())) {
+            note(&line);
+        }
         Ok(bytes.len())
     }
 

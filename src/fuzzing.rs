@@ -1,14 +1,29 @@
 //! The parsers that `fuzz/` feeds. Each must return, whatever it is given.
 
-use std::path::PathBuf;
+use std::io::Cursor;
+use std::path::Path;
 
 use gcmb_blocks::beamform::Precoder;
 use gcmb_blocks::ofdm::Header;
 
-use crate::Flowgraph;
-use crate::recording::sigmf::Recording;
+use crate::link::{ReportLog, StoredReports};
+use crate::recording::{Place, sigmf, wav};
 use crate::text::{Unit, decode, parse_quantity};
+use crate::trace::{Array, Cleaned};
 use crate::transport::{Segment, StreamReceiver, datagram};
+use crate::{Flowgraph, Result};
+
+struct AnyFile;
+
+impl sigmf::Folder for AnyFile {
+    fn text(&self, _: &Path) -> Result<String> {
+        Ok(String::new())
+    }
+
+    fn place(&self, _: &Path) -> Result<Place> {
+        Ok(Place { range: 0..100_000, ..Place::default() })
+    }
+}
 
 /// Runs the parser called `name`.
 pub fn parse(name: &str, bytes: &[u8]) {
@@ -20,8 +35,12 @@ pub fn parse(name: &str, bytes: &[u8]) {
         "datagram" => _ = datagram::parse(&with_crc()).map(|datagram| Precoder::new(48, 2).load(datagram.report)),
         "segment" => _ = Segment::parse(bytes).map(|segment| StreamReceiver::new().accept(&segment, |_| Ok(()))),
         "flowgraph" => _ = Flowgraph::parse(&text()).and_then(|graph| graph.check()),
-        "sigmf" => _ = Recording::parse(&text(), |_| Ok((PathBuf::new(), 0..100_000))),
-        "npy" => _ = crate::npy::read(std::io::Cursor::new(bytes), bytes.len() as u64),
+        "sigmf" => _ = sigmf::parse(&text(), &AnyFile, Path::new("a")),
+        "wav" => _ = wav::read(Cursor::new(bytes), Place { range: 0..bytes.len() as u64, ..Place::default() }),
+        "reports" => _ = StoredReports::new(ReportLog { bytes: bytes.into() }).get(0, 0),
+        "trace" => {
+            _ = Array::read(Cursor::new(bytes), bytes.len() as u64, None).and_then(|array| Cleaned::new(array, None, 2))
+        }
         "quantity" => {
             for unit in [Unit::None, Unit::Hertz, Unit::Decibels, Unit::Seconds, Unit::Nanoseconds] {
                 assert!(parse_quantity(&text(), unit).map_or(true, f64::is_finite));

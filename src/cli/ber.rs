@@ -1,8 +1,7 @@
-//! `gcmb ber` and `gcmb merge`.
+//! `gcmb ber`.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use clap::Args;
 use gcmb_blocks::beamform::AngleBits;
@@ -11,30 +10,15 @@ use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
-use indicatif::{ProgressBar, ProgressStyle};
 
+use super::output::OutputArgs;
 use super::values::{self, MAX_POINTS, named};
-use crate::console::{note, print, print_json};
+use crate::console::note;
 use crate::error::refuse;
-use crate::sweep::{self, Channel, Conditions, FeedbackQuality, Limits, Point, Row, Shard, Store};
-use crate::text::{Unit, choose};
-use crate::{Error, Result, files, npy};
-
-#[derive(Args)]
-struct OutputArgs {
-    /// Print the results as a JSON list
-    #[arg(long)]
-    json: bool,
-    /// Save the results as .csv or .json; rows that the file has are kept, and a sweep resumes from them
-    #[arg(long, value_name = "FILE")]
-    out: Option<PathBuf>,
-    /// Draw the results
-    #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
-    /// Draw GCMB's union bound too
-    #[arg(long, requires = "plot")]
-    union_bound: bool,
-}
+use crate::results::{Record, SNR_DEFINITION, Shard};
+use crate::simulator::{self, Channel, Conditions, FeedbackQuality, Limits, Point, Row};
+use crate::text::{Unit, choose, warn_if_in_seconds};
+use crate::{Result, trace};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -59,15 +43,18 @@ pub struct BerArgs {
     snr: String,
     /// The points of one of the paper's figures: 2x2 or 4x4
     #[arg(long, conflicts_with_all = ["scheme", "antennas", "constellation", "snr", "fec"])]
-    #[arg(value_parser = |text: &str| choose("figure", &text.replace('×', "x"), &sweep::FIGURES))]
+    #[arg(value_parser = |text: &str| choose("figure", &text.replace('×', "x"), &simulator::FIGURES))]
     figure: Option<usize>,
     /// none, 1/2, 2/3, 3/4 or 5/6: sends packets, and gives BER and frame error rate after FEC
     #[arg(long, value_name = "A,B", default_value = "none", num_args = 0..=1, default_missing_value = "1/2", value_delimiter = ',')]
     #[arg(value_parser = |text: &str| named("code rate", text, CodeRate::ALL, CodeRate::NAMES))]
     fec: Vec<CodeRate>,
-    /// rayleigh (independent subcarriers), flat, tdl-a to tdl-e, awgn, or a measured FILE.npy
+    /// rayleigh (independent subcarriers), flat, tdl-a to tdl-e, awgn, or a measured channel in a .npy, .npz or .mat file
     #[arg(long, default_value = "rayleigh")]
     channel: PathBuf,
+    /// The axes of a measured channel, such as snapshots,subcarriers,rx,tx [default: by their looks]
+    #[arg(long, value_name = "A,B,C,D")]
+    trace_axes: Option<String>,
     /// Of a TDL channel [default: 50]
     #[arg(long, value_name = "NS", value_parser = |text: &str| values::number(text, Unit::Nanoseconds, 0.0, 1e6))]
     delay_spread_ns: Option<f64>,
@@ -102,44 +89,13 @@ pub struct BerArgs {
     output: OutputArgs,
 }
 
-#[derive(Args)]
-#[command(after_help = "Example:\n  gcmb merge part-*.csv --out all.csv --plot all.svg")]
-pub struct MergeArgs {
-    /// Results of `gcmb ber --out`
-    #[arg(required = true)]
-    files: Vec<PathBuf>,
-    #[command(flatten)]
-    output: OutputArgs,
-}
-
-impl OutputArgs {
-    /// Refuses a bad path now, not after the sweep.
-    fn open(&self) -> Result<Option<Store>> {
-        if let Some(plot) = &self.plot {
-            if !plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg")) {
-                refuse!("--plot {} must end in .svg", plot.display());
-            }
-            files::check_output(plot)?;
-        }
-        self.out.as_deref().map(Store::open).transpose()
-    }
-
-    fn show(&self, rows: &[Row]) -> Result<()> {
-        let printed = if self.json { print_json(&rows) } else { print(&sweep::table(rows)) };
-        self.plot
-            .iter()
-            .try_for_each(|path| files::replace(path, sweep::plot(rows, self.union_bound)?.as_bytes()))
-            .and(printed)
-    }
-}
-
 impl BerArgs {
     fn points(&self) -> Result<Vec<Point>> {
         if let Some(figure) = self.figure {
-            return sweep::figure(figure);
+            return simulator::figure(figure);
         }
         let (snrs, default) = (
-            values::snrs(&self.snr).map_err(|error| error.at("--snr"))?,
+            values::numbers(&self.snr, Unit::Decibels, (-200.0, 300.0)).map_err(|error| error.at("--snr"))?,
             [if self.antennas == 2 { Scheme::Gcmb } else { Scheme::Pcmb }],
         );
         let schemes = if self.scheme.is_empty() { &default[..] } else { &self.scheme };
@@ -166,7 +122,7 @@ impl BerArgs {
         let names: Vec<&str> = AngleBits::NAMES.iter().copied().chain(["none"]).collect();
         let bits = AngleBits::ALL.get(choose("--feedback-bits", &self.feedback_bits, &names)?).copied();
         let (channel, feedback) = (
-            channel(&self.channel, antennas, self.delay_spread_ns)?,
+            channel(&self.channel, self.trace_axes.as_deref(), antennas, self.delay_spread_ns)?,
             FeedbackQuality { bits, correlation: self.feedback_correlation },
         );
         let is_coded = self.fec.iter().any(|&rate| rate != CodeRate::Uncoded);
@@ -175,11 +131,12 @@ impl BerArgs {
     }
 }
 
-fn channel(path: &Path, antennas: usize, delay_spread_ns: Option<f64>) -> Result<Channel> {
+fn channel(path: &Path, axes: Option<&str>, antennas: usize, delay_spread_ns: Option<f64>) -> Result<Channel> {
     let text = path.to_string_lossy();
     if delay_spread_ns.is_some() && !text.to_lowercase().starts_with("tdl") {
         refuse!("--delay-spread-ns is for a TDL channel, and --channel is {text}");
     }
+    warn_if_in_seconds("--delay-spread-ns", delay_spread_ns.unwrap_or(0.0), Unit::Nanoseconds);
     if !text.contains(['.', '/']) {
         let models: Vec<Model> = Model::ALL.iter().copied().filter(|&model| model != Model::Trace).collect();
         let names: Vec<&str> = ["rayleigh"].into_iter().chain(models.iter().map(|model| model.name())).collect();
@@ -187,8 +144,7 @@ fn channel(path: &Path, antennas: usize, delay_spread_ns: Option<f64>) -> Result
             .checked_sub(1)
             .map_or(Channel::Rayleigh, |index| Channel::Model(models[index], delay_spread_ns.unwrap_or(50.0))));
     }
-    // The simulator draws matrices at random, so the trace's spacing and interval do not matter.
-    let trace = npy::read_trace(path, antennas, 1.0, 1.0)?;
+    let trace = trace::for_simulator(path, axes, antennas)?;
     let mut checksum = crc32fast::Hasher::new();
     for index in 0..trace.snapshots() * trace.subcarriers() {
         checksum.update(bytemuck::cast_slice(trace.matrix(index / trace.subcarriers(), index % trace.subcarriers())));
@@ -205,62 +161,19 @@ pub fn ber(args: BerArgs) -> Result<()> {
         max_seconds: args.max_seconds,
         threads: args.threads.unwrap_or_else(crate::clock::cores),
     };
-    let (mut store, interrupted) = (args.output.open()?, super::catch_signals()?);
+    let mut sweep = args.output.begin::<Row>(points.len())?;
     if args.output.json {
-        note(&format!("{}.", sweep::SNR_DEFINITION));
+        note(&format!("{SNR_DEFINITION}."));
     }
-    let style =
-        ProgressStyle::with_template("{bar:30} {pos}/{len} points  {elapsed}  {msg}").map_err(Error::failure)?;
-    let bar = ProgressBar::new(points.len() as u64).with_style(style);
-    if !bar.is_hidden() {
-        bar.enable_steady_tick(Duration::from_millis(200));
-    }
-    let mut rows = Vec::new();
     let swept = points.iter().try_for_each(|point| {
-        let mut row = Row::new(point, &conditions);
-        bar.set_message(format!("{} {} at {} dB", row.scheme, row.constellation, row.snr_db));
-        if let Some(store) = &store {
-            row = store.resume(row)?;
-        }
+        let mut row = sweep.resume(Row::new(point, &conditions))?;
+        sweep.bar.set_message(row.name());
         let batches_before = row.batches;
-        if !sweep::simulate(*point, &conditions, &limits, &interrupted, &mut row)? {
-            let advice = if store.is_some() {
-                "the same command goes on from there"
-            } else {
-                "with --out a sweep can be resumed"
-            };
-            return Err(Error::failure(format!(
-                "interrupted after {} of {} points; {advice}",
-                rows.len(),
-                points.len()
-            )));
+        if !simulator::simulate(*point, &conditions, &limits, &sweep.interrupted, &mut row)? {
+            return Err(sweep.interruption());
         }
-        bar.inc(1);
-        rows.push(row.clone());
-        store.iter_mut().filter(|_| row.batches > batches_before).try_for_each(|store| {
-            store.put(&row);
-            store.save()
-        })
+        let is_new = row.batches > batches_before;
+        sweep.finish_points([(sweep.done(), row)], is_new)
     });
-    bar.finish_and_clear();
-    if rows.is_empty() { swept } else { swept.and(args.output.show(&rows)) }
-}
-
-pub fn merge(args: MergeArgs) -> Result<()> {
-    let store = args.output.open()?;
-    let parts = args.files.iter().map(|path| Store::read(path)).collect::<Result<Vec<_>>>()?;
-    if let Some((path, _)) = args.files.iter().zip(&parts).find(|(_, part)| part.rows.is_empty()) {
-        refuse!("{} holds no results", path.display());
-    }
-    let rows = sweep::merge(parts.into_iter().flat_map(|part| part.rows))?;
-    if let Some(mut store) = store {
-        // A sum replaces the earlier sums and parts that it contains.
-        let contains = |sum: &Row, old: &Row| {
-            sum.is_same_point(old) && old.source.split(" + ").all(|part| sum.source.split(" + ").any(|own| own == part))
-        };
-        store.rows.retain(|old| !rows.iter().any(|sum| contains(sum, old)));
-        store.rows.extend(rows.iter().cloned());
-        store.save()?;
-    }
-    args.output.show(&rows)
+    sweep.end(swept)
 }

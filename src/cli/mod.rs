@@ -3,7 +3,9 @@
 mod bench;
 mod ber;
 mod list;
+mod output;
 mod run;
+mod sweep;
 mod values;
 
 use std::ffi::OsString;
@@ -30,6 +32,7 @@ Examples:
   gcmb                                        watch the emulated link live
   gcmb run --seconds 2 --unpaced --json       measure it
   gcmb ber --figure 2x2 --plot figure.svg     redraw the paper's first figure
+  gcmb sweep --vary channel.snr_db=12:3:27    measure the link's own BER curve
   gcmb show loopback > mine.toml              start a flowgraph of your own
 
 GCMB_SIMD=portable|sse4.2|avx2|avx512|neon picks a SIMD path. NO_COLOR turns colour off.
@@ -46,8 +49,10 @@ enum Command {
     Run(run::RunArgs),
     /// Simulate error rates against SNR
     Ber(Box<ber::BerArgs>),
-    /// Add up the results of several `gcmb ber` shards or seeds
-    Merge(ber::MergeArgs),
+    /// Measure a flowgraph's error rates over some of its settings, in emulation or on radios
+    Sweep(Box<sweep::SweepArgs>),
+    /// Add up the results of several shards or seeds, or draw them again
+    Merge(output::MergeArgs),
     /// Validate a flowgraph without opening a radio, and print it with every setting resolved
     #[command(after_help = "Example:\n  gcmb check usrp --set link.sample_rate=5M")]
     Check(run::GraphArgs),
@@ -101,6 +106,15 @@ fn report(error: &Error) -> u8 {
     if error.is_bad_input() { 2 } else { 1 }
 }
 
+/// Passes an `outcome` on, but ends the process at once on an error that has left a thread stuck in a driver. An orderly
+/// exit runs the driver's destructors, which may wait for that thread.
+fn unless_stuck(is_stuck: bool, outcome: Result<()>) -> Result<()> {
+    match outcome {
+        Err(error) if is_stuck => signal_hook::low_level::exit(report(&error).into()),
+        outcome => outcome,
+    }
+}
+
 fn execute(command: Command) -> Result<()> {
     if let Some(name) = std::env::var_os("GCMB_SIMD").filter(|name| !name.is_empty()) {
         let path = values::named("SIMD path", &name.to_string_lossy(), SimdPath::ALL, SimdPath::NAMES);
@@ -109,7 +123,8 @@ fn execute(command: Command) -> Result<()> {
     match command {
         Command::Run(args) => run::run(args),
         Command::Ber(args) => ber::ber(*args),
-        Command::Merge(args) => ber::merge(args),
+        Command::Sweep(args) => sweep::sweep(*args),
+        Command::Merge(args) => output::merge(args),
         Command::Check(args) => print(&args.flowgraph()?.check()?),
         Command::List => print(&list::list()),
         Command::Show { name } => print(crate::flowgraph::built_in(&name)?.1),

@@ -1,22 +1,21 @@
 //! `gcmb run`, and the flowgraph that it and `gcmb check` name.
 
 use std::fs::File;
-use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use clap::Args;
 
 use super::{catch_signals, values};
-use crate::console::{print, print_json};
+use crate::console::{has_terminal, print, print_json};
 use crate::error::refuse;
 use crate::files::cannot_write;
 use crate::flowgraph::BUILT_IN;
 use crate::monitor::Monitor;
-use crate::{Flowgraph, Result, RunOptions};
+use crate::{Flowgraph, Result, RunOptions, Running};
 
 #[derive(Args)]
 pub struct GraphArgs {
-    /// A TOML file, or a name from `gcmb list`
+    /// A TOML file, a name from `gcmb list`, or the JSON summary of a run to repeat
     #[arg(default_value = "loopback")]
     flowgraph: PathBuf,
     /// Change a setting; TABLE is link, feedback or a block's name
@@ -34,11 +33,7 @@ impl GraphArgs {
             let Some((key, value)) = setting.split_once('=').filter(|(key, _)| key.contains('.')) else {
                 refuse!("--set {setting:?} is not of the form TABLE.KEY=VALUE, such as channel.snr_db=20");
             };
-            let value = value.trim();
-            graph.set(
-                key.trim(),
-                ['"', '\''].iter().find_map(|&quote| value.strip_prefix(quote)?.strip_suffix(quote)).unwrap_or(value),
-            );
+            graph.set(key.trim(), values::unquoted(value));
         }
         Ok(graph)
     }
@@ -61,9 +56,9 @@ pub struct RunArgs {
     /// End after this much signal time
     #[arg(long, value_name = "T", value_parser = values::seconds, allow_negative_numbers = true)]
     seconds: Option<f64>,
-    /// The same seed gives the same counts in emulation
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    seed: u64,
+    /// The same seed gives the same counts in emulation [default: 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Emulate or replay as fast as possible, not at the sample rate
     #[arg(long)]
     unpaced: bool,
@@ -79,10 +74,48 @@ pub struct RunArgs {
     /// Append one JSON line a second to this file
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+    /// Save the estimated H of each frame, which channel.trace and `gcmb ber --channel` play
+    #[arg(long, value_name = "FILE.npy")]
+    save_channel: Option<PathBuf>,
+    /// Save every received symbol, equalised and with the rotation undone
+    #[arg(long, value_name = "FILE.npy")]
+    save_symbols: Option<PathBuf>,
+    /// Save a row for each frame, lost ones too
+    #[arg(long, value_name = "FILE.csv")]
+    save_frames: Option<PathBuf>,
+}
+
+impl RunArgs {
+    /// With a block for each of the `--save` flags.
+    fn flowgraph(&self) -> Result<Flowgraph> {
+        let (mut graph, mut written) =
+            (self.graph.flowgraph()?, Vec::from_iter(self.log.iter().flat_map(std::path::absolute)));
+        for (path, name, block_type) in [
+            (&self.save_channel, "save-channel", "channel_saver"),
+            (&self.save_symbols, "save-symbols", "symbol_saver"),
+            (&self.save_frames, "save-frames", "frame_saver"),
+        ] {
+            let Some(path) = path else { continue };
+            let whole = std::path::absolute(path).unwrap_or_default();
+            if written.contains(&whole) {
+                refuse!("--{name} {} is a file that another flag writes too", path.display());
+            }
+            written.push(whole);
+            graph.tap(name, block_type, &format!("--{name}")).set(&format!("{name}.path"), path.display());
+        }
+        Ok(graph)
+    }
+}
+
+/// Whether a run ends by itself and leaves files, so that it is worth finishing even if its summary goes unread.
+fn leaves_files(running: &Running, options: &RunOptions, has_log: bool) -> bool {
+    let has = |types: &[&str]| running.links.iter().any(|link| types.iter().any(|name| link.has_block(name)));
+    (options.frames.is_some() || options.seconds.is_some() || has(&["file_source", "file_sink", "player"]))
+        && (has_log || has(&["recorder", "file_sink", "channel_saver", "symbol_saver", "frame_saver"]))
 }
 
 pub fn run(args: RunArgs) -> Result<()> {
-    let graph = args.graph.flowgraph()?;
+    let graph = args.flowgraph()?;
     let open_log = |path: PathBuf| {
         File::options()
             .create(true)
@@ -91,28 +124,25 @@ pub fn run(args: RunArgs) -> Result<()> {
             .map_err(|error| cannot_write(&path, error))
             .map(|file| (path, file))
     };
-    let has_terminal = std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
-    let monitor = Monitor {
-        title: args.graph.flowgraph.file_stem().unwrap_or_default().to_string_lossy().chars().take(12).collect(),
-        full_screen: has_terminal && !args.json && !args.plain,
-        log: args.log.map(open_log).transpose()?,
-    };
-    let interrupted = catch_signals()?;
+    let (log, interrupted) = (args.log.map(open_log).transpose()?, catch_signals()?);
+    let (seed, frames) = graph.repeats.unzip();
     let options = RunOptions {
-        frames: args.frames,
+        frames: args.frames.or(frames.filter(|&frames| frames > 0 && args.seconds.is_none())),
         seconds: args.seconds,
-        seed: args.seed,
+        seed: args.seed.or(seed).unwrap_or(1),
         paced: !args.unpaced,
         threads: args.threads,
     };
     let mut running = graph.start(&options)?;
+    let monitor = Monitor {
+        title: args.graph.flowgraph.file_stem().unwrap_or_default().to_string_lossy().chars().take(12).collect(),
+        full_screen: has_terminal() && !args.json && !args.plain,
+        needs_reader: !leaves_files(&running, &options, log.is_some()),
+        log,
+    };
     let watched = monitor.watch(&mut running, &interrupted);
     // A run that failed still has figures.
     let (ended, summary) = (running.wait(), running.summary());
     let printed = if args.json { print_json(&summary) } else { print(&summary.to_string()) };
-    if let Some(error) = ended.as_ref().err().filter(|_| running.has_stuck_threads()) {
-        // An orderly exit runs the driver's destructors, which may wait for the stuck thread.
-        signal_hook::low_level::exit(super::report(error).into());
-    }
-    ended.and(watched).and(printed)
+    super::unless_stuck(running.has_stuck_threads(), ended).and(watched).and(printed)
 }

@@ -36,12 +36,18 @@ pub fn seconds(text: &str) -> Result<f64> {
     number(text, Unit::Seconds, 1e-6, 1e9)
 }
 
+/// Without the quotes that a shell or a script has left on it.
+pub fn unquoted(text: &str) -> &str {
+    let inner =
+        |&quote: &char| text.trim().strip_prefix(quote)?.strip_suffix(quote).filter(|inner| !inner.contains(quote));
+    ['"', '\''].iter().find_map(inner).unwrap_or(text.trim())
+}
+
 /// `start:step:stop`, inclusive, or a list of values and such ranges.
-pub fn snrs(text: &str) -> Result<Vec<f64>> {
-    let mut snrs = Vec::new();
+pub fn numbers(text: &str, unit: Unit, (least, most): (f64, f64)) -> Result<Vec<f64>> {
+    let mut numbers = Vec::new();
     for item in text.split(',') {
-        let parts =
-            item.split(':').map(|part| number(part, Unit::Decibels, -200.0, 300.0)).collect::<Result<Vec<f64>>>()?;
+        let parts = item.split(':').map(|part| number(part, unit, least, most)).collect::<Result<Vec<f64>>>()?;
         let (start, step, count) = match parts[..] {
             [only] => (only, 0.0, 1.0),
             [start, step, stop] if step != 0.0 && (stop - start) / step >= 0.0 => {
@@ -51,11 +57,18 @@ pub fn snrs(text: &str) -> Result<Vec<f64>> {
                 refuse!("{item:?} is not a range start:step:stop whose step leads from start to stop, such as 10:2:20")
             }
         };
-        if snrs.len() as f64 + count > MAX_POINTS as f64 {
+        if let [start, step, stop] = parts[..]
+            && count <= 2.0
+            && (start + step * (count - 1.0) - stop).abs() > 1e-9 * step.abs()
+        {
+            let points = if count == 1.0 { "one point" } else { "two points" };
+            tracing::warn!("{item} is start:step:stop, which gives only {points}: did you mean {start}:{stop}:{step}?");
+        }
+        if numbers.len() as f64 + count > MAX_POINTS as f64 {
             refuse!("{text:?} has more points than the limit of {MAX_POINTS}");
         }
         // Rounded, so that 0:0.1:1 and a later 0.3 are the same point.
-        snrs.extend((0..count as u32).map(|k| ((start + step * f64::from(k)) * 1e9).round() / 1e9 + 0.0));
+        numbers.extend((0..count as u32).map(|k| ((start + step * f64::from(k)) * 1e9).round() / 1e9 + 0.0));
     }
-    Ok(snrs)
+    Ok(numbers)
 }

@@ -2,6 +2,7 @@
 
 use crate::channel::{emulator, gain};
 use crate::data::{file_sink, file_source, udp_sink, udp_source};
+use crate::export;
 use crate::link::BlockType;
 use crate::receiver::{ber_counter, channel_estimator, fec_decoder, gcmb_decoder, ofdm_rx, sink};
 use crate::recording::{player, recorder};
@@ -28,6 +29,9 @@ pub const TYPES: &[BlockType] = &[
     gcmb_decoder::TYPE,
     fec_decoder::TYPE,
     ber_counter::TYPE,
+    export::channel::TYPE,
+    export::symbols::TYPE,
+    export::frames::TYPE,
     sink::NULL,
     file_sink::TYPE,
     udp_sink::TYPE,

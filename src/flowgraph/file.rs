@@ -16,7 +16,11 @@ const VERSION: &str = "1";
 pub(super) fn parse(text: &str, name: &str, folder: &Path) -> Result<Flowgraph> {
     let line_starts: Vec<usize> = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
     let line = |span: Range<usize>| line_starts.partition_point(|&start| start <= span.start);
-    let origin = |span: Range<usize>| Origin { place: format!("{name}, line {}", line(span)), folder: folder.into() };
+    let origin = |span: Range<usize>| Origin {
+        place: format!("{name}, line {}", line(span)),
+        folder: folder.into(),
+        is_call: false,
+    };
     let root = DeTable::parse(text).map_err(|error| {
         let span = error.span().unwrap_or_default();
         syntax_error(error.message(), text.lines().nth(line(span.clone()) - 1).unwrap_or("")).at(origin(span))
@@ -60,6 +64,30 @@ pub(super) fn parse(text: &str, name: &str, folder: &Path) -> Result<Flowgraph> 
             _ => return Err(unknown("top-level key", name, &["version", "edges"]).at(here)),
         }
     }
+    Ok(graph)
+}
+
+/// The flowgraph of the run that printed this summary.
+pub(super) fn parse_summary(text: &str, name: &str) -> Result<Flowgraph> {
+    #[derive(serde::Deserialize)]
+    struct Printed {
+        settings: serde_json::Map<String, serde_json::Value>,
+        edges: Vec<String>,
+        seed: u64,
+        frames_sent: u64,
+    }
+    let Printed { settings, edges, seed, frames_sent } = serde_json::from_str(text)
+        .map_err(|error| Error::input(format!("{name} is not one run's summary with its settings: {error}")))?;
+    let (mut graph, origin) =
+        (Flowgraph::new(), Origin { place: name.into(), folder: Default::default(), is_call: false });
+    for (key, value) in settings {
+        let (table, key) = key.split_once('.').unwrap_or((&key, ""));
+        graph.blocks.extend((key == "type").then(|| (table.into(), origin.clone())));
+        let value = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+        graph.assignments.push(Assignment { table: table.into(), key: key.into(), value, origin: origin.clone() });
+    }
+    graph.edges = edges.into_iter().map(|edge| (edge, origin.clone())).collect();
+    graph.repeats = Some((seed, frames_sent));
     Ok(graph)
 }
 

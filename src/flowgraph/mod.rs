@@ -4,6 +4,7 @@ mod catalogue;
 mod file;
 mod links;
 mod plan;
+mod resolved;
 mod running;
 mod tester;
 mod watched;
@@ -11,6 +12,7 @@ mod wiring;
 
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub(crate) use catalogue::TYPES;
 use plan::Plan;
@@ -20,7 +22,7 @@ pub(crate) use watched::Watched;
 
 use crate::Result;
 use crate::error::refuse;
-use crate::link::{BlockType, RunOptions};
+use crate::link::{BlockType, Link, RunOptions};
 use crate::summary::Summary;
 
 macro_rules! built_in {
@@ -36,6 +38,7 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(
     "udp",
     "record",
     "replay",
+    "transmit",
     "usrp",
     "usrp-tx",
     "usrp-rx",
@@ -57,11 +60,12 @@ struct Origin {
     place: String,
     /// What its paths are relative to.
     folder: PathBuf,
+    is_call: bool,
 }
 
 impl Origin {
     fn call(place: String) -> Self {
-        Self { place, folder: PathBuf::new() }
+        Self { place, folder: PathBuf::new(), is_call: true }
     }
 }
 
@@ -100,11 +104,16 @@ pub struct Flowgraph {
     assignments: Vec<Assignment>,
     /// Chains such as `a -> b -> c.in`.
     edges: Vec<(String, Origin)>,
+    /// Blocks that a command has added to watch the run.
+    taps: Vec<String>,
+    /// The seed and the frames of the run whose summary this was read from.
+    pub(crate) repeats: Option<(u64, u64)>,
 }
 
 impl Default for Flowgraph {
     fn default() -> Self {
-        Self { types: TYPES.to_vec(), blocks: Vec::new(), assignments: Vec::new(), edges: Vec::new() }
+        let (blocks, assignments, edges, taps, repeats) = Default::default();
+        Self { types: TYPES.to_vec(), blocks, assignments, edges, taps, repeats }
     }
 }
 
@@ -120,10 +129,13 @@ impl Flowgraph {
         file::parse(text, name, Path::new(""))
     }
 
-    /// Reads a flowgraph file. Its paths are relative to it.
+    /// Reads a flowgraph file, whose paths are relative to it, or the JSON summary of an earlier run.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let text = crate::files::read_text(path, MAX_FILE_BYTES)?;
+        if text.trim_start().starts_with('{') {
+            return file::parse_summary(&text, &path.display().to_string());
+        }
         file::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new("")))
     }
 
@@ -146,6 +158,18 @@ impl Flowgraph {
     pub fn add(&mut self, name: &str, block_type: &str) -> &mut Self {
         self.blocks.push((name.into(), Origin::call(format!("add({name:?})"))));
         self.set(&format!("{name}.type"), block_type)
+    }
+
+    /// Adds a block that only watches, and whose inputs find their own edges. `place` is what asked for it.
+    pub(crate) fn tap(&mut self, name: &str, block_type: &str, place: &str) -> &mut Self {
+        self.taps.push(name.into());
+        self.blocks.push((name.into(), Origin::call(place.into())));
+        self.set(&format!("{name}.type"), block_type)
+    }
+
+    /// The first link, with its settings checked and resolved. No block is built, so no trace is read.
+    pub(crate) fn first_link(&self) -> Result<Arc<Link>> {
+        Ok(Plan::new(self)?.settle(&RunOptions::default())?.swap_remove(0).link)
     }
 
     /// Sets `TABLE.KEY`, as `--set` does. TABLE is `link`, `feedback`, or the name of a block or a further link.

@@ -1,6 +1,5 @@
 //! A flowgraph with its names resolved and its settings checked.
 
-use std::fmt::Write;
 use std::sync::Arc;
 
 use super::links::{LINK, blame, check_crossings, divide, named_link, plan_link};
@@ -11,7 +10,7 @@ use crate::error::refuse;
 use crate::link::{BlockType, Link, RunOptions, Setup, block_seed};
 use crate::runtime::{Edge, Node, Panel};
 use crate::settings::{Setting, Settings};
-use crate::text::{choose, printable, unknown};
+use crate::text::{choose, unknown};
 
 const MAX_BLOCKS: usize = 256;
 
@@ -55,11 +54,11 @@ impl Planned {
 }
 
 pub(super) struct Plan<'a> {
-    graph: &'a Flowgraph,
-    links: Vec<Link>,
-    blocks: Vec<Planned>,
-    wires: Vec<Wire>,
-    order: Vec<usize>,
+    pub graph: &'a Flowgraph,
+    pub links: Vec<Link>,
+    pub blocks: Vec<Planned>,
+    pub wires: Vec<Wire>,
+    pub order: Vec<usize>,
 }
 
 impl<'a> Plan<'a> {
@@ -106,7 +105,7 @@ impl<'a> Plan<'a> {
         }
         for (index, link) in links.iter_mut().enumerate() {
             let blocks = || self.blocks.iter().filter(|block| block.link == index);
-            link.options = options.clone();
+            (link.options, link.resolved) = (options.clone(), self.resolved());
             blocks().filter(|block| block.missing().is_none()).try_for_each(|block| block.settle(link))?;
             if link.perfect_csi && !link.is_emulated {
                 refuse!(
@@ -148,48 +147,6 @@ impl<'a> Plan<'a> {
         }
         Ok(nodes)
     }
-
-    /// The resolved graph, itself a flowgraph file.
-    pub fn describe(&self) -> Result<String> {
-        self.build(&mut self.settle(&RunOptions::default())?, true)?;
-        let mut text = String::new();
-        for link @ Link { name, format, .. } in &self.links {
-            let name = if self.links.len() > 1 { format!("{name}: ") } else { String::new() };
-            let (samples, carriers) = (format.frame_samples(), format.carriers());
-            writeln!(text, "# {name}{}; frames of {samples} samples, {carriers} data subcarriers", link.topology())
-                .ok();
-        }
-        text += "version = 1\nedges = [\n";
-        for Wire { label, to, .. } in &self.wires {
-            writeln!(text, "    \"{label}\",  # {}{}", to.1.carries, if to.1.is_feedback { " feedback" } else { "" })
-                .ok();
-        }
-        text += "]\n";
-        for Link { name, tables: [(_, link), (_, feedback)], .. } in &self.links {
-            text += &match name.as_str() {
-                LINK => format!("\n[link]\n{}\n[feedback]\n{}", lines("", link), lines("", feedback)),
-                _ => format!("\n[{name}]\ntype = \"link\"\n{}{}", lines("", link), lines("feedback.", feedback)),
-            };
-        }
-        for block in self.order.iter().map(|&index| &self.blocks[index]) {
-            writeln!(text, "\n[{}]\ntype = \"{}\"", block.name, block.kind.name).ok();
-            text.extend(named_link(self.graph, block).map(|_| format!("link = \"{}\"\n", self.links[block.link].name)));
-            text += &lines("", &block.settings);
-        }
-        Ok(text)
-    }
-}
-
-/// `settings` as lines of TOML, with a `prefix` on each key.
-fn lines(prefix: &str, settings: &Settings) -> String {
-    let line = |(Setting { key, is_required, .. }, value): (&Setting, String)| match settings.number(key) {
-        _ if value.is_empty() => {
-            format!("# {prefix}{key} is not set{}\n", if *is_required { ", and is needed to run" } else { "" })
-        }
-        Ok(_) => format!("{prefix}{key} = {value}\n"),
-        Err(_) => format!("{prefix}{key} = {}\n", printable(&serde_json::Value::from(value).to_string())),
-    };
-    settings.entries().map(line).collect()
 }
 
 /// `None` if the table is a further link.
@@ -211,9 +168,17 @@ pub(super) fn plan_block(graph: &Flowgraph, name: &str, origin: &Origin) -> Resu
     let settings = Settings::defaults(kind.settings)?;
     let mut block = Planned { name: name.into(), kind, origin: origin.clone(), settings, link: 0 };
     let names_link = named_link(graph, &block).is_some();
-    for set in graph.assignments.iter().filter(|set| set.table == name && set.key != "type") {
-        if !(names_link && set.key == LINK) {
-            assign(&mut block.settings, &set.key, set)?;
+    let own = || graph.assignments.iter().filter(|set| set.table == name);
+    let former =
+        own().filter(|set| set.key == "type").filter_map(|set| graph.types.get(choose("", &set.value, &names).ok()?));
+    let former: Vec<&BlockType> = former.filter(|former| former.name != kind.name).collect();
+    for set in own().filter(|set| set.key != "type" && !(names_link && set.key == LINK)) {
+        // What a file said of the block's former type need not suit the one that has taken its place.
+        let is_former = !set.origin.is_call
+            && former.iter().any(|former| former.settings.iter().any(|setting| setting.key == set.key));
+        match assign(&mut block.settings, &set.key, set) {
+            Err(_) if is_former => tracing::info!("{name}.{} was for a {}, and is left out", set.key, former[0].name),
+            assigned => assigned?,
         }
     }
     Ok(Some(block))

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use crate::link::Link;
-use crate::runtime::{Knob, Node, Stop};
+use crate::runtime::{Knob, Measurement, Node, Stop};
 use crate::summary::{BlockLoad, Reading, Summary};
 
 pub(crate) struct Watched {
@@ -23,6 +23,18 @@ impl Watched {
     /// The blocks' knobs of this name.
     pub fn knobs(&self, name: &str) -> impl Iterator<Item = Knob> {
         self.blocks.iter().filter_map(move |(_, node)| node.panel.knob(name))
+    }
+
+    pub fn has_block(&self, type_name: &str) -> bool {
+        self.blocks.iter().any(|block| block.0 == type_name)
+    }
+
+    /// What the last block with such a measurement has published.
+    pub fn measurement<T: Measurement>(&self) -> Option<T> {
+        self.blocks
+            .iter()
+            .rev()
+            .find_map(|(_, node)| node.panel.read().iter().find_map(|published| published.get().cloned()))
     }
 
     /// Changes a setting through its knobs. That is counted, since the summary's totals then mix several settings.

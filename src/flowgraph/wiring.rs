@@ -42,7 +42,14 @@ pub(super) fn complete(blocks: &[Planned], wires: &mut Vec<Wire>) -> Result<()> 
         if let Some((sender, output)) = outputs.find(|(_, other)| port.is_listening && other.type_id == port.type_id) {
             let chain = format!("{}.{} -> {}.{}", blocks[sender].name, output.name, block.name, port.name);
             add_chain(blocks, &chain, &block.origin, wires)?;
-        } else if !port.is_feedback {
+        } else if port.is_listening && !port.is_optional {
+            refuse!(
+                "{}: {} needs a block that sends it {}, and its link has none",
+                block.origin,
+                block.name,
+                port.carries
+            );
+        } else if !port.is_optional {
             refuse!(
                 "{}: the input {}.{} is dangling: no edge brings it {}",
                 block.origin,

@@ -20,7 +20,7 @@ use terminal::Terminal;
 use view::View;
 
 use crate::Result;
-use crate::console::note;
+use crate::console::{is_unread, note};
 use crate::files::cannot_write;
 use crate::flowgraph::Running;
 
@@ -31,6 +31,8 @@ const SECOND: Duration = Duration::from_secs(1);
 pub struct Monitor {
     pub title: String,
     pub full_screen: bool,
+    /// Whether the run is of no use once nobody reads standard output.
+    pub needs_reader: bool,
     pub log: Option<(PathBuf, File)>,
 }
 
@@ -64,7 +66,7 @@ impl Monitor {
                 }
                 outcome = outcome.and(self.write_log(&views));
             }
-            if interrupted.load(SeqCst) || outcome.is_err() {
+            if interrupted.load(SeqCst) || outcome.is_err() || (self.needs_reader && is_unread()) {
                 running.stop();
             }
         }

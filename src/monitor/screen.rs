@@ -106,7 +106,7 @@ fn draw_figures(frame: &mut Frame, area: Rect, view: &View, link: &Link) {
         ("total", rate(summary.ber)),
         ("95 %", summary.interval_text().replace(" to ", "…")),
         before_fec,
-        ("goodput", si(view.per_second(|t| t.good_bits), "bit/s")),
+        ("goodput", si(view.goodput(), "bit/s")),
     ];
     let frames = [
         ("sent", summary.frames_sent),

@@ -95,6 +95,10 @@ impl View {
         self.change(of) * self.now().sample_rate / self.change(Reading::samples).max(1.0)
     }
 
+    pub fn goodput(&self) -> f64 {
+        self.per_second(|t| t.good_bits) / self.now().counted_share()
+    }
+
     pub fn speed(&self) -> f64 {
         self.change(Reading::samples) / self.window_s()
     }
@@ -146,7 +150,7 @@ impl View {
             let evm = self.evm_db().map_or("-".into(), |evm_db| format!("{evm_db:.1} dB"));
             line += &format!(
                 ", {frames_lost} lost, {frame_errors} wrong  SNR {snr}  EVM {evm}  {}",
-                si(self.per_second(|t| t.good_bits), "bit/s")
+                si(self.goodput(), "bit/s")
             );
         }
         if ber.is_some() {

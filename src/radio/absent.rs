@@ -32,3 +32,9 @@ pub fn build(_: &Setup, _: RadioSettings) -> Result<Box<dyn Block>> {
 pub fn probe(_: &str) -> Result<String> {
     Err(missing())
 }
+
+pub fn keep_open() {}
+
+pub fn close_kept() -> Result<()> {
+    Ok(())
+}

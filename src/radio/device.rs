@@ -122,10 +122,15 @@ impl Radio {
         if settings.is_real_time {
             ask_for_real_time(&settings.name);
         }
-        patience.expect_slow(&"the driver's search for boards");
-        let chosen = boards::choose(&settings.args, other)?;
-        patience.expect_slow(&"opening the radio");
-        let (device, driver) = (open_board(settings, &chosen, link.sample_rate)?, Driver::of(&chosen));
+        patience.expect_slow(&"closing the radio");
+        let wish = (settings.args.clone(), (settings.lo_offset_hz != 0.0).then_some(link.sample_rate));
+        let (chosen, device) = super::kept::or_open(&settings.name, wish, || {
+            patience.expect_slow(&"the driver's search for boards");
+            let chosen = boards::choose(&settings.args, other)?;
+            patience.expect_slow(&"opening the radio");
+            open_board(settings, &chosen, link.sample_rate).map(|device| (chosen, device))
+        })?;
+        let driver = Driver::of(&chosen);
         let claim = Claim { args: settings.args.clone(), address: boards::address(&chosen), serial: boards::serial(&device, &chosen) };
         let board = format!("{} {}", device.hardware_key()?, claim.serial).trim().to_owned();
         let available = device.num_channels(direction)?;

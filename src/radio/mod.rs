@@ -12,6 +12,7 @@ cfg_select! {
         mod device;
         mod drivers;
         mod gains;
+        mod kept;
         mod probe;
         mod reader;
         mod sink;
@@ -19,6 +20,7 @@ cfg_select! {
         mod stamps;
         mod tuner;
         mod writer;
+        pub use kept::{close_kept, keep_open};
         pub use probe::probe;
         use sink::build_sink;
         use source::build_source;
@@ -26,6 +28,6 @@ cfg_select! {
     _ => {
         mod absent;
         use absent::{build as build_sink, build as build_source};
-        pub use absent::probe;
+        pub use absent::{close_kept, keep_open, probe};
     }
 }

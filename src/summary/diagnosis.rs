@@ -11,6 +11,8 @@ use crate::text::si;
 /// Errors that are worth explaining: the BER of an uncoded link, and the share of wrong packets of a coded one.
 const NOTABLE_BER: f64 = 1e-4;
 const NOTABLE_PACKETS: f64 = 0.1;
+/// Feedback that gives the beams less of their gain is mostly useless.
+const USEFUL_MATCH: f64 = 0.5;
 /// The carrier offset beyond which the outer subcarriers lie outside the sampled band.
 const WIDEST_OFFSET: f32 = 0.094;
 
@@ -22,7 +24,10 @@ pub fn diagnose(link: &Link, before: &Reading, now: &Reading, blocks: &[BlockLoa
     let fault =
         if enough { span.signal_fault().or_else(|| span.offset_fault()).or_else(|| span.frame_fault()) } else { None };
     let notes: Vec<String> =
-        [span.speed_fault(wall_s), fault.or_else(|| span.feedback_fault())].into_iter().flatten().collect();
+        [span.speed_fault(wall_s), fault.or_else(|| span.feedback_fault()), span.useless_feedback()]
+            .into_iter()
+            .flatten()
+            .collect();
     (!notes.is_empty()).then(|| notes.join(" "))
 }
 
@@ -55,6 +60,13 @@ impl Span<'_> {
         powers.into_iter().position(|power| power < strongest / 100.0)
     }
 
+    /// Above 2×2 the search grows quickly with the beams' leak.
+    fn is_slowed_by_stale_feedback(&self) -> bool {
+        let searches =
+            self.link.format.streams() > 2 || self.count(|t| t.effort.fast) < 0.5 * self.count(|t| t.effort.codewords);
+        searches && self.count(|t| t.heard.closed_loop) > 0.0
+    }
+
     fn speed_fault(&self, wall_s: f64) -> Option<String> {
         let rate = self.count(Reading::samples) / wall_s;
         let behind = match self.link.has_radio() {
@@ -71,11 +83,19 @@ impl Span<'_> {
         let slowest = self.blocks.iter().max_by(|a, b| a.cpu_s.total_cmp(&b.cpu_s)).filter(|_| behind)?;
         let (achieved, wanted) = (si(rate, "S/s"), si(self.now.sample_rate, "S/s"));
         let remedy = match self.now.radios.first() {
+            Some(_) if self.is_slowed_by_stale_feedback() && slowest.type_name == "gcmb_decoder" => {
+                "Set link.detector=fast, or lower link.constellation: a lower link.sample_rate makes the feedback staler".into()
+            }
             Some(radio) => format!(
                 "Lower link.sample_rate, or check that each radio's USB or network carries {}",
                 si(radio.bytes_per_s, "B/s")
             ),
             None if self.link.is_replay() => "The counts are right all the same".into(),
+            None if self.is_slowed_by_stale_feedback() => format!(
+                "The counts are right all the same. A lower link.sample_rate alone makes the feedback staler and the \
+                 decoder slower: lower {}.doppler_hz with it",
+                self.name_of("channel_emulator").unwrap_or("channel")
+            ),
             None => "Lower link.sample_rate".into(),
         };
         Some(format!(
@@ -152,6 +172,9 @@ impl Span<'_> {
                         format!("No signal: no preamble stands out from the noise. Raise {name}.snr_db.")
                     }
                     _ if let Some(receiver) = self.radio(false) => silence::steps(receiver, self.radio(true), level),
+                    _ if let Some(hint) = self.recording_hint() => {
+                        format!("No signal: no preamble in the input ({level:.0} dBFS).{hint}")
+                    }
                     _ => format!(
                         "No signal: no preamble in the input ({level:.0} dBFS). Check that the transmitter runs, then frequency, sample rate, cables and gains."
                     ),
@@ -186,7 +209,34 @@ impl Span<'_> {
         } else {
             "the ends differ in link.fft_size, cyclic_prefix, antennas or layout"
         };
-        format!("Preamble but no header: {likeliest}, or {other}.")
+        format!("Preamble but no header: {likeliest}, or {other}.{}", self.recording_hint().unwrap_or_default())
+    }
+
+    fn recording_hint(&self) -> Option<String> {
+        self.name_of("player").map(|name| {
+            format!(
+                " Set link.sample_rate and link.frequency_hz to the transmitter's, and for a raw file check {name}.format, \
+                 {name}.channels and {name}.sample_rate."
+            )
+        })
+    }
+
+    /// Of a loop that is closed, on reports that no longer describe the channel.
+    fn useless_feedback(&self) -> Option<String> {
+        let share = self.now.sounded.beam_match_since(&self.before.sounded).filter(|&share| share < USEFUL_MATCH)?;
+        let holds =
+            |name: &&str| self.link.resolved.0.get(&format!("{name}.hold_frames")).is_some_and(|frames| frames != "0");
+        let remedy = match self.name_of("channel_emulator") {
+            Some(name) if holds(&name) => format!("To average over independent channels with the loop closed, set {name}.draw_frames=1 in place of hold_frames."),
+            Some(_) => "The channel changes faster than they come: lower feedback.delay_frames or link.frame_symbols.".into(),
+            None if self.link.is_replay() => "The channel changed faster than they came.".into(),
+            None => "The channel changes faster than they come: keep the antennas and the room still, or raise link.sample_rate.".into(),
+        };
+        Some(format!(
+            "The feedback is mostly useless: its reports describe another channel than the frames meet, and the beams get \
+             {:.0} % of their gain. Schemes then rank as they do open-loop. {remedy}",
+            100.0 * share
+        ))
     }
 
     fn feedback_fault(&self) -> Option<String> {
@@ -198,7 +248,9 @@ impl Span<'_> {
             > self.link.feedback_delay + 100;
         let silent = settled && frames > 0.0 && closed == 0.0 && self.now.mode.code.scheme().is_beamformed();
         // A recording was made as it was made.
-        if !silent || self.link.is_replay() {
+        let has_way_back =
+            self.now.has_receiver || self.name_of("feedback_receiver").is_some() || self.link.has_radio();
+        if !silent || self.link.is_replay() || !has_way_back {
             return None;
         }
         let hint = match self.name_of("feedback_sender").or(self.name_of("feedback_receiver")) {

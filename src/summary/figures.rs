@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
 use gcmb_blocks::SimdPath;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use super::{Impairments, Reading};
 use crate::link::Link;
@@ -65,6 +65,8 @@ pub struct Summary {
     pub closed_loop_share: f64,
     /// The mean time from the frame that a report measured to a frame that followed it.
     pub feedback_age_s: Option<f64>,
+    /// The share of beamforming's gain that closed-loop frames got: 1 on the right beams, and 0 on unrelated ones.
+    pub beam_match: Option<f64>,
     /// The bits of CSI reports for each second of signal.
     pub feedback_bit_s: f64,
     /// The payload of intact frames for each second of signal; of a user's data, the bytes delivered.
@@ -99,9 +101,18 @@ pub struct Summary {
     pub diagnosis: Option<String>,
     /// Each block's share of the work.
     pub blocks: Vec<BlockLoad>,
+    /// Every `TABLE.KEY` of the flowgraph that is set. With `edges` and `seed` they repeat the run.
+    #[serde(serialize_with = "numbers_as_numbers")]
+    pub settings: BTreeMap<String, String>,
+    /// The flowgraph's edges.
+    pub edges: Vec<String>,
     /// In a flowgraph with several links, the summary of each. All the other fields then describe the first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub links: Vec<Summary>,
+}
+
+fn numbers_as_numbers<S: Serializer>(settings: &BTreeMap<String, String>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(settings.iter().map(|(key, text)| (key, crate::text::as_json(text))))
 }
 
 /// One block's share of the work.
@@ -184,14 +195,15 @@ impl Summary {
             closed_loop_share: if now.has_receiver {
                 share(now.heard.closed_loop, now.heard.headers)
             } else {
-                share(now.precoded.closed_loop, frames_sent)
+                share(now.precoded.closed_loop, frames_sent + now.sent.uncounted)
             },
             feedback_age_s: (now.heard.closed_loop > 0).then(|| {
                 share(now.heard.report_ages, now.heard.closed_loop) * link.format.frame_samples() as f64
                     / now.sample_rate
             }),
+            beam_match: now.sounded.beam_match_since(&Default::default()),
             feedback_bit_s: per_second(8 * now.feedback_bytes),
-            goodput_bit_s: per_second(now.good_bits),
+            goodput_bit_s: per_second(now.good_bits) / now.counted_share(),
             latency_median_s: now.counted.latencies.quantile(0.5).map(|time| time.as_secs_f64()),
             latency_p99_s: now.counted.latencies.quantile(0.99).map(|time| time.as_secs_f64()),
             samples: now.samples(),
@@ -212,6 +224,8 @@ impl Summary {
             seed: link.options.seed,
             diagnosis: None,
             blocks,
+            settings: link.resolved.0.clone(),
+            edges: link.resolved.1.clone(),
             links: Vec::new(),
         }
     }
@@ -286,10 +300,11 @@ impl Display for Summary {
         }
         writeln!(
             f,
-            "feedback  {:.1} % of frames closed-loop, {}{}",
+            "feedback  {:.1} % of frames closed-loop, {}{}{}",
             100.0 * self.closed_loop_share,
             si(self.feedback_bit_s, "bit/s"),
-            self.feedback_age_s.map_or(String::new(), |age_s| format!(", {:.1} ms old", 1e3 * age_s))
+            self.feedback_age_s.map_or(String::new(), |age_s| format!(", {:.1} ms old", 1e3 * age_s)),
+            self.beam_match.map_or(String::new(), |share| format!(", {:.0} % of the beams' gain", 100.0 * share))
         )?;
         let speed = si(self.samples as f64 / wall_s.max(1e-9), "S/s");
         writeln!(

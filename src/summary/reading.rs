@@ -43,6 +43,9 @@ impl Reading {
         let (mut counters, mut effort) = (BTreeMap::new(), Effort::default());
         all(published).flat_map(Counters::iter).for_each(|(name, count)| *counters.entry(name).or_default() += count);
         all(published).for_each(|decoded: &Decoded| effort += decoded.effort);
+        counters.extend(
+            sent.filter(|sent| sent.uncounted > 0).map(|sent| ("frames_that_only_closed_the_loop", sent.uncounted)),
+        );
         let precoded: Precoded = all(published).next().copied().unwrap_or_default();
         let (mode, report_age) = match heard.filter(|heard| heard.headers > 0) {
             Some(heard) => (heard.mode, heard.report_age),
@@ -71,6 +74,12 @@ impl Reading {
 
     pub fn counter(&self, name: &str) -> u64 {
         self.counters.get(name).copied().unwrap_or(0)
+    }
+
+    /// The share of the frames sent that count.
+    pub fn counted_share(&self) -> f64 {
+        let Sent { frames, uncounted, .. } = self.sent;
+        if frames == 0 { 1.0 } else { frames as f64 / (frames + uncounted) as f64 }
     }
 
     /// Samples on each antenna: those sent, or without a transmitter those received.

@@ -1,82 +1,173 @@
-//! Runs one point on all threads.
-//!
-//! Batches are added up in the order of their numbers, whichever thread ends first. So a point that ends on errors ends
-//! at the same batch with any number of threads.
+//! Runs one group, and makes a summary for each of its points.
 
-#![expect(clippy::disallowed_types, reason = "the simulator takes a lock once for each batch, and has no deadline")]
+use std::sync::Arc;
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
-use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
+use gcmb_blocks::channel::Trace;
+use gcmb_blocks::mix_seed;
+use num_complex::Complex64;
 
-use super::row::Counts;
-use super::simulator::Simulator;
-use super::{Conditions, Point, Row};
-use crate::{Error, Result};
+use super::collector::{self, Collected, Headway, SUBCARRIERS, Turn};
+use super::groups::Member;
+use super::{Group, Point};
+use crate::results::{Record, Shard};
+use crate::summary::{Reading, diagnose};
+use crate::{Result, RunOptions, Running, Summary, simulator};
 
+const COLLECTOR: &str = "sweep-collector";
+/// Samples that a radio's queues may hold, and so the longest that its loop takes to close.
+const RADIO_QUEUES: u64 = 4 << 20;
+
+/// For each point, over all shards.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
-    /// Wrong codewords, or with FEC wrong packets, over all shards.
-    pub min_errors: u64,
-    pub max_seconds: f64,
-    pub threads: usize,
+    pub frames: Option<u64>,
+    pub seconds: Option<f64>,
+    /// Wrong or lost frames.
+    pub min_errors: Option<u64>,
+    pub seed: u64,
+    pub shard: Shard,
+    pub threads: Option<usize>,
 }
 
-#[derive(Default)]
-struct Tally {
-    counts: Counts,
-    batches: u64,
-    /// Batches that ended before an earlier one.
-    early: BTreeMap<u64, Counts>,
+/// A group's run, under way.
+pub struct Measuring<'a> {
+    pub running: Running,
+    group: &'a Group,
+    batch: u64,
 }
 
-/// Adds to `row` until a limit is met. Returns false, with `row` unchanged, if `interrupted` is set first.
-pub fn simulate(
-    point: Point,
-    conditions: &Conditions,
-    limits: &Limits,
-    interrupted: &AtomicBool,
-    row: &mut Row,
-) -> Result<bool> {
-    let (shard, started) = (conditions.shard, Instant::now());
-    let errors_wanted = limits.min_errors.div_ceil(shard.count).saturating_sub(row.wrong_draws);
-    if errors_wanted == 0 || (row.batches > 0 && row.seconds >= limits.max_seconds) {
-        return Ok(true);
+impl Limits {
+    /// This shard's frames and errors.
+    fn of(&self, group: &Group) -> (u64, u64) {
+        let (seconds, errors) = match (self.frames, self.seconds, self.min_errors) {
+            (Some(_), _, errors) => (None, errors),
+            (_, seconds, errors) if seconds.is_some() || group.link.is_replay() => (seconds, errors),
+            (.., None) => (Some(1.0), Some(1000)),
+            (.., errors) => (Some(10.0), errors),
+        };
+        let frames = self.frames.or(seconds.map(|seconds| group.link.frames_in(seconds)));
+        let share = |count: Option<u64>| count.map_or(1 << 50, |count| count.min(1 << 50).div_ceil(self.shard.count));
+        (share(frames), share(errors))
     }
-    let (tally, next) = (Mutex::new(Tally::default()), AtomicU64::new(0));
-    let work = || -> Result<()> {
-        let mut simulator = Simulator::new(point, conditions);
-        loop {
-            let number = next.fetch_add(1, SeqCst);
-            let counts = simulator
-                .run_batch(row.batches.wrapping_add(number).wrapping_mul(shard.count).wrapping_add(shard.index))?;
-            let Tally { counts: total, batches, early } = &mut *tally.lock().unwrap_or_else(PoisonError::into_inner);
-            early.insert(number, counts);
-            while let Some(counts) = early.remove(batches).filter(|_| total.wrong_draws() < errors_wanted) {
-                *total += counts;
-                *batches += 1;
-            }
-            let out_of_time = row.seconds + started.elapsed().as_secs_f64() >= limits.max_seconds;
-            if total.wrong_draws() >= errors_wanted || out_of_time || interrupted.load(SeqCst) {
-                return Ok(());
-            }
+}
+
+impl<'a> Measuring<'a> {
+    /// Starts a run that brings the group's `points` up to their limits, unless they are there.
+    pub fn start(group: &'a Group, points: &[Point], limits: &Limits) -> Result<Option<Self>> {
+        let ((frames, errors), link) = (limits.of(group), &group.link);
+        let lacks = |point: &Point| {
+            (frames.saturating_sub(point.count("frames_sent")), errors.saturating_sub(point.bad_frames()))
+        };
+        // A recording has nothing new to give.
+        let open = points.iter().filter(|point| !link.is_replay() || point.count("batches") == 0).map(lacks);
+        let Some((rounds, errors)) =
+            open.filter(|lack| lack.0.min(lack.1) > 0).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
+        else {
+            return Ok(None);
+        };
+        let (turns, frame_samples) = (group.members.len() as u64, link.format.frame_samples() as u64);
+        let has_loop =
+            link.own_run_id.is_some() && group.members.iter().any(|member| member.mode.code.scheme().is_beamformed());
+        let lead_in = match has_loop && link.schedule.draws.is_none() {
+            true if link.is_in_lockstep() => link.feedback_delay + 8,
+            true => RADIO_QUEUES / frame_samples,
+            false => 0,
         }
-    };
-    std::thread::scope(|scope| {
-        let helpers: Vec<_> = (1..limits.threads).map(|_| scope.spawn(work)).collect();
-        let own = work();
-        helpers
-            .into_iter()
-            .try_for_each(|helper| {
-                helper.join().unwrap_or_else(|_| Err(Error::failure("internal error in the simulator")))
-            })
-            .and(own)
-    })?;
-    let Tally { counts, batches, .. } = tally.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let finished = !interrupted.load(SeqCst);
-    if finished {
-        row.add(counts, batches, started.elapsed().as_secs_f64());
+        .div_ceil(turns);
+
+        let mut graph = group.graph.clone();
+        graph.register(collector::TYPE).tap(COLLECTOR, collector::TYPE.name, "gcmb sweep");
+        for (key, value) in [("rounds", rounds), ("errors", errors), ("lead_in", lead_in)] {
+            graph.set(&format!("{COLLECTOR}.{key}"), value);
+        }
+        if turns > 1 {
+            graph.set(
+                &format!("{COLLECTOR}.turns"),
+                collector::turns_text(group.members.iter().map(|member| member.mode)),
+            );
+        }
+        let (batch, most) = (
+            points.iter().map(|point| point.count("batches")).max().unwrap_or(0),
+            (rounds + lead_in).saturating_mul(turns),
+        );
+        let options = RunOptions {
+            frames: Some(most),
+            // A radio that hears nothing counts no frames.
+            seconds: (link.own_run_id.is_none() && link.has_radio())
+                .then(|| 2.0 + 2.0 * most as f64 * frame_samples as f64 / link.sample_rate),
+            seed: Some(limits.shard.batch(batch))
+                .filter(|&number| number > 0)
+                .map_or(limits.seed, |number| mix_seed(limits.seed, number)),
+            paced: false,
+            threads: limits.threads,
+        };
+        Ok(Some(Self { running: graph.start(&options)?, group, batch }))
     }
-    Ok(finished)
+
+    /// For the progress bar. It also ends any other links, once the first has enough.
+    pub fn headway(&self) -> String {
+        let Headway { rounds, bad_frames, is_done } = self.running.links[0].measurement().unwrap_or_default();
+        if is_done {
+            self.running.stop();
+        }
+        format!("{rounds} frames, {bad_frames} bad")
+    }
+
+    /// Adds what the ended run has measured to the `points`.
+    pub fn add_to(&self, points: &mut [Point]) -> Result<()> {
+        let Collected { turns, lead_in, channels } = self.running.links[0].measurement().unwrap_or_default();
+        let ((whole, mut reading), size) = (self.running.reading(0), self.group.link.format.streams());
+        reading.counters.extend((lead_in > 0).then_some(("frames_before_the_loop_closed", lead_in)));
+        let shape = [channels.len() / SUBCARRIERS / size / size, SUBCARRIERS, size, size];
+        let entry = |[t, k, rx, tx]: [usize; 4]| channels[((t * SUBCARRIERS + k) * size + rx) * size + tx];
+        let trace = Trace::new(shape, size, 1.0, 1.0, |at| Complex64::new(entry(at).re.into(), entry(at).im.into()))
+            .ok()
+            .map(Arc::new);
+        for (index, ((point, member), turn)) in points.iter_mut().zip(&self.group.members).zip(&turns).enumerate() {
+            let summary = self.summary(&whole, reading.clone(), member, turn);
+            let measured = trace.clone().zip(summary.snr_db).filter(|_| !self.group.link.auto_rate && summary.bits > 0);
+            let mode = if self.group.link.own_run_id.is_some() { member.mode } else { reading.mode };
+            let ideal = |(trace, snr_db)| {
+                simulator::ideal_ber(simulator::Point { code: mode.code, rate: mode.rate, snr_db }, trace)
+            };
+            let reference = (index > 0).then(|| (self.group.members[0].mode, &turns[0]));
+            let run = Point::of_run(&summary, turn, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
+            point.absorb(Some(&run), point.source().into());
+        }
+        Ok(())
+    }
+
+    /// The summary of the `whole` run, as if only one turn's frames had been sent.
+    fn summary(&self, whole: &Summary, mut now: Reading, member: &Member, turn: &Turn) -> Summary {
+        let (link, frames) = (&self.running.links[0].link, turn.counted.frames_spanned);
+        let latencies = std::mem::replace(&mut now.counted, turn.counted.clone()).latencies;
+        (now.counted.latencies, now.effort) = (latencies, turn.effort);
+        (now.sounded.signal_power, now.sounded.noise_power) = turn.powers;
+        now.sounded.error_vector = turn.error_vector;
+        if now.has_transmitter && !link.auto_rate {
+            now.mode = member.mode;
+        }
+        if turn.closed_loop == 0 {
+            now.sounded.beam_gains = Default::default();
+        }
+        let diagnosis = diagnose(link, &Reading::default(), &now, &whole.blocks, whole.wall_s);
+        let samples = frames * link.format.frame_samples() as u64;
+        (now.sent.frames, now.sent.uncounted, now.sent.samples, now.heard.input.samples) =
+            (frames, 0, samples, samples);
+        now.good_bits = turn.good_bits;
+        let Summary { feedback_bit_s, feedback_age_s, frames_detected, frames_sent, .. } = *whole;
+        let mut summary = Summary::new(link, &now, whole.blocks.clone(), (whole.wall_s, whole.cpu_s), 0);
+        // A preamble does not say whose turn it is, so each gets its share of those that no good header followed.
+        let headless = (frames_detected - now.heard.headers.min(frames_detected)) as f64 * frames as f64
+            / frames_sent.max(1) as f64;
+        summary.frames_detected = summary.frames_received + (headless as u64).min(summary.frames_lost);
+        summary.closed_loop_share = turn.closed_loop as f64 / summary.frames_received.max(1) as f64;
+        (summary.feedback_bit_s, summary.feedback_age_s) =
+            (feedback_bit_s, feedback_age_s.filter(|_| turn.closed_loop > 0));
+        if turn.counted.errors.bits == 0 {
+            summary.goodput_bit_s = whole.goodput_bit_s;
+        }
+        (summary.settings, summary.diagnosis) = (member.settings.clone(), diagnosis);
+        summary
+    }
 }

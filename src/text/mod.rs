@@ -5,7 +5,7 @@ mod quantity;
 mod spelling;
 
 pub use encoding::decode;
-pub use quantity::{Unit, parse_quantity};
+pub use quantity::{Unit, parse_quantity, warn_if_in_seconds};
 pub use spelling::{choose, unknown};
 
 /// `text` with control characters and direction overrides escaped, so that it cannot drive a terminal.
@@ -30,6 +30,13 @@ pub fn si(value: f64, unit: &str) -> String {
         2
     };
     format!("{scaled:.decimals$} {}{unit}", ["", "k", "M", "G", "T"][thousands]).trim_end().into()
+}
+
+/// A setting's value: a number if that is how it reads, and otherwise text.
+pub fn as_json(text: &str) -> serde_json::Value {
+    let number = text.parse::<i64>().map(Into::into).or(text.parse::<f64>().map(Into::into)).ok();
+    let is_plain = |number: &serde_json::Value| number.as_f64().is_some_and(|number| number.to_string() == text);
+    number.filter(is_plain).unwrap_or_else(|| text.into())
 }
 
 /// An error rate, or a dash if there is none.

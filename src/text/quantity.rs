@@ -66,6 +66,14 @@ impl Unit {
     }
 }
 
+/// Warns of a `value` for `name` that is so small that it was surely meant in seconds.
+pub fn warn_if_in_seconds(name: &str, value: f64, unit: Unit) {
+    if unit == Unit::Nanoseconds && value > 0.0 && value < 0.01 {
+        let meant = (value * 1e15).round() / 1e6;
+        tracing::warn!("{name} is in nanoseconds, so {value:e} is next to nothing: did you mean {meant}?");
+    }
+}
+
 /// A finite number in `unit`. Letter case is ignored, so `m` before hertz or a count is mega.
 pub fn parse_quantity(text: &str, unit: Unit) -> Result<f64> {
     if text.contains(',') {

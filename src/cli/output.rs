@@ -1,0 +1,173 @@
+//! What `gcmb ber`, `gcmb sweep` and `gcmb merge` do with their points: the progress bar, the results file, the table and
+//! the plot.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::console::{is_unread, print, print_json};
+use crate::error::refuse;
+use crate::results::{self, Figure, PlotOptions, Record, Store};
+use crate::{Error, Result, files, simulator, sweep};
+
+#[derive(Args)]
+pub struct OutputArgs {
+    /// Print the results as a JSON list
+    #[arg(long)]
+    pub json: bool,
+    /// Save the results as .csv or .json; rows that the file has are kept, and a sweep resumes from them
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Draw the results
+    #[arg(long, value_name = "FILE.svg")]
+    plot: Option<PathBuf>,
+    /// Draw theory too: for the simulator GCMB's union bound, and for a link the BER that its measured channels allow
+    #[arg(long, visible_alias = "union-bound", requires = "plot")]
+    theory: bool,
+    /// Leave off the plot's footnote, for a figure with a caption of its own
+    #[arg(long, requires = "plot")]
+    no_footnote: bool,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  gcmb merge part-*.csv --out all.csv --plot all.svg")]
+pub struct MergeArgs {
+    /// Results of `gcmb ber --out`, or of `gcmb sweep --out`
+    #[arg(required = true)]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+pub trait Shown: Record {
+    const TABLE: fn(&[Self]) -> String;
+    const PLOT: fn(&[Self]) -> Figure;
+}
+
+impl Shown for simulator::Row {
+    const TABLE: fn(&[Self]) -> String = simulator::table;
+    const PLOT: fn(&[Self]) -> Figure = simulator::plot;
+}
+
+impl Shown for sweep::Point {
+    const TABLE: fn(&[Self]) -> String = sweep::table;
+    const PLOT: fn(&[Self]) -> Figure = sweep::plot;
+}
+
+impl OutputArgs {
+    /// Refuses a bad path now, not after the sweep.
+    fn open<R: Record>(&self) -> Result<Option<Store<R>>> {
+        if let Some(plot) = &self.plot {
+            if !plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg")) {
+                refuse!("--plot {} must end in .svg", plot.display());
+            }
+            files::check_output(plot)?;
+        }
+        self.out.as_deref().map(Store::open).transpose()
+    }
+
+    fn show<R: Shown>(&self, rows: &[R]) -> Result<()> {
+        let printed = if self.json { print_json(&rows) } else { print(&R::TABLE(rows)) };
+        let options = PlotOptions { with_theory: self.theory, with_footnote: !self.no_footnote };
+        self.plot.iter().try_for_each(|path| files::replace(path, R::PLOT(rows).draw(options).as_bytes())).and(printed)
+    }
+
+    pub fn begin<R: Shown>(&self, points: usize) -> Result<Sweeping<'_, R>> {
+        let (store, interrupted) = (self.open()?, super::catch_signals()?);
+        let style = ProgressStyle::with_template("{bar:30} {pos}/{len} points  {elapsed}  {wide_msg}")
+            .map_err(Error::failure)?;
+        let bar = ProgressBar::new(points as u64).with_style(style);
+        if !bar.is_hidden() {
+            bar.enable_steady_tick(Duration::from_millis(200));
+        }
+        Ok(Sweeping { output: self, store, interrupted, bar, rows: Vec::new() })
+    }
+}
+
+/// A sweep under way.
+pub struct Sweeping<'a, R> {
+    pub bar: ProgressBar,
+    pub interrupted: Arc<AtomicBool>,
+    output: &'a OutputArgs,
+    store: Option<Store<R>>,
+    /// Each with its place in the output.
+    rows: Vec<(usize, R)>,
+}
+
+impl<R: Shown> Sweeping<'_, R> {
+    pub fn done(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The stored row to go on from, or else the `fresh` one.
+    pub fn resume(&self, fresh: R) -> Result<R> {
+        self.store.iter().try_fold(fresh, |fresh, store| store.resume(fresh))
+    }
+
+    /// Takes points that have ended, and saves them if they `are_new`.
+    pub fn finish_points(&mut self, points: impl IntoIterator<Item = (usize, R)>, are_new: bool) -> Result<()> {
+        let first = self.rows.len();
+        self.rows.extend(points);
+        self.bar.set_position(self.rows.len() as u64);
+        if self.output.out.is_none() && self.output.plot.is_none() && is_unread() {
+            self.interrupted.store(true, SeqCst);
+        }
+        let Some(store) = self.store.as_mut().filter(|_| are_new) else { return Ok(()) };
+        self.rows[first..].iter().for_each(|(_, row)| store.put(row));
+        store.save()
+    }
+
+    pub fn interruption(&self) -> Error {
+        let advice = if self.store.is_some() {
+            "the same command goes on from there"
+        } else {
+            "with --out a sweep can be resumed"
+        };
+        Error::failure(format!(
+            "interrupted after {} of {} points; {advice}",
+            self.done(),
+            self.bar.length().unwrap_or(0)
+        ))
+    }
+
+    /// Shows the points that there are, whatever the `outcome`.
+    pub fn end(mut self, outcome: Result<()>) -> Result<()> {
+        self.bar.finish_and_clear();
+        self.rows.sort_by_key(|row| row.0);
+        let rows: Vec<R> = self.rows.into_iter().map(|row| row.1).collect();
+        // A reader that has gone has what it wanted.
+        let is_unwanted = self.store.is_none() && self.output.plot.is_none() && is_unread();
+        if rows.is_empty() {
+            outcome
+        } else {
+            (if is_unwanted { Ok(()) } else { outcome }).and(self.output.show(&rows))
+        }
+    }
+}
+
+pub fn merge(args: MergeArgs) -> Result<()> {
+    let texts = args.files.iter().map(|path| files::read_text(path, results::MAX_BYTES)).collect::<Result<Vec<_>>>()?;
+    match texts[0].to_lowercase().contains(sweep::Point::VERSION_COLUMN) {
+        true => merge_as::<sweep::Point>(&args, &texts),
+        false => merge_as::<simulator::Row>(&args, &texts),
+    }
+}
+
+fn merge_as<R: Shown>(args: &MergeArgs, texts: &[String]) -> Result<()> {
+    let store = args.output.open::<R>()?;
+    let parts =
+        args.files.iter().zip(texts).map(|(path, text)| Store::<R>::parse(path, text)).collect::<Result<Vec<_>>>()?;
+    if let Some((path, _)) = args.files.iter().zip(&parts).find(|(_, part)| part.rows.is_empty()) {
+        refuse!("{} holds no results", path.display());
+    }
+    let rows = results::merge(parts.into_iter().flat_map(|part| part.rows))?;
+    if let Some(mut store) = store {
+        store.put_sums(&rows);
+        store.save()?;
+    }
+    args.output.show(&rows)
+}

@@ -1,0 +1,240 @@
+//! The block that counts each turn's frames apart, and ends the run when all have enough.
+
+use std::sync::Arc;
+
+use gcmb_blocks::Complex32;
+use gcmb_blocks::code::Code;
+use gcmb_blocks::detect::Effort;
+use gcmb_blocks::rate::Mode;
+
+use crate::Result;
+use crate::error::refuse;
+use crate::link::kit::{Block, BlockType, Input, Link, Measurement, Meter, Port, Progress, Setting, Setup, Stop, Unit};
+use crate::link::measurements::{Counted, ErrorHistory};
+use crate::link::messages::{Estimate, FrameCount, Outcome, Tally};
+
+const ANY: (f64, f64) = (0.0, 1e19);
+
+pub const TYPE: BlockType = BlockType::new(
+    "sweep_collector",
+    "counts for gcmb sweep",
+    &[Port::input::<Tally>("in").listening(), Port::input::<Estimate>("channels").listening().optional()],
+    &[
+        Setting::text("turns", "", "the modes that take turns, as turns_text writes them"),
+        Setting::number("rounds", "1", Unit::None, ANY, "ends after so many frames of each"),
+        Setting::number("errors", "1", Unit::None, ANY, "or once each has so many wrong or lost ones"),
+        Setting::number("lead_in", "0", Unit::None, ANY, "the most rounds that it waits for the loop to close"),
+    ],
+    build,
+)
+.settling(|settings, _, link| {
+    for turn in settings.text("turns").unwrap_or("").split_terminator(';') {
+        let [scheme, constellation, rate] = turn.split(' ').collect::<Vec<_>>()[..] else {
+            refuse!("{turn:?} is no mode")
+        };
+        let code = Code::new(scheme.parse()?, link.mode.code.antennas(), constellation.parse()?)?;
+        link.schedule.turns.push(Mode { code, rate: rate.parse()? });
+    }
+    Ok(())
+});
+
+/// Subcarriers of a snapshot of the channel, and the entries of all snapshots that are kept.
+pub const SUBCARRIERS: usize = 48;
+const ENTRIES: usize = 1 << 19;
+
+pub fn turns_text(modes: impl Iterator<Item = Mode>) -> String {
+    modes.map(|Mode { code, rate }| format!("{} {} {rate};", code.scheme(), code.constellation())).collect()
+}
+
+/// The sums of one mode's frames.
+#[derive(Clone, Debug, Default)]
+pub struct Turn {
+    pub counted: Counted,
+    /// With a place for each lost frame, so that the turns' batches cover the same channels.
+    pub paired: ErrorHistory,
+    pub good_bits: u64,
+    pub closed_loop: u64,
+    pub effort: Effort,
+    pub powers: (f64, f64),
+    pub error_vector: (f64, u64),
+}
+
+impl Turn {
+    fn add(&mut self, frame: Option<FrameCount>) {
+        let (bits, errors) = frame.and_then(|frame| frame.errors).unwrap_or_default();
+        self.paired.add(bits, errors);
+        let Some(frame @ FrameCount { quality, .. }) = frame else { return self.counted.frames_spanned += 1 };
+        self.counted.add(&frame);
+        self.good_bits += if frame.is_intact { bits } else { 0 };
+        self.closed_loop += u64::from(frame.header.report_age > 0);
+        self.effort += frame.effort;
+        self.powers = (self.powers.0 + quality.signal_power, self.powers.1 + quality.noise_power);
+        if let Some(power) = quality.error_vector.filter(|power| power.is_finite()) {
+            self.error_vector = (self.error_vector.0 + f64::from(power), self.error_vector.1 + 1);
+        }
+    }
+
+    fn bad_frames(&self) -> u64 {
+        self.counted.frames_spanned - self.counted.frames_received + self.counted.frame_errors
+    }
+}
+
+/// Published as it goes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Headway {
+    pub rounds: u64,
+    /// Of the turn that has the fewest.
+    pub bad_frames: u64,
+    pub is_done: bool,
+}
+
+/// Published at the end.
+#[derive(Clone, Debug, Default)]
+pub struct Collected {
+    pub turns: Vec<Turn>,
+    /// Frames that were passed over while the loop closed.
+    pub lead_in: u64,
+    /// Snapshots of H from all through the run, by subcarrier, row and column, each row over its noise.
+    pub channels: Vec<Complex32>,
+}
+
+impl Measurement for Headway {}
+impl Measurement for Collected {}
+
+/// Every so many of the snapshots, where that doubles whenever there are too many.
+struct Snapshots {
+    values: Vec<Complex32>,
+    length: usize,
+    seen: u64,
+    stride: u64,
+}
+
+impl Snapshots {
+    fn add(&mut self, estimate: &Estimate) {
+        let (channel, size) = (&estimate.unprecoded, estimate.unprecoded.rows());
+        if self.values.len() >= 2 * ENTRIES {
+            self.thin();
+        }
+        if self.seen.is_multiple_of(self.stride) && SUBCARRIERS * size * size == self.length {
+            let mean_noise = estimate.noise_variances.iter().sum::<f32>() / estimate.noise_variances.len() as f32;
+            self.values.extend((0..self.length).map(|k| {
+                let (carrier, row) = (k / size / size * channel.carriers() / SUBCARRIERS, k / size % size);
+                let weight = (mean_noise / estimate.noise_variances[carrier * size + row]).sqrt();
+                channel.get(carrier, row, k % size) * if weight.is_finite() { weight } else { 1.0 }
+                    / estimate.quality.gain
+            }));
+        }
+        self.seen += 1;
+    }
+
+    fn thin(&mut self) {
+        let kept = (self.values.len() / self.length).div_ceil(2);
+        (0..kept)
+            .for_each(|k| self.values.copy_within(2 * k * self.length..(2 * k + 1) * self.length, k * self.length));
+        self.values.truncate(kept * self.length);
+        self.stride *= 2;
+    }
+
+    /// Those of the first so many `frames`. They do not depend on how many more came before the run stopped.
+    fn first(&mut self, frames: u64) -> Vec<Complex32> {
+        while frames.div_ceil(self.stride) as usize * self.length > ENTRIES {
+            self.thin();
+        }
+        self.values.truncate(frames.div_ceil(self.stride) as usize * self.length);
+        std::mem::take(&mut self.values)
+    }
+}
+
+struct Collector {
+    input: Input<Tally>,
+    estimates: Input<Estimate>,
+    snapshots: Snapshots,
+    turns: Vec<Turn>,
+    /// The frames of the round so far, by turn.
+    round: Vec<Option<FrameCount>>,
+    /// Frames so far, and those of them that came.
+    rank: u64,
+    received: u64,
+    /// Rounds that may still be passed over, and those that were.
+    lead_in: (u64, u64),
+    rounds: u64,
+    errors: u64,
+    headway: Meter<Headway>,
+    collected: Meter<Collected>,
+    stop: Stop,
+    link: Arc<Link>,
+}
+
+fn build(setup: &Setup) -> Result<Box<dyn Block>> {
+    let (link, count) = (setup.link(), |key: &str| setup.settings().number(key).map(|number| number as u64));
+    let (turns, length) = (link.schedule.round() as usize, SUBCARRIERS * link.format.streams().pow(2));
+    Ok(Box::new(Collector {
+        input: setup.input("in")?,
+        estimates: setup.input("channels")?,
+        snapshots: Snapshots { values: Vec::with_capacity(2 * ENTRIES + length), length, seen: 0, stride: 1 },
+        turns: vec![Turn::default(); turns],
+        round: vec![None; turns],
+        rank: 0,
+        received: 0,
+        lead_in: (count("lead_in")?, 0),
+        rounds: count("rounds")?,
+        errors: count("errors")?,
+        headway: setup.meter(Headway::default()),
+        collected: setup.meter(Collected::default()),
+        stop: setup.stop(),
+        link: link.clone(),
+    }))
+}
+
+impl Collector {
+    fn take(&mut self, frame: Option<FrameCount>) {
+        self.round[self.link.schedule.turn(self.rank)] = frame;
+        (self.rank, self.received) = (self.rank + 1, self.received + u64::from(frame.is_some()));
+        if !self.rank.is_multiple_of(self.round.len() as u64) {
+            return;
+        }
+        if self.lead_in.0 > 0 {
+            let is_closed = self.round.iter().flatten().any(|frame| frame.header.report_age > 0);
+            self.lead_in = (if is_closed { 0 } else { self.lead_in.0 - 1 }, self.lead_in.1 + 1);
+            return;
+        }
+        self.turns.iter_mut().zip(&self.round).for_each(|(turn, &frame)| turn.add(frame));
+        let (rounds, bad_frames) =
+            (self.headway.rounds + 1, self.turns.iter().map(Turn::bad_frames).min().unwrap_or(0));
+        let is_done = rounds >= self.rounds || bad_frames >= self.errors;
+        self.headway.update(|headway| *headway = Headway { rounds, bad_frames, is_done });
+        if is_done {
+            self.stop.request();
+        }
+    }
+}
+
+impl Block for Collector {
+    fn work(&mut self) -> Result<Progress> {
+        let (estimate, tally) = (self.estimates.take(), self.input.take());
+        if let Some(estimate) =
+            estimate.as_ref().filter(|estimate| estimate.header.is_some_and(|header| !self.link.is_warming_up(&header)))
+        {
+            self.snapshots.add(estimate);
+        }
+        for outcome in tally.iter().flat_map(|tally| &tally.outcomes) {
+            let (frame, mut count) = match *outcome {
+                Outcome::Received(frame) => (Some(frame), 1),
+                Outcome::Lost { frames, .. } => (None, frames),
+            };
+            while count > 0 && !self.headway.is_done {
+                self.take(frame);
+                count -= 1;
+            }
+        }
+        Ok(if estimate.is_some() || tally.is_some() { Progress::Worked } else { Progress::Idle })
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let (turns, lead_in) = (std::mem::take(&mut self.turns), self.lead_in.1 * self.round.len() as u64);
+        self.collected.update(|collected| {
+            *collected = Collected { turns, lead_in, channels: self.snapshots.first(self.received) }
+        });
+        Ok(())
+    }
+}

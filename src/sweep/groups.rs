@@ -1,0 +1,116 @@
+//! The points of a sweep, checked, and gathered into runs.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use gcmb_blocks::rate::Mode;
+use serde_json::{Map, Value};
+
+use crate::error::refuse;
+use crate::link::Link;
+use crate::text::as_json;
+use crate::{Flowgraph, Result};
+
+/// What a frame's header tells the receiver, so that it may change from one frame to the next.
+const TURN_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
+
+pub struct Variation {
+    pub key: String,
+    pub values: Vec<String>,
+}
+
+pub struct Member {
+    /// Its place among all points, curve by curve.
+    pub place: usize,
+    pub varied: Map<String, Value>,
+    pub settings: BTreeMap<String, String>,
+    pub mode: Mode,
+}
+
+pub struct Group {
+    /// These two are the first member's.
+    pub graph: Flowgraph,
+    pub link: Arc<Link>,
+    pub members: Vec<Member>,
+}
+
+/// The names of a link's blocks of one type.
+fn named<'a>(link: &'a Link, type_name: &'a str) -> impl Iterator<Item = &'a str> {
+    link.resolved
+        .0
+        .iter()
+        .filter(move |(_, value)| *value == type_name)
+        .filter_map(|(key, _)| key.strip_suffix(".type"))
+}
+
+fn sends_test_pattern(link: &Link) -> bool {
+    link.own_run_id.is_some() && named(link, "file_source").chain(named(link, "udp_source")).next().is_none()
+}
+
+/// Unless the user has said how, each emulator draws independent channels: a run then averages over many in little time.
+fn with_draws(mut graph: Flowgraph) -> Result<(Flowgraph, Arc<Link>)> {
+    let link = graph.first_link()?;
+    let value = |name: &str, key: &str| link.resolved.0.get(&format!("{name}.{key}")).map(String::as_str);
+    let is_free = |name: &&str| {
+        value(name, "draw_frames").is_none()
+            && value(name, "hold_frames") == Some("0")
+            && value(name, "model") != Some("awgn")
+    };
+    if !link.is_in_lockstep() || !sends_test_pattern(&link) {
+        return Ok((graph, link));
+    }
+    for name in named(&link, "channel_emulator").filter(is_free) {
+        // Slow feedback would otherwise leave little time to count in.
+        graph.set(&format!("{name}.draw_frames"), (link.feedback_delay / 4).max(1));
+    }
+    let link = graph.first_link()?;
+    Ok((graph, link))
+}
+
+/// Every combination of the `variations`, in the order of the first one's values.
+pub fn groups(base: &Flowgraph, variations: &[Variation]) -> Result<Vec<Group>> {
+    let points: usize = variations.iter().map(|variation| variation.values.len()).product();
+    let (along, mut groups, mut places) = (variations[0].values.len(), Vec::<Group>::new(), BTreeMap::new());
+    for index in 0..points {
+        let (mut graph, mut rest) = (base.clone(), index);
+        for Variation { key, values } in variations.iter().rev() {
+            graph.set(key, &values[rest % values.len()]);
+            rest /= values.len();
+        }
+        let (graph, link) = with_draws(graph)?;
+        check(&link, variations)?;
+        let settings = link.resolved.0.clone();
+        let mut shared = settings.clone();
+        shared.retain(|key, _| !(TURN_KEYS.contains(&key.as_str()) && sends_test_pattern(&link) && !link.auto_rate));
+        let value = |key: &str| as_json(settings.get(key).map_or("", String::as_str));
+        let varied = variations.iter().map(|variation| (variation.key.clone(), value(&variation.key))).collect();
+        let place = index % (points / along) * along + index / (points / along);
+        let member = Member { place, varied, settings, mode: link.mode };
+        let group = *places.entry(shared).or_insert_with(|| {
+            groups.push(Group { graph, link, members: Vec::new() });
+            groups.len() - 1
+        });
+        let members = &mut groups[group].members;
+        if members.iter().all(|other| other.settings != member.settings) {
+            members.push(member);
+        }
+    }
+    Ok(groups)
+}
+
+fn check(link: &Link, variations: &[Variation]) -> Result<()> {
+    if named(link, "ber_counter").next().is_none() {
+        refuse!("a sweep measures with a ber_counter, and this flowgraph has none");
+    }
+    if let Some(name) = ["recorder", "file_sink"].iter().find_map(|kind| named(link, kind).next())
+        && !variations.iter().any(|variation| variation.key == format!("{name}.path"))
+    {
+        tracing::warn!("every run of this sweep writes {name}.path anew");
+    }
+    match variations.iter().find(|variation| TURN_KEYS.contains(&variation.key.as_str())) {
+        Some(Variation { key, .. }) if link.own_run_id.is_none() => {
+            refuse!("{key} cannot be varied without a transmitter: a receiver takes it from each frame's header")
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,157 @@
+//! A sweep's points as a table and as a figure.
+
+use super::Point;
+use super::point::text_of;
+use crate::results::{Axis, Curve, Figure, Mark, Record, SNR_DEFINITION, aligned, mode_label};
+use crate::text::{printable, rate};
+
+/// The settings that a curve's label names in any case.
+const MODE_KEYS: [&str; 4] = ["link.scheme", "link.antennas", "link.constellation", "link.fec"];
+
+/// The varied keys, the x axis first.
+fn keys(points: &[Point]) -> Vec<&str> {
+    let mut keys = Vec::new();
+    for (key, _) in points.iter().flat_map(Point::varied) {
+        keys.extend((!keys.contains(&key.as_str())).then_some(key.as_str()));
+    }
+    keys
+}
+
+pub fn table(points: &[Point]) -> String {
+    let (keys, is_paired) = (keys(points), points.iter().any(|point| point.get("pair").is_object()));
+    let cells = |point: &Point| {
+        let mut cells: Vec<String> = keys.iter().map(|key| point.setting(key)).collect();
+        let between = |name: &str, show: fn(f64) -> String| {
+            let ends = point.number(&format!("{name}_low")).zip(point.number(&format!("{name}_high")));
+            ends.filter(|_| point.count("bits") > 0)
+                .map_or("-".into(), |(low, high)| format!("{}..{}", show(low), show(high)))
+        };
+        cells.push(point.number("snr_db").map_or("-".into(), |snr_db| format!("{snr_db:.1}")));
+        cells.extend(["frames_sent", "frames_lost", "frame_errors"].map(|key| point.count(key).to_string()));
+        cells.extend([
+            rate(point.number("ber")),
+            between("ber", |ber| rate(Some(ber))),
+            rate(point.number("theory_ber")),
+        ]);
+        let times = |ratio: f64| if (0.1..1000.0).contains(&ratio) { format!("{ratio:.2}") } else { rate(Some(ratio)) };
+        cells.extend(
+            [point.number("ber_ratio").map_or("-".into(), times), between("ber_ratio", times)]
+                .into_iter()
+                .filter(|_| is_paired),
+        );
+        cells
+    };
+    let titles = ["SNR dB", "frames", "lost", "wrong", "BER", "95 %", "theory", "ratio", "95 %"];
+    let titles = keys.iter().chain(&titles[..if is_paired { 9 } else { 7 }]).map(|&title| title.into()).collect();
+    let mut text = aligned(&std::iter::once(titles).chain(points.iter().map(cells)).collect::<Vec<_>>());
+    text += "The SNR is measured. Theory is the BER on the measured channels, with ideal feedback and a perfect receiver.\n";
+    if is_paired {
+        text += "A ratio is the BER over that of the first mode, which took turns with it on the same channels.\n";
+    }
+    let mut said = Vec::new();
+    for (point, diagnosis) in points.iter().filter_map(|point| Some((point, point.get("diagnosis").as_str()?))) {
+        // Once for each kind: they differ only in their figures.
+        let kind = diagnosis.replace(|c: char| !c.is_alphabetic(), "");
+        if !said.contains(&kind) {
+            text += &format!("At {}: {diagnosis}\n", point.name());
+            said.push(kind);
+        }
+    }
+    printable(&text)
+}
+
+pub fn plot(points: &[Point]) -> Figure {
+    let (keys, first) = (keys(points), &points[0]);
+    let (along, on_radios) = (keys[0], points.iter().all(|point| point.get("radios").get(0).is_some()));
+    let given = |point: &Point| point.get("settings")[along].as_f64();
+    let mut names = Vec::new();
+    for name in points
+        .iter()
+        .filter(|_| !on_radios && points.iter().any(|point| given(point).is_none()))
+        .map(|point| point.setting(along))
+    {
+        names.extend((!names.contains(&name)).then_some(name));
+    }
+    // Merged files may differ in more than was varied.
+    let all = first.get("settings").as_object().into_iter().flat_map(|settings| settings.keys()).map(String::as_str);
+    let is_implied = |key: &str| key.ends_with(".draw_frames") || keys.contains(&key);
+    let differing =
+        all.filter(|key| !is_implied(key) && points.iter().any(|point| point.setting(key) != first.setting(key)));
+    let others: Vec<&str> = keys[1..].iter().copied().chain(differing).filter(|key| !MODE_KEYS.contains(key)).collect();
+
+    let mut curves: Vec<Curve> = Vec::new();
+    for point in points {
+        let is_sent =
+            point.get("settings").as_object().is_some_and(|settings| settings.values().any(|kind| kind == "ofdm_tx"));
+        let [scheme, antennas, constellation, fec] = MODE_KEYS.map(|key| match point.get(&key[5..]) {
+            heard if !is_sent && heard.is_string() => text_of(heard),
+            _ => point.setting(key),
+        });
+        let mut words = vec![match (MODE_KEYS.contains(&along) && !on_radios, point.setting("link.rate") == "auto") {
+            (true, _) => keys[1..]
+                .iter()
+                .filter(|key| MODE_KEYS.contains(key))
+                .map(|key| point.setting(key))
+                .collect::<Vec<_>>()
+                .join(", "),
+            (_, true) => format!("{scheme}, automatic rate"),
+            _ if point.setting("link.layout") != "spatial" => {
+                mode_label(&scheme, "", &constellation, &fec).replace('×', "on subbands")
+            }
+            _ => mode_label(&scheme, &antennas, &constellation, &fec),
+        }];
+        words.extend(
+            others.iter().map(|key| format!("{} = {}", key.rsplit('.').next().unwrap_or(key), point.setting(key))),
+        );
+        let label = Some(words.join(", ").trim_start_matches(", ").to_owned())
+            .filter(|label| !label.is_empty())
+            .unwrap_or("measured".into());
+        let place = curves.iter().position(|curve| curve.label == label).unwrap_or_else(|| {
+            curves.push(Curve { label, scheme, constellation, marks: Vec::new() });
+            curves.len() - 1
+        });
+        let named = names.iter().position(|name| *name == point.setting(along)).map(|place| place as f64);
+        curves[place].marks.push(Mark {
+            x: if on_radios { point.number("snr_db") } else { named.or(given(point)) }.unwrap_or(f64::NAN),
+            ber: point.number("ber"),
+            interval: (point.number("ber_low").unwrap_or(0.0), point.number("ber_high").unwrap_or(1.0)),
+            is_not_ml: point.count("codewords_over_budget") > 0,
+            lost: point.count("frames_lost") as f64 / point.count("frames_sent").max(1) as f64,
+            theory: point.number("theory_ber"),
+        });
+    }
+    let label = match along.rsplit('.').next() {
+        _ if on_radios => "Measured SNR (dB)",
+        Some("snr_db") => "SNR (dB)",
+        Some("doppler_hz") => "Doppler shift (Hz)",
+        Some("delay_spread_ns") => "Delay spread (ns)",
+        _ => along,
+    };
+    let axis = Axis { label: label.into(), names, may_be_logarithmic: !on_radios && !along.contains("_db") };
+    Figure { axis, curves, theory: "theory, same channels", notes: notes(points, along, on_radios) }
+}
+
+fn notes(points: &[Point], along: &str, on_radios: bool) -> Vec<String> {
+    let (first, mut notes) = (&points[0], vec![format!("{SNR_DEFINITION}.")]);
+    let mut link = text_of(first.get("topology"));
+    if on_radios {
+        let boards =
+            first.get("radios").as_array().into_iter().flatten().filter_map(|radio| radio.as_str()?.split(',').next());
+        link += &format!("; {}; over {along}", boards.collect::<Vec<_>>().join(", "));
+    } else if first
+        .get("settings")
+        .as_object()
+        .is_some_and(|settings| settings.values().any(|kind| kind == "channel_emulator"))
+    {
+        link += ", emulated";
+    }
+    notes.push(format!(
+        "Link: {link}{}.",
+        if points.iter().any(|point| point.get("csi") == "perfect") { "; perfect CSI" } else { "" }
+    ));
+    let unheard = points.iter().filter(|point| on_radios && point.number("snr_db").is_none()).count();
+    notes.extend(
+        (unheard > 0).then(|| format!("{unheard} points lost every frame, so they have no SNR and are not drawn.")),
+    );
+    notes
+}
