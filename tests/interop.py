@@ -150,6 +150,10 @@ class Interop(unittest.TestCase):
         wait_for("4 live changes", "PGA=4 TX/RX", f"PGA={gain_db - 2} RX2", "status 0")
         self.assertIn("loudest 4.0", Path("air.log").read_text())
 
+    def test_a_run_in_the_background_leaves_the_terminal_alone(self):
+        self.monitor("bash -mc '{} run --frames 20 & wait $!'")
+        wait_for("20 sent, 20 received", "status 0")
+
     def test_the_monitor_shows_each_link(self):
         text = subprocess.run([GCMB, "show", "loopback"], check=True, capture_output=True, text=True).stdout
         second = "[other]\ntype='link'\nfec='1/2'\n[s]\ntype='prbs_source'\nlink='other'\n"

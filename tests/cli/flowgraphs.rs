@@ -1,7 +1,19 @@
 use crate::*;
 
-const BUILT_IN: [&str; 11] =
-    ["loopback", "usrp", "hackrf", "usrp-tx", "usrp-rx", "hackrf-tx", "hackrf-rx", "record", "replay", "file", "udp"];
+const BUILT_IN: [&str; 12] = [
+    "loopback",
+    "usrp",
+    "hackrf",
+    "usrp-tx",
+    "usrp-rx",
+    "hackrf-tx",
+    "hackrf-rx",
+    "record",
+    "replay",
+    "file",
+    "udp",
+    "transmit",
+];
 
 #[test]
 fn every_built_in_is_listed_shown_and_checked() {

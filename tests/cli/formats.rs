@@ -65,6 +65,18 @@ fn sweep_results_open_whole() {
 }
 
 #[test]
+fn a_live_sweep_opens_whole_and_a_saved_channel_plays() {
+    let bench = version_1();
+    let stored: Value = serde_json::from_slice(&bench.read("live.json")).unwrap();
+    assert_eq!(bench.json("merge live.json"), stored);
+    let sheet = bench.json("merge live.csv");
+    for (row, key) in (0..2).flat_map(|row| stored[row].as_object().unwrap().keys().map(move |key| (row, key))) {
+        assert!(sheet[row][key] == stored[row][key] || key == "blocks", "{key}");
+    }
+    bench.fails(0, "run --unpaced --frames 5 channel.trace=channel.npy", &["3 snapshots, 312 kHz and 0.240 ms"]);
+}
+
+#[test]
 fn a_frame_header_and_a_datagram_parse() {
     let bench = version_1();
     let header = Header::parse(&bench.read("frame.header")).unwrap();

@@ -12,6 +12,7 @@ mod link;
 #[cfg(feature = "soapy")]
 mod radios;
 mod recordings;
+mod sweeps;
 mod transfers;
 
 use std::net::UdpSocket;

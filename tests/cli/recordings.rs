@@ -112,6 +112,28 @@ fn stale_and_foreign_frames_disturb_neither_the_count_nor_a_file() {
 }
 
 #[test]
+fn a_transmission_that_loops_is_counted_in_every_pass() {
+    let bench = Bench::new();
+    for frames in [1, 12, 130] {
+        bench.run(&format!(
+            "transmit --frames {frames} recorder.path=once recorder.overwrite=true link.frame_symbols=12"
+        ));
+        let (once, frame) = (bench.read("once.sigmf-data"), 16 * 12 * 80);
+        let play = |samples: &[u8]| {
+            bench.write("once.sigmf-data", [&[0; 1600], samples, &[0; 1600]].concat());
+            counts(&bench.run("replay player.path=once"))[..3].iter().map(|&count| count as usize).collect::<Vec<_>>()
+        };
+        let mut looped = once.repeat(4);
+        assert_eq!(play(&looped), [4 * frames, 4 * frames, 0]);
+        if frames > 1 {
+            assert_eq!(play(&looped[5 * frame..looped.len() - 9 * frame]), [4 * frames - 14, 4 * frames - 14, 0]);
+            [frames, 2 * frames + 3, 3 * frames - 1].iter().for_each(|lost| looped[lost * frame..][..frame].fill(0));
+            assert_eq!(play(&looped), [4 * frames, 4 * frames - 3, 3]);
+        }
+    }
+}
+
+#[test]
 fn a_killed_recorder_leaves_a_recording_that_is_not_overwritten_unasked() {
     let bench = Bench::new();
     let process = bench.start("run record recorder.path=take link.sample_rate=1M");

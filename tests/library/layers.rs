@@ -6,13 +6,13 @@ use std::path::Path;
 const LAYERS: &[&[&str]] = &[
     &["error", "clock", "stats"],
     &["text"],
-    &["console", "files", "runtime", "settings"],
-    &["npy", "link"],
-    &["transport", "sweep"],
-    &["transmitter", "receiver", "channel", "recording", "feedback", "radio"],
+    &["console", "files", "pipe", "runtime", "settings"],
+    &["trace", "link", "results"],
+    &["transport", "simulator"],
+    &["transmitter", "receiver", "channel", "recording", "export", "feedback", "radio"],
     &["data", "summary"],
     &["flowgraph"],
-    &["monitor", "graph", "fuzzing"],
+    &["monitor", "sweep", "graph", "fuzzing"],
     &["cli"],
 ];
 /// What the crate's root passes on, and where it is from.

@@ -8,7 +8,7 @@ mod several_links;
 
 // What the built-in blocks' files import, made of public names alone. See `outside`.
 use gcmb::{Error, Result};
-use outside::{error, link, npy};
+use outside::{error, link, trace};
 
 use gcmb::{Flowgraph, RunOptions, Summary};
 

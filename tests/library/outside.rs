@@ -16,6 +16,8 @@ mod fec_encoder;
 mod gcmb_decoder;
 #[path = "../../src/transmitter/golden_encoder.rs"]
 mod golden_encoder;
+#[path = "../../src/receiver/numbering.rs"]
+mod numbering;
 #[path = "../../src/receiver/ofdm_rx.rs"]
 mod ofdm_rx;
 #[path = "../../src/transmitter/ofdm_tx.rs"]
@@ -37,8 +39,8 @@ pub mod error {
 }
 
 /// Reading a file is no signal processing.
-pub mod npy {
-    pub fn read_trace(_: &std::path::Path, _: usize, _: f64, _: f64) -> gcmb::Result<gcmb::blocks::channel::Trace> {
+pub mod trace {
+    pub fn for_emulator(_: &gcmb::graph::Settings, _: usize, _: f64) -> gcmb::Result<gcmb::blocks::channel::Trace> {
         unreachable!("no trace is set")
     }
 }

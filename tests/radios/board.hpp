@@ -11,7 +11,7 @@ constexpr int TX = SOAPY_SDR_TX, RX = SOAPY_SDR_RX;
 class Board : public SoapySDR::Device {
  public:
   Board(const Profile &profile, const Kwargs &args) : profile(profile), args(args), clock(profile.master_clock) {
-    hang("open");
+    hang("open"), log_event("opened");
     if (args.count("master_clock_rate")) clock = std::stod(args.at("master_clock_rate"));
     for (int side : {TX, RX}) {
       port[side] = profile.ports[side][0];

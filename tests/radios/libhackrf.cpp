@@ -116,6 +116,7 @@ int hackrf_device_list_open(hackrf_device_list_t *, int index, hackrf_device **d
   return HACKRF_SUCCESS;
 }
 int hackrf_open_by_serial(const char *serial, hackrf_device **device) {
+  log_event("opened");
   for (int board = 0; board < BOARDS; board++)
     if (!std::strcmp(serial, serials[board])) return hackrf_device_list_open(nullptr, board, device);
   return HACKRF_ERROR_NOT_FOUND;
