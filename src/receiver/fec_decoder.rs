@@ -8,7 +8,7 @@ use crate::link::messages::{Decisions, Payload};
 
 pub const TYPE: BlockType = BlockType::new(
     "fec_decoder",
-    "soft Viterbi decoding and the CRC; passes the uncoded PRBS as it is",
+    "soft Viterbi or LDPC decoding, and the CRC; passes the uncoded PRBS as it is",
     &[Port::input::<Decisions>("in"), Port::output::<Payload>("out")],
     &[],
     build,

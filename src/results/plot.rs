@@ -64,7 +64,11 @@ pub struct Figure {
 pub fn mode_label(scheme: &str, antennas: &str, constellation: &str, fec: &str) -> String {
     let scheme = if scheme.len() <= 4 { scheme.to_uppercase() } else { scheme.into() };
     let (family, size) = constellation.split_at_checked(3).unwrap_or_default();
-    let fec = if fec == "none" { String::new() } else { format!(", rate {fec}") };
+    let fec = match fec.strip_prefix("ldpc-") {
+        Some(rate) => format!(", LDPC {rate}"),
+        None if fec == "none" => String::new(),
+        None => format!(", rate {fec}"),
+    };
     format!("{scheme} {antennas}×{antennas}, {size}-{}{fec}", family.to_uppercase())
 }
 

@@ -41,12 +41,16 @@ fn walk<const KEPT: usize>(
 
 /// The first number from 0.382·`places` on that shares no factor with it, and moves 7 lanes and to another label bit.
 fn stride(places: usize) -> usize {
+    coprime_from((places * 382 / 1000) & !63 | 23, 64, places)
+}
+
+/// The first number from `first` on, in these `steps`, that shares no factor with `places`; modulo those.
+pub(super) fn coprime_from(first: usize, steps: usize, places: usize) -> usize {
     let gcd = |mut a: usize, mut b: usize| {
         while b != 0 {
             (a, b) = (b, a % b);
         }
         a
     };
-    let first = (places * 382 / 1000) & !63 | 23;
-    (first..).step_by(64).find(|&stride| gcd(stride, places) == 1).unwrap_or(1) % places
+    (first..).step_by(steps).find(|&stride| gcd(stride, places) == 1).unwrap_or(1) % places
 }

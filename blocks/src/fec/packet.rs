@@ -1,8 +1,9 @@
 //! One packet to one frame's bits, and back.
 
 use super::interleaver::for_each_sent_bit;
+use super::ldpc::Filling;
 use super::viterbi::quantise;
-use super::{CodeRate, Viterbi, convolve};
+use super::{CodeRate, LdpcDecoder, Viterbi, convolve};
 use crate::modulation::fill_prbs;
 use crate::simd::*;
 
@@ -18,13 +19,14 @@ pub struct PacketCodec {
     soft: Vec<i8>,
     depunctured: Vec<i8>,
     viterbi: Viterbi,
+    ldpc: LdpcDecoder,
 }
 
 impl PacketCodec {
     /// The payload bytes that fit in a frame of `frame_bits`.
     pub fn capacity(rate: CodeRate, frame_bits: usize) -> usize {
         let (information, coded) = rate.ratio();
-        let tail = usize::from(rate != CodeRate::Uncoded);
+        let tail = usize::from(rate != CodeRate::Uncoded && !rate.is_ldpc());
         (frame_bits / coded * information / 8).saturating_sub(CRC_BYTES + tail)
     }
 
@@ -43,6 +45,12 @@ impl PacketCodec {
         if rate == CodeRate::Uncoded {
             return frame.clone_from(&self.packet);
         }
+        if let Some(filling) = Filling::new(rate, 8 * self.packet.len(), frame_bits) {
+            filling.encode(&self.packet, &mut self.mother);
+            frame.resize(frame_bits / 8, 0);
+            let (coded, planes) = (self.mother.as_chunks::<2>().0, frame.as_chunks_mut().0);
+            return filling.for_each_plane(|source, place| planes[place] = coded[source]);
+        }
         convolve(&self.packet, &mut self.mother);
         self.spread.clear();
         self.spread.resize(frame_bits, 0);
@@ -58,6 +66,9 @@ impl PacketCodec {
 
     /// Replaces `payload` with the padded payload that the LLRs of a coded frame carry. Returns whether its CRC holds.
     pub fn decode(&mut self, rate: CodeRate, seed: u64, llrs: &[f32], payload: &mut Vec<u8>) -> bool {
+        if rate.is_ldpc() {
+            return self.decode_ldpc(rate, seed, llrs, payload);
+        }
         quantise(llrs, &mut self.soft);
         self.depunctured.clear();
         self.depunctured.resize(16 * (Self::capacity(rate, llrs.len()) + CRC_BYTES + 1), 0);
@@ -66,6 +77,19 @@ impl PacketCodec {
             for_each_sent_bit(rate, depunctured.len(), soft.len(), |source, place| depunctured[source] = soft[place]);
         }
         self.viterbi.decode_quantised(depunctured, payload);
+        self.check(seed, payload)
+    }
+
+    fn decode_ldpc(&mut self, rate: CodeRate, seed: u64, llrs: &[f32], payload: &mut Vec<u8>) -> bool {
+        let (capacity, frame_bits) = (Self::capacity(rate, llrs.len()), llrs.len() / LANES * LANES);
+        payload.clear();
+        if let Some(filling) = Filling::new(rate, 8 * (capacity + CRC_BYTES), frame_bits).filter(|_| capacity > 0) {
+            LdpcDecoder::quantise(llrs, &mut self.soft);
+            self.depunctured.resize(frame_bits, 0);
+            let (planes, coded) = (self.soft.as_chunks::<LANES>().0, self.depunctured.as_chunks_mut().0);
+            filling.for_each_plane(|source, place| coded[source] = planes[place]);
+            filling.decode(&mut self.ldpc, &self.depunctured, payload);
+        }
         self.check(seed, payload)
     }
 

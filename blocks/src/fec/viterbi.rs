@@ -1,6 +1,6 @@
 //! A soft Viterbi decoder that keeps all 64 path metrics in one vector of bytes.
 
-use fearless_simd::{i8x16, i16x16, u8x64};
+use fearless_simd::u8x64;
 
 use super::convolutional::{POLYNOMIALS, TAIL_BITS};
 use crate::simd::*;
@@ -13,24 +13,8 @@ const SOFT_SCALE: f32 = 2.5;
 /// recursion would leave the processor waiting on its own results.
 const OVERLAP: usize = 192;
 
-/// Quantises LLRs for [`Viterbi::decode`]. NaN becomes 0.
 pub(super) fn quantise(llrs: &[f32], soft: &mut Vec<i8>) {
-    soft.resize(llrs.len().next_multiple_of(LANES), 0);
-    let (whole, rest) = llrs.as_chunks::<LANES>();
-    let mut last = [0.0; LANES];
-    last[..rest.len()].copy_from_slice(rest);
-    vectorised!(simd => {
-        for (llrs, soft) in whole.iter().chain([&last]).zip(soft.as_chunks_mut::<LANES>().0) {
-            let scaled = Real::load_array_ref(simd, llrs) * SOFT_SCALE;
-            let limited = scaled.is_nan().select(splat(simd, 0.0), scaled).max(-SOFT_LIMIT).min(SOFT_LIMIT);
-            let (low, high) = limited.round_ties_even().to_int::<i32x16<_>>().split();
-            let words: i16x16<_> = low.narrow(high);
-            let (low, high) = words.split();
-            let bytes: i8x16<_> = low.narrow(high);
-            bytes.store_array(soft);
-        }
-    });
-    soft.truncate(llrs.len());
+    super::quantise(llrs, SOFT_SCALE, SOFT_LIMIT, soft);
 }
 
 /// The decoder of [`convolve`](super::convolve).

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 
 use crate::*;
 
-fn bpsk(bits: impl Iterator<Item = u8>, snr_db: f32, random: &mut Random) -> Vec<f32> {
+pub fn bpsk(bits: impl Iterator<Item = u8>, snr_db: f32, random: &mut Random) -> Vec<f32> {
     let noise = 10f32.powf(-snr_db / 10.0);
     bits.map(|bit| 4.0 / noise * (1.0 - 2.0 * f32::from(bit) + random.gaussian().re * noise.sqrt())).collect()
 }

@@ -5,6 +5,7 @@ mod channel;
 mod codes;
 mod detect;
 mod fec;
+mod ldpc;
 mod modem;
 
 use gcmb_blocks::{Complex32, Matrices, Random};

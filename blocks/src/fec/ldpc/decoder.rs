@@ -1,0 +1,265 @@
+//! A layered min-sum decoder in bytes, with a layer's Z checks across the lanes.
+//!
+//! A column is stored as the layer that last used it left it: rotated by that layer's shift, and followed by a copy of its
+//! first vector. The next layer gets its own rotation by loading from other places. No byte is ever shuffled.
+
+use fearless_simd::{i8x32, u8x32};
+
+use super::{COLUMNS, Columns, LdpcCode};
+use crate::simd::*;
+
+const WIDTH: usize = 32;
+/// A column's room.
+const STRIDE: usize = 4 * WIDTH;
+/// Places have so many bits, so that no load needs a check of its bounds.
+const PLACES: usize = 1 << 12;
+const MOST_BLOCKS: usize = 88;
+
+/// Steps for one unit of LLR, and the most that a channel's LLR and a check's message can have. Stronger
+/// messages fill the sums too soon, which raises the error floor.
+const SCALE: f32 = 3.5;
+const LIMIT: f32 = 48.0;
+const STRONGEST: u8 = 36;
+/// The least of a check's inputs overstates its message, and more so the closer the next least is. By this, and by a
+/// quarter of what their distance falls short of this.
+const OFFSET: u8 = 1;
+const NEARNESS: u8 = 8;
+
+/// Where each block of a code reads and writes.
+#[derive(Debug)]
+pub(super) struct Plan {
+    /// Each block while decoding, and while checking.
+    blocks: Vec<Block>,
+    checks: Vec<Block>,
+    /// What brings each column to its rotation at the start.
+    starts: Vec<Block>,
+    degrees: Vec<usize>,
+    /// Each column's rotation between iterations.
+    rests: [usize; COLUMNS],
+}
+
+impl Plan {
+    pub fn new(size: usize, layers: &[Vec<(usize, usize)>]) -> Self {
+        let mut rests = [0; COLUMNS];
+        layers.iter().flatten().for_each(|&(column, shift)| rests[column] = shift);
+        // A load waits for a store that it overlaps. So the columns that the layer before had are read last, and a layer
+        // writes in reverse.
+        let mut layers = layers.to_vec();
+        for index in 0..layers.len() {
+            let before = layers[(index + layers.len() - 1) % layers.len()].clone();
+            layers[index].sort_by_key(|block| before.iter().any(|earlier| earlier.0 == block.0));
+        }
+        let (mut now, all) = (rests, || layers.iter().flatten().copied());
+        let block = |column: usize, stored: usize, shift: usize| Block {
+            reads: [0, 1, 2].map(|vector| (column * STRIDE + (vector * WIDTH + shift + size - stored) % size) as u16),
+            write: (column * STRIDE) as u16,
+        };
+        Self {
+            blocks: all()
+                .map(|(column, shift)| block(column, std::mem::replace(&mut now[column], shift), shift))
+                .collect(),
+            checks: all().map(|(column, shift)| block(column, rests[column], shift)).collect(),
+            starts: (0..COLUMNS).map(|column| block(column, 0, rests[column])).collect(),
+            degrees: layers.iter().map(Vec::len).collect(),
+            rests,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Block {
+    reads: [u16; 3],
+    write: u16,
+}
+
+type Sums = [i8; PLACES + STRIDE];
+
+#[derive(Clone, Debug)]
+#[repr(C, align(64))]
+struct Memory {
+    sums: Sums,
+    messages: [[[i8; WIDTH]; 3]; MOST_BLOCKS],
+}
+
+/// The decoder of any [`LdpcCode`].
+#[derive(Clone, Debug)]
+pub struct LdpcDecoder {
+    memory: Box<Memory>,
+    most_iterations: usize,
+    stops_early: bool,
+}
+
+impl Default for LdpcDecoder {
+    /// It stops once all checks hold, and otherwise after 30 iterations.
+    fn default() -> Self {
+        Self::new(30, true)
+    }
+}
+
+impl LdpcDecoder {
+    /// One that gives up after so many iterations.
+    pub fn new(most_iterations: usize, stops_early: bool) -> Self {
+        let memory = Box::new(Memory { sums: [0; _], messages: [[[0; WIDTH]; 3]; MOST_BLOCKS] });
+        Self { memory, most_iterations, stops_early }
+    }
+
+    /// Replaces `soft` with `llrs`, each ln P(0)/P(1), in the steps that [`Self::decode`] takes. NaN becomes 0.
+    pub fn quantise(llrs: &[f32], soft: &mut Vec<i8>) {
+        crate::fec::quantise(llrs, SCALE, LIMIT, soft);
+    }
+
+    /// Fills the information's `columns` from a codeword's `soft` bits. Returns the iterations that it took, unless some
+    /// check still fails.
+    ///
+    /// # Panics
+    /// Unless there is one soft bit for each of the code's.
+    pub fn decode(&mut self, code: &LdpcCode, soft: &[i8], columns: &mut Columns) -> Option<usize> {
+        assert_eq!(soft.len(), code.length(), "not one codeword");
+        vectorised!(simd => match code.size {
+            27 => self.run::<_, 27, 1>(simd, code, soft, columns),
+            54 => self.run::<_, 54, 2>(simd, code, soft, columns),
+            _ => self.run::<_, 81, 3>(simd, code, soft, columns),
+        })
+    }
+
+    #[inline(always)]
+    fn run<S: Simd, const Z: usize, const VECTORS: usize>(
+        &mut self,
+        simd: S,
+        code: &LdpcCode,
+        soft: &[i8],
+        columns: &mut Columns,
+    ) -> Option<usize> {
+        let (memory, plan) = (&mut *self.memory, &code.plan);
+        let in_use: [i8; WIDTH] = std::array::from_fn(|lane| -i8::from((VECTORS - 1) * WIDTH + lane < Z));
+        let layer = Layer::<S, Z, VECTORS> { in_use: i8x32::load_array(simd, in_use) };
+        for (column, bits) in soft.as_chunks::<Z>().0.iter().enumerate() {
+            let room = &mut memory.sums[column * STRIDE..][..STRIDE];
+            room[..Z].copy_from_slice(bits);
+            room[Z..Z + WIDTH.min(Z)].copy_from_slice(&bits[..WIDTH.min(Z)]);
+        }
+        for block in &plan.starts {
+            let rotated = layer.read(&memory.sums, block);
+            layer.write(&mut memory.sums, block, rotated);
+        }
+        let (mut iterations, mut holds) = (0, self.stops_early && layer.all_hold(plan, memory));
+        while iterations < self.most_iterations && !holds {
+            let mut first = 0;
+            for &degree in &plan.degrees {
+                let (blocks, messages) =
+                    (&plan.blocks[first..first + degree], &mut memory.messages[first..first + degree]);
+                if iterations == 0 {
+                    layer.update::<true>(blocks, messages, &mut memory.sums);
+                } else {
+                    layer.update::<false>(blocks, messages, &mut memory.sums);
+                }
+                first += degree;
+            }
+            iterations += 1;
+            holds = (self.stops_early || iterations == self.most_iterations) && layer.all_hold(plan, memory);
+        }
+        for (index, column) in columns[..code.information_columns()].iter_mut().enumerate() {
+            let mut bits = 0;
+            for (vector, sums) in memory.sums[index * STRIDE..].as_chunks().0[..VECTORS].iter().enumerate() {
+                bits |= u128::from(i8x32::load_array_ref(simd, sums).simd_lt(0).to_bitmask()) << (WIDTH * vector);
+            }
+            *column = code.rotate(bits & ((1 << Z) - 1), Z - plan.rests[index]);
+        }
+        holds.then_some(iterations)
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Layer<S: Simd, const Z: usize, const VECTORS: usize> {
+    /// The lanes of the last vector that lie within Z.
+    in_use: i8x32<S>,
+}
+
+impl<S: Simd, const Z: usize, const VECTORS: usize> Layer<S, Z, VECTORS> {
+    /// Lanes beyond Z hold rubbish.
+    #[inline(always)]
+    fn read(self, sums: &Sums, block: &Block) -> [i8x32<S>; VECTORS] {
+        let mut vectors = [self.in_use; VECTORS];
+        for k in 0..VECTORS {
+            vectors[k] = i8x32::from_slice(self.in_use.simd, &sums[usize::from(block.reads[k]) % PLACES..][..WIDTH]);
+        }
+        vectors
+    }
+
+    #[inline(always)]
+    fn write(self, sums: &mut Sums, block: &Block, vectors: [i8x32<S>; VECTORS]) {
+        let room = &mut sums[usize::from(block.write) % PLACES..][..STRIDE];
+        for k in 0..VECTORS {
+            vectors[k].store_slice(&mut room[k * WIDTH..][..WIDTH]);
+        }
+        vectors[0].store_slice(&mut room[Z..][..WIDTH]);
+    }
+
+    #[inline(always)]
+    fn update<const IS_FIRST: bool>(self, blocks: &[Block], messages: &mut [[[i8; WIDTH]; 3]], sums: &mut Sums) {
+        let simd = self.in_use.simd;
+        let (mut least, mut next) = ([u8x32::splat(simd, u8::MAX); VECTORS], [u8x32::splat(simd, u8::MAX); VECTORS]);
+        let mut signs = [i8x32::splat(simd, 0); VECTORS];
+        // A message's room holds the check's input until the new message is known.
+        for (block, message) in blocks.iter().zip(&mut *messages) {
+            let sum = self.read(sums, block);
+            for k in 0..VECTORS {
+                let input =
+                    if IS_FIRST { sum[k] } else { sum[k].saturating_sub(i8x32::load_array_ref(simd, &message[k])) };
+                input.store_array(&mut message[k]);
+                let size: u8x32<S> = input.abs().bitcast();
+                (least[k], next[k], signs[k]) = (least[k].min(size), next[k].min(least[k].max(size)), signs[k] ^ input);
+            }
+        }
+        // A message is the least of the other inputs. That is `usual`, except for the least input itself, which gets the
+        // next one by taking its own size from `both`.
+        let (mut usual, mut both) = (least, least);
+        for k in 0..VECTORS {
+            let nearness = u8x32::splat(simd, NEARNESS).saturating_sub(next[k] - least[k]) >> 2;
+            usual[k] = least[k].saturating_sub(nearness + OFFSET).min(STRONGEST);
+            both[k] = next[k].saturating_sub(OFFSET + 1).min(STRONGEST) + least[k];
+        }
+        for (block, message) in blocks.iter().zip(messages).rev() {
+            let mut sum = signs;
+            for k in 0..VECTORS {
+                let input = i8x32::load_array_ref(simd, &message[k]);
+                let size = usual[k].max(both[k].saturating_sub(input.abs().bitcast::<u8x32<S>>()));
+                let output = with_sign(size.bitcast(), input ^ signs[k]);
+                sum[k] = input.saturating_add(output);
+                // Only what the sum had room for, or taking it out again would eat into the other checks' messages.
+                (sum[k] - input).store_array(&mut message[k]);
+            }
+            self.write(sums, block, sum);
+        }
+    }
+
+    #[inline(always)]
+    fn all_hold(self, plan: &Plan, memory: &Memory) -> bool {
+        let mut first = 0;
+        for &degree in &plan.degrees {
+            let mut parities = [i8x32::splat(self.in_use.simd, 0); VECTORS];
+            for block in &plan.checks[first..first + degree] {
+                let sum = self.read(&memory.sums, block);
+                for k in 0..VECTORS {
+                    parities[k] ^= sum[k];
+                }
+            }
+            let mut any = parities[VECTORS - 1] & self.in_use;
+            for k in 0..VECTORS - 1 {
+                any |= parities[k];
+            }
+            if any.simd_lt(0).any_true() {
+                return false;
+            }
+            first += degree;
+        }
+        true
+    }
+}
+
+/// `value`, negated where `sign` is negative.
+#[inline(always)]
+fn with_sign<S: Simd>(value: i8x32<S>, sign: i8x32<S>) -> i8x32<S> {
+    let negative = sign.simd_lt(0).select(i8x32::splat(sign.simd, -1), i8x32::splat(sign.simd, 0));
+    (value ^ negative) - negative
+}

@@ -1,0 +1,148 @@
+//! Filling a frame of any length with LDPC codewords.
+//!
+//! The frame is cut into equal parts, each a little shorter than a codeword. What a part lacks is taken from information
+//! and parity in proportion, so the rate stays. The last information bits are zeros and are not sent (*shortening*), and
+//! neither are some of every other parity column (*puncturing*), which one check each gives back.
+
+use super::{COLUMNS, Columns, LdpcCode, LdpcDecoder};
+use crate::LANES;
+use crate::fec::CodeRate;
+
+/// A shorter code is taken only if it lacks so much less of its length, for each step down.
+const SHORTER_COSTS: f64 = 0.08;
+
+/// How a packet of so many bits is spread over a frame's codewords.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::fec) struct Filling {
+    code: &'static LdpcCode,
+    codewords: usize,
+    packet_bits: usize,
+    frame_bits: usize,
+}
+
+/// One codeword's share.
+struct Part {
+    information: usize,
+    parity: usize,
+}
+
+impl Filling {
+    /// `None` if the rate is no LDPC one.
+    pub fn new(rate: CodeRate, packet_bits: usize, frame_bits: usize) -> Option<Self> {
+        let cost = |length: usize| {
+            let lacking = 1.0 - frame_bits as f64 / frame_bits.next_multiple_of(length) as f64;
+            lacking - SHORTER_COSTS * (length / LdpcCode::LENGTHS[0]) as f64
+        };
+        let length = LdpcCode::LENGTHS.into_iter().min_by(|&a, &b| cost(a).total_cmp(&cost(b)))?;
+        Some(Self {
+            code: LdpcCode::new(length, rate).ok()?,
+            codewords: frame_bits.div_ceil(length),
+            packet_bits,
+            frame_bits,
+        })
+    }
+
+    fn parts(self) -> impl Iterator<Item = Part> {
+        let most_parity = self.code.length() - self.code.information_bits();
+        let share = move |total: usize, k: usize| total * (k + 1) / self.codewords - total * k / self.codewords;
+        // A packet of whole bytes may leave a few bits of the frame over, which are sent as zeros.
+        (0..self.codewords).map(move |k| Part {
+            information: share(self.packet_bits, k),
+            parity: share(self.frame_bits - self.packet_bits, k).min(most_parity),
+        })
+    }
+
+    /// How many of each column's first bits are sent.
+    fn sent(&self, part: &Part) -> [usize; COLUMNS] {
+        let (size, first) = (self.code.size, self.code.information_columns());
+        let mut sent = std::array::from_fn(|column| {
+            if column < first { part.information.saturating_sub(column * size).min(size) } else { size }
+        });
+        let mut punctured = (COLUMNS - first) * size - part.parity;
+        for column in (first + 1..COLUMNS).step_by(2).rev().chain((first..COLUMNS).step_by(2).rev()) {
+            sent[column] -= punctured.min(size);
+            punctured = punctured.saturating_sub(size);
+        }
+        sent
+    }
+
+    /// Calls `visit` with the place of each plane of the codewords, and its place in the frame. Successive planes lie a
+    /// stride near the golden section apart, so that each codeword meets all groups of subcarriers and all label bits.
+    #[inline(always)]
+    pub fn for_each_plane(&self, mut visit: impl FnMut(usize, usize)) {
+        let (planes, mut place) = (self.frame_bits / LANES, 0);
+        let stride = crate::fec::interleaver::coprime_from(planes * 382 / 1000, 1, planes);
+        for plane in 0..planes {
+            visit(plane, place);
+            place = (place + stride).min((place + stride).wrapping_sub(planes));
+        }
+    }
+
+    /// Replaces `coded` with the codewords' bits, one after the other.
+    pub fn encode(&self, packet: &[u8], coded: &mut Vec<u8>) {
+        let (mut taken, mut writer) = (0, Writer::new(coded, self.frame_bits));
+        for part in self.parts() {
+            let (sent, mut columns) = (self.sent(&part), [0; COLUMNS]);
+            for (column, &count) in columns[..self.code.information_columns()].iter_mut().zip(&sent) {
+                *column = bits_at(packet, taken) & ((1 << count) - 1);
+                taken += count;
+            }
+            self.code.encode(&mut columns);
+            columns.iter().zip(sent).for_each(|(&column, count)| writer.put(column, count));
+        }
+        coded.truncate(self.frame_bits / 8);
+    }
+
+    /// The reverse, from soft bits.
+    pub fn decode(&self, decoder: &mut LdpcDecoder, mut soft: &[i8], packet: &mut Vec<u8>) {
+        let (size, first, mut writer) =
+            (self.code.size, self.code.information_columns(), Writer::new(packet, self.packet_bits));
+        let (mut codeword, mut columns): (_, Columns) = ([0; LdpcCode::LENGTHS[2]], [0; COLUMNS]);
+        for part in self.parts() {
+            let sent = self.sent(&part);
+            for (column, (bits, count)) in codeword.chunks_exact_mut(size).zip(sent).enumerate() {
+                bits[..count].copy_from_slice(&soft[..count]);
+                if count < size {
+                    bits[count..].fill(if column < first { i8::MAX } else { 0 });
+                }
+                soft = &soft[count..];
+            }
+            decoder.decode(self.code, &codeword[..self.code.length()], &mut columns);
+            columns[..first].iter().zip(sent).for_each(|(&column, count)| writer.put(column, count));
+        }
+        packet.truncate(self.packet_bits / 8);
+    }
+}
+
+/// At least 120 bits from a place on, with zeros beyond the end.
+#[inline(always)]
+fn bits_at(bytes: &[u8], place: usize) -> u128 {
+    let rest = bytes.get(place / 8..).unwrap_or_default();
+    let word =
+        rest.first_chunk().copied().unwrap_or_else(|| std::array::from_fn(|k| rest.get(k).copied().unwrap_or(0)));
+    u128::from_le_bytes(word) >> (place % 8)
+}
+
+/// Packs runs of up to 120 bits. It leaves spare bytes at the end.
+struct Writer<'a> {
+    bytes: &'a mut [u8],
+    place: usize,
+    /// The bits of the last byte, which is not full yet.
+    pending: u128,
+}
+
+impl<'a> Writer<'a> {
+    fn new(bytes: &'a mut Vec<u8>, bits: usize) -> Self {
+        bytes.clear();
+        bytes.resize(bits / 8 + 16, 0);
+        Self { bytes, place: 0, pending: 0 }
+    }
+
+    #[inline(always)]
+    fn put(&mut self, bits: u128, count: usize) {
+        let word = self.pending | (bits & ((1 << count) - 1)) << (self.place % 8);
+        self.bytes[self.place / 8..][..16].copy_from_slice(&word.to_le_bytes());
+        self.pending = word >> ((self.place % 8 + count) & !7);
+        self.place += count;
+    }
+}

@@ -1,0 +1,108 @@
+//! The quasi-cyclic LDPC codes of IEEE 802.11n. A codeword is 24 *columns* of Z bits, the information first. Each *layer*
+//! is Z parity checks, which take one bit of some of the columns, each column rotated by its own shift.
+
+mod decoder;
+mod filling;
+mod tables;
+
+use std::sync::LazyLock;
+
+pub use decoder::LdpcDecoder;
+pub(super) use filling::Filling;
+
+use super::CodeRate;
+use crate::{Error, ensure};
+
+const COLUMNS: usize = 24;
+
+/// A codeword: each column's bits, the first lowest.
+pub type Columns = [u128; COLUMNS];
+
+/// One of the twelve codes.
+#[derive(Debug)]
+pub struct LdpcCode {
+    /// Z.
+    size: usize,
+    /// The column and the shift of each block, layer by layer.
+    layers: Vec<Vec<(usize, usize)>>,
+    plan: decoder::Plan,
+}
+
+static CODES: LazyLock<[[LdpcCode; 4]; 3]> = LazyLock::new(|| {
+    std::array::from_fn(|length| {
+        tables::BASES[length].map(|base| {
+            let blocks =
+                |row: &[i8; COLUMNS]| (0..COLUMNS).filter_map(|k| Some((k, usize::try_from(row[k]).ok()?))).collect();
+            let (size, layers): (usize, Vec<_>) =
+                (LdpcCode::LENGTHS[length] / COLUMNS, base.iter().map(blocks).collect());
+            LdpcCode { plan: decoder::Plan::new(size, &layers), size, layers }
+        })
+    })
+});
+
+impl LdpcCode {
+    /// The bits that a codeword can have.
+    pub const LENGTHS: [usize; 3] = [648, 1296, 1944];
+
+    /// The code of this length and LDPC rate.
+    pub fn new(length: usize, rate: CodeRate) -> Result<&'static Self, Error> {
+        ensure!(
+            Self::LENGTHS.contains(&length) && rate.is_ldpc(),
+            "there is no LDPC code of {length} bits at rate {rate}"
+        );
+        Ok(&CODES[length / 648 - 1][rate as usize - CodeRate::LdpcHalf as usize])
+    }
+
+    /// The bits of a column, Z.
+    pub fn column_bits(&self) -> usize {
+        self.size
+    }
+
+    /// The bits of a codeword.
+    pub fn length(&self) -> usize {
+        COLUMNS * self.size
+    }
+
+    /// Those that carry information.
+    pub fn information_bits(&self) -> usize {
+        self.information_columns() * self.size
+    }
+
+    fn information_columns(&self) -> usize {
+        COLUMNS - self.layers.len()
+    }
+
+    /// Bit k of the result is bit (k + `shift`) mod Z of the `column`.
+    #[inline(always)]
+    fn rotate(&self, column: u128, shift: usize) -> u128 {
+        (column >> shift | column << (self.size - shift)) & ((1 << self.size) - 1)
+    }
+
+    /// Fills the parity columns from those of the information.
+    ///
+    /// The parity part is a staircase, in which all checks add up to the first parity column alone. Each layer then gives
+    /// the next.
+    pub fn encode(&self, columns: &mut Columns) {
+        let (first, mut sums) = (self.information_columns(), [0; COLUMNS / 2]);
+        // In a column that is written twice over, a rotation is a load and a short shift.
+        let mut twice = [[0; 32]; COLUMNS];
+        for (twice, &column) in twice.iter_mut().zip(&columns[..first]) {
+            twice[..16].copy_from_slice(&(column | column << self.size).to_le_bytes());
+            twice[16..].copy_from_slice(&(column >> (128 - self.size)).to_le_bytes());
+        }
+        for (sum, layer) in sums.iter_mut().zip(&self.layers) {
+            for &(column, shift) in layer.iter().take_while(|block| block.0 < first) {
+                let word: u128 = bytemuck::pod_read_unaligned(&twice[column][shift / 8 % 16..][..16]);
+                *sum ^= u128::from_le(word) >> (shift % 8);
+            }
+            *sum &= (1 << self.size) - 1;
+        }
+        columns[first] = sums.iter().fold(0, |all, sum| all ^ sum);
+        let mut stair = 0;
+        for (next, (sum, layer)) in (first + 1..COLUMNS).zip(sums.iter().zip(&self.layers)) {
+            stair ^= sum
+                ^ layer.iter().find(|block| block.0 == first).map_or(0, |block| self.rotate(columns[first], block.1));
+            columns[next] = stair;
+        }
+    }
+}
