@@ -34,9 +34,9 @@ pub struct BerArgs {
     /// 2, 3, 4 or 6
     #[arg(long, value_name = "N", default_value_t = 2)]
     antennas: usize,
-    /// qam4, qam16, qam64, qam256, hex4, hex16 or hex64
+    /// qam4, qam16, qam64, qam256, hex4, hex16 or hex64; for svd also one for each beam, such as qam64+16
     #[arg(long, value_name = "A,B", default_value = "qam16", value_delimiter = ',')]
-    #[arg(value_parser = |text: &str| named("constellation", text, Constellation::ALL, Constellation::NAMES))]
+    #[arg(value_parser = |text: &str| named("constellation", text, Constellation::WITH_PAIRS, Constellation::NAMES_WITH_PAIRS))]
     constellation: Vec<Constellation>,
     /// In dB: start:step:stop, inclusive, or a list
     #[arg(long, default_value = "10:2:30", allow_hyphen_values = true)]
@@ -45,7 +45,7 @@ pub struct BerArgs {
     #[arg(long, conflicts_with_all = ["scheme", "antennas", "constellation", "snr", "fec"])]
     #[arg(value_parser = |text: &str| choose("figure", &text.replace('×', "x"), &simulator::FIGURES))]
     figure: Option<usize>,
-    /// none, 1/2, 2/3, 3/4 or 5/6: sends packets, and gives BER and frame error rate after FEC
+    /// none, 1/2, 2/3, 3/4 or 5/6, or the same as ldpc-1/2 and so on: sends packets, and gives BER and frame error rate after FEC
     #[arg(long, value_name = "A,B", default_value = "none", num_args = 0..=1, default_missing_value = "1/2", value_delimiter = ',')]
     #[arg(value_parser = |text: &str| named("code rate", text, CodeRate::ALL, CodeRate::NAMES))]
     fec: Vec<CodeRate>,

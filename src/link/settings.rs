@@ -20,14 +20,19 @@ use crate::text::Unit;
 pub const LINK_SETTINGS: &[Setting] = &[
     Setting::choice("scheme", "gcmb", Scheme::NAMES, "the space-time scheme"),
     Setting::choice("antennas", "2", &["2", "3", "4", "6"], "streams, and antennas on each side"),
-    Setting::choice("constellation", "qam16", Constellation::NAMES, "HEX is for 3 and 6 antennas"),
+    Setting::choice(
+        "constellation",
+        "qam16",
+        Constellation::NAMES_WITH_PAIRS,
+        "HEX is for 3 and 6 antennas, and one for each beam for svd",
+    ),
     Setting::number("sample_rate", "20e6", Unit::Hertz, (1e3, 1e10), "samples a second on each antenna"),
-    Setting::choice("fec", "none", CodeRate::NAMES, "the rate of the convolutional code"),
+    Setting::choice("fec", "none", CodeRate::NAMES, "the rate of the convolutional code, or of an LDPC one"),
     Setting::choice(
         "rate",
         "fixed",
         &["fixed", "auto"],
-        "auto lets the receiver choose the constellation, FEC and beams",
+        "auto lets the receiver choose the constellation, the LDPC code and the use of the beams",
     ),
     Setting::choice("detector", "hybrid", Detector::NAMES, "what the decoder does when beams leak into each other"),
     Setting::choice(

@@ -20,7 +20,7 @@ pub fn press(key: char, watched: &Watched) {
         'd' => watched.turn("doppler_hz", |hz| if hz > 1.0 { hz / 2.0 } else { 0.0 }),
         'c' => watched.turn("constellation", |now| {
             let exists = |next: &&Constellation| Code::new(code.scheme(), code.antennas(), **next).is_ok();
-            let mut later = Constellation::ALL.iter().cycle().skip(now as usize + 1);
+            let mut later = Constellation::WITH_PAIRS.iter().cycle().skip(now as usize + 1);
             later.find(exists).map_or(now, |&next| f64::from(next as u8))
         }),
         'f' => watched.turn(FEEDBACK_OFF, |off| f64::from(off == 0.0)),
@@ -31,7 +31,7 @@ pub fn press(key: char, watched: &Watched) {
 /// The keys that work on this link, with what they have set.
 pub fn help(watched: &Watched, has_others: bool) -> String {
     let value = |name: &str| watched.knobs(name).next().map(|knob| knob.get());
-    let constellation = value("constellation").and_then(|place| Constellation::ALL.get(place as usize));
+    let constellation = value("constellation").and_then(|place| Constellation::WITH_PAIRS.get(place as usize));
     let transmit_gain = watched.knobs("tx_gain_db").next();
     let items = [
         Some("q quit".into()),

@@ -35,7 +35,7 @@ impl Record for Row {
     fn tidy(&mut self) -> Result<()> {
         for (what, text, names) in [
             ("scheme", &mut self.scheme, Scheme::NAMES),
-            ("constellation", &mut self.constellation, Constellation::NAMES),
+            ("constellation", &mut self.constellation, Constellation::NAMES_WITH_PAIRS),
             ("fec", &mut self.fec, CodeRate::NAMES),
             ("detector", &mut self.detector, Detector::NAMES),
         ] {

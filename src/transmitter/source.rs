@@ -164,7 +164,8 @@ impl<C: Content> Source<C> {
             return mode;
         }
         let code = link.mode.code;
-        let chosen = self.constellation.as_ref().and_then(|knob| Constellation::ALL.get(knob.get() as usize).copied());
+        let chosen =
+            self.constellation.as_ref().and_then(|knob| Constellation::WITH_PAIRS.get(knob.get() as usize).copied());
         Mode {
             code: chosen.and_then(|chosen| Code::new(code.scheme(), code.antennas(), chosen).ok()).unwrap_or(code),
             ..link.mode

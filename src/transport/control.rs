@@ -66,7 +66,8 @@ impl Control {
             [0, 0, 0, 0] => None,
             [antennas, scheme, constellation, rate] => {
                 let code =
-                    Code::new(*Scheme::ALL.get(scheme)?, antennas, *Constellation::ALL.get(constellation)?).ok()?;
+                    Code::new(*Scheme::ALL.get(scheme)?, antennas, *Constellation::WITH_PAIRS.get(constellation)?)
+                        .ok()?;
                 Some(Mode { code, rate: *CodeRate::ALL.get(rate)? })
             }
         };

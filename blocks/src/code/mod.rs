@@ -87,6 +87,10 @@ impl Code {
             antennas == 2 || !matches!(scheme, Scheme::Gcmb | Scheme::Gc | Scheme::Adaptive),
             "{scheme} exists only at 2 antennas: at {antennas} choose pcmb, pc, fpmb, svd or one-beam"
         );
+        ensure!(
+            !constellation.is_pair() || (scheme, antennas) == (Scheme::Svd, 2),
+            "{constellation} gives each beam a constellation of its own, which only svd at 2 antennas does"
+        );
         let exists = |constellation: Constellation| match (constellation.is_hex(), antennas.is_multiple_of(3)) {
             (true, hex_size) => hex_size && scheme != Scheme::OneBeam,
             (false, hex_size) => !(hex_size && scheme == Scheme::Pc),

@@ -1,4 +1,4 @@
-//! SIMD decoding of equalised streams: a layer of two symbols under a real rotation, or a single beam.
+//! SIMD decoding of equalised streams: a layer of two symbols under a real rotation, or each beam alone.
 
 use super::equaliser::Equaliser;
 use super::golden::put_layer;
@@ -14,13 +14,23 @@ pub(super) fn fit(code: &Code) -> bool {
 }
 
 pub(super) fn decide(code: &Code, equaliser: &Equaliser, ratios: &[u8], bytes: &mut [u8]) -> Effort {
-    with_levels!(code, LEVELS => vectorised!(simd => run::<_, LEVELS>(simd, code, equaliser, ratios, bytes, &mut [])));
+    fill(code, equaliser, ratios, bytes, &mut []);
     effort(code, equaliser, 1)
 }
 
 pub(super) fn weigh(code: &Code, equaliser: &Equaliser, ratios: &[u8], llrs: &mut [f32]) -> Effort {
-    with_levels!(code, LEVELS => vectorised!(simd => run::<_, LEVELS>(simd, code, equaliser, ratios, &mut [], llrs)));
+    fill(code, equaliser, ratios, &mut [], llrs);
     effort(code, equaliser, 2)
+}
+
+/// Fills `bytes`, or `llrs` if `bytes` is empty.
+fn fill(code: &Code, equaliser: &Equaliser, ratios: &[u8], bytes: &mut [u8], llrs: &mut [f32]) {
+    if !matches!(code.scheme(), Scheme::OneBeam | Scheme::Svd) {
+        return with_levels!(code.constellation(), LEVELS => vectorised!(simd => run::<_, LEVELS>(simd, code, equaliser, ratios, bytes, llrs)));
+    }
+    for (beam, constellation) in code.constellation().on_beams().into_iter().enumerate().take(code.streams()) {
+        with_levels!(constellation, LEVELS => vectorised!(simd => run_beam::<_, LEVELS>(simd, code, beam, equaliser, bytes, llrs)));
+    }
 }
 
 fn effort(code: &Code, equaliser: &Equaliser, passes: usize) -> Effort {
@@ -28,7 +38,6 @@ fn effort(code: &Code, equaliser: &Equaliser, passes: usize) -> Effort {
     Effort::uniform(codewords, passes * 2 * code.uses() * code.constellation().axis().count)
 }
 
-/// Fills `bytes`, or `llrs` if `bytes` is empty.
 #[inline(always)]
 fn run<S: Simd, const LEVELS: usize>(
     simd: S,
@@ -38,9 +47,6 @@ fn run<S: Simd, const LEVELS: usize>(
     bytes: &mut [u8],
     llrs: &mut [f32],
 ) {
-    if code.scheme() == Scheme::OneBeam {
-        return run_one_beam::<S, LEVELS>(simd, code, equaliser, bytes, llrs);
-    }
     let (streams, axis, uses) = (&equaliser.streams, code.constellation().axis(), code.uses());
     let axis_bits = LEVELS.trailing_zeros() as usize * LANES;
     let mut position = 0;
@@ -75,20 +81,24 @@ fn run<S: Simd, const LEVELS: usize>(
 }
 
 #[inline(always)]
-fn run_one_beam<S: Simd, const LEVELS: usize>(
+fn run_beam<S: Simd, const LEVELS: usize>(
     simd: S,
     code: &Code,
+    beam: usize,
     equaliser: &Equaliser,
     bytes: &mut [u8],
     llrs: &mut [f32],
 ) {
-    let (size, axis) = (code.antennas(), code.constellation().axis());
-    let mut position = 0;
+    let (size, constellations) = (code.antennas(), code.constellation().on_beams());
+    let (axis, step) = (constellations[beam].axis(), code.bits(LANES, 1));
+    let mut first = beam * constellations[0].bits() * LANES;
     for group in 0..equaliser.streams.groups() {
-        let gain = Real::load_array_ref(simd, &equaliser.gains[size * group]) * (size as f32).sqrt();
+        let gain = Real::load_array_ref(simd, &equaliser.gains[size * group + beam])
+            * (size as f32 / code.streams() as f32).sqrt();
         let spacing = (gain * axis.step).max(1e-12);
         for column in equaliser.streams.group(group).chunks_exact(size) {
-            let symbol = column[0].load(simd).scale(spacing.recip());
+            let (symbol, mut position) = (column[beam].load(simd).scale(spacing.recip()), first);
+            first += step;
             for part in [symbol.re, symbol.im] {
                 let ideal = part + (LEVELS - 1) as f32 / 2.0;
                 if bytes.is_empty() {

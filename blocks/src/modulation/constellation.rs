@@ -22,23 +22,60 @@ named_enum! {
         Hex16 = "hex16",
         /// 64 points of the hexagonal lattice.
         Hex64 = "hex64",
+        ;
+        /// A *pair*, for plain SVD at 2×2: 16-QAM on the strong beam, and 4-QAM on the weak one.
+        Qam16And4 = "qam16+4",
+        /// 64-QAM and 4-QAM.
+        Qam64And4 = "qam64+4",
+        /// 64-QAM and 16-QAM.
+        Qam64And16 = "qam64+16",
+        /// 256-QAM and 4-QAM.
+        Qam256And4 = "qam256+4",
+        /// 256-QAM and 16-QAM.
+        Qam256And16 = "qam256+16",
+        /// 256-QAM and 64-QAM.
+        Qam256And64 = "qam256+64",
     }
 }
 
 impl Constellation {
-    /// Bits in a symbol.
+    /// [`Self::ALL`], and then the pairs.
+    pub const WITH_PAIRS: &[Self] = Self::EVERY;
+    /// Their names.
+    pub const NAMES_WITH_PAIRS: &[&str] = Self::EVERY_NAME;
+
+    /// What the strong beam carries, and what the others do. They differ only in a pair.
+    pub fn on_beams(self) -> [Self; 2] {
+        match self {
+            Self::Qam16And4 => [Self::Qam16, Self::Qam4],
+            Self::Qam64And4 => [Self::Qam64, Self::Qam4],
+            Self::Qam64And16 => [Self::Qam64, Self::Qam16],
+            Self::Qam256And4 => [Self::Qam256, Self::Qam4],
+            Self::Qam256And16 => [Self::Qam256, Self::Qam16],
+            Self::Qam256And64 => [Self::Qam256, Self::Qam64],
+            single => [single; 2],
+        }
+    }
+
+    /// Whether the two beams carry different constellations. Size and points are then the strong beam's.
+    pub fn is_pair(self) -> bool {
+        self > Self::Hex64
+    }
+
+    /// Bits in a symbol; of a pair, the mean.
     pub fn bits(self) -> usize {
         match self {
             Self::Qam4 | Self::Hex4 => 2,
             Self::Qam16 | Self::Hex16 => 4,
             Self::Qam64 | Self::Hex64 => 6,
             Self::Qam256 => 8,
+            pair => pair.on_beams().map(Self::bits).iter().sum::<usize>() / 2,
         }
     }
 
     /// The number of points, M.
     pub fn size(self) -> usize {
-        1 << self.bits()
+        1 << self.on_beams()[0].bits()
     }
 
     /// Whether the points lie on the hexagonal lattice.
@@ -48,7 +85,7 @@ impl Constellation {
 
     /// The point that carries the low [`bits`](Self::bits) of `label`.
     pub fn point(self, label: usize) -> Complex32 {
-        let [re, im] = self.indices(label % self.size());
+        let [re, im] = self.on_beams()[0].indices(label % self.size());
         let [across, up] = self.hex().map_or([self.axis(); 2], |hex| [hex.row(im), hex.heights()]);
         Complex32::new(across.value(re), up.value(im))
     }
@@ -67,7 +104,7 @@ impl Constellation {
 
     /// The levels of one QAM axis.
     pub(crate) fn axis(self) -> Axis {
-        let count = 1 << (self.bits() / 2);
+        let count = 1 << (self.on_beams()[0].bits() / 2);
         let step = (6.0 / (self.size() - 1) as f32).sqrt();
         Axis { first: -step * (count - 1) as f32 / 2.0, step, count }
     }

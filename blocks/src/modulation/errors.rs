@@ -1,6 +1,6 @@
 //! Counting wrong bits, symbols and codewords.
 
-use super::plane;
+use super::{Constellation, plane};
 use crate::code::Code;
 use crate::simd::*;
 
@@ -38,16 +38,18 @@ impl ErrorCounts {
 
     #[inline(always)]
     fn add<S: Simd>(&mut self, simd: S, code: &Code, sent: &[u8], received: &[u8]) {
-        let label_bits = code.constellation().bits();
+        let label_bits = code.constellation().on_beams().map(Constellation::bits);
         let group_bytes = code.bits(LANES, code.uses()) / 8;
         for (sent, received) in sent.chunks_exact(group_bytes).zip(received.chunks_exact(group_bytes)) {
             if sent == received {
                 continue;
             }
             let (mut bits, mut symbols) = (splat(simd, 0.0), splat(simd, 0.0));
-            for first in (0..group_bytes / 2).step_by(label_bits) {
-                let mut any = 0;
-                for index in first..first + label_bits {
+            let mut end = 0;
+            for symbol in 0..code.streams() * code.uses() {
+                let (mut any, first) = (0, end);
+                end += label_bits[symbol.min(1)];
+                for index in first..end {
                     let wrong = plane(sent, index) ^ plane(received, index);
                     bits = mask32x16::from_bitmask(simd, wrong).select(bits + 1.0, bits);
                     any |= wrong;

@@ -6,7 +6,8 @@ use super::{Axis, Constellation, get_label, plane};
 use crate::Matrices;
 use crate::simd::*;
 
-/// Maps `bytes` to `symbols`, with `rows` symbols on each of `carriers` subcarriers in a column.
+/// Maps `bytes` to `symbols`, with `rows` symbols on each of `carriers` subcarriers in a column. A pair of
+/// constellations takes turns by row.
 ///
 /// # Panics
 /// If `bytes` does not fill whole columns.
@@ -15,6 +16,16 @@ pub fn map(constellation: Constellation, bytes: &[u8], carriers: usize, rows: us
     let column_bytes = carriers * rows * bits / 8;
     assert!(bytes.len().is_multiple_of(column_bytes), "{} bytes are not whole columns", bytes.len());
     symbols.reshape(carriers, rows, bytes.len() / column_bytes);
+    if constellation.is_pair() {
+        let axes = constellation.on_beams().map(Constellation::axis);
+        return vectorised!(simd => {
+            for (column, planes) in symbols.cells_mut().chunks_exact_mut(2).zip(bytes.chunks_exact(4 * bits)) {
+                let (strong, weak) = planes.split_at(4 * axes[0].bits());
+                column[0].store(point(simd, &axes[0], strong));
+                column[1].store(point(simd, &axes[1], weak));
+            }
+        });
+    }
     let cells = symbols.cells_mut().iter_mut().zip(bytes.chunks_exact(2 * bits));
     if constellation.is_hex() {
         let points: [Complex32; 64] = std::array::from_fn(|label| constellation.point(label));
@@ -28,10 +39,15 @@ pub fn map(constellation: Constellation, bytes: &[u8], carriers: usize, rows: us
     let axis = constellation.axis();
     vectorised!(simd => {
         for (cell, planes) in cells {
-            let (real, imaginary) = planes.split_at(bits);
-            cell.store(Cx { re: levels(simd, &axis, real), im: levels(simd, &axis, imaginary) });
+            cell.store(point(simd, &axis, planes));
         }
     });
+}
+
+#[inline(always)]
+fn point<S: Simd>(simd: S, axis: &Axis, planes: &[u8]) -> Cx<S> {
+    let (real, imaginary) = planes.split_at(planes.len() / 2);
+    Cx { re: levels(simd, axis, real), im: levels(simd, axis, imaginary) }
 }
 
 #[inline(always)]

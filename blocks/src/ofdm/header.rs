@@ -69,7 +69,8 @@ impl Header {
         }
         let scheme = *Scheme::ALL.get(usize::from(modulation >> 4))?;
         let code =
-            Code::new(scheme, usize::from(first & 15), *Constellation::ALL.get(usize::from(modulation & 15))?).ok()?;
+            Code::new(scheme, usize::from(first & 15), *Constellation::WITH_PAIRS.get(usize::from(modulation & 15))?)
+                .ok()?;
         let data_symbols = u16::from_le_bytes([d0, d1]);
         (data_symbols > 0 && usize::from(data_symbols).is_multiple_of(code.antennas())).then_some(Self {
             run_id: u16::from_le_bytes([r0, r1]),
