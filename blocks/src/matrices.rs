@@ -134,7 +134,11 @@ impl Matrices {
 
     /// Makes room for as many entries as `other` has.
     pub(crate) fn reserve(&mut self, other: &Self) {
-        self.cells.reserve(other.cells.len().saturating_sub(self.cells.len()));
+        self.reserve_cells(other.cells.len());
+    }
+
+    pub(crate) fn reserve_cells(&mut self, cells: usize) {
+        self.cells.reserve(cells.saturating_sub(self.cells.len()));
     }
 
     /// Cuts each group into groups of so many `columns`, or joins groups into them. No entry moves.

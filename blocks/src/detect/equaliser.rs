@@ -43,6 +43,17 @@ impl Equaliser {
         Matrices::multiply(&self.filters, observation.received, &mut self.streams);
     }
 
+    /// Replaces `channel` with the one that `streams` have come through, if that is taken to have no leak.
+    pub fn without_leak(&self, code: &Code, channel: &mut Matrices) {
+        let size = code.antennas();
+        channel.reshape(self.streams.carriers(), size, size);
+        channel.clear();
+        for (carrier, stream) in (0..channel.carriers() * size).map(|k| (k / size, k % size)) {
+            let gain = self.gains[carrier / LANES * size + stream][carrier % LANES];
+            channel.set(carrier, stream, stream, code.row_phase(stream).conj() * gain);
+        }
+    }
+
     #[inline(always)]
     fn design<S: Simd>(
         &mut self,
@@ -127,7 +138,7 @@ fn stream_powers<S: Simd>(simd: S, code: &Code, ratios: &[u8], group: usize) -> 
 
 /// Replaces `right` with `matrix`⁻¹·`right` by Gauss–Jordan. A positive definite matrix needs no pivoting.
 #[inline(always)]
-fn solve<S: Simd>(simd: S, size: usize, matrix: &mut [Lanes], right: &mut [Lanes]) {
+pub(super) fn solve<S: Simd>(simd: S, size: usize, matrix: &mut [Lanes], right: &mut [Lanes]) {
     for pivot in 0..size {
         let inverse = matrix[pivot * size + pivot].load(simd).re.recip();
         for row in (0..size).filter(|&row| row != pivot) {

@@ -143,7 +143,7 @@ pub(super) fn decode(
     candidates: &mut Candidates,
     bytes: &mut [u8],
 ) -> Effort {
-    with_levels!(code, LEVELS => {
+    with_levels!(code.constellation(), LEVELS => {
         vectorised!(simd => decode_groups::<_, LEVELS>(simd, code, (observation, weights), exact, budget, candidates, bytes))
     })
 }

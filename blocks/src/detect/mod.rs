@@ -6,14 +6,18 @@
 pub(crate) mod bound;
 mod equaliser;
 mod golden;
+mod golden_list;
 mod golden_search;
 mod lane_sphere;
 mod lattice;
 mod layers;
+mod leaks;
 mod pair;
 mod points;
 mod sphere;
 mod sphere_basis;
+mod two_symbols;
+mod wide;
 
 use std::ops::AddAssign;
 
@@ -24,12 +28,13 @@ use crate::code::{Code, Scheme};
 use equaliser::Equaliser;
 use golden_search::Candidates;
 use lattice::LatticeDecoder;
+use leaks::Leaks;
 
 named_enum! {
     /// What a [`Decoder`] does about beams that leak into each other.
     pub enum Detector {
-        /// Cancels a small leak and decodes layer by layer; searches the whole codeword where the leak is large. Soft
-        /// output counts the leak as noise.
+        /// Cancels a small leak and decodes layer by layer; searches the whole codeword where the leak is large. For soft
+        /// output that search has a bounded cost, and is close to ML.
         #[default]
         Hybrid = "hybrid",
         /// The paper's receiver: applies Uᴴ and ignores the leak.
@@ -110,6 +115,8 @@ pub struct Decoder {
     equaliser: Equaliser,
     candidates: Box<Candidates>,
     lattice: LatticeDecoder,
+    leaks: Leaks,
+    diagonal: Matrices,
 }
 
 impl Decoder {
@@ -158,6 +165,9 @@ impl Decoder {
             let effort = golden::decode(code, observation, weights, exact, budget, &mut self.candidates, bytes);
             return Effort { fast: if full { 0 } else { effort.fast }, ..effort };
         }
+        if code.antennas() == 2 && (code.scheme() == Scheme::Fpmb || (code.constellation().is_pair() && !fast)) {
+            return self.two_symbols(code, observation, bytes, &mut []);
+        }
         self.equaliser.run(code, observation, self.detector);
         if code.scheme() == Scheme::OneBeam || (fast && layers::fit(code)) {
             return layers::decide(code, &self.equaliser, observation.ratios, bytes);
@@ -166,20 +176,63 @@ impl Decoder {
         self.lattice.decide(code, (observation, weights), &self.equaliser, exact, budget, bytes)
     }
 
-    /// Replaces `llrs` with the max-log ln P(0)/P(1) of each bit. The 2×2 real-rotation schemes get them in O(√M); those
-    /// from the sphere decoder are clipped at ±16.
+    /// Replaces `llrs` with the max-log ln P(0)/P(1) of each bit. The 2×2 real-rotation schemes get them in O(√M)
+    /// where the beams do not leak. Those from the sphere decoder are clipped at ±16: with [`Detector::Full`], and above
+    /// 2×2 for HEX and FPMB.
     ///
     /// # Panics
     /// If the shapes in `observation` do not fit `code`.
     pub fn decode_soft(&mut self, code: &Code, observation: &Observation, llrs: &mut Vec<f32>) -> Effort {
         llrs.resize(checked_bits(code, observation), 0.0);
+        let (scheme, exact, full) = (code.scheme(), self.is_exact(code), self.detector == Detector::Full);
+        if code.antennas() == 2 && (scheme == Scheme::Fpmb || (scheme == Scheme::Svd && full)) {
+            return self.two_symbols(code, observation, &mut [], llrs);
+        }
         self.equaliser.run(code, observation, self.detector);
-        let exact = self.is_exact(code);
-        if code.scheme() == Scheme::OneBeam || (!exact && layers::fit(code)) {
+        if scheme == Scheme::OneBeam {
             return layers::weigh(code, &self.equaliser, observation.ratios, llrs);
         }
-        let budget = self.sphere_budget(code);
-        self.lattice.weigh(code, observation, &self.equaliser, exact, budget, llrs)
+        if layers::fit(code) && !full {
+            let leaky = &self.equaliser.leaky;
+            let search = if code.is_golden() {
+                golden_list::weigh
+            } else {
+                |code: &Code, leaky: &Observation, llrs: &mut [f32]| two_symbols::run(code, leaky, &mut [], llrs)
+            };
+            if exact || Leaks::are_everywhere(leaky) {
+                return Effort { fast: 0, ..search(code, observation, llrs) };
+            }
+            let mut effort = layers::weigh(code, &self.equaliser, observation.ratios, llrs);
+            self.leaks.weigh_again(code, observation, leaky, search, llrs, &mut effort);
+            return effort;
+        }
+        if code.is_real() && !full {
+            return wide::weigh(code, observation, &self.equaliser, exact, llrs);
+        }
+        // A codeword of one use is no harder than its one layer.
+        let is_whole = exact
+            || (self.detector == Detector::Hybrid
+                && code.uses() == 1
+                && self.equaliser.leaky.iter().any(|&lanes| lanes != 0));
+        let budget = self.node_budget.unwrap_or(100_000);
+        self.lattice.weigh(code, observation, &self.equaliser, is_whole, budget, llrs)
+    }
+
+    /// Fills `bytes`, or `llrs` if `bytes` is empty.
+    fn two_symbols(&mut self, code: &Code, observation: &Observation, bytes: &mut [u8], llrs: &mut [f32]) -> Effort {
+        if self.detector != Detector::Fast {
+            let effort = two_symbols::run(code, observation, bytes, llrs);
+            return Effort { fast: if self.detector == Detector::Full { 0 } else { effort.fast }, ..effort };
+        }
+        self.equaliser.run(code, observation, self.detector);
+        self.equaliser.without_leak(code, &mut self.diagonal);
+        let equalised = Observation {
+            channel: &self.diagonal,
+            received: &self.equaliser.streams,
+            noise_variance: 1.0,
+            ratios: &[],
+        };
+        two_symbols::run(code, &equalised, bytes, llrs)
     }
 
     /// Whether every codeword is taken as a whole. An open-loop scheme has no beams for the hybrid to rely on.
@@ -199,13 +252,13 @@ fn checked_bits(code: &Code, Observation { channel, received, .. }: &Observation
     code.bits(received.carriers(), received.columns())
 }
 
-/// Runs `$body` with the constant `$levels` set to the levels on an axis of the code's QAM, so that loops unroll.
+/// Runs `$body` with the constant `$levels` set to the levels on an axis of a QAM, so that loops unroll.
 macro_rules! with_levels {
-    ($code:expr, $levels:ident => $body:expr) => {
-        with_levels!($code, $levels => $body, 2, 4, 8)
+    ($qam:expr, $levels:ident => $body:expr) => {
+        with_levels!($qam, $levels => $body, 2, 4, 8)
     };
-    ($code:expr, $levels:ident => $body:expr, $($count:literal),+) => {
-        match $code.constellation().axis().count {
+    ($qam:expr, $levels:ident => $body:expr, $($count:literal),+) => {
+        match $qam.axis().count {
             $($count => {
                 const $levels: usize = $count;
                 $body

@@ -25,6 +25,14 @@ pub(super) struct Target<S: Simd> {
     p: Real<S>,
 }
 
+impl<S: Simd> Target<S> {
+    /// The target once the observations have moved by a [`Pair::shifts`].
+    #[inline(always)]
+    pub fn shifted(self, shift: Self) -> Self {
+        Self { t: self.t + shift.t, p: self.p + shift.p }
+    }
+}
+
 /// The best pair of level indices.
 #[derive(Clone, Copy)]
 pub(super) struct Decision<S: Simd> {
@@ -69,6 +77,16 @@ impl<S: Simd> Pair<S> {
     #[inline(always)]
     pub fn targets(&self, z: [Cx<S>; 2]) -> [Target<S>; 2] {
         [self.target(z[0].re, z[1].re), self.target(z[0].im, z[1].im)]
+    }
+
+    /// What `z` adds to those targets when it is added to the observations.
+    #[inline(always)]
+    pub fn shifts(&self, z: [Cx<S>; 2]) -> [Target<S>; 2] {
+        let (Self { t_row: t, p_row: p, .. }, [a, b]) = (self, z);
+        [
+            Target { t: t[0].mul_add(a.re, t[1] * b.re), p: p[0].mul_add(a.re, p[1] * b.re) },
+            Target { t: t[0].mul_add(a.im, t[1] * b.im), p: p[0].mul_add(a.im, p[1] * b.im) },
+        ]
     }
 
     #[inline(always)]
@@ -123,26 +141,62 @@ impl<S: Simd> Pair<S> {
     /// Writes the max-log LLRs of the second level's label bits, one plane each. Swap the columns for the first's.
     #[inline(always)]
     pub fn weigh_far<const LEVELS: usize>(&self, target: Target<S>, llrs: &mut [f32]) {
+        put_llrs(self.far_metrics::<LEVELS>(target), self.scale, llrs);
+    }
+
+    /// The least metric that each of the second level's indices allows, over [`Self::scale`].
+    #[inline(always)]
+    pub fn far_metrics<const LEVELS: usize>(&self, target: Target<S>) -> [Real<S>; LEVELS] {
         let mut metrics = [self.scale; LEVELS];
         for level in 0..LEVELS {
             metrics[level] = self.metric_given::<LEVELS>(target, level as f32);
         }
-        put_llrs(metrics, self.scale, llrs);
+        metrics
+    }
+
+    #[inline(always)]
+    pub fn scale(&self) -> Real<S> {
+        self.scale
+    }
+
+    /// The first level's index that suits the second's best, before rounding.
+    #[inline(always)]
+    pub fn ideal_near(&self, target: Target<S>, far: Real<S>) -> Real<S> {
+        target.t - self.lean * far
     }
 }
 
 /// Writes max-log LLRs, one plane for each label bit, from the least metric of each level.
 #[inline(always)]
-pub(super) fn put_llrs<S: Simd, const LEVELS: usize>(metrics: [Real<S>; LEVELS], scale: Real<S>, llrs: &mut [f32]) {
-    let bits = LEVELS.trailing_zeros() as usize;
-    for bit in 0..bits {
-        let mut least = [splat(scale.simd, f32::INFINITY); 2];
-        for level in 0..LEVELS {
-            let value = crate::modulation::gray(level) >> (bits - 1 - bit) & 1;
-            least[value] = least[value].min(metrics[level]);
+pub(super) fn put_llrs<S: Simd>(metrics: impl AsRef<[Real<S>]>, scale: Real<S>, llrs: &mut [f32]) {
+    let metrics = metrics.as_ref();
+    match metrics.len() {
+        2 => _ = fold::<S, 1>(metrics, scale, llrs),
+        4 => _ = fold::<S, 1>(&fold::<S, 2>(metrics, scale, llrs), scale, &mut llrs[LANES..]),
+        8 => {
+            let four = fold::<S, 4>(metrics, scale, llrs);
+            fold::<S, 1>(&fold::<S, 2>(&four, scale, &mut llrs[LANES..]), scale, &mut llrs[2 * LANES..]);
         }
-        ((least[1] - least[0]) * scale).store_slice(&mut llrs[bit * LANES..][..LANES]);
+        _ => {
+            let four = fold::<S, 4>(&fold::<S, 8>(metrics, scale, llrs), scale, &mut llrs[LANES..]);
+            fold::<S, 1>(&fold::<S, 2>(&four, scale, &mut llrs[2 * LANES..]), scale, &mut llrs[3 * LANES..]);
+        }
     }
+}
+
+/// Writes the LLR of the first label bit, which tells the levels' halves apart. The other bits of a Gray label are the
+/// same in mirrored levels, so what is left to weigh is the axis folded in two.
+#[inline(always)]
+fn fold<S: Simd, const HALF: usize>(metrics: &[Real<S>], scale: Real<S>, llrs: &mut [f32]) -> [Real<S>; HALF] {
+    let metrics = &metrics[..2 * HALF];
+    let (mut low, mut high) = (metrics[0], metrics[2 * HALF - 1]);
+    let mut folded = [low.min(high); HALF];
+    for level in 1..HALF {
+        let (own, mirrored) = (metrics[level], metrics[2 * HALF - 1 - level]);
+        (low, high, folded[level]) = (low.min(own), high.min(mirrored), own.min(mirrored));
+    }
+    ((high - low) * scale).store_slice(&mut llrs[..LANES]);
+    folded
 }
 
 #[inline(always)]

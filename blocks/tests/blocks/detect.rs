@@ -110,6 +110,15 @@ impl Case {
         (0..carriers).map(on_carrier).collect()
     }
 
+    /// The information that a bit's LLR carries, if it is taken at its word.
+    fn information(&self, detector: Detector) -> f64 {
+        let mut llrs = Vec::new();
+        Decoder::new(detector).decode_soft(&self.code, &self.observation(), &mut llrs);
+        let against =
+            |k: usize| f64::from(llrs[k].clamp(-13.0, 13.0)) * (f64::from(self.sent[k / 8] >> (k % 8) & 1) * 2.0 - 1.0);
+        1.0 - (0..llrs.len()).map(|k| (1.0 + against(k).exp()).log2()).sum::<f64>() / llrs.len() as f64
+    }
+
     fn assert_ml(&self, together: usize, detectors: &[Detector]) {
         let best = self.exhaustive(together);
         for (path, &detector) in SimdPath::available().flat_map(|path| detectors.iter().map(move |d| (path, d))) {
@@ -251,9 +260,59 @@ fn llrs_equal_brute_force_max_log() {
         Case::new(OneBeam, 4, constellation, false, 32, snr_db).assert_max_log(1, Detector::Hybrid, f64::MAX);
     }
     Case::new(Gc, 2, Qam16, false, 32, 12.0).assert_max_log(4, Detector::Full, 16.0);
-    Case::new(Fpmb, 2, Qam64, true, 32, 19.0).assert_max_log(2, Detector::Hybrid, 16.0);
+    Case::new(Gc, 2, Qam4, false, 32, 5.0).assert_max_log(4, Detector::Hybrid, f64::MAX);
+    Case::new(Fpmb, 2, Qam64, true, 32, 19.0).assert_max_log(2, Detector::Hybrid, f64::MAX);
+    Case::new(Fpmb, 2, Qam16, false, 32, 12.0).assert_max_log(2, Detector::Hybrid, f64::MAX);
+    Case::new(Svd, 2, Qam16, false, 32, 12.0).assert_max_log(2, Detector::Full, f64::MAX);
     Case::new(Pcmb, 3, Hex16, true, 32, 12.0).assert_max_log(3, Detector::Hybrid, 16.0);
-    Case::new(Pcmb, 4, Qam16, true, 16, 12.0).assert_max_log(4, Detector::Hybrid, 16.0);
+    Case::new(Pcmb, 3, Qam16, true, 32, 12.0).assert_max_log(3, Detector::Hybrid, f64::MAX);
+    Case::new(Pcmb, 4, Qam4, true, 16, 5.0).assert_max_log(4, Detector::Full, 16.0);
+}
+
+#[test]
+fn the_list_detector_is_within_half_a_decibel_of_full_ml() {
+    for (constellation, snr_db) in [(Qam16, 16.0), (Qam64, 23.0)] {
+        // The same channels, symbols and noise, but for its level.
+        let information =
+            |detector, snr_db| Case::new(Gcmb, 2, constellation, false, 1600, snr_db).information(detector);
+        let (listed, exact) = (information(Detector::Hybrid, snr_db), information(Detector::Full, snr_db - 0.5));
+        assert!(
+            listed > exact && listed > information(Detector::Fast, snr_db + 3.0),
+            "{constellation}: {listed} {exact}"
+        );
+    }
+}
+
+#[test]
+fn bounded_soft_output_above_2x2_is_close_to_full_ml() {
+    for (size, constellation, snr_db) in [(3, Qam16, 15.0), (4, Qam4, 7.0)] {
+        let information = |beamformed, detector, snr_db| {
+            Case::new(Pcmb, size, constellation, beamformed, 160, snr_db).information(detector)
+        };
+        for (beamformed, loss_db) in [(true, 0.3), (false, 2.0)] {
+            let (bounded, exact) = (
+                information(beamformed, Detector::Hybrid, snr_db),
+                information(beamformed, Detector::Full, snr_db - loss_db),
+            );
+            assert!(bounded > exact, "{size} {beamformed}: {bounded} {exact}");
+        }
+    }
+}
+
+#[test]
+fn a_constellation_for_each_beam_decodes_through_any_channel() {
+    for &pair in Constellation::WITH_PAIRS.iter().filter(|constellation| constellation.is_pair()) {
+        assert!(Code::new(Gcmb, 2, pair).is_err());
+        for (beamformed, path) in SimdPath::available().flat_map(|path| [(true, path), (false, path)]) {
+            let case = Case::new(Svd, 2, pair, beamformed, 64, 55.0);
+            let (mut llrs, mut signs) = (Vec::new(), Vec::new());
+            path.with(|| Decoder::default().decode_soft(&case.code, &case.observation(), &mut llrs)).unwrap();
+            gcmb_blocks::fec::PacketCodec::harden(&llrs, &mut signs);
+            // The first group has the singular channels.
+            let (bytes, first) = (path.with(|| case.decode(Decoder::default())).unwrap().0, case.sent.len() / 4);
+            assert_eq!((&bytes[first..], &signs[first..]), (&case.sent[first..], &case.sent[first..]), "{pair} {path}");
+        }
+    }
 }
 
 #[test]
