@@ -58,13 +58,16 @@ const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("
 
 #[test]
 fn a_running_link_does_not_allocate() {
-    let links: [&[_]; 7] = [
+    let links: [&[_]; 10] = [
         &[],
         &[("feedback.loss", "1"), ("channel.clock_ppm", "40"), ("channel.doppler_hz", "100")],
         &[("link.fec", "3/4"), ("link.scheme", "adaptive"), ("feedback.loss", "0.3")],
         &[("link.scheme", "pcmb"), ("link.antennas", "4"), ("channel.snr_db", "22")],
         &[("channel.preset", "cheap-boards"), ("channel.doppler_hz", "200"), ("channel.burst_db", "-10")],
         &[("channel.spurs_hz", "1M,-3.3M"), ("channel.spur_on_ms", "70"), ("channel.neighbour_db", "-15")],
+        &[("link.rate", "auto"), ("channel.doppler_hz", "200"), ("channel.snr_db", "15")],
+        &[("link.fec", "ldpc-3/4"), ("feedback.loss", "0.9"), ("channel.doppler_hz", "200")],
+        &[("link.fec", "ldpc-1/2"), ("link.scheme", "pcmb"), ("link.antennas", "4"), ("feedback.loss", "0.9")],
         &[("link.csi", "perfect"), ("channel.hold_frames", "3")],
     ];
     for settings in links {

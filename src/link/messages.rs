@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use gcmb_blocks::beamform::{Course, Svd};
 use gcmb_blocks::detect::{Effort, Observation};
+use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
 use gcmb_blocks::{Complex32, Matrices};
 
@@ -160,17 +161,26 @@ impl Tag for Quality {}
 
 impl Tag for Effort {}
 
-/// λ²/N0 by subcarrier, then stream, from which the receiver chooses a rate. An [`Estimate`] adds it as it is sent.
+/// What the receiver chooses a rate from, by subcarrier and then stream. An [`Estimate`] adds it as it is sent.
 #[derive(Debug, Default)]
-pub struct StreamSnrs(pub Vec<f32>);
+#[non_exhaustive]
+pub struct StreamSnrs {
+    /// λ²/N0.
+    pub ideal: Vec<f32>,
+    /// |H·v̂|²/N0 of the beams that a coded frame took; empty for any other.
+    pub taken: Vec<f32>,
+}
 
 impl Clone for StreamSnrs {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self { ideal: self.ideal.clone(), taken: self.taken.clone() }
     }
 
     fn clone_from(&mut self, other: &Self) {
-        self.0.clone_from(&other.0);
+        self.ideal.clone_from(&other.ideal);
+        self.taken.clear();
+        self.taken.reserve(other.ideal.len());
+        self.taken.extend(&other.taken);
     }
 }
 
@@ -362,7 +372,16 @@ impl Message for Estimate {
     const NAME: &'static str = "estimate";
 
     fn tag(&self, tags: &mut Tags) {
-        tags.set::<StreamSnrs>().0.clone_from(&self.stream_snrs);
+        let (StreamSnrs { ideal, taken }, size) = (tags.set(), self.channel.rows());
+        ideal.clone_from(&self.stream_snrs);
+        taken.clear();
+        taken.reserve(ideal.len());
+        if self.header.is_some_and(|header| header.mode.rate != CodeRate::Uncoded) {
+            let per_noise = self.observation().noise_variance.max(1e-9).recip();
+            let power =
+                |k: usize| (0..size).map(|row| self.channel.get(k / size, row, k % size).norm_sqr()).sum::<f32>();
+            taken.extend((0..self.channel.carriers() * size).map(|k| power(k) * per_noise));
+        }
         *tags.set() = self.quality;
     }
 }

@@ -58,6 +58,10 @@ pub struct Sink<D> {
     control: Option<Control>,
     /// For the scheme that the transmitter uses when it has all its beams.
     adapter: (Scheme, RateAdapter),
+    /// A transmitter from before LDPC drops a report that asks for it, acknowledgements and all. So until an LDPC frame has
+    /// come, only every other report does.
+    has_heard_ldpc: bool,
+    asks_for_ldpc: bool,
     report: Vec<u8>,
     link: Arc<Link>,
     delivered: Meter<Delivered>,
@@ -73,6 +77,8 @@ impl<D: Delivery> Sink<D> {
             return_path,
             control: None,
             adapter: (code.scheme(), RateAdapter::new(code)),
+            has_heard_ldpc: false,
+            asks_for_ldpc: false,
             report: Vec::new(),
             link: setup.link().clone(),
             delivered: setup.meter(Delivered::default()),
@@ -90,12 +96,18 @@ impl<D: Delivery> Sink<D> {
             if !self.delivery.switch_to(segment.as_ref())? {
                 return Ok(false);
             }
-            self.control = None;
+            (self.control, self.has_heard_ldpc) = (None, false);
         }
-        let is_backed_off = (self.adapter.0, code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
-        if code.scheme() != Scheme::OneBeam
-            && (self.control.is_none() || (code.scheme() != self.adapter.0 && !is_backed_off))
-        {
+        // These may be what the adapter has asked for, or what `adaptive` backs off to.
+        let is_chosen = match code.scheme() {
+            Scheme::OneBeam => true,
+            Scheme::Svd => self.control.is_some(),
+            scheme => {
+                self.control.is_some()
+                    && (scheme == self.adapter.0 || (self.adapter.0, scheme) == (Scheme::Adaptive, Scheme::Gcmb))
+            }
+        };
+        if !is_chosen {
             self.adapter = (code.scheme(), RateAdapter::new(code));
         }
         let control = self.control.get_or_insert(Control::new(header.run_id, header.sequence));
@@ -104,8 +116,17 @@ impl<D: Delivery> Sink<D> {
             if !self.link.is_warming_up(header) {
                 self.adapter.1.observe(code, intact);
             }
-            let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.0.is_empty());
-            control.request = snrs.map(|snrs| self.adapter.1.choose(&snrs.0, header.report_age > 0));
+            let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.ideal.is_empty());
+            self.has_heard_ldpc |= header.mode.rate.is_ldpc();
+            self.asks_for_ldpc = self.has_heard_ldpc || !self.asks_for_ldpc;
+            let (adapter, beamformed) = (&self.adapter.1, header.report_age > 0);
+            control.request = snrs.map(|snrs| {
+                if self.asks_for_ldpc {
+                    adapter.choose_ldpc(&snrs.ideal, &snrs.taken, beamformed)
+                } else {
+                    adapter.choose(&snrs.ideal, beamformed)
+                }
+            });
         }
         if let Some(segment) = segment {
             let bytes = self.delivery.accept(&segment, control)?;

@@ -3,6 +3,7 @@
 mod ber;
 #[cfg(feature = "soapy")]
 mod boards;
+mod coded;
 mod flaws;
 mod flowgraphs;
 mod formats;

@@ -1,0 +1,60 @@
+//! The coded link: LDPC, soft output without feedback, and the automatic rate.
+
+use crate::*;
+
+fn goodput(summary: &Value) -> f64 {
+    number(summary, "goodput_bit_s") / 1e6
+}
+
+#[test]
+fn ldpc_loses_fewer_packets_than_the_convolutional_code_with_1_5_db_more() {
+    let bench = Bench::new();
+    for (rate, snr_db) in [("1/2", 12.5), ("2/3", 15.0), ("3/4", 16.5), ("5/6", 18.0)] {
+        let share = |fec: String, snr_db: f64| {
+            number(
+                &bench.json(&format!("ber --json --channel tdl-a --fec {fec} --snr {snr_db} --min-errors 150"))[0],
+                "fer",
+            )
+        };
+        assert!(share(format!("ldpc-{rate}"), snr_db) < share(rate.into(), snr_db + 1.5), "{rate}");
+    }
+}
+
+#[test]
+fn a_coded_link_loses_less_than_a_decibel_with_its_feedback() {
+    let wrong = |settings: &str| {
+        let flags = "--frames 1000 link.fec=ldpc-3/4 channel.hold_frames=10 feedback.delay_frames=1";
+        number(&Bench::new().run(&format!("{flags} {settings}")), "frame_errors")
+    };
+    let (blind, told) = (wrong("channel.snr_db=17.5 feedback.loss=1"), wrong("channel.snr_db=16.5"));
+    assert!(blind > 0.0 && blind < told, "{blind} {told}");
+}
+
+#[test]
+fn the_automatic_rate_reaches_two_thirds_of_capacity() {
+    for (snr_db, least, scheme) in [(5, 20.0, "one-beam"), (15, 54.0, ""), (25, 101.0, "")] {
+        let summary =
+            Bench::new().run(&format!("--frames 2000 link.rate=auto channel.doppler_hz=100 channel.snr_db={snr_db}"));
+        // Faster fading gives enough draws in a short run, and costs up to a tenth.
+        assert!(goodput(&summary) > 0.9 * least && summary["fec"].as_str().unwrap().starts_with("ldpc"), "{summary}");
+        assert!(scheme.is_empty() || summary["scheme"] == scheme);
+    }
+}
+
+#[test]
+fn the_rate_is_kept_while_requests_come_without_csi() {
+    let bench = Bench::new();
+    bench.write("blind.toml", bench.stdout("show loopback").replace("\"estimator.csi -> precoder.csi\",", ""));
+    let flags = "--frames 1500 link.rate=auto channel.doppler_hz=50";
+    let (blind, told) = (bench.run(&format!("blind.toml {flags}")), bench.run(flags));
+    assert!(goodput(&blind) > 0.8 * goodput(&told) && goodput(&blind) != goodput(&told), "{blind} {told}");
+}
+
+#[test]
+fn a_constellation_for_each_beam_is_for_plain_svd() {
+    let bench = Bench::new();
+    let summary =
+        bench.run("--frames 50 link.scheme=svd link.constellation=qam64+4 link.fec=ldpc-3/4 channel.snr_db=35");
+    assert!(summary["constellation"] == "qam64+4" && number(&summary, "frame_errors") == 0.0, "{summary}");
+    bench.fails(2, "run --frames 1 link.constellation=qam64+4", &["svd"]);
+}
