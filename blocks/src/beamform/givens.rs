@@ -1,7 +1,8 @@
 //! A unitary matrix as Givens angles, in the manner of IEEE 802.11ac. The phase of each column is not kept: the receiver
 //! knows the matrix that was used, so it does not matter.
 
-use std::f32::consts::{FRAC_PI_2, TAU};
+use std::f32::consts::{FRAC_PI_2, PI, TAU};
+use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
@@ -11,23 +12,50 @@ use crate::MAX_ANTENNAS;
 /// By row, then column.
 pub(super) type Square = [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS];
 
+/// The centres of the cells of φ and ψ with up to 9 bits, at 2^bits + cell.
+static CENTRES: LazyLock<[[Complex32; 1024]; 2]> = LazyLock::new(|| {
+    let entry = |place: u32, range: f32| centre(place - (1 << place.ilog2()), range, place.ilog2());
+    [TAU, FRAC_PI_2].map(|range| std::array::from_fn(|place| entry(place.max(1) as u32, range)))
+});
+
+fn centre(cell: u32, range: f32, bits: u32) -> Complex32 {
+    Complex32::cis((cell as f32 + 0.5) * range / (1u32 << bits) as f32)
+}
+
+/// Which of the 2^`bits` cells of `range` the angle of `z` lies in.
+#[inline(always)]
+fn cell(z: Complex32, range: f32, bits: u32) -> u32 {
+    let (cells, (x, y)) = ((1u32 << bits) as f32, (z.re.abs(), z.im.abs()));
+    // This arctangent is good to 2e-5 rad, so the exact one is needed only close to a cell's edge.
+    let t = x.min(y) / x.max(y);
+    let rough =
+        t * [0.020_835_1, -0.085_133, 0.180_141, -0.330_299_5, 0.999_866].iter().fold(0.0, |sum, c| sum * t * t + c);
+    let rough = if y > x { FRAC_PI_2 - rough } else { rough };
+    let rough = if z.re < 0.0 { PI - rough } else { rough };
+    let rough = if z.im < 0.0 { TAU - rough } else { rough };
+    let [low, high] = [rough - 1e-4, rough + 1e-4].map(|angle| (angle * (cells / range) + 1.0) as u32);
+    if low == high && low > 0 {
+        return low - 1;
+    }
+    let share = z.arg() / range;
+    ((if share < 0.0 { share + 1.0 } else { share } * cells) as u32).min((1 << bits) - 1)
+}
+
 /// Calls `put(cell, bits)` for each angle of `v`: for each column but the last its φ angles, then its ψ angles.
 pub(super) fn reduce(size: usize, v: &mut Square, resolution: AngleBits, mut put: impl FnMut(u32, u32)) {
     let (phi_bits, psi_bits) = resolution.widths();
-    let cell = |share: f32, bits: u32| ((share * (1u32 << bits) as f32) as u32).min((1 << bits) - 1);
     let unit = |z: Complex32| if z.norm_sqr() > 1e-30 { z / z.norm_sqr().sqrt() } else { Complex32::ONE };
     for column in 0..size - 1 {
         let last = unit(v[size - 1][column]).conj();
         (column..size).for_each(|row| v[row][column] *= last);
         for row in column..size - 1 {
-            let turns = v[row][column].arg() / TAU;
-            put(cell(if turns < 0.0 { turns + 1.0 } else { turns }, phi_bits), phi_bits);
+            put(cell(v[row][column], TAU, phi_bits), phi_bits);
             let phase = unit(v[row][column]).conj();
             v[row][column..size].iter_mut().for_each(|entry| *entry *= phase);
         }
         for row in column + 1..size {
             let side = Complex32::new(v[column][column].re.abs(), v[row][column].re.abs());
-            put(cell(side.arg() / FRAC_PI_2, psi_bits), psi_bits);
+            put(cell(side, FRAC_PI_2, psi_bits), psi_bits);
             let Complex32 { re: cos, im: sin } = unit(side);
             for k in column..size {
                 (v[column][k], v[row][k]) =
@@ -40,21 +68,36 @@ pub(super) fn reduce(size: usize, v: &mut Square, resolution: AngleBits, mut put
 /// The unitary matrix at the centres of the cells that `take(bits)` yields, in the order of [`reduce`].
 pub(super) fn rebuild(size: usize, resolution: AngleBits, v: &mut Square, mut take: impl FnMut(u32) -> u32) {
     let (phi_bits, psi_bits) = resolution.widths();
-    let mut angle = |bits: u32, range: f32| Complex32::cis((take(bits) as f32 + 0.5) * range / (1u32 << bits) as f32);
+    let [phis, psis] = &*CENTRES;
+    let mut angle = |bits: u32, range: f32, table: &[Complex32]| {
+        let cell = take(bits);
+        table.get(((1 << bits) + cell) as usize).copied().unwrap_or_else(|| centre(cell, range, bits))
+    };
     for (row, entries) in v[..size].iter_mut().enumerate() {
         entries[..size].fill(Complex32::ZERO);
         entries[row] = Complex32::ONE;
     }
     for column in 0..size - 1 {
         for k in column..size - 1 {
-            let phase = angle(phi_bits, TAU);
+            let phase = angle(phi_bits, TAU, phis);
             v[..size].iter_mut().for_each(|row| row[k] *= phase);
         }
         for k in column + 1..size {
-            let Complex32 { re: cos, im: sin } = angle(psi_bits, FRAC_PI_2);
+            let Complex32 { re: cos, im: sin } = angle(psi_bits, FRAC_PI_2, psis);
             for row in &mut v[..size] {
                 (row[column], row[k]) = (row[column] * cos + row[k] * sin, row[k] * cos - row[column] * sin);
             }
+        }
+    }
+}
+
+#[test]
+fn the_rough_arctangent_finds_the_exact_cell() {
+    let mut random = crate::Random::new(1);
+    for z in (0..200_000).map(|_| random.gaussian()).chain([Complex32::ZERO, Complex32::I, -Complex32::ONE]) {
+        for (z, range, bits) in [(z, TAU, 9), (z, TAU, 23), (Complex32::new(z.re.abs(), z.im.abs()), FRAC_PI_2, 7)] {
+            let share = z.arg() / range + f32::from(z.arg() < 0.0);
+            assert_eq!(cell(z, range, bits), ((share * (1 << bits) as f32) as u32).min((1 << bits) - 1), "{z}");
         }
     }
 }

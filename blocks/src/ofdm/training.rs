@@ -92,8 +92,8 @@ impl Training {
     pub fn set_header(&mut self, header: &Header) {
         convolve(&header.to_bytes(), &mut self.coded);
         self.bytes.clone_from(&self.whitening);
-        for (place, &source) in self.sources.iter().enumerate() {
-            self.bytes[place / 8] ^= self.coded[source] << (place % 8);
+        for (byte, sources) in self.bytes.iter_mut().zip(self.sources.chunks(8)) {
+            *byte ^= sources.iter().rev().fold(0, |bits, &source| bits << 1 | self.coded[source]);
         }
         map(Constellation::Qam4, &self.bytes, self.format.carriers(), 2, &mut self.pairs);
         let size = self.format.streams();
