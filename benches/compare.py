@@ -1,9 +1,10 @@
 """Runs gcmb and its peers in one go, and prints the tables of docs/performance.md.
 
     sudo apt-get install --no-install-recommends libitpp-dev libliquid-dev gnuradio
-    python3 benches/compare.py
+    python3 benches/compare.py [EARLIER_GCMB]
 
-It takes about five minutes, and wants an otherwise idle machine. A peer that is not installed is left out.
+With an earlier build, its whole links are measured too. It takes about seven minutes, and wants an otherwise idle
+machine. A peer that is not installed is left out.
 """
 
 import json
@@ -17,6 +18,7 @@ PEERS = ROOT / "benches/peers"
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
 GCMB = str(TARGET / "release/gcmb")
 SIZES = (4, 16, 64, 256)
+RECEIVER = ("ofdm_rx", "channel_estimator", "gcmb_decoder", "fec_decoder", "ber_counter")
 
 
 def run_peers() -> list[dict]:
@@ -39,9 +41,10 @@ def run_peers() -> list[dict]:
     return rows
 
 
-def run_kernels() -> dict[str, float]:
+def run_kernels(pattern: str = "", simd: str = "") -> dict[str, float]:
     """Elements for each CPU-second, by the median."""
-    subprocess.run(["cargo", "bench", "--bench", "kernels"], cwd=ROOT, check=True, stdout=sys.stderr)
+    command, env = ["cargo", "bench", "--bench", "kernels", pattern], os.environ | {"GCMB_SIMD": simd}
+    subprocess.run(command, cwd=ROOT, check=True, stdout=sys.stderr, env=env)
     rates = {}
     for folder in (TARGET / "criterion/kernels").glob("*/new"):
         elements = json.loads((folder / "benchmark.json").read_text())["throughput"]["Elements"]
@@ -116,6 +119,41 @@ def compare(ours: dict[str, float], peers: list[dict]) -> None:
     table(("M", *SIZES), *times, ("GCMB frame decoder, share of the bare loop", *shares))
 
 
+def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
+    """Samples for each CPU-second of some `blocks`, or of all, on the AVX2 path."""
+    command = [program, *"run --unpaced --json --threads 1 --frames 2000".split()]
+    command += [f"--set={setting}" for setting in settings.split()]
+    run = json.loads(subprocess.run(command, capture_output=True, env=os.environ | {"GCMB_SIMD": "avx2"}).stdout)
+    return run["samples"] / (sum(block["cpu_s"] for block in run["blocks"] if block["type"] in blocks) or run["cpu_s"])
+
+
+def coded(liquid: float, earlier: list[str]) -> None:
+    """The AVX2 path in units of liquid-dsp's receiver. The builds take turns, and the best of three runs counts."""
+    ours = run_kernels("ldpc|kernels/receiver$", "avx2")
+    rows = [
+        (job, mega(ours[key]), f"{ours[key] / liquid:.1f}", *["–"] * len(earlier))
+        for job, key in (
+            ("LDPC 1/2, 10 iterations", "ldpc_half_10"),
+            ("LDPC 5/6, 10 iterations", "ldpc_five_sixths_10"),
+            ("LDPC 1/2, early stop at 2.5 dB", "ldpc_half_early"),
+            ("LDPC 5/6, early stop at 4.5 dB", "ldpc_five_sixths_early"),
+            ("receiver kernels, uncoded", "receiver"),
+        )
+    ]
+    for job, settings, before, blocks in (
+        ("receiver blocks, uncoded", "", "", RECEIVER),
+        ("receiver blocks, rate 3/4", "link.fec=ldpc-3/4", "", RECEIVER),
+        ("loopback, `auto` at 25 dB", "link.rate=auto", "", ()),
+        ("loopback, rate 3/4, no feedback", "feedback.loss=1 link.fec=ldpc-3/4", "link.detector=full", ()),
+        ("loopback, 4×4 PCMB", "link.scheme=pcmb link.antennas=4", "", ()),
+    ):
+        builds = [(GCMB, settings), *((program, f"{settings.replace('ldpc-', '')} {before}") for program in earlier)]
+        rounds = [[link_rate(*build, blocks) for build in builds] for _ in range(3)]
+        rates = list(map(max, zip(*rounds, strict=True)))
+        rows.append((job, mega(rates[0]), *(f"{rate / liquid:.2f}" for rate in rates)))
+    table(("AVX2", "M/s", f"in L = {mega(liquid)} MS/s", *["earlier, in L"] * len(earlier)), *rows)
+
+
 def links() -> None:
     larger = "--set link.scheme=pcmb --set link.antennas"
     cases = (
@@ -124,6 +162,7 @@ def links() -> None:
         ("ten times the frame", "--seconds 3 --set link.frame_symbols=600"),
         ("no feedback", "--seconds 3 --set feedback.loss=1"),
         ("FEC 3/4", "--seconds 3 --set link.fec=3/4"),
+        ("LDPC 3/4", "--seconds 3 --set link.fec=ldpc-3/4"),
         ("automatic rate", "--seconds 3 --set link.rate=auto"),
         ("3×3 PCMB, 16-QAM", f"--seconds 1 {larger}=3"),
         ("3×3 PCMB, 16-HEX", f"--seconds 1 {larger}=3 --set link.constellation=hex16"),
@@ -153,5 +192,8 @@ def links() -> None:
 
 if __name__ == "__main__":
     subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
-    compare(run_kernels(), run_peers())
+    measured, peer_rows = run_kernels(), run_peers()
+    compare(measured, peer_rows)
+    liquid_rates = [row["rx_msps"] * 1e6 for row in peer_rows if "rx_msps" in row and row.get("fec") == "none"]
+    coded(max(liquid_rates, default=float("nan")), sys.argv[1:])
     links()

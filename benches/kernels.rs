@@ -9,7 +9,7 @@ use gcmb::blocks::beamform::{AngleBits, ChannelEstimator, Precoder, Reception, R
 use gcmb::blocks::channel::{ChannelSettings, Emulator};
 use gcmb::blocks::code::{Code, Scheme};
 use gcmb::blocks::detect::{Decoder, Detector, Observation};
-use gcmb::blocks::fec::{CodeRate, PacketCodec, Viterbi, convolve};
+use gcmb::blocks::fec::{CodeRate, LdpcCode, LdpcDecoder, PacketCodec, Viterbi, convolve};
 use gcmb::blocks::modulation::{Constellation, fill_prbs, map};
 use gcmb::blocks::ofdm::{Format, Frame, Header, Receiver, Transmitter};
 use gcmb::blocks::{Complex32, Matrices, Random};
@@ -195,6 +195,24 @@ fn fec(group: &mut BenchmarkGroup<WallTime>) {
     });
 }
 
+/// From LLRs to bits, on the zero codeword.
+fn ldpc(group: &mut BenchmarkGroup<WallTime>) {
+    for (name, rate, eb_n0_db) in [("half", CodeRate::LdpcHalf, 2.5), ("five_sixths", CodeRate::LdpcFiveSixths, 4.5)] {
+        let (code, mut random, mut soft) = (LdpcCode::new(1944, rate).unwrap(), Random::new(1), Vec::new());
+        let snr = 10f32.powf(eb_n0_db / 10.0) * code.information_bits() as f32 / 1944.0;
+        let llrs: Vec<f32> = (0..64 * 1944).map(|_| 4.0 * (snr + snr.sqrt() * random.gaussian().re)).collect();
+        for (stop, mut decoder) in [("10", LdpcDecoder::new(10, false)), ("early", LdpcDecoder::default())] {
+            let mut columns = Default::default();
+            measure(group, &format!("ldpc_{name}_{stop}"), 64 * code.information_bits(), || {
+                for llrs in llrs.chunks_exact(1944) {
+                    LdpcDecoder::quantise(llrs, &mut soft);
+                    black_box(decoder.decode(code, &soft, &mut columns));
+                }
+            });
+        }
+    }
+}
+
 fn main() {
     let quick = Criterion::default().warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
     let mut criterion = quick.sample_size(20).nresamples(1001).configure_from_args();
@@ -202,5 +220,6 @@ fn main() {
     decoders(&mut group);
     modem(&mut group);
     fec(&mut group);
+    ldpc(&mut group);
     group.finish();
 }

@@ -11,10 +11,9 @@ import os
 import subprocess
 import sys
 
-from compare import GCMB, PEERS, ROOT, TARGET, mega, table
+from compare import GCMB, PEERS, RECEIVER, ROOT, TARGET, mega, table
 
 ROUNDS = 7
-RECEIVER = ("ofdm_rx", "channel_estimator", "gcmb_decoder", "fec_decoder", "ber_counter")
 CASES = {
     "clean": [],
     "`channel.preset=cheap-boards`": ["--set", "channel.preset=cheap-boards"],

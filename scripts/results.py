@@ -3,14 +3,16 @@
     pip install matplotlib
     python3 scripts/results.py [SECTION...]
 
-All sections take about a quarter of an hour on two cores. Figures go to docs/, and tables to standard output.
+All sections take about half an hour on two cores. Figures go to docs/, and tables to standard output.
 """
 
+import csv
 import itertools
 import json
 import math
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -23,7 +25,8 @@ RATES = ("1/2", "2/3", "3/4", "5/6")
 
 def gcmb(line: str) -> dict | list:
     """Runs a command line, with --set before each table.key=value."""
-    words = [f"--set={word}" if "=" in word else word for word in line.split()]
+    pairs = itertools.pairwise(["", *line.split()])
+    words = [f"--set={word}" if "=" in word and before != "--vary" else word for before, word in pairs]
     return json.loads(subprocess.run([GCMB, *words, "--json"], cwd=ROOT, check=True, capture_output=True).stdout)
 
 
@@ -179,31 +182,35 @@ def larger() -> None:
     table(("link", "dB behind its curve", "fast path"), *rows)
 
 
-def coded() -> None:
-    def needed(flags: str, first: int) -> str:
-        """Walks up in SNR to a frame error rate of 1 %."""
-        rows = []
-        while not rows or rows[-1]["fer"] > 0.01:
-            rows += gcmb(f"ber {flags} --snr {first + 2 * len(rows)} --min-errors 200 --max-seconds 3")
-        return f"{crossing(rows, 0.01, 'fer'):.1f}"
+def needed(flags: str, first: int, step: int = 2, limits: str = "--min-errors 200 --max-seconds 3") -> str:
+    """Walks up in SNR to a frame error rate of 1 %."""
+    rows = []
+    while not rows or rows[-1]["fer"] > 0.01:
+        rows += gcmb(f"ber {flags} --snr {first + step * len(rows)} {limits}")
+    return f"{crossing(rows, 0.01, 'fer'):.1f}"
 
+
+def soft() -> None:
+    """Both detectors meet the same packets, so 40 wrong ones tell them apart."""
+    rows = []
+    for (qam, first), bits in itertools.product((("qam16", 19), ("qam64", 26)), ("exact", "4,2", "none")):
+        flags = f"--channel tdl-a --constellation {qam} --fec ldpc-3/4 --feedback-bits {bits}"
+        limits = "--min-errors 40 --max-seconds 60"
+        rows.append((qam, bits, *(needed(f"{flags} --detector {d}", first, 1, limits) for d in ("hybrid", "full"))))
+    table(("constellation", "feedback", "hybrid", "full"), *rows)
+
+
+def coded() -> None:
     rows = [
         (channel, scheme, *(needed(f"--channel {channel} --scheme {scheme} --fec {rate}", 12) for rate in RATES))
         for channel in ("flat", "tdl-a")
         for scheme in ("gcmb", "adaptive", "svd")
     ]
-    table(("channel", "scheme", *RATES), *rows)
-    rows = [
-        (
-            bits,
-            *(
-                needed(f"--channel tdl-a --fec 3/4 --feedback-bits {bits} --detector {d}", 20)
-                for d in ("hybrid", "full")
-            ),
-        )
-        for bits in ("exact", "4,2", "none")
+    rows += [
+        ("tdl-a, LDPC", s, *(needed(f"--channel tdl-a --scheme {s} --fec ldpc-{rate}", 10) for rate in RATES))
+        for s in ("gcmb", "adaptive", "svd")
     ]
-    table(("feedback", "leak as noise", "full"), *rows)
+    table(("channel", "scheme", *RATES), *rows)
     flags = "run --unpaced --frames 3000 channel.hold_frames=20 link.fec=1/2"
     for decisions in ("soft", "hard"):
         runs = [
@@ -214,45 +221,46 @@ def coded() -> None:
 
 def goodput() -> None:
     import matplotlib.pyplot as plt
+    import numpy as np
 
     def measure(snr_db: int, flags: str) -> float:
-        return (
-            gcmb(f"run --unpaced --frames 1500 channel.doppler_hz=20 channel.snr_db={snr_db} {flags}")["goodput_bit_s"]
-            / 1e6
-        )
+        flags = f"--frames 12000 channel.doppler_hz=20 channel.snr_db={snr_db} link.rate=auto {flags}"
+        return gcmb(f"run --unpaced {flags} --save-frames target/modes.csv")["goodput_bit_s"] / 1e6
 
-    snrs = range(5, 36, 5)
+    def commonest_modes() -> str:
+        with (ROOT / "target/modes.csv").open() as file:
+            modes = [f"{row['scheme']} {row['constellation']}" for row in csv.DictReader(file)]
+        return ", ".join(f"{mode} {count / len(modes):.0%}" for mode, count in Counter(modes).most_common(2))
+
+    # Even power on both beams, over the data symbols: 48 subcarriers in 52 of a frame's 60 symbols of 4 µs.
+    gains = np.linalg.svd(np.random.default_rng(1).normal(size=(100_000, 2, 2, 2)) @ [1, 1j], compute_uv=False) ** 2 / 2
+    snrs, rows = range(5, 36, 5), []
+    for snr_db in snrs:
+        capacity = np.log2(1 + gains * 10 ** (snr_db / 10) / 2).sum(axis=1).mean() * 48 * 52 / 240
+        adaptive, auto = measure(snr_db, "link.scheme=adaptive"), measure(snr_db, "")
+        rows.append((snr_db, capacity, auto, adaptive, commonest_modes()))
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "gcmb"})
-    figure, axes = plt.subplots(figsize=(7, 4.2), layout="constrained")
-    best = [(0.0, "")] * len(snrs)
-    for qam, colour in zip(QAMS, ("#56b4e9", "#009e73", "#e69f00", "#cc79a7"), strict=True):
-        for rate in ("none", *RATES):
-            rates = [measure(snr_db, f"link.constellation={qam} link.fec={rate}") for snr_db in snrs]
-            best = [max(old, (new, f"{qam} {rate}")) for old, new in zip(best, rates, strict=True)]
-            axes.plot(
-                snrs,
-                rates,
-                color=colour,
-                linewidth=0.9,
-                label=f"{qam[3:]}-QAM, each code rate" if rate == "none" else None,
-            )
-    auto = [measure(snr_db, "link.rate=auto") for snr_db in snrs]
-    axes.plot(snrs, auto, "ko-", linewidth=2, label="link.rate=auto")
-    axes.set(xlabel="SNR (dB)", ylabel="Goodput (Mbit/s)")
+    figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
+    axes.plot(snrs, [row[1] for row in rows], "k--", label="ergodic capacity of the data symbols")
+    axes.plot(snrs, [row[2] for row in rows], "o-", color="#0072b2", label="link.rate=auto")
+    axes.set(xlabel="SNR (dB)", ylabel="Goodput (Mbit/s)", ylim=(0, None))
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(ROOT / "docs/goodput.svg", metadata={"Date": None, "Creator": None})
     table(
-        ("SNR, dB", *snrs),
-        ("auto, Mbit/s", *(f"{rate:.1f}" for rate in auto)),
-        ("best fixed, Mbit/s", *(f"{rate:.1f}" for rate, _ in best)),
-        ("which is", *(name for _, name in best)),
+        ("SNR, dB", "capacity", "auto", "on `adaptive`", "commonest modes"),
+        *((snr_db, *(f"{rate:.1f}" for rate in rates), modes) for snr_db, *rates, modes in rows),
     )
+
+
+def live() -> None:
+    gcmb("sweep --vary channel.snr_db=12:3:27 --vary link.scheme=gcmb,gc,svd,adaptive --plot docs/live.svg --theory")
 
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section for section in (paper, diversity, nodes, feedback, link, larger, coded, goodput)
+        section.__name__: section
+        for section in (paper, diversity, nodes, feedback, link, larger, coded, soft, goodput, live)
     }
     for name in sys.argv[1:] or sections:
         print(f"## {name}\n", flush=True)
