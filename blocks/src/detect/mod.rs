@@ -165,7 +165,9 @@ impl Decoder {
             let effort = golden::decode(code, observation, weights, exact, budget, &mut self.candidates, bytes);
             return Effort { fast: if full { 0 } else { effort.fast }, ..effort };
         }
-        if code.antennas() == 2 && (code.scheme() == Scheme::Fpmb || (code.constellation().is_pair() && !fast)) {
+        // At 256-QAM the sphere search, which prunes, takes half the time of trying every point.
+        let is_small_fpmb = code.scheme() == Scheme::Fpmb && code.constellation().size() < 256;
+        if code.antennas() == 2 && (is_small_fpmb || (code.constellation().is_pair() && !fast)) {
             return self.two_symbols(code, observation, bytes, &mut []);
         }
         self.equaliser.run(code, observation, self.detector);
