@@ -11,6 +11,7 @@ import json
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -119,6 +120,16 @@ def compare(ours: dict[str, float], peers: list[dict]) -> None:
     table(("M", *SIZES), *times, ("GCMB frame decoder, share of the bare loop", *shares))
 
 
+def build_liquid() -> bool:
+    command = ["gcc", "-O2", PEERS / "liquid_ofdm.c", "-o", TARGET / "liquid", "-lliquid", "-lm"]
+    return subprocess.run(command).returncode == 0
+
+
+def liquid_rate() -> float:
+    lines = subprocess.run([TARGET / "liquid"], check=True, capture_output=True, text=True).stdout.splitlines()
+    return json.loads(lines[0])["rx_msps"] * 1e6
+
+
 def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
     """Samples for each CPU-second of some `blocks`, or of all, on the AVX2 path."""
     command = [program, *"run --unpaced --json --threads 1 --frames 2000".split()]
@@ -127,30 +138,40 @@ def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
     return run["samples"] / (sum(block["cpu_s"] for block in run["blocks"] if block["type"] in blocks) or run["cpu_s"])
 
 
-def coded(liquid: float, earlier: list[str]) -> None:
-    """The AVX2 path in units of liquid-dsp's receiver. The builds take turns, and the best of three runs counts."""
-    ours = run_kernels("ldpc|kernels/receiver$", "avx2")
+def coded(earlier: list[str]) -> None:
+    """The AVX2 path in units of liquid-dsp's receiver. All take turns, and the best of three runs counts."""
+    kernels = {
+        "LDPC 1/2, 10 iterations": "ldpc_half_10",
+        "LDPC 5/6, 10 iterations": "ldpc_five_sixths_10",
+        "LDPC 1/2, early stop at 2.5 dB": "ldpc_half_early",
+        "LDPC 5/6, early stop at 4.5 dB": "ldpc_five_sixths_early",
+    }
+    # The settings, what an earlier build needs beside them for the same quality, and the blocks that count.
+    jobs = {
+        "receiver, uncoded": ("", "", RECEIVER),
+        "receiver, rate 3/4": ("link.fec=ldpc-3/4", "", RECEIVER),
+        "loopback, `auto` at 25 dB": ("link.rate=auto", "", ()),
+        "loopback, rate 3/4, no feedback": ("feedback.loss=1 link.fec=ldpc-3/4", "link.detector=full", ()),
+        "loopback, 4×4 PCMB": ("link.scheme=pcmb link.antennas=4", "", ()),
+    }
+    liquid, best = 0.0, defaultdict(float)
+    for _ in range(3):
+        ours = run_kernels("ldpc", "avx2")
+        rates = {(job, GCMB): ours[key] for job, key in kernels.items()}
+        for job, (settings, before, blocks) in jobs.items():
+            liquid, rates[job, GCMB] = max(liquid, liquid_rate()), link_rate(GCMB, settings, blocks)
+            rates |= {
+                (job, old): link_rate(old, f"{settings.replace('ldpc-', '')} {before}", blocks) for old in earlier
+            }
+        best.update({key: max(best[key], rate) for key, rate in rates.items()})
     rows = [
-        (job, mega(ours[key]), f"{ours[key] / liquid:.1f}", *["–"] * len(earlier))
-        for job, key in (
-            ("LDPC 1/2, 10 iterations", "ldpc_half_10"),
-            ("LDPC 5/6, 10 iterations", "ldpc_five_sixths_10"),
-            ("LDPC 1/2, early stop at 2.5 dB", "ldpc_half_early"),
-            ("LDPC 5/6, early stop at 4.5 dB", "ldpc_five_sixths_early"),
-            ("receiver kernels, uncoded", "receiver"),
+        (
+            job,
+            mega(best[job, GCMB]),
+            *(f"{best[job, b] / liquid:.3g}" if best[job, b] else "–" for b in [GCMB, *earlier]),
         )
+        for job in [*kernels, *jobs]
     ]
-    for job, settings, before, blocks in (
-        ("receiver blocks, uncoded", "", "", RECEIVER),
-        ("receiver blocks, rate 3/4", "link.fec=ldpc-3/4", "", RECEIVER),
-        ("loopback, `auto` at 25 dB", "link.rate=auto", "", ()),
-        ("loopback, rate 3/4, no feedback", "feedback.loss=1 link.fec=ldpc-3/4", "link.detector=full", ()),
-        ("loopback, 4×4 PCMB", "link.scheme=pcmb link.antennas=4", "", ()),
-    ):
-        builds = [(GCMB, settings), *((program, f"{settings.replace('ldpc-', '')} {before}") for program in earlier)]
-        rounds = [[link_rate(*build, blocks) for build in builds] for _ in range(3)]
-        rates = list(map(max, zip(*rounds, strict=True)))
-        rows.append((job, mega(rates[0]), *(f"{rate / liquid:.2f}" for rate in rates)))
     table(("AVX2", "M/s", f"in L = {mega(liquid)} MS/s", *["earlier, in L"] * len(earlier)), *rows)
 
 
@@ -192,8 +213,7 @@ def links() -> None:
 
 if __name__ == "__main__":
     subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
-    measured, peer_rows = run_kernels(), run_peers()
-    compare(measured, peer_rows)
-    liquid_rates = [row["rx_msps"] * 1e6 for row in peer_rows if "rx_msps" in row and row.get("fec") == "none"]
-    coded(max(liquid_rates, default=float("nan")), sys.argv[1:])
+    compare(run_kernels(), run_peers())
+    if build_liquid():
+        coded(sys.argv[1:])
     links()

@@ -12,7 +12,7 @@ use gcmb::blocks::detect::{Decoder, Detector, Observation};
 use gcmb::blocks::fec::{CodeRate, LdpcCode, LdpcDecoder, PacketCodec, Viterbi, convolve};
 use gcmb::blocks::modulation::{Constellation, fill_prbs, map};
 use gcmb::blocks::ofdm::{Format, Frame, Header, Receiver, Transmitter};
-use gcmb::blocks::{Complex32, Matrices, Random};
+use gcmb::blocks::{Complex32, Matrices, Random, SimdPath};
 use rustix::time::{ClockId, clock_gettime};
 
 type Signal = Vec<Vec<Complex32>>;
@@ -24,6 +24,9 @@ const QAMS: [(Constellation, f32); 4] = [
     (Constellation::Qam64, 30.0),
     (Constellation::Qam256, 36.0),
 ];
+
+/// The receiver would take the noise of a shorter loop for a flaw, and correct it.
+const FRAMES: usize = 256;
 
 fn measure(group: &mut BenchmarkGroup<WallTime>, name: &str, elements: usize, mut work: impl FnMut()) {
     let cpu_time = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap();
@@ -153,11 +156,11 @@ fn modem(group: &mut BenchmarkGroup<WallTime>) {
     svd.decompose(&Matrices::new(48, 2, 2));
     ReportFormat::new(2, 48, AngleBits::Finest, 1).unwrap().write(&svd, 1.0, 0, 0, &mut report);
     // Two rounds on one channel close the loop.
-    let mut chunks = vec![Signal::new(); 16];
+    let mut chunks = vec![Signal::new(); FRAMES];
     for round in 0..2 {
         let (mut transmit, mut receive) = (transmitter(report.clone()), receiver(report.clone()));
         let mut emulator = Emulator::new(&still, &format, 20e6, 1).unwrap();
-        for chunk in &mut chunks {
+        for chunk in &mut chunks[..if round == 0 { 16 } else { FRAMES }] {
             transmit(&mut sent);
             emulator.process(&sent, chunk);
             if round == 0 {
@@ -168,12 +171,12 @@ fn modem(group: &mut BenchmarkGroup<WallTime>) {
     let (mut transmit, mut receive, samples) =
         (transmitter(report.clone()), receiver(report.clone()), format.frame_samples());
     measure(group, "transmitter", samples, || transmit(&mut sent));
-    measure(group, "receiver", 16 * samples, || {
-        assert!(chunks.iter().map(|chunk| receive(chunk, &mut report)).sum::<usize>() >= 15)
+    measure(group, "receiver", FRAMES * samples, || {
+        assert!(chunks.iter().map(|chunk| receive(chunk, &mut report)).sum::<usize>() >= FRAMES - 1)
     });
     let mut random = Random::new(1);
     chunks.iter_mut().flatten().flatten().for_each(|sample| *sample = random.gaussian() * 0.1);
-    measure(group, "receiver_on_noise", 16 * samples, || {
+    measure(group, "receiver_on_noise", FRAMES * samples, || {
         chunks.iter().for_each(|chunk| _ = receive(chunk, &mut report))
     });
     let mut emulator = Emulator::new(&ChannelSettings::default(), &format, 20e6, 1).unwrap();
@@ -214,6 +217,9 @@ fn ldpc(group: &mut BenchmarkGroup<WallTime>) {
 }
 
 fn main() {
+    if let Some(name) = std::env::var("GCMB_SIMD").ok().filter(|name| !name.is_empty()) {
+        name.parse::<SimdPath>().unwrap().select().unwrap();
+    }
     let quick = Criterion::default().warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_secs(1));
     let mut criterion = quick.sample_size(20).nresamples(1001).configure_from_args();
     let mut group = criterion.benchmark_group("kernels");

@@ -11,7 +11,7 @@ import os
 import subprocess
 import sys
 
-from compare import GCMB, PEERS, RECEIVER, ROOT, TARGET, mega, table
+from compare import GCMB, RECEIVER, ROOT, build_liquid, liquid_rate, mega, table
 
 ROUNDS = 7
 CASES = {
@@ -38,14 +38,9 @@ def link_rate(program: str, simd: str) -> float:
     return summary["samples"] / summary["wall_s"]
 
 
-def liquid_rate() -> float:
-    lines = subprocess.run([TARGET / "liquid"], check=True, capture_output=True, text=True).stdout.splitlines()
-    return json.loads(lines[0])["rx_msps"] * 1e6
-
-
 def main() -> None:
     subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
-    if subprocess.run(["gcc", "-O2", PEERS / "liquid_ofdm.c", "-o", TARGET / "liquid", "-lliquid", "-lm"]).returncode:
+    if not build_liquid():
         sys.exit("This needs liquid-dsp: install libliquid-dev.")
     rounds = [[liquid_rate(), *map(receiver_rate, CASES.values())] for _ in range(ROUNDS)]
     liquid, *ours = map(max, zip(*rounds, strict=True))

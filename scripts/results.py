@@ -190,6 +190,14 @@ def needed(flags: str, first: int, step: int = 2, limits: str = "--min-errors 20
     return f"{crossing(rows, 0.01, 'fer'):.1f}"
 
 
+def ldpc() -> None:
+    rows = [
+        (s, *(needed(f"--channel tdl-a --scheme {s} --fec ldpc-{rate}", 12 + 2 * k) for k, rate in enumerate(RATES)))
+        for s in ("gcmb", "adaptive", "svd")
+    ]
+    table(("LDPC on TDL-A", *RATES), *rows)
+
+
 def soft() -> None:
     """Both detectors meet the same packets, so 40 wrong ones tell them apart."""
     rows = []
@@ -205,10 +213,6 @@ def coded() -> None:
         (channel, scheme, *(needed(f"--channel {channel} --scheme {scheme} --fec {rate}", 12) for rate in RATES))
         for channel in ("flat", "tdl-a")
         for scheme in ("gcmb", "adaptive", "svd")
-    ]
-    rows += [
-        ("tdl-a, LDPC", s, *(needed(f"--channel tdl-a --scheme {s} --fec ldpc-{rate}", 10) for rate in RATES))
-        for s in ("gcmb", "adaptive", "svd")
     ]
     table(("channel", "scheme", *RATES), *rows)
     flags = "run --unpaced --frames 3000 channel.hold_frames=20 link.fec=1/2"
@@ -260,7 +264,7 @@ def live() -> None:
 if __name__ == "__main__":
     sections = {
         section.__name__: section
-        for section in (paper, diversity, nodes, feedback, link, larger, coded, soft, goodput, live)
+        for section in (paper, diversity, nodes, feedback, link, larger, coded, ldpc, soft, goodput, live)
     }
     for name in sys.argv[1:] or sections:
         print(f"## {name}\n", flush=True)
