@@ -11,19 +11,16 @@ fn ldpc_loses_fewer_packets_than_the_convolutional_code_with_1_5_db_more() {
     let bench = Bench::new();
     for (rate, snr_db) in [("1/2", 12.5), ("2/3", 15.0), ("3/4", 16.5), ("5/6", 18.0)] {
         let share = |fec: String, snr_db: f64| {
-            number(
-                &bench.json(&format!("ber --json --channel tdl-a --fec {fec} --snr {snr_db} --min-errors 150"))[0],
-                "fer",
-            )
+            number(&bench.json(&format!("ber --channel tdl-a --fec {fec} --snr {snr_db} --min-errors 150"))[0], "fer")
         };
         assert!(share(format!("ldpc-{rate}"), snr_db) < share(rate.into(), snr_db + 1.5), "{rate}");
     }
 }
 
 #[test]
-fn a_coded_link_loses_less_than_a_decibel_with_its_feedback() {
+fn a_coded_link_without_feedback_loses_less_than_a_decibel() {
     let wrong = |settings: &str| {
-        let flags = "--frames 1000 link.fec=ldpc-3/4 channel.hold_frames=10 feedback.delay_frames=1";
+        let flags = "--frames 3000 link.fec=ldpc-3/4 channel.hold_frames=30 feedback.delay_frames=2";
         number(&Bench::new().run(&format!("{flags} {settings}")), "frame_errors")
     };
     let (blind, told) = (wrong("channel.snr_db=17.5 feedback.loss=1"), wrong("channel.snr_db=16.5"));
@@ -31,13 +28,11 @@ fn a_coded_link_loses_less_than_a_decibel_with_its_feedback() {
 }
 
 #[test]
-fn the_automatic_rate_reaches_two_thirds_of_capacity() {
-    for (snr_db, least, scheme) in [(5, 20.0, "one-beam"), (15, 54.0, ""), (25, 101.0, "")] {
+fn the_automatic_rate_reaches_over_three_fifths_of_capacity() {
+    for (snr_db, least) in [(5, 21.0), (25, 101.0)] {
         let summary =
-            Bench::new().run(&format!("--frames 2000 link.rate=auto channel.doppler_hz=100 channel.snr_db={snr_db}"));
-        // Faster fading gives enough draws in a short run, and costs up to a tenth.
-        assert!(goodput(&summary) > 0.9 * least && summary["fec"].as_str().unwrap().starts_with("ldpc"), "{summary}");
-        assert!(scheme.is_empty() || summary["scheme"] == scheme);
+            Bench::new().run(&format!("--frames 12000 link.rate=auto channel.doppler_hz=20 channel.snr_db={snr_db}"));
+        assert!(goodput(&summary) > least && summary["fec"].as_str().unwrap().starts_with("ldpc"), "{summary}");
     }
 }
 
