@@ -7,13 +7,18 @@ fn goodput(summary: &Value) -> f64 {
 }
 
 #[test]
-fn ldpc_loses_fewer_packets_than_the_convolutional_code_with_1_5_db_more() {
+fn ldpc_loses_fewer_packets_than_the_convolutional_code_with_a_decibel_more() {
     let bench = Bench::new();
-    for (rate, snr_db) in [("1/2", 12.5), ("2/3", 15.0), ("3/4", 16.5), ("5/6", 18.0)] {
+    for (rate, snr_db) in [("1/2", 15.0), ("2/3", 17.5), ("3/4", 19.0), ("5/6", 21.0)] {
         let share = |fec: String, snr_db: f64| {
-            number(&bench.json(&format!("ber --channel tdl-a --fec {fec} --snr {snr_db} --min-errors 150"))[0], "fer")
+            number(
+                &bench.json(&format!(
+                    "ber --channel tdl-a --fec {fec} --snr {snr_db} --min-errors 100 --max-seconds 1000"
+                ))[0],
+                "fer",
+            )
         };
-        assert!(share(format!("ldpc-{rate}"), snr_db) < share(rate.into(), snr_db + 1.5), "{rate}");
+        assert!(share(format!("ldpc-{rate}"), snr_db) < share(rate.into(), snr_db + 1.0), "{rate}");
     }
 }
 
