@@ -182,7 +182,7 @@ def larger() -> None:
     table(("link", "dB behind its curve", "fast path"), *rows)
 
 
-def needed(flags: str, first: int, step: int = 2, limits: str = "--min-errors 200 --max-seconds 3") -> str:
+def needed(flags: str, first: float, step: int = 2, limits: str = "--min-errors 200 --max-seconds 3") -> str:
     """Walks up in SNR to a frame error rate of 1 %."""
     rows = []
     while not rows or rows[-1]["fer"] > 0.01:
@@ -201,7 +201,7 @@ def ldpc() -> None:
 def soft() -> None:
     """Both detectors meet the same packets, so 40 wrong ones tell them apart."""
     rows = []
-    for (qam, first), bits in itertools.product((("qam16", 19), ("qam64", 26)), ("exact", "4,2", "none")):
+    for (qam, first), bits in itertools.product((("qam16", 19.5), ("qam64", 26)), ("4,2", "none")):
         flags = f"--channel tdl-a --constellation {qam} --fec ldpc-3/4 --feedback-bits {bits}"
         limits = "--min-errors 40 --max-seconds 60"
         rows.append((qam, bits, *(needed(f"{flags} --detector {d}", first, 1, limits) for d in ("hybrid", "full"))))
