@@ -29,6 +29,9 @@ struct Part {
 impl Filling {
     /// `None` if the rate is no LDPC one.
     pub fn new(rate: CodeRate, packet_bits: usize, frame_bits: usize) -> Option<Self> {
+        if !rate.is_ldpc() {
+            return None;
+        }
         let cost = |length: usize| {
             let lacking = 1.0 - frame_bits as f64 / frame_bits.next_multiple_of(length) as f64;
             lacking - SHORTER_COSTS * (length / LdpcCode::LENGTHS[0]) as f64
