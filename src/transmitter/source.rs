@@ -156,9 +156,10 @@ impl<C: Content> Source<C> {
             let fresh = self.request.filter(|(_, frame)| self.frames - frame <= link.feedback_timeout);
             let Some((mode, _)) = fresh else { return Mode::robust(&link.mode.code) };
             // A receiver that has heard `adaptive` only as it backs off takes it for GCMB.
-            let own = Code::new(link.mode.code.scheme(), mode.code.antennas(), mode.code.constellation());
             let is_backed_off = (link.mode.code.scheme(), mode.code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
-            return Mode { code: own.ok().filter(|_| is_backed_off).unwrap_or(mode.code), ..mode };
+            let own =
+                is_backed_off.then(|| Code::new(Scheme::Adaptive, mode.code.antennas(), mode.code.constellation()));
+            return Mode { code: own.and_then(Result::ok).unwrap_or(mode.code), ..mode };
         }
         if let Some(&mode) = link.schedule.turns.get(link.schedule.turn(self.sent.frames)) {
             return mode;
