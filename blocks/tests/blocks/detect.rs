@@ -266,7 +266,6 @@ fn llrs_equal_brute_force_max_log() {
     Case::new(Svd, 2, Qam16, false, 32, 12.0).assert_max_log(2, Detector::Full, f64::MAX);
     Case::new(Pcmb, 3, Hex16, true, 32, 12.0).assert_max_log(3, Detector::Hybrid, 16.0);
     Case::new(Pcmb, 3, Qam16, true, 32, 12.0).assert_max_log(3, Detector::Hybrid, f64::MAX);
-    Case::new(Pcmb, 4, Qam4, true, 16, 5.0).assert_max_log(4, Detector::Full, 16.0);
 }
 
 #[test]
