@@ -46,10 +46,10 @@ impl PacketCodec {
             return frame.clone_from(&self.packet);
         }
         if let Some(filling) = Filling::new(rate, 8 * self.packet.len(), frame_bits) {
-            filling.encode(&self.packet, &mut self.mother);
+            vectorised!(_simd => filling.encode(&self.packet, &mut self.mother));
             frame.resize(frame_bits / 8, 0);
             let (coded, planes) = (self.mother.as_chunks::<2>().0, frame.as_chunks_mut().0);
-            return filling.for_each_plane(|source, place| planes[place] = coded[source]);
+            return coded.iter().zip(filling.places()).for_each(|(plane, place)| planes[place] = *plane);
         }
         convolve(&self.packet, &mut self.mother);
         self.spread.clear();
@@ -84,11 +84,13 @@ impl PacketCodec {
         let (capacity, frame_bits) = (Self::capacity(rate, llrs.len()), llrs.len() / LANES * LANES);
         payload.clear();
         if let Some(filling) = Filling::new(rate, 8 * (capacity + CRC_BYTES), frame_bits).filter(|_| capacity > 0) {
-            LdpcDecoder::quantise(llrs, &mut self.soft);
-            self.depunctured.resize(frame_bits, 0);
-            let (planes, coded) = (self.soft.as_chunks::<LANES>().0, self.depunctured.as_chunks_mut().0);
-            filling.for_each_plane(|source, place| coded[source] = planes[place]);
-            filling.decode(&mut self.ldpc, &self.depunctured, payload);
+            self.soft.resize(frame_bits, 0);
+            vectorised!(simd => {
+                for (soft, place) in self.soft.as_chunks_mut().0.iter_mut().zip(filling.places()) {
+                    LdpcDecoder::quantise_plane(simd, &llrs.as_chunks().0[place], soft);
+                }
+            });
+            filling.decode(&mut self.ldpc, &self.soft, payload);
         }
         self.check(seed, payload)
     }

@@ -108,6 +108,12 @@ impl LdpcDecoder {
         crate::fec::quantise(llrs, SCALE, LIMIT, soft);
     }
 
+    /// [`Self::quantise`] for one plane.
+    #[inline(always)]
+    pub(in crate::fec) fn quantise_plane<S: Simd>(simd: S, llrs: &[f32; LANES], soft: &mut [i8; LANES]) {
+        crate::fec::soft::quantise_plane(simd, llrs, SCALE, LIMIT, soft);
+    }
+
     /// Fills the information's `columns` from a codeword's `soft` bits. Returns the iterations that it took, unless some
     /// check still fails.
     ///
@@ -260,6 +266,19 @@ impl<S: Simd, const Z: usize, const VECTORS: usize> Layer<S, Z, VECTORS> {
 /// `value`, negated where `sign` is negative.
 #[inline(always)]
 fn with_sign<S: Simd>(value: i8x32<S>, sign: i8x32<S>) -> i8x32<S> {
-    let negative = sign.simd_lt(0).select(i8x32::splat(sign.simd, -1), i8x32::splat(sign.simd, 0));
+    let simd = sign.simd;
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = simd.level().as_avx2() {
+        fearless_simd::kernel!(
+            #[inline(always)]
+            fn one_instruction(avx2: Avx2, value: [i8; WIDTH], sign: [i8; WIDTH]) -> [i8; WIDTH] {
+                let [value, sign] = [i8x32::load_array(avx2, value).into(), i8x32::load_array(avx2, sign).into()];
+                i8x32::simd_from(avx2, std::arch::x86_64::_mm256_sign_epi8(value, sign)).to_array()
+            }
+        );
+        // It would give 0 for a sign of 0.
+        return i8x32::load_array(simd, one_instruction(avx2, value.to_array(), (sign | 1).to_array()));
+    }
+    let negative = sign.simd_lt(0).select(i8x32::splat(simd, -1), i8x32::splat(simd, 0));
     (value ^ negative) - negative
 }

@@ -56,6 +56,7 @@ impl Filling {
     }
 
     /// How many of each column's first bits are sent.
+    #[inline(always)]
     fn sent(&self, part: &Part) -> [usize; COLUMNS] {
         let (size, first) = (self.code.size, self.code.information_columns());
         let mut sent = std::array::from_fn(|column| {
@@ -69,29 +70,37 @@ impl Filling {
         sent
     }
 
-    /// Calls `visit` with the place of each plane of the codewords, and its place in the frame. Successive planes lie a
-    /// stride near the golden section apart, so that each codeword meets all groups of subcarriers and all label bits.
+    /// The place in the frame of each plane of the codewords. Successive planes lie a stride near the golden section
+    /// apart, so that each codeword meets all groups of subcarriers and all label bits.
     #[inline(always)]
-    pub fn for_each_plane(&self, mut visit: impl FnMut(usize, usize)) {
-        let (planes, mut place) = (self.frame_bits / LANES, 0);
-        let stride = crate::fec::interleaver::coprime_from(planes * 382 / 1000, 1, planes);
-        for plane in 0..planes {
-            visit(plane, place);
-            place = (place + stride).min((place + stride).wrapping_sub(planes));
-        }
+    pub fn places(&self) -> impl Iterator<Item = usize> + use<> {
+        let planes = self.frame_bits / LANES;
+        let (stride, mut next) = (crate::fec::interleaver::coprime_from(planes * 382 / 1000, 1, planes), 0);
+        std::iter::repeat_with(move || {
+            let (place, later) = (next, next + stride);
+            next = later.min(later.wrapping_sub(planes));
+            place
+        })
     }
 
     /// Replaces `coded` with the codewords' bits, one after the other.
+    #[inline(always)]
     pub fn encode(&self, packet: &[u8], coded: &mut Vec<u8>) {
+        let (size, first) = (self.code.size, self.code.information_columns());
         let (mut taken, mut writer) = (0, Writer::new(coded, self.frame_bits));
         for part in self.parts() {
             let (sent, mut columns) = (self.sent(&part), [0; COLUMNS]);
-            for (column, &count) in columns[..self.code.information_columns()].iter_mut().zip(&sent) {
-                *column = bits_at(packet, taken) & ((1 << count) - 1);
-                taken += count;
+            for (column, bits) in columns[..part.information.div_ceil(size)].iter_mut().enumerate() {
+                *bits = bits_at(packet, taken + column * size) & ((1 << sent[column]) - 1);
             }
             self.code.encode(&mut columns);
-            columns.iter().zip(sent).for_each(|(&column, count)| writer.put(column, count));
+            for done in (0..part.information).step_by(Writer::RUN) {
+                writer.put(bits_at(packet, taken + done) as u64, Writer::RUN.min(part.information - done));
+            }
+            for column in first..COLUMNS {
+                writer.put_column(columns[column], sent[column]);
+            }
+            taken += part.information;
         }
         coded.truncate(self.frame_bits / 8);
     }
@@ -102,16 +111,16 @@ impl Filling {
             (self.code.size, self.code.information_columns(), Writer::new(packet, self.packet_bits));
         let (mut codeword, mut columns): (_, Columns) = ([0; LdpcCode::LENGTHS[2]], [0; COLUMNS]);
         for part in self.parts() {
-            let sent = self.sent(&part);
-            for (column, (bits, count)) in codeword.chunks_exact_mut(size).zip(sent).enumerate() {
-                bits[..count].copy_from_slice(&soft[..count]);
-                if count < size {
-                    bits[count..].fill(if column < first { i8::MAX } else { 0 });
-                }
+            let (sent, (information, parity)) = (self.sent(&part), codeword.split_at_mut(first * size));
+            let mut take = |room: &mut [i8], count: usize, rest: i8| {
+                room[..count].copy_from_slice(&soft[..count]);
+                room[count..].fill(rest);
                 soft = &soft[count..];
-            }
+            };
+            take(information, part.information, i8::MAX);
+            parity.chunks_exact_mut(size).zip(&sent[first..]).for_each(|(room, &count)| take(room, count, 0));
             decoder.decode(self.code, &codeword[..self.code.length()], &mut columns);
-            columns[..first].iter().zip(sent).for_each(|(&column, count)| writer.put(column, count));
+            columns[..first].iter().zip(sent).for_each(|(&column, count)| writer.put_column(column, count));
         }
         packet.truncate(self.packet_bits / 8);
     }
@@ -126,26 +135,35 @@ fn bits_at(bytes: &[u8], place: usize) -> u128 {
     u128::from_le_bytes(word) >> (place % 8)
 }
 
-/// Packs runs of up to 120 bits. It leaves spare bytes at the end.
+/// Packs runs of bits. It leaves spare bytes at the end.
 struct Writer<'a> {
     bytes: &'a mut [u8],
     place: usize,
     /// The bits of the last byte, which is not full yet.
-    pending: u128,
+    pending: u64,
 }
 
 impl<'a> Writer<'a> {
+    /// The most bits of one run.
+    const RUN: usize = 56;
+
     fn new(bytes: &'a mut Vec<u8>, bits: usize) -> Self {
         bytes.clear();
-        bytes.resize(bits / 8 + 16, 0);
+        bytes.resize(bits / 8 + 8, 0);
         Self { bytes, place: 0, pending: 0 }
     }
 
     #[inline(always)]
-    fn put(&mut self, bits: u128, count: usize) {
+    fn put(&mut self, bits: u64, count: usize) {
         let word = self.pending | (bits & ((1 << count) - 1)) << (self.place % 8);
-        self.bytes[self.place / 8..][..16].copy_from_slice(&word.to_le_bytes());
+        self.bytes[self.place / 8..][..8].copy_from_slice(&word.to_le_bytes());
         self.pending = word >> ((self.place % 8 + count) & !7);
         self.place += count;
+    }
+
+    #[inline(always)]
+    fn put_column(&mut self, bits: u128, count: usize) {
+        self.put(bits as u64, count.min(Self::RUN));
+        self.put((bits >> Self::RUN) as u64, count.saturating_sub(Self::RUN));
     }
 }

@@ -25,6 +25,8 @@ pub struct LdpcCode {
     size: usize,
     /// The column and the shift of each block, layer by layer.
     layers: Vec<Vec<(usize, usize)>>,
+    /// The layer, beside the first and the last, that checks the first parity column.
+    middle: usize,
     plan: decoder::Plan,
 }
 
@@ -35,7 +37,8 @@ static CODES: LazyLock<[[LdpcCode; 4]; 3]> = LazyLock::new(|| {
                 |row: &[i8; COLUMNS]| (0..COLUMNS).filter_map(|k| Some((k, usize::try_from(row[k]).ok()?))).collect();
             let (size, layers): (usize, Vec<_>) =
                 (LdpcCode::LENGTHS[length] / COLUMNS, base.iter().map(blocks).collect());
-            LdpcCode { plan: decoder::Plan::new(size, &layers), size, layers }
+            let middle = base.iter().position(|row| row[COLUMNS - base.len()] == 0).unwrap_or_default();
+            LdpcCode { plan: decoder::Plan::new(size, &layers), size, middle, layers }
         })
     })
 });
@@ -82,26 +85,39 @@ impl LdpcCode {
     ///
     /// The parity part is a staircase, in which all checks add up to the first parity column alone. Each layer then gives
     /// the next.
+    #[inline]
     pub fn encode(&self, columns: &mut Columns) {
+        match self.size {
+            27 => self.encode_sized::<27>(columns),
+            54 => self.encode_sized::<54>(columns),
+            _ => self.encode_sized::<81>(columns),
+        }
+    }
+
+    #[inline(always)]
+    fn encode_sized<const Z: usize>(&self, columns: &mut Columns) {
         let (first, mut sums) = (self.information_columns(), [0; COLUMNS / 2]);
-        // In a column that is written twice over, a rotation is a load and a short shift.
+        // In a column that is written twice over, each half of a rotation is a load and a short shift.
         let mut twice = [[0; 32]; COLUMNS];
         for (twice, &column) in twice.iter_mut().zip(&columns[..first]) {
-            twice[..16].copy_from_slice(&(column | column << self.size).to_le_bytes());
-            twice[16..].copy_from_slice(&(column >> (128 - self.size)).to_le_bytes());
+            twice[..16].copy_from_slice(&(column | column << Z).to_le_bytes());
+            twice[16..].copy_from_slice(&(column >> (128 - Z)).to_le_bytes());
         }
         for (sum, layer) in sums.iter_mut().zip(&self.layers) {
+            let mut halves = [0; 2];
             for &(column, shift) in layer.iter().take_while(|block| block.0 < first) {
-                let word: u128 = bytemuck::pod_read_unaligned(&twice[column][shift / 8 % 16..][..16]);
-                *sum ^= u128::from_le(word) >> (shift % 8);
+                let bytes = &twice[column][shift / 8 % 16..];
+                for (half, start) in halves.iter_mut().zip([0, 7]) {
+                    *half ^= u64::from_le(bytemuck::pod_read_unaligned(&bytes[start..][..8])) >> (shift % 8);
+                }
             }
-            *sum &= (1 << self.size) - 1;
+            *sum = (u128::from(halves[0] % (1 << 56)) | u128::from(halves[1]) << 56) % (1 << Z);
         }
         columns[first] = sums.iter().fold(0, |all, sum| all ^ sum);
-        let mut stair = 0;
-        for (next, (sum, layer)) in (first + 1..COLUMNS).zip(sums.iter().zip(&self.layers)) {
-            stair ^= sum
-                ^ layer.iter().find(|block| block.0 == first).map_or(0, |block| self.rotate(columns[first], block.1));
+        // That column's blocks are shifted by 1 in the first and the last layer, and not at all in one between.
+        let mut stair = self.rotate(columns[first], 1);
+        for (next, sum) in (first + 1..COLUMNS).zip(sums) {
+            stair ^= sum ^ if next == first + 1 + self.middle { columns[first] } else { 0 };
             columns[next] = stair;
         }
     }
