@@ -29,11 +29,17 @@ pub(super) fn fits(code: &Code) -> bool {
 
 /// Decides every layer. The leaky lanes whose answer has a close rival are noted in `passes`.
 pub(super) fn decide(code: &Code, equaliser: &Equaliser, bytes: &mut [u8], passes: &mut [FirstPass]) -> Effort {
-    vectorised!(simd => decide_groups(simd, code, equaliser, bytes, passes))
+    type Four = Above<Above<Above<Bottom>>>;
+    vectorised!(simd => match shape(code).0 {
+        2 => decide_groups::<_, Above<Bottom>>(simd, code, equaliser, bytes, passes),
+        3 => decide_groups::<_, Above<Above<Bottom>>>(simd, code, equaliser, bytes, passes),
+        4 => decide_groups::<_, Four>(simd, code, equaliser, bytes, passes),
+        _ => decide_groups::<_, Above<Above<Four>>>(simd, code, equaliser, bytes, passes),
+    })
 }
 
 #[inline(always)]
-fn decide_groups<S: Simd>(
+fn decide_groups<S: Simd, Top: Level>(
     simd: S,
     code: &Code,
     equaliser: &Equaliser,
@@ -63,7 +69,7 @@ fn decide_groups<S: Simd>(
                 }
                 let problems = 2 * antennas / search.size;
                 for (part, observed) in parts[..problems].iter().enumerate() {
-                    pass.doubts |= leaky & search.run(observed, margin);
+                    pass.doubts |= leaky & search.run::<Top>(observed, margin);
                     for level in 0..search.size {
                         put_levels(search.answer[level], bits, &mut bytes[2 * bits * (level * problems + part)..]);
                     }
@@ -79,18 +85,57 @@ fn decide_groups<S: Simd>(
 
 type Column<S> = [Real<S>; MAX_LEVELS];
 
-/// One level of the current path, in level indices.
-#[derive(Clone, Copy)]
-struct Level<S: Simd> {
-    ideal: Real<S>,
-    /// The nearest untried indices on either side.
-    below: Real<S>,
-    above: Real<S>,
-    index: Real<S>,
-    cost_above: Real<S>,
-    /// The lanes that need this branch, for counting their nodes.
-    alive: mask32x16<S>,
-    tried: usize,
+/// A level of the tree. The levels are types, so that the search is nested loops with no stack of its own.
+trait Level {
+    const K: usize;
+
+    /// Goes down from a path of this `cost`, on which each level would like its index in `ideals`. The `alive` lanes
+    /// need the branch.
+    fn descend<S: Simd>(search: &mut Search<S>, ideals: Column<S>, cost: Real<S>, alive: mask32x16<S>);
+}
+
+struct Bottom;
+struct Above<Below>(Below);
+
+impl Level for Bottom {
+    const K: usize = 0;
+
+    #[inline(always)]
+    fn descend<S: Simd>(search: &mut Search<S>, ideals: Column<S>, cost: Real<S>, alive: mask32x16<S>) {
+        search.round::<1>(ideals, cost, alive);
+    }
+}
+
+impl<Below: Level> Level for Above<Below> {
+    const K: usize = Below::K + 1;
+
+    #[inline(always)]
+    fn descend<S: Simd>(search: &mut Search<S>, ideals: Column<S>, cost_above: Real<S>, mut alive: mask32x16<S>) {
+        if Self::K == 1 && search.rounded == 2 {
+            return search.round::<2>(ideals, cost_above, alive);
+        }
+        let (ideal, last) = (ideals[Self::K], (search.count - 1) as f32);
+        // The nearest untried indices on either side.
+        let mut below = ideal.max(-1.0).min(last).floor();
+        let mut above = below + 1.0;
+        for _ in 0..search.count {
+            let down = below.simd_ge(0.0) & (above.simd_gt(last) | (ideal + ideal).simd_lt(below + above));
+            let index = down.select(below, above);
+            (below, above) = (down.select(below - 1.0, below), down.select(above, above + 1.0));
+            search.nodes = alive.select(search.nodes + 1.0, search.nodes);
+            let cost = ((ideal - index) * search.weights[Self::K]).mul_add(ideal - index, cost_above);
+            alive &= cost.simd_lt(search.best + search.margin);
+            if !alive.any_true() {
+                return;
+            }
+            let mut lower = ideals;
+            for level in 0..Self::K {
+                lower[level] = (-search.lean[level][Self::K]).mul_add(index, ideals[level]);
+            }
+            search.path[Self::K] = index;
+            Below::descend(search, lower, cost, alive);
+        }
+    }
 }
 
 struct Search<S: Simd> {
@@ -102,8 +147,13 @@ struct Search<S: Simd> {
     lean: [Column<S>; MAX_LEVELS],
     weights: Column<S>,
     offsets: Column<S>,
-    path: [Level<S>; MAX_LEVELS],
+    /// The indices of the current path, and of the best.
+    path: Column<S>,
     answer: Column<S>,
+    /// The metrics of the best point and of the next, and the `margin` within which that matters.
+    best: Real<S>,
+    rival: Real<S>,
+    margin: Real<S>,
     nodes: Real<S>,
 }
 
@@ -111,27 +161,20 @@ impl<S: Simd> Search<S> {
     #[inline(always)]
     fn new(simd: S, code: &Code) -> Self {
         let ((size, rounded), zero) = (shape(code), splat(simd, 0.0));
-        let level = Level {
-            ideal: zero,
-            below: zero,
-            above: zero,
-            index: zero,
-            cost_above: zero,
-            alive: zero.simd_eq(zero),
-            tried: 0,
-        };
         let (count, column) = (code.constellation().axis().count, [zero; MAX_LEVELS]);
-        let (square, path) = ([column; MAX_LEVELS], [level; MAX_LEVELS]);
         Self {
             size,
             rounded,
             count,
-            q: square,
-            lean: square,
+            q: [column; MAX_LEVELS],
+            lean: [column; MAX_LEVELS],
             weights: column,
             offsets: column,
-            path,
+            path: column,
             answer: column,
+            best: zero,
+            rival: zero,
+            margin: zero,
             nodes: zero,
         }
     }
@@ -170,27 +213,10 @@ impl<S: Simd> Search<S> {
         }
     }
 
-    /// The index that level `k` would like, given those above it.
-    #[inline(always)]
-    fn ideal(&self, targets: &Column<S>, k: usize) -> Real<S> {
-        let mut ideal = targets[k];
-        for above in k + 1..self.size {
-            ideal = (-self.lean[k][above]).mul_add(self.path[above].index, ideal);
-        }
-        ideal
-    }
-
-    #[inline(always)]
-    fn enter(&mut self, targets: &Column<S>, k: usize, cost_above: Real<S>, alive: mask32x16<S>) {
-        let ideal = self.ideal(targets, k);
-        let below = ideal.max(-1.0).min((self.count - 1) as f32).floor();
-        self.path[k] = Level { ideal, below, above: below + 1.0, index: below, cost_above, alive, tried: 0 };
-    }
-
     /// Sets `answer`. Returns the lanes with a rival within `margin` of it.
     #[inline(always)]
-    fn run(&mut self, observed: &Column<S>, margin: Real<S>) -> u64 {
-        let (simd, size, last) = (margin.simd, self.size, (self.count - 1) as f32);
+    fn run<Top: Level>(&mut self, observed: &Column<S>, margin: Real<S>) -> u64 {
+        let (simd, size) = (margin.simd, Top::K + 1);
         // What lies along Q is taken out step by step, as in the factoring, which keeps weak directions accurate.
         let (mut targets, mut rest) = (self.offsets, *observed);
         for level in 0..size {
@@ -200,50 +226,29 @@ impl<S: Simd> Search<S> {
                 rest[row] -= along * self.weights[level] * self.q[level][row];
             }
         }
-        let (mut best, mut rival) = (splat(simd, f32::INFINITY), splat(simd, f32::INFINITY));
-        let mut k = size - 1;
-        self.enter(&targets, k, splat(simd, 0.0), mask32x16::splat(simd, true));
-        while k < size {
-            let level = &mut self.path[k];
-            if level.tried == self.count {
-                k += 1;
-                continue;
-            }
-            let down = level.below.simd_ge(0.0)
-                & (level.above.simd_gt(last) | (level.ideal + level.ideal).simd_lt(level.below + level.above));
-            level.index = down.select(level.below, level.above);
-            (level.below, level.above) =
-                (down.select(level.below - 1.0, level.below), down.select(level.above, level.above + 1.0));
-            level.tried += 1;
-            self.nodes = level.alive.select(self.nodes + 1.0, self.nodes);
-            let error = level.ideal - level.index;
-            let mut cost = (error * self.weights[k]).mul_add(error, level.cost_above);
-            level.alive &= cost.simd_lt(best + margin);
-            let alive = level.alive;
-            if !alive.any_true() {
-                k += 1;
-            } else if k > self.rounded {
-                k -= 1;
-                self.enter(&targets, k, cost, alive);
-            } else {
-                let mut nudge = splat(simd, f32::INFINITY);
-                for low in (0..k).rev() {
-                    let ideal = self.ideal(&targets, low);
-                    self.path[low].index = ideal.max(0.0).min(last).round_ties_even();
-                    let error = ideal - self.path[low].index;
-                    cost = (error * self.weights[low]).mul_add(error, cost);
-                    nudge = nudge.min(error.abs().min(0.5).mul_add(-2.0, 1.0) * self.weights[low]);
-                }
-                self.nodes = alive.select(self.nodes + k as f32, self.nodes);
-                let better = cost.simd_lt(best);
-                rival = rival.min(cost + nudge).min(cost.max(best));
-                best = better.select(cost, best);
-                for level in 0..size {
-                    self.answer[level] = better.select(self.path[level].index, self.answer[level]);
-                }
-            }
+        (self.best, self.rival) = (splat(simd, f32::INFINITY), splat(simd, f32::INFINITY));
+        (self.size, self.margin) = (size, margin);
+        Top::descend(self, targets, splat(simd, 0.0), mask32x16::splat(simd, true));
+        self.rival.simd_lt(self.best + margin).to_bitmask()
+    }
+
+    /// Ends a path with its lowest `LEVELS`, which do not interact.
+    #[inline(always)]
+    fn round<const LEVELS: usize>(&mut self, ideals: Column<S>, mut cost: Real<S>, alive: mask32x16<S>) {
+        let mut nudge = splat(cost.simd, f32::INFINITY);
+        for level in 0..LEVELS {
+            self.path[level] = ideals[level].max(0.0).min((self.count - 1) as f32).round_ties_even();
+            let error = ideals[level] - self.path[level];
+            cost = (error * self.weights[level]).mul_add(error, cost);
+            nudge = nudge.min(error.abs().min(0.5).mul_add(-2.0, 1.0) * self.weights[level]);
         }
-        rival.simd_lt(best + margin).to_bitmask()
+        self.nodes = alive.select(self.nodes + LEVELS as f32, self.nodes);
+        let better = cost.simd_lt(self.best);
+        self.rival = self.rival.min(cost + nudge).min(cost.max(self.best));
+        self.best = better.select(cost, self.best);
+        for level in 0..self.size {
+            self.answer[level] = better.select(self.path[level], self.answer[level]);
+        }
     }
 }
 

@@ -57,24 +57,40 @@ fn places(code: &Code, observation: &Observation, carrier: usize) -> impl Iterat
 }
 
 impl LatticeDecoder {
-    /// Decodes layer by layer. On a leaky subcarrier, an answer with a close rival is where a search of the whole
-    /// codeword starts; if `exact`, every answer is, and so is one whose uses differ in weight.
-    pub fn decide(
+    /// Decodes layer by layer.
+    pub fn decide_layers(
         &mut self,
         code: &Code,
-        (observation, weights): (&Observation, UseWeights),
+        observation: &Observation,
         equaliser: &Equaliser,
-        exact: bool,
         budget: u64,
         bytes: &mut [u8],
     ) -> Effort {
         self.passes.clear();
         self.passes
             .resize(observation.received.groups() * observation.received.columns() / code.uses(), FirstPass::default());
-        let mut effort = match lane_sphere::fits(code) {
+        match lane_sphere::fits(code) {
             true => lane_sphere::decide(code, equaliser, bytes, &mut self.passes),
-            false => self.decide_layers(code, observation, equaliser, budget.max(LAYER_BUDGET), bytes),
-        };
+            false => self.search_layers(code, observation, equaliser, budget.max(LAYER_BUDGET), bytes),
+        }
+    }
+
+    /// For each codeword that was just decided, the leaky lanes whose answer has a close rival.
+    pub fn doubts(&self) -> impl Iterator<Item = u64> {
+        self.passes.iter().map(|pass| pass.doubts)
+    }
+
+    /// Searches the whole codeword from each answer that is in doubt or whose uses differ in weight; if `exact`, from
+    /// every answer.
+    pub fn search_whole(
+        &mut self,
+        code: &Code,
+        (observation, weights): (&Observation, UseWeights),
+        exact: bool,
+        budget: u64,
+        bytes: &mut [u8],
+        effort: &mut Effort,
+    ) {
         let mut observed = [0.0; MAX_LEVELS];
         for carrier in 0..observation.received.carriers() {
             let (mut prepared, weights) = (None, weights.of(carrier / LANES, code.uses()));
@@ -90,14 +106,14 @@ impl LatticeDecoder {
                 let (answer, outcome) =
                     self.whole.decide(&observed, Some(&guess[..2 * code.antennas() * code.uses()]), budget);
                 write_point(code, place, answer, bytes);
-                effort += Effort { codewords: 0, worst_nodes: first_nodes + outcome.nodes, ..tally(outcome, true) };
+                *effort += Effort { codewords: 0, worst_nodes: first_nodes + outcome.nodes, ..tally(outcome, true) };
                 effort.fast -= 1;
             }
         }
-        Effort { over_budget: effort.over_budget.min(effort.codewords), ..effort }
+        effort.over_budget = effort.over_budget.min(effort.codewords);
     }
 
-    fn decide_layers(
+    fn search_layers(
         &mut self,
         code: &Code,
         observation: &Observation,

@@ -2,7 +2,7 @@
 
 use super::{Effort, Observation};
 use crate::code::Code;
-use crate::simd::set_lanes;
+use crate::simd::{Lanes, set_lanes};
 use crate::{LANES, Matrices};
 
 /// Beyond this share of the subcarriers, gathering costs more than it saves.
@@ -10,6 +10,8 @@ const MOST_GATHERED: f32 = 0.75;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Leaks {
+    /// Where each came from: the codeword, among those of all groups, and the lane.
+    places: Vec<(u32, u8)>,
     channel: Matrices,
     received: Matrices,
     ratios: Vec<u8>,
@@ -22,58 +24,64 @@ impl Leaks {
         leaky.iter().map(|lanes| lanes.count_ones()).sum::<u32>() as f32 > MOST_GATHERED * (LANES * leaky.len()) as f32
     }
 
-    /// Replaces the `llrs` of the `leaky` lanes with what `weigh` gives, and adds its work to `effort`.
-    pub fn weigh_again(
+    /// Gathers the `lanes` of each codeword, has `weigh` fill their LLRs, and adds its work to `effort`.
+    pub fn weigh(
         &mut self,
         code: &Code,
         observation: &Observation,
-        leaky: &[u64],
-        weigh: fn(&Code, &Observation, &mut [f32]) -> Effort,
-        llrs: &mut [f32],
+        lanes: impl Iterator<Item = u64>,
+        weigh: impl FnOnce(&Observation, &mut [f32]) -> Effort,
         effort: &mut Effort,
     ) {
-        let (uses, planes, per_group) =
-            (code.uses(), code.bits(1, code.uses()), observation.received.columns() / code.uses());
-        let lanes =
-            || leaky.iter().enumerate().flat_map(|(group, &lanes)| set_lanes(lanes).map(move |lane| (group, lane)));
-        let places = || lanes().flat_map(|(group, lane)| (0..per_group).map(move |codeword| (group, lane, codeword)));
+        let (size, uses, received) = (code.antennas(), code.uses(), observation.received);
+        let (per_group, most) = (received.columns() / uses, received.carriers() * received.columns() / uses);
         // Room for the worst now, so that the first leak does not allocate.
-        self.received.reserve(observation.received);
-        self.channel.reserve_cells(2 * observation.received.cells().len());
+        self.received.reserve(received);
+        self.channel.reserve_cells(most / LANES * size * size);
+        self.places.clear();
+        self.places.reserve(most);
         self.ratios.clear();
-        self.ratios.reserve(observation.received.carriers() * per_group);
+        self.ratios.reserve(most);
         self.llrs.clear();
-        self.llrs.reserve(llrs.len());
-        let count = lanes().count() * per_group;
-        if count == 0 {
+        self.llrs.reserve(most * code.bits(1, uses));
+        for (codeword, lanes) in (0..).zip(lanes) {
+            self.places.extend(set_lanes(lanes).map(|lane| (codeword, lane as u8)));
+        }
+        if self.places.is_empty() {
             return;
         }
-        let carriers = count.next_multiple_of(LANES);
-        self.channel.reshape(carriers, 2, 2);
-        self.received.reshape(carriers, 2, uses);
+        let (count, carriers) = (self.places.len() as u64, self.places.len().next_multiple_of(LANES));
+        self.channel.reshape(carriers, size, size);
+        self.received.reshape(carriers, size, uses);
         // The last group is filled up with repeats.
-        for (place, (group, lane, codeword)) in std::iter::repeat_with(places).flatten().take(carriers).enumerate() {
-            let copy = |from: &[crate::simd::Lanes], to: &mut Matrices| {
-                to.group_mut(place / LANES)
-                    .iter_mut()
-                    .zip(from)
-                    .for_each(|(to, from)| to.set(place % LANES, from.get(lane)));
+        for (place, &(codeword, lane)) in self.places.iter().cycle().take(carriers).enumerate() {
+            let (codeword, group, lane) = (codeword as usize, codeword as usize / per_group, usize::from(lane));
+            let copy = |from: &[Lanes], to: &mut Matrices| {
+                let cells = to.group_mut(place / LANES).iter_mut().zip(from);
+                cells.for_each(|(to, from)| to.set(place % LANES, from.get(lane % LANES)));
             };
             copy(observation.channel.group(group), &mut self.channel);
-            copy(&observation.received.group(group)[2 * uses * codeword..], &mut self.received);
+            copy(&received.cells()[size * uses * codeword..], &mut self.received);
             self.ratios.extend(observation.ratios.get(group * LANES + lane));
         }
-        self.llrs.resize(carriers * planes, 0.0);
+        self.llrs.resize(code.bits(carriers, uses), 0.0);
         let gathered =
             Observation { channel: &self.channel, received: &self.received, ratios: &self.ratios, ..*observation };
-        let more = weigh(code, &gathered, &mut self.llrs);
-        for (place, (group, lane, codeword)) in places().enumerate() {
-            let from = &self.llrs.as_chunks::<LANES>().0[place / LANES * planes..][..planes];
-            let to = &mut llrs.as_chunks_mut::<LANES>().0[(group * per_group + codeword) * planes..];
-            to.iter_mut().zip(from).for_each(|(to, from)| to[lane] = from[place % LANES]);
-        }
-        effort.fast -= count as u64;
-        effort.nodes += more.nodes * count as u64 / more.codewords;
+        let more = weigh(&gathered, &mut self.llrs);
+        effort.fast -= count;
+        effort.nodes += more.nodes * count / more.codewords;
         effort.worst_nodes += more.worst_nodes;
+    }
+
+    /// Calls `put(plane, lane, llr)` for each bit that was weighed, with its place in the whole observation.
+    #[inline(always)]
+    pub fn scatter(&self, code: &Code, mut put: impl FnMut(usize, usize, f32)) {
+        let planes = code.bits(1, code.uses());
+        for (place, &(codeword, lane)) in self.places.iter().enumerate() {
+            for (plane, llrs) in self.llrs.as_chunks::<LANES>().0[place / LANES * planes..][..planes].iter().enumerate()
+            {
+                put(codeword as usize * planes + plane, lane.into(), llrs[place % LANES]);
+            }
+        }
     }
 }

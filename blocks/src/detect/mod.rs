@@ -23,8 +23,9 @@ use std::ops::AddAssign;
 
 pub use bound::gcmb_union_bound;
 
-use crate::Matrices;
 use crate::code::{Code, Scheme};
+use crate::modulation::put_label;
+use crate::{LANES, Matrices};
 use equaliser::Equaliser;
 use golden_search::Candidates;
 use lattice::LatticeDecoder;
@@ -175,7 +176,15 @@ impl Decoder {
             return layers::decide(code, &self.equaliser, observation.ratios, bytes);
         }
         let budget = self.sphere_budget(code);
-        self.lattice.decide(code, (observation, weights), &self.equaliser, exact, budget, bytes)
+        let mut effort = self.lattice.decide_layers(code, observation, &self.equaliser, budget, bytes);
+        if exact || !weights.0.is_empty() || self.node_budget.is_some() || !wide::is_cheap(code) {
+            self.lattice.search_whole(code, (observation, weights), exact, budget, bytes, &mut effort);
+            return effort;
+        }
+        let propagate = |doubtful: &Observation, llrs: &mut [f32]| wide::weigh(code, doubtful, None, llrs);
+        self.leaks.weigh(code, observation, self.lattice.doubts(), propagate, &mut effort);
+        self.leaks.scatter(code, |plane, lane, llr| put_label((llr < 0.0).into(), 1, lane, &mut bytes[2 * plane..]));
+        effort
     }
 
     /// Replaces `llrs` with the max-log ln P(0)/P(1) of each bit. The 2×2 real-rotation schemes get them in O(√M)
@@ -205,11 +214,14 @@ impl Decoder {
                 return Effort { fast: 0, ..search(code, observation, llrs) };
             }
             let mut effort = layers::weigh(code, &self.equaliser, observation.ratios, llrs);
-            self.leaks.weigh_again(code, observation, leaky, search, llrs, &mut effort);
+            let per_group = observation.received.columns() / code.uses();
+            let lanes = leaky.iter().flat_map(|&lanes| std::iter::repeat_n(lanes, per_group));
+            self.leaks.weigh(code, observation, lanes, |leaky, llrs| search(code, leaky, llrs), &mut effort);
+            self.leaks.scatter(code, |plane, lane, llr| llrs[plane * LANES + lane] = llr);
             return effort;
         }
         if code.is_real() && !full {
-            return wide::weigh(code, observation, &self.equaliser, exact, llrs);
+            return wide::weigh(code, observation, (!exact).then_some(&self.equaliser), llrs);
         }
         // A codeword of one use is no harder than its one layer.
         let is_whole = exact

@@ -24,18 +24,18 @@ const DAMPING: f32 = 0.15;
 const MOST_GAIN: f32 = 10.0;
 const MOST_LEVELS: usize = 16;
 
-/// Fills `llrs`. An open-loop code leaks everywhere.
-pub(super) fn weigh(
-    code: &Code,
-    observation: &Observation,
-    equaliser: &Equaliser,
-    is_open_loop: bool,
-    llrs: &mut [f32],
-) -> Effort {
+/// Whether a codeword costs less here than a sphere search of all of it does.
+pub(super) fn is_cheap(code: &Code) -> bool {
+    let tried = code.antennas().div_ceil(2) as u32;
+    code.is_real() && code.antennas() > 2 && code.constellation().axis().count.pow(tried) <= 64
+}
+
+/// Fills `llrs`. Without an `equaliser` every subcarrier is taken to leak.
+pub(super) fn weigh(code: &Code, observation: &Observation, equaliser: Option<&Equaliser>, llrs: &mut [f32]) -> Effort {
     vectorised!(simd => match code.antennas() {
-        3 => run::<_, 3>(simd, code, observation, equaliser, is_open_loop, llrs),
-        4 => run::<_, 4>(simd, code, observation, equaliser, is_open_loop, llrs),
-        _ => run::<_, 6>(simd, code, observation, equaliser, is_open_loop, llrs),
+        3 => run::<_, 3>(simd, code, observation, equaliser, llrs),
+        4 => run::<_, 4>(simd, code, observation, equaliser, llrs),
+        _ => run::<_, 6>(simd, code, observation, equaliser, llrs),
     })
 }
 
@@ -298,8 +298,7 @@ fn run<S: Simd, const N: usize>(
     simd: S,
     code: &Code,
     observation: &Observation,
-    equaliser: &Equaliser,
-    is_open_loop: bool,
+    equaliser: Option<&Equaliser>,
     llrs: &mut [f32],
 ) -> Effort {
     let (uses, axis_bits, mut effort) = (code.uses(), code.constellation().axis().bits() * LANES, Effort::default());
@@ -307,22 +306,21 @@ fn run<S: Simd, const N: usize>(
     let mut outputs = llrs.chunks_exact_mut(code.bits(LANES, uses));
     for group in 0..observation.received.groups() {
         let (mut gains, mut entries) = (unknown.precisions, unknown.means);
-        for stream in 0..N {
-            gains[stream] = Real::load_array_ref(simd, &equaliser.gains[group * N + stream]);
+        let apart = equaliser.filter(|equaliser| equaliser.leaky[group] == 0);
+        if let Some(equaliser) = apart {
+            for stream in 0..N {
+                gains[stream] = Real::load_array_ref(simd, &equaliser.gains[group * N + stream]);
+            }
         }
         let mut trees = [Tree::new(code, &gains, 0), Tree::new(code, &gains, N - N / 2)];
-        let leaks = is_open_loop || equaliser.leaky[group] != 0;
+        let leaks = apart.is_none();
         let filter = if leaks {
             Some(Filter::<N>::new(simd, code, observation.channel.group(group), observation.noise_variance))
         } else {
             None
         };
-        let codewords = observation
-            .received
-            .group(group)
-            .chunks_exact(N * uses)
-            .zip(equaliser.streams.group(group).chunks_exact(N * uses));
-        for ((received, equalised), llrs) in codewords.zip(&mut outputs) {
+        let codewords = apart.map_or(observation.received, |equaliser| &equaliser.streams).group(group);
+        for (received, llrs) in codewords.chunks_exact(N * uses).zip(&mut outputs) {
             let (mut priors, mut beliefs) = ([unknown; N], [unknown; N]);
             for passes_left in (0..if leaks { PASSES } else { 1 }).rev() {
                 if let Some(filter) = &filter {
@@ -333,7 +331,7 @@ fn run<S: Simd, const N: usize>(
                 for (layer, llrs) in llrs.chunks_exact_mut(2 * N * axis_bits).enumerate() {
                     for stream in 0..N {
                         let slot = code.thread(layer, stream).0;
-                        entries[stream] = equalised[slot * N + stream].load(simd);
+                        entries[stream] = received[slot * N + stream].load(simd);
                         if leaks {
                             gains[stream] = beliefs[slot].precisions[stream].sqrt();
                             entries[stream] = beliefs[slot].means[stream].scale(gains[stream]);
