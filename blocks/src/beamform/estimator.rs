@@ -73,7 +73,7 @@ impl ChannelEstimator {
             // A decoded header is known too. At two antennas it is orthogonal, and triples the sounding energy.
             let mut known = self.format.sounding_symbols();
             if self.format.streams() == 2 {
-                self.training.set_header(&frame.header);
+                self.training.set_header_of(frame);
                 known = self.format.head_symbols();
             }
             self.training.least_squares(&frame.head, known, &mut self.channel);

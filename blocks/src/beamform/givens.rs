@@ -42,6 +42,7 @@ fn cell(z: Complex32, range: f32, bits: u32) -> u32 {
 }
 
 /// Calls `put(cell, bits)` for each angle of `v`: for each column but the last its φ angles, then its ψ angles.
+#[inline(always)]
 pub(super) fn reduce(size: usize, v: &mut Square, resolution: AngleBits, mut put: impl FnMut(u32, u32)) {
     let (phi_bits, psi_bits) = resolution.widths();
     let unit = |z: Complex32| if z.norm_sqr() > 1e-30 { z / z.norm_sqr().sqrt() } else { Complex32::ONE };
@@ -66,6 +67,7 @@ pub(super) fn reduce(size: usize, v: &mut Square, resolution: AngleBits, mut put
 }
 
 /// The unitary matrix at the centres of the cells that `take(bits)` yields, in the order of [`reduce`].
+#[inline(always)]
 pub(super) fn rebuild(size: usize, resolution: AngleBits, v: &mut Square, mut take: impl FnMut(u32) -> u32) {
     let (phi_bits, psi_bits) = resolution.widths();
     let [phis, psis] = &*CENTRES;
@@ -73,6 +75,11 @@ pub(super) fn rebuild(size: usize, resolution: AngleBits, v: &mut Square, mut ta
         let cell = take(bits);
         table.get(((1 << bits) + cell) as usize).copied().unwrap_or_else(|| centre(cell, range, bits))
     };
+    if size == 2 {
+        let (phase, Complex32 { re: cos, im: sin }) = (angle(phi_bits, TAU, phis), angle(psi_bits, FRAC_PI_2, psis));
+        (v[0][0], v[0][1], v[1][0], v[1][1]) = (phase * cos, phase * -sin, sin.into(), cos.into());
+        return;
+    }
     for (row, entries) in v[..size].iter_mut().enumerate() {
         entries[..size].fill(Complex32::ZERO);
         entries[row] = Complex32::ONE;

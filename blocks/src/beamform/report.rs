@@ -96,6 +96,12 @@ impl ReportFormat {
             let snr_db = 10.0 * (power / self.carriers as f32 / noise_variance).log10();
             report.push((2.0 * snr_db).round() as i8 as u8);
         }
+        // A known size unrolls the loops.
+        if size == 2 { self.write_angles(2, svd, report) } else { self.write_angles(size, svd, report) }
+    }
+
+    #[inline(always)]
+    fn write_angles(&self, size: usize, svd: &Svd, report: &mut Vec<u8>) {
         let (mut pending, mut count) = (0u64, 0);
         let mut put = |value: u32, bits: u32| {
             pending |= u64::from(value) << count;
@@ -107,8 +113,9 @@ impl ReportFormat {
         };
         let mut v = Square::default();
         for carrier in (self.grouping / 2..self.carriers).step_by(self.grouping) {
+            let (cells, rows) = (svd.v().group(carrier / LANES), svd.v().rows());
             for row in 0..size {
-                (0..size).for_each(|column| v[row][column] = svd.v().get(carrier, row, column));
+                (0..size).for_each(|column| v[row][column] = cells[column * rows + row].get(carrier % LANES));
             }
             givens::reduce(size, &mut v, self.bits, &mut put);
             if self.with_ratios {
@@ -120,7 +127,14 @@ impl ReportFormat {
 
     /// Rebuilds V̂ and the ratios from a report whose header gave this format.
     pub(super) fn read(&self, report: &[u8], matrices: &mut Matrices, ratios: &mut Vec<u8>) {
-        let size = self.antennas;
+        match self.antennas {
+            2 => self.read_angles(2, report, matrices, ratios),
+            size => self.read_angles(size, report, matrices, ratios),
+        }
+    }
+
+    #[inline(always)]
+    fn read_angles(&self, size: usize, report: &[u8], matrices: &mut Matrices, ratios: &mut Vec<u8>) {
         let mut bytes = report[HEADER_BYTES + size..].iter();
         let (mut pending, mut count) = (0u64, 0);
         let mut take = |bits: u32| {
@@ -137,8 +151,9 @@ impl ReportFormat {
         for first in (0..self.carriers).step_by(self.grouping) {
             givens::rebuild(size, self.bits, &mut v, &mut take);
             for carrier in first..first + self.grouping {
+                let cells = &mut matrices.group_mut(carrier / LANES)[..size * size];
                 for row in 0..size {
-                    (0..size).for_each(|column| matrices.set(carrier, row, column, v[row][column]));
+                    (0..size).for_each(|column| cells[column * size + row].set(carrier % LANES, v[row][column]));
                 }
             }
             if self.with_ratios {

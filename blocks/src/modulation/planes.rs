@@ -14,7 +14,7 @@ pub(crate) fn put_levels<S: Simd>(levels: Real<S>, bits: usize, bytes: &mut [u8]
     let index: i32x16<S> = levels.to_int();
     let label = index ^ (index >> 1);
     for (bit, plane) in bytes.as_chunks_mut().0[..bits].iter_mut().enumerate() {
-        *plane = ((label & (1 << (bits - 1 - bit))).simd_ne(0).to_bitmask() as u16).to_le_bytes();
+        *plane = ((label << (32 - bits + bit) as u32).simd_lt(0).to_bitmask() as u16).to_le_bytes();
     }
 }
 

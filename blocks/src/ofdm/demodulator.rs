@@ -8,6 +8,7 @@ use rustfft::{Fft, FftPlanner};
 
 use super::dc::{DcTracker, moments};
 use super::flaws::screen::Screen;
+use super::format::MAX_FFT_SIZE;
 use super::tracking::Tracker;
 use super::training::{PERIOD, pilot_sign};
 use super::window::Window;
@@ -53,17 +54,20 @@ pub(super) enum Pass {
 pub(super) struct Demodulator {
     format: Format,
     fft: Arc<dyn Fft<f32>>,
-    /// Each stream's FFT bins, and their frequencies in turns a sample.
-    bins: Vec<Vec<usize>>,
+    /// Each stream's FFT bins, by the first of each two, and all their frequencies in turns a sample.
+    bins: Vec<Vec<[u16; LANES / 2]>>,
     frequencies: Vec<Vec<f32>>,
     pilot_bins: Vec<usize>,
     /// The DC trackers as of the last frame kept, and with the latest samples.
     dc: [DcTracker; MAX_ANTENNAS],
     latest_dc: [DcTracker; MAX_ANTENNAS],
+    /// What takes the carrier offset out of an FFT window: of any, and of the present one.
     rotation: Vec<Lanes>,
-    window: Vec<Complex32>,
-    spectrum: Vec<Complex32>,
-    scratch: Vec<Complex32>,
+    turned: Vec<Factors>,
+    window: Aligned,
+    /// Of one size for every FFT, so that no bin needs a check of its bounds.
+    spectrum: Aligned,
+    scratch: Aligned,
     tracker: Tracker,
     /// `None` takes the pilots as they come.
     pub screen: Option<Screen>,
@@ -81,15 +85,16 @@ impl Demodulator {
         let streams = 0..format.streams();
         Self {
             format: *format,
-            bins: streams.clone().map(|s| format.data_subcarriers(s).map(|k| format.bin(k)).collect()).collect(),
+            bins: streams.clone().map(|stream| format.bin_pairs(stream)).collect(),
             frequencies: streams.map(|s| format.data_subcarriers(s).map(frequency).collect()).collect(),
             pilot_bins: format.pilot_subcarriers().map(|k| format.bin(k)).collect(),
             dc: Default::default(),
             latest_dc: Default::default(),
             rotation: vec![Lanes::default(); size / LANES],
-            window: vec![Complex32::ZERO; size],
-            spectrum: vec![Complex32::ZERO; size],
-            scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
+            turned: vec![Factors::default(); size / LANES],
+            window: Aligned::new(size),
+            spectrum: Aligned::new(MAX_FFT_SIZE + 1),
+            scratch: Aligned::new(fft.get_outofplace_scratch_len()),
             fft,
             tracker: Tracker::new(format.pilot_subcarriers().map(frequency).collect(), format.symbol_samples()),
             screen: None,
@@ -172,9 +177,9 @@ impl Demodulator {
                     (late.mul_add(Cx::splat(simd, back), early) * rotation.load(simd)).to_samples(window);
                 }
             });
-            self.fft.process_outofplace_with_scratch(&mut self.window, &mut self.spectrum, &mut self.scratch);
+            self.fft.process_outofplace_with_scratch(&mut self.window, &mut self.spectrum[..size], &mut self.scratch);
             let guard = self.format.guard_bins();
-            let occupied = self.spectrum[1..guard.start].iter().chain(&self.spectrum[guard.end..]);
+            let occupied = self.spectrum[1..guard.start].iter().chain(&self.spectrum[guard.end..size]);
             power += occupied.map(Complex32::norm_sqr).sum::<f32>() / (size - 1 - guard.len()) as f32;
         }
         power / (2 * input.antennas()) as f32
@@ -209,43 +214,54 @@ impl Demodulator {
         count: usize,
         frame: &mut Frame,
     ) {
-        let format = &self.format;
+        let (format, guard) = (self.format, self.format.guard_bins());
+        let format = &format;
         let scale = frame.gain / (format.subcarrier_amplitude() * format.fft_size() as f32);
         for (chunk, rotation) in self.rotation.iter_mut().enumerate() {
             let turns = (lane_numbers(simd) + (chunk * LANES) as f32) * -location.carrier_offset as f32;
             rotation.store(phasor(turns).scale(scale));
         }
+        let offsets = self.latest_dc.map(|dc| dc.offset());
+        let turn_over = |samples: i64| Complex64::cis(-TAU * (location.carrier_offset * samples as f64).fract());
+        let (step, mut next) = (turn_over(format.symbol_samples() as i64), (i64::MIN, Complex64::ONE));
         for symbol in 0..count {
             let (first, lateness) = location.window(format, symbol);
             if !CONJUGATE {
                 self.tracker.lateness[symbol] = lateness;
             }
-            let turn = Complex64::cis(-TAU * (location.carrier_offset * (first - location.start) as f64).fract());
+            let turn = if first == next.0 && symbol % LANES != 0 { next.1 } else { turn_over(first - location.start) };
+            next = (first + format.symbol_samples() as i64, turn * step);
             let turn = Cx::splat(simd, Complex32::new(turn.re as f32, turn.im as f32));
+            for (turned, rotation) in self.turned.iter_mut().zip(&self.rotation) {
+                turned.set(rotation.load(simd) * turn);
+            }
             let (symbols, column) = frame.column_mut(symbol);
             for antenna in 0..input.antennas() {
-                let dc = Cx::splat(simd, self.latest_dc[antenna].offset());
-                let samples = input.slice(antenna, first, format.fft_size()).chunks_exact(LANES);
-                for ((samples, window), rotation) in
-                    samples.zip(self.window.chunks_exact_mut(LANES)).zip(&self.rotation)
-                {
-                    let samples = Cx::from_samples(simd, samples) - dc;
-                    ((if CONJUGATE { samples.conj() } else { samples }) * (rotation.load(simd) * turn))
-                        .to_samples(window);
+                let samples = input.slice(antenna, first, format.fft_size()).as_chunks().0;
+                for ((samples, window), turned) in samples.iter().zip(self.window.as_chunks_mut().0).zip(&self.turned) {
+                    turned.apply::<S, CONJUGATE>(simd, samples, offsets[antenna], window);
                 }
-                self.fft.process_outofplace_with_scratch(&mut self.window, &mut self.spectrum, &mut self.scratch);
+                let spectrum = &mut self.spectrum[..=MAX_FFT_SIZE];
+                self.fft.process_outofplace_with_scratch(
+                    &mut self.window,
+                    &mut spectrum[..format.fft_size()],
+                    &mut self.scratch,
+                );
                 for (pilot, &bin) in self.pilot_bins.iter().enumerate().filter(|_| !CONJUGATE) {
-                    self.tracker.pilots.set(symbol, antenna, pilot, self.spectrum[bin] * pilot_sign(symbol, pilot));
+                    self.tracker.pilots.set(symbol, antenna, pilot, spectrum[bin] * pilot_sign(symbol, pilot));
                 }
                 if let Some(screen) = self.screen.as_mut().filter(|_| !CONJUGATE) {
-                    screen.guards[antenna][symbol] =
-                        self.spectrum[format.guard_bins()].iter().map(Complex32::norm_sqr).sum();
+                    screen.guards[antenna][symbol] = energy(simd, &spectrum[guard.start..], guard.len());
                 }
-                for stream in (antenna..format.streams()).step_by(input.antennas()) {
-                    for (group, bins) in self.bins[stream].as_chunks::<LANES>().0.iter().enumerate() {
+                // One antenna has all the streams, or each has its own.
+                for stream in antenna..=antenna + format.streams() - input.antennas() {
+                    for (group, bins) in self.bins[stream].iter().enumerate() {
                         // Still interleaved: `correct` sorts the parts, once these stores have settled.
-                        let values: &mut [Complex32; LANES] = bytemuck::cast_mut(symbols.at_mut(group, stream, column));
-                        values.iter_mut().zip(bins).for_each(|(value, &bin)| *value = self.spectrum[bin]);
+                        let pairs: &mut [[Complex32; 2]; LANES / 2] =
+                            bytemuck::cast_mut(symbols.at_mut(group, stream, column));
+                        for (pair, &bin) in pairs.iter_mut().zip(bins) {
+                            pair.copy_from_slice(&spectrum[usize::from(bin) % MAX_FFT_SIZE..][..2]);
+                        }
                     }
                 }
             }
@@ -271,4 +287,16 @@ impl Demodulator {
             }
         }
     }
+}
+
+/// Σ|x|² of the first `count` `values`. It reads whole vectors, and so beyond them.
+#[inline(always)]
+fn energy<S: Simd>(simd: S, values: &[Complex32], count: usize) -> f32 {
+    let (parts, mut sum) = (bytemuck::cast_slice::<_, f32>(values).as_chunks::<LANES>().0, splat(simd, 0.0));
+    for (chunk, parts) in parts[..(2 * count).div_ceil(LANES)].iter().enumerate() {
+        let (parts, is_wanted) =
+            (Real::load_array_ref(simd, parts), lane_numbers(simd).simd_lt((2 * count - chunk * LANES) as f32));
+        sum = is_wanted.select(parts.mul_add(parts, sum), sum);
+    }
+    sum.reduce_sum()
 }

@@ -3,10 +3,11 @@
 use super::TRANSMIT_RMS;
 use crate::code::{Code, Scheme};
 use crate::modulation::Constellation;
-use crate::{Error, ensure};
+use crate::{Error, LANES, ensure};
 
 /// Data subcarriers for each 64 points of the FFT.
 pub(crate) const SEGMENT: usize = 48;
+pub(super) const MAX_FFT_SIZE: usize = 1024;
 pub(crate) const PREAMBLE_SYMBOLS: usize = 2;
 /// Each run of this many occupied subcarriers has a pilot in its middle.
 const PILOT_SPACING: i32 = 13;
@@ -122,6 +123,12 @@ impl Format {
         self.occupied(false).skip(skipped).take(self.carriers())
     }
 
+    /// For each group of a `stream`'s subcarriers, the FFT bins at which its pairs start. Pilots never part a pair.
+    pub(super) fn bin_pairs(&self, stream: usize) -> Vec<[u16; LANES / 2]> {
+        let firsts: Vec<u16> = self.data_subcarriers(stream).step_by(2).map(|k| self.bin(k) as u16).collect();
+        firsts.as_chunks().0.into()
+    }
+
     pub(crate) fn samples_with(&self, data_symbols: usize) -> usize {
         (PREAMBLE_SYMBOLS + self.head_symbols() + data_symbols) * self.symbol_samples()
     }
@@ -183,7 +190,7 @@ impl Format {
     }
 
     pub(crate) fn antenna_of(&self, stream: usize) -> usize {
-        stream % self.antennas()
+        if self.layout == Layout::Spatial { stream } else { 0 }
     }
 
     /// The spacing of the data subcarriers, which is the same in every segment.

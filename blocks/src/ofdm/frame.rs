@@ -32,6 +32,8 @@ pub struct Frame {
     pub(crate) told_channel: Matrices,
     /// The rest is set only by a receiver that corrects flaws.
     pub(crate) is_corrected: bool,
+    /// The head as it was sent.
+    pub(crate) sent_head: Matrices,
     /// Whether it found any.
     pub(crate) is_flawed: bool,
     /// Whether the channel should be followed through the frame, and in every symbol.

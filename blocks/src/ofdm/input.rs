@@ -57,12 +57,13 @@ impl Input {
     pub fn push(&mut self, chunk: &[impl AsRef<[Complex32]>], needed_from: i64) {
         let kept = self.raw.lines[0].len();
         let stale = ((needed_from - self.raw.first).max(0) as usize).min(kept);
-        let stale = if 2 * stale > kept { stale } else { 0 };
+        let is_full = kept + chunk[0].as_ref().len() > self.raw.lines[0].capacity();
+        let stale = if is_full && 2 * stale > kept { stale } else { 0 };
         self.raw.first += stale as i64;
         self.level.samples += chunk[0].as_ref().len() as u64;
         for (antenna, (samples, new)) in self.raw.lines.iter_mut().zip(chunk).enumerate() {
             samples.drain(..stale);
-            samples.extend_from_slice(new.as_ref());
+            vectorised!(_simd => samples.extend(new.as_ref().iter().copied()));
             let (whole, rest) =
                 bytemuck::cast_slice_mut::<_, f32>(&mut samples[kept - stale..]).as_chunks_mut::<LANES>();
             let mut last = [[0.0; LANES]];
@@ -78,22 +79,36 @@ impl Input {
 
 #[inline(always)]
 fn clean<S: Simd>(simd: S, parts: &mut [[f32; LANES]], full_scale: f32, antenna: usize, level: &mut InputLevel) {
-    let (mut energy, mut sum) = (splat(simd, 0.0), splat(simd, 0.0));
-    for parts in parts {
-        let mut values = Real::load_array_ref(simd, parts);
-        if !values.abs().simd_lt((full_scale * (1.0 - CLIPPED)).min(LARGEST)).all_true() {
-            let valid = values.abs().simd_lt(LARGEST);
-            values = valid.select(values, splat(simd, 0.0));
+    let [mut energy, mut sum, peak] = totals(simd, parts);
+    if !(energy.reduce_sum().is_finite() && peak.reduce_max() < (full_scale * (1.0 - CLIPPED)).min(LARGEST)) {
+        for parts in &mut *parts {
+            let valid = Real::load_array_ref(simd, parts).abs().simd_lt(LARGEST);
+            let values = valid.select(Real::load_array_ref(simd, parts), splat(simd, 0.0));
             values.store_array(parts);
             level.invalid += LANES as u64 - u64::from(valid.to_bitmask().count_ones());
             level.clipped +=
                 u64::from((values.abs() - full_scale).abs().simd_le(full_scale * CLIPPED).to_bitmask().count_ones());
         }
-        energy += values * values;
-        sum += values;
+        [energy, sum, _] = totals(simd, parts);
     }
     let mut sums = [0.0; LANES];
     sum.store_array(&mut sums);
     sums.iter().enumerate().for_each(|(lane, &sum)| level.sums[antenna][lane % 2] += f64::from(sum));
     level.energy[antenna] += f64::from(energy.reduce_sum());
+}
+
+/// The sum of the squares, the sum, and the largest size.
+#[inline(always)]
+fn totals<S: Simd>(simd: S, parts: &[[f32; LANES]]) -> [Real<S>; 3] {
+    let ([mut energy, mut sum, mut peak], (pairs, odd)) = ([splat(simd, 0.0); 3], parts.as_chunks::<2>());
+    let last = [[odd.first().copied().unwrap_or_default(), [0.0; LANES]]];
+    for pairs in [pairs, &last] {
+        for [first, second] in pairs {
+            let (first, second) = (Real::load_array_ref(simd, first), Real::load_array_ref(simd, second));
+            energy += first.mul_add(first, second * second);
+            sum += first + second;
+            peak = peak.max(first.abs().max(second.abs()));
+        }
+    }
+    [energy, sum, peak]
 }

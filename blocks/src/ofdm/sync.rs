@@ -100,9 +100,9 @@ pub(super) struct Timing {
     inverse: Arc<dyn Fft<f32>>,
     /// Conjugate spectra, whose correlations add in power.
     templates: Vec<Vec<Complex32>>,
-    spectrum: Vec<Complex32>,
-    product: Vec<Complex32>,
-    scratch: Vec<Complex32>,
+    spectrum: Aligned,
+    product: Aligned,
+    scratch: Aligned,
     profile: Vec<f32>,
 }
 
@@ -124,8 +124,8 @@ impl Timing {
             samples.iter().map(|value| value.conj() / (size * format.fft_size()) as f32).collect()
         };
         let templates = (0..2 * bands).map(|k| template((k / 2, k % 2))).collect();
-        let scratch = vec![Complex32::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())];
-        let spectrum = vec![Complex32::ZERO; size];
+        let scratch = Aligned::new(forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len()));
+        let spectrum = Aligned::new(size);
         Self {
             format: *format,
             forward,

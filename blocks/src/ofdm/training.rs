@@ -4,7 +4,7 @@ use std::f32::consts::{FRAC_PI_2, TAU};
 
 use num_complex::Complex32;
 
-use super::{Format, Header, TRANSMIT_RMS};
+use super::{Format, Frame, Header, TRANSMIT_RMS};
 use crate::fec::{Viterbi, convolve};
 use crate::modulation::{Constellation, fill_prbs, map};
 use crate::simd::*;
@@ -111,6 +111,11 @@ impl Training {
                 }
             }
         });
+    }
+
+    /// [`Self::set_header`] for a received frame, whose receiver may have done the work.
+    pub fn set_header_of(&mut self, frame: &Frame) {
+        if frame.is_corrected { self.symbols.copy_from(&frame.sent_head) } else { self.set_header(&frame.header) }
     }
 
     /// The header in a received `head`, if its CRC holds.

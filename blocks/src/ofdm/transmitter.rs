@@ -16,12 +16,12 @@ pub struct Transmitter {
     format: Format,
     training: Training,
     preambles: Vec<Vec<Complex32>>,
-    /// Each stream's FFT bins.
-    bins: Vec<Vec<usize>>,
+    /// Each stream's FFT bins, by the first of each two.
+    bins: Vec<Vec<[u16; LANES / 2]>>,
     pilot_bins: Vec<usize>,
     inverse_fft: Arc<dyn Fft<f32>>,
     /// One symbol of each antenna. Null subcarriers stay zero.
-    spectra: Vec<Vec<Complex32>>,
+    spectra: Vec<Aligned>,
     scratch: Vec<Complex32>,
     head: Matrices,
     mixed: Matrices,
@@ -39,9 +39,9 @@ impl Transmitter {
             format: *format,
             training: Training::new(format),
             preambles: (0..format.antennas()).map(preamble).collect(),
-            bins: (0..format.streams()).map(|s| format.data_subcarriers(s).map(|k| format.bin(k)).collect()).collect(),
+            bins: (0..format.streams()).map(|stream| format.bin_pairs(stream)).collect(),
             pilot_bins: format.pilot_subcarriers().map(|k| format.bin(k)).collect(),
-            spectra: vec![vec![Complex32::ZERO; format.fft_size()]; format.antennas()],
+            spectra: vec![Aligned::new(format.fft_size()); format.antennas()],
             scratch: vec![Complex32::ZERO; inverse_fft.get_immutable_scratch_len()],
             inverse_fft,
             head: Matrices::default(),
@@ -92,10 +92,12 @@ impl Transmitter {
         for column in 0..symbols.columns() {
             for (stream, bins) in self.bins.iter().enumerate() {
                 let spectrum = &mut self.spectra[format.antenna_of(stream)][..];
-                for (group, bins) in bins.as_chunks::<LANES>().0.iter().enumerate() {
+                for (group, bins) in bins.iter().enumerate() {
                     let mut values = [Complex32::ZERO; LANES];
                     symbols.at(group, stream, column).load(simd).scale(amplitude).to_samples(&mut values);
-                    bins.iter().zip(values).for_each(|(&bin, value)| spectrum[bin] = value);
+                    for (&bin, pair) in bins.iter().zip(values.as_chunks::<2>().0) {
+                        spectrum[bin.into()..][..2].copy_from_slice(pair);
+                    }
                 }
             }
             for ((pilot, &bin), antenna) in self.pilot_bins.iter().enumerate().zip((0..samples.len()).cycle()) {

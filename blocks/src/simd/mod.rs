@@ -8,12 +8,16 @@ macro_rules! vectorised {
     };
 }
 
+mod aligned;
 mod complex;
+mod factors;
 mod math;
 mod path;
 mod tone;
 
+pub(crate) use aligned::Aligned;
 pub(crate) use complex::{Cx, Lanes};
+pub(crate) use factors::Factors;
 pub(crate) use fearless_simd::prelude::*;
 pub(crate) use fearless_simd::{Simd, f32x16, i32x16, mask32x16, u32x16};
 pub(crate) use math::{lane_numbers, ln, phasor, splat};

@@ -49,9 +49,17 @@ const MAX_PASSES: u32 = 3 * MAX_SPURS as u32;
 /// What changes slowly is measured on each of the first frames, and then on one in so many.
 const FIRST_FRAMES: u64 = 8;
 const IMBALANCE_PERIOD: u64 = 32;
+/// After so many frames without a flaw, the imbalance is measured a quarter as often.
+const LONG_FLAWLESS: u32 = 256;
 const SURVEY_PERIOD: u64 = 12;
 /// The longest pause, in frames or idle stretches, after searches for a spur that found none.
 const LONGEST_PAUSE: u32 = 32;
+
+/// While no flaw is known and the noise stays below this times its mean, spurs and uneven noise are looked for in only
+/// one frame of so many.
+const CALM_NOISE: f32 = 1.15;
+const CALM_PERIOD: u64 = 8;
+const CALM_FRAMES: u32 = 32;
 
 /// A ratio of powers that no fading gives within a frame time.
 const JUMP: f32 = 1000.0;
@@ -110,6 +118,9 @@ pub(super) struct Corrections {
     is_imbalance_due: bool,
     /// The head's noise at the antenna when it was last measured. A change of gain shows there.
     noise_at_imbalance: f32,
+    /// That noise's recent mean, and the frames in a row without a flaw.
+    usual_noise: f32,
+    flawless: u32,
     /// A new spur's estimate is still settling, and the power by which the last pass changed it.
     is_settling: bool,
     removed: f32,
@@ -142,6 +153,8 @@ impl Corrections {
             passes: 0,
             is_imbalance_due: true,
             noise_at_imbalance: 0.0,
+            usual_noise: 0.0,
+            flawless: 0,
             is_settling: false,
             removed: 0.0,
             noise_before_spur: None,
@@ -253,6 +266,7 @@ impl Corrections {
         frame: &mut Frame,
     ) -> Verdict {
         frame.noise_floor = demodulator.noise_floor(self.cleaner.view(raw), location, frame);
+        frame.sent_head.copy_from(sent);
         self.fit.design(sent, &frame.symbol_weights);
         if self.images.is_active {
             self.images.cancel(&self.fit, demodulator, frame);
@@ -304,11 +318,19 @@ impl Corrections {
         verdict
     }
 
+    fn is_calm(&self, frame: &Frame) -> bool {
+        let is_as_usual = frame.head_noise < CALM_NOISE * self.usual_noise * frame.gain.powi(2);
+        is_as_usual && self.flawless >= CALM_FRAMES && !self.frames.is_multiple_of(CALM_PERIOD)
+    }
+
     fn find_spur(&mut self, raw: &Window, stretch: &Stretch, frame: &Frame) -> bool {
         // A spur exactly on a subcarrier is not in the prefixes, but makes that subcarrier noisy.
         let is_noisy = self.frames == 0
             || frame.noise_variance > 4.0 * frame.head_noise
             || self.residual.peak_power() > 10.0 * self.residual.mean_power();
+        if self.is_calm(frame) && !is_noisy {
+            return false;
+        }
         let is_suspicious = self.spurs.is_suspicious(self.cleaner.view(raw), stretch);
         let [by_prefixes, by_noise, _] = &mut self.searches;
         let search = if is_suspicious && by_prefixes.remaining == 0 { by_prefixes } else { by_noise };
@@ -354,7 +376,9 @@ impl Corrections {
     /// Finishes the frame that [`Self::review`] accepted last, and keeps what it taught.
     pub fn accept(&mut self, demodulator: &mut Demodulator, location: Location, frame: &mut Frame) {
         let stretch = Stretch { location, symbols: frame.head.columns() + frame.data.columns(), is_frame: true };
-        self.noise.update(&self.format, &self.residual, self.fit.freedom());
+        if !self.is_calm(frame) {
+            self.noise.update(&self.format, &self.residual, self.fit.freedom());
+        }
         self.fit.channel(&frame.head, &mut frame.sounded);
         (frame.sounded_share, frame.is_coloured) = (self.fit.variance_share, self.noise.colour > 0.0);
         // The pilots' scatter is the finer measure of noise, until a flaw gets into it.
@@ -363,6 +387,9 @@ impl Corrections {
             || frame.is_coloured
             || !frame.symbol_weights.is_empty()
             || frame.noise_variance > 1.6 * frame.head_noise;
+        self.flawless = if frame.is_flawed { 0 } else { self.flawless.saturating_add(1) };
+        let share = (self.flawless.clamp(1, CALM_FRAMES / 2) as f32).recip();
+        self.usual_noise += (frame.head_noise / frame.gain.powi(2) - self.usual_noise) * share;
         if frame.is_flawed {
             frame.noise_variance = frame.head_noise;
         }
@@ -385,7 +412,8 @@ impl Corrections {
         } else if is_due(SURVEY_PERIOD) || self.searches[2].pause > 0 || !self.prefilter.is_active {
             self.prefilter.design_for_noise(&self.format, &frame.covariance, frame.carrier_offset);
         }
-        (self.passes, self.is_settling, self.is_imbalance_due) = (0, false, is_due(IMBALANCE_PERIOD));
+        let period = IMBALANCE_PERIOD * if self.flawless > LONG_FLAWLESS { 4 } else { 1 };
+        (self.passes, self.is_settling, self.is_imbalance_due) = (0, false, is_due(period));
         self.spurs.commit(&mut self.cleaner, &stretch);
         self.searches.iter_mut().for_each(Backoff::pass_time);
         // A filter that was fitted to the noise alone is worth keeping through a few lost frames.
