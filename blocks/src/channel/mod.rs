@@ -9,6 +9,7 @@ mod flaws;
 mod front_end;
 mod interference;
 mod multipath;
+mod overlap_save;
 mod tdl;
 mod trace;
 

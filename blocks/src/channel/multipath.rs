@@ -3,10 +3,13 @@
 //! The paths are evaluated at *knots*, about 0.05 rad of fading apart. The taps move from knot to knot in a straight
 //! line, in steps that stay about 60 dB below the signal until the Doppler shift passes 10⁻⁵ of the sample rate.
 
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 use super::Fading;
 use super::filtering::{BLOCK, Line, interpolation_tap, load_vector};
+use super::overlap_save::OverlapSave;
 use crate::simd::*;
 use crate::{Error, ensure};
 
@@ -37,6 +40,11 @@ pub(super) struct Multipath {
     since_knot: usize,
     since_step: usize,
     is_static: bool,
+    /// How far `taps` are between the knots, unless a new knot has come since the last step.
+    share: Option<f32>,
+    by_fft: Option<OverlapSave>,
+    /// Whether that has the present knots.
+    has_spectra: bool,
     /// Each transmitter's recent samples, then the new ones.
     inputs: Vec<Line>,
 }
@@ -74,13 +82,15 @@ impl Multipath {
             since_knot: 0,
             since_step: 0,
             is_static,
+            share: None,
+            by_fft: OverlapSave::new(antennas, length),
+            has_spectra: false,
             inputs: vec![Line::default(); antennas],
         };
         if is_static {
             multipath.fading.draw();
         }
-        multipath.take_knot();
-        multipath.taps.clone_from(&multipath.knots[1]);
+        multipath.jump_to_knot();
         Ok(multipath)
     }
 
@@ -101,7 +111,7 @@ impl Multipath {
     ) {
         let history = self.lead + self.length - 1;
         let padded = count.next_multiple_of(BLOCK);
-        self.inputs.iter_mut().for_each(|line| line.resize(line.len().max(history + padded)));
+        self.inputs.iter_mut().for_each(|line| line.resize(line.len().max(history + padded + LANES)));
         outputs.iter_mut().for_each(|line| line.resize(line.len().max(filled + padded + BLOCK)));
         vectorised!(simd => {
             for (antenna, line) in self.inputs.iter_mut().enumerate() {
@@ -112,22 +122,52 @@ impl Multipath {
                     line.store(history + chunk * LANES, Cx::from_samples(simd, whole.get(chunk).unwrap_or(&last)));
                 }
             }
-            for first in (0..count).step_by(BLOCK) {
-                if redraw && first == BLOCK {
-                    if self.is_static { self.fading.draw() } else { self.fading.jump() }
-                    self.take_knot();
-                    self.taps.clone_from(&self.knots[1]);
-                    self.since_knot = self.knot_samples;
-                } else if !self.is_static {
-                    self.fade(BLOCK.min(count - first));
+        });
+        // The blocks from here on share their taps, and are still to be filtered.
+        let mut pending = 0;
+        for first in (0..count).step_by(BLOCK) {
+            let (jumps, step) = (redraw && first == BLOCK, BLOCK.min(count - first));
+            if jumps
+                || (!self.is_static && (self.since_knot >= self.knot_samples || self.since_step >= self.step_samples))
+            {
+                self.filter_run(std::mem::replace(&mut pending, first)..first, outputs, filled);
+            }
+            if jumps {
+                if self.is_static {
+                    self.fading.draw()
+                } else {
+                    self.fading.jump()
                 }
-                if first == count / 2 / BLOCK * BLOCK {
-                    middle.clone_from(&self.taps);
+                self.jump_to_knot();
+                self.since_knot = self.knot_samples;
+            } else if !self.is_static {
+                self.fade(step);
+            }
+            if first == count / 2 / BLOCK * BLOCK {
+                middle.clone_from(&self.taps);
+            }
+        }
+        self.filter_run(pending..padded, outputs, filled);
+        self.inputs.iter_mut().for_each(|line| line.shift_down(count..count + history));
+    }
+
+    /// Filters whole blocks with the present taps.
+    fn filter_run(&mut self, mut run: Range<usize>, outputs: &mut [Line], filled: usize) {
+        vectorised!(simd => {
+            while let Some((by_fft, share)) = self.by_fft.as_mut().zip(self.share)
+                && 2 * run.len() >= by_fft.hop()
+            {
+                if !std::mem::replace(&mut self.has_spectra, true) {
+                    by_fft.set_knots(&self.knots);
                 }
+                let hop = run.start..run.end.min(run.start + by_fft.hop());
+                run.start = hop.end;
+                by_fft.filter(simd, share, (&self.inputs, hop.clone()), outputs, filled + hop.start);
+            }
+            for first in run.step_by(BLOCK) {
                 self.filter_block(simd, first, outputs, filled + first);
             }
         });
-        self.inputs.iter_mut().for_each(|line| line.shift_down(count..count + history));
     }
 
     #[inline(always)]
@@ -190,15 +230,21 @@ impl Multipath {
             for (tap, (from, to)) in self.taps.iter_mut().zip(self.knots[0].iter().zip(&self.knots[1])) {
                 *tap = from + (to - from) * share;
             }
-            self.since_step = 0;
+            (self.since_step, self.share) = (0, Some(share));
         }
         self.since_knot += samples;
         self.since_step += samples;
     }
 
+    fn jump_to_knot(&mut self) {
+        self.take_knot();
+        self.taps.clone_from(&self.knots[1]);
+        self.share = Some(1.0);
+    }
+
     /// Makes the fading's present gains the next knot.
-    #[inline(always)]
     fn take_knot(&mut self) {
+        (self.share, self.has_spectra) = (None, false);
         self.knots.swap(0, 1);
         self.knots[1].fill(Complex32::ZERO);
         let links = self.inputs.len() * self.inputs.len();
