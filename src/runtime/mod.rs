@@ -7,6 +7,7 @@ mod port;
 mod scheduler;
 mod signal;
 mod tags;
+mod turns;
 mod watchdog;
 
 pub use block::{Block, Pace, Progress, Stop};

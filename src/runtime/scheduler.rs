@@ -8,8 +8,8 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use super::signal::{LONGEST_SLEEP, Signal};
+use super::turns::Turns;
 use super::{Node, Pace, Progress};
-use crate::clock::thread_cpu_time;
 use crate::{Error, Result};
 
 /// An unpaced worker waits this long for work before it sleeps. A longer call of `work` is worth waking others for.
@@ -125,11 +125,11 @@ impl Scheduler {
 
     fn serve(&self, worker: usize, team: &[usize]) {
         let spin = if self.is_paced || self.has_device { Duration::ZERO } else { SPIN };
-        let mut was_idle = true;
+        let (mut was_idle, mut turns) = (true, Turns::new(team.len()));
         while self.unfinished.load(SeqCst) > 0 && self.failure.get().is_none() {
             let seen = self.signal.epoch();
             let has_begun = self.started.load(SeqCst) == self.nodes.len();
-            let deadline = if has_begun { self.sweep(team) } else { Some(Instant::now() + LONGEST_SLEEP) };
+            let deadline = if has_begun { self.sweep(team, &mut turns) } else { Some(Instant::now() + LONGEST_SLEEP) };
             match deadline {
                 // One worker carries a paced frame through in one sweep. Waking another pays only if more is waiting.
                 None if self.is_paced && !self.has_device && was_idle => {}
@@ -145,10 +145,12 @@ impl Scheduler {
     }
 
     /// Offers each block one turn. If none worked, returns when to look again.
-    fn sweep(&self, team: &[usize]) -> Option<Instant> {
-        let mut deadline = Some(Instant::now() + LONGEST_SLEEP);
-        let mut cpu_time = thread_cpu_time();
-        for node in team.iter().map(|&index| &self.nodes[index]).take_while(|_| self.failure.get().is_none()) {
+    fn sweep(&self, team: &[usize], turns: &mut Turns) -> Option<Instant> {
+        let mut deadline = Some(turns.begin() + LONGEST_SLEEP);
+        for (index, node) in team.iter().map(|&index| (index, &self.nodes[index])) {
+            if self.failure.get().is_some() {
+                break;
+            }
             match node.turn() {
                 Ok(Progress::Idle) => {}
                 Ok(Progress::WaitUntil(time)) => {
@@ -159,10 +161,8 @@ impl Scheduler {
                     if progress == Progress::Done {
                         self.unfinished.fetch_sub(1, SeqCst);
                     }
-                    let before = std::mem::replace(&mut cpu_time, thread_cpu_time());
-                    node.cpu_ns.fetch_add((cpu_time - before).as_nanos() as u64, SeqCst);
                     self.signal.advance();
-                    if cpu_time - before > SPIN {
+                    if turns.end_of(index) > SPIN {
                         self.signal.wake();
                     }
                     deadline = None;
@@ -170,6 +170,7 @@ impl Scheduler {
                 Err(error) => self.fail(error),
             }
         }
+        turns.settle(|index, cpu_time| _ = self.nodes[index].cpu_ns.fetch_add(cpu_time.as_nanos() as u64, SeqCst));
         deadline
     }
 }
