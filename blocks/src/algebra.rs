@@ -74,6 +74,15 @@ impl Matrices {
         (0..other.groups()).for_each(|group| self.group_mut(group).copy_from_slice(&other.group(group)[cells.clone()]));
     }
 
+    /// Removes the first `count` columns.
+    pub(crate) fn drop_columns(&mut self, count: usize) {
+        let (before, after) = (self.rows() * self.columns(), self.rows() * (self.columns() - count));
+        for group in 0..self.groups() {
+            self.cells_mut().copy_within((group + 1) * before - after..(group + 1) * before, group * after);
+        }
+        self.reshape(self.carriers(), self.rows(), self.columns() - count);
+    }
+
     /// Overwrites the columns from `first` on with `other`.
     pub(crate) fn put_columns(&mut self, first: usize, other: &Self) {
         for group in 0..other.groups() {

@@ -133,7 +133,8 @@ impl Format {
         (PREAMBLE_SYMBOLS + self.head_symbols() + data_symbols) * self.symbol_samples()
     }
 
-    pub(crate) fn symbol_samples(&self) -> usize {
+    /// Samples in an OFDM symbol, with its cyclic prefix.
+    pub fn symbol_samples(&self) -> usize {
         self.fft_size + self.cyclic_prefix
     }
 

@@ -27,6 +27,8 @@ pub struct Frame {
     pub carrier_offset: f32,
     /// How much faster the transmitter's sample clock runs: 1e-6 for each ppm.
     pub clock_offset: f32,
+    /// What the sender says of the other direction, padded with zeros. It is empty if there was none, or its CRC failed.
+    pub feedback: Vec<u8>,
     pub(crate) head: Matrices,
     pub(crate) is_told: bool,
     pub(crate) told_channel: Matrices,
@@ -72,6 +74,8 @@ impl Frame {
         let (carriers, size) = (self.data.carriers(), self.data.rows());
         self.covariance.reshape(carriers, size, size);
         self.whitening.reshape(carriers, size, size);
+        self.feedback.clear();
+        self.feedback.reserve(carriers * self.data.columns() / 16);
         self.symbol_weights.clear();
         self.symbol_weights.reserve(self.head.columns() + self.data.columns());
     }

@@ -5,7 +5,10 @@ use crate::fec::CodeRate;
 use crate::modulation::Constellation;
 use crate::rate::Mode;
 
-const VERSION: u8 = 1;
+/// Version 2 adds feedback. A frame without any keeps version 1, which every receiver reads.
+const VERSIONS: [u8; 2] = [1, 2];
+/// In version 2 the data symbols leave three bits for the feedback's.
+const DATA_BITS: u32 = 13;
 
 /// What a frame says about itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -23,11 +26,20 @@ pub struct Header {
     pub report_age: u16,
     /// OFDM symbols of payload.
     pub data_symbols: u16,
+    /// OFDM symbols of feedback before those: an even number.
+    pub feedback_symbols: u8,
 }
 
 impl Header {
     /// The length of [`Self::to_bytes`].
     pub const BYTES: usize = 17;
+
+    pub(super) const MOST_FEEDBACK_SYMBOLS: usize = 126;
+
+    /// The OFDM symbols that follow the header.
+    pub fn body_symbols(&self) -> usize {
+        usize::from(self.feedback_symbols) + usize::from(self.data_symbols)
+    }
 
     /// The seed of the frame's PRBS and scrambler.
     pub fn seed(&self) -> u64 {
@@ -47,14 +59,14 @@ impl Header {
     /// The header as it is sent, CRC-32 last.
     pub fn to_bytes(&self) -> [u8; Self::BYTES] {
         let Mode { code, rate } = self.mode;
-        let mut bytes = [0; Self::BYTES];
-        bytes[0] = VERSION << 4 | code.antennas() as u8;
+        let (mut bytes, pairs) = ([0; Self::BYTES], self.feedback_symbols / 2);
+        bytes[0] = VERSIONS[usize::from(pairs > 0)] << 4 | code.antennas() as u8;
         bytes[1] = (code.scheme() as u8) << 4 | code.constellation() as u8;
-        bytes[2] = (rate as u8) << 4 | u8::from(self.carries_data);
+        bytes[2] = (rate as u8) << 4 | (pairs & 7) << 1 | u8::from(self.carries_data);
         bytes[3..5].copy_from_slice(&self.run_id.to_le_bytes());
         bytes[5..9].copy_from_slice(&self.sequence.to_le_bytes());
         bytes[9..11].copy_from_slice(&self.report_age.to_le_bytes());
-        bytes[11..13].copy_from_slice(&self.data_symbols.to_le_bytes());
+        bytes[11..13].copy_from_slice(&(self.data_symbols | u16::from(pairs >> 3) << DATA_BITS).to_le_bytes());
         let crc = crc32fast::hash(&bytes[..13]);
         bytes[13..].copy_from_slice(&crc.to_le_bytes());
         bytes
@@ -64,14 +76,20 @@ impl Header {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (fields, crc) = bytes.split_last_chunk()?;
         let &[first, modulation, coding, r0, r1, s0, s1, s2, s3, a0, a1, d0, d1] = fields else { return None };
-        if crc32fast::hash(fields).to_le_bytes() != *crc || first >> 4 != VERSION || coding & 15 > 1 {
+        if crc32fast::hash(fields).to_le_bytes() != *crc {
+            return None;
+        }
+        let (mut data_symbols, mut pairs) = (u16::from_le_bytes([d0, d1]), coding >> 1 & 7);
+        if first >> 4 == VERSIONS[1] {
+            (data_symbols, pairs) = (data_symbols % (1 << DATA_BITS), pairs | ((data_symbols >> DATA_BITS) as u8) << 3);
+        }
+        if first >> 4 != VERSIONS[usize::from(pairs > 0)] {
             return None;
         }
         let scheme = *Scheme::ALL.get(usize::from(modulation >> 4))?;
         let code =
             Code::new(scheme, usize::from(first & 15), *Constellation::WITH_PAIRS.get(usize::from(modulation & 15))?)
                 .ok()?;
-        let data_symbols = u16::from_le_bytes([d0, d1]);
         (data_symbols > 0 && usize::from(data_symbols).is_multiple_of(code.antennas())).then_some(Self {
             run_id: u16::from_le_bytes([r0, r1]),
             sequence: u32::from_le_bytes([s0, s1, s2, s3]),
@@ -79,6 +97,7 @@ impl Header {
             carries_data: coding & 1 == 1,
             report_age: u16::from_le_bytes([a0, a1]),
             data_symbols,
+            feedback_symbols: 2 * pairs,
         })
     }
 }

@@ -1,16 +1,18 @@
-//! The OFDM modem. `docs/formats.md` describes the air interface.
+//! The OFDM modem. `docs/air-interface.md` describes the air interface.
 //!
-//! A frame is a preamble, sounding symbols, a header and data symbols. Only the data is precoded. Every symbol after the
-//! preamble carries tracking pilots.
+//! A frame is a preamble, sounding symbols, a header, perhaps feedback, and data symbols. Only the data is precoded. Every
+//! symbol after the preamble carries tracking pilots.
 
 mod dc;
 mod demodulator;
+mod feedback;
 mod flaws;
 mod format;
 mod frame;
 mod header;
 mod input;
 mod receiver;
+mod robust;
 mod sounding;
 mod sync;
 mod tracking;

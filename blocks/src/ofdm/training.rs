@@ -1,19 +1,17 @@
 //! The symbols that a receiver knows or can decode without feedback: preamble, pilots, sounding and header.
 
 use std::f32::consts::{FRAC_PI_2, TAU};
+use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::robust::RobustCode;
 use super::{Format, Frame, Header, TRANSMIT_RMS};
-use crate::fec::{Viterbi, convolve};
-use crate::modulation::{Constellation, fill_prbs, map};
 use crate::simd::*;
 use crate::{Matrices, mix_seed};
 
 /// The preamble repeats after this many samples, whatever the FFT size.
 pub(super) const PERIOD: usize = 16;
-/// Successive header bits lie this far apart, which spreads them over subcarriers.
-const HEADER_STRIDE: usize = 151;
 
 /// One period of an antenna's preamble: 12 tones with chirped phases. Each antenna is delayed, so that their sum cannot
 /// cancel on every tone.
@@ -47,17 +45,8 @@ pub(super) fn pilot_signs<S: Simd>(simd: S, first: usize, pilot: usize) -> Real<
 pub(crate) struct Training {
     format: Format,
     symbols: Matrices,
-    /// For each of the header's bits on air, the coded bit that it repeats.
-    sources: Vec<usize>,
-    whitening: Vec<u8>,
-    coded: Vec<u8>,
-    bytes: Vec<u8>,
-    pairs: Matrices,
-    llrs: Vec<f32>,
-    viterbi: Viterbi,
+    code: RobustCode,
 }
-
-const CODED_BITS: usize = 16 * (Header::BYTES + 1);
 
 impl Training {
     pub fn new(format: &Format) -> Self {
@@ -66,13 +55,7 @@ impl Training {
             let quarters = (mix_seed(symbol as u64, carrier as u64) % 4) as f32;
             Complex32::cis(quarters * FRAC_PI_2 + TAU * (stream * symbol % size) as f32 / size as f32)
         });
-        let places = 2 * format.carriers() * format.header_symbols();
-        let mut sources = vec![0; places];
-        (0..places).for_each(|k| sources[k * HEADER_STRIDE % places] = k * CODED_BITS / places);
-        let mut whitening = vec![0; places / 8];
-        fill_prbs(0, &mut whitening);
-        let (coded, bytes, pairs, llrs, viterbi) = Default::default();
-        Self { format: *format, symbols, sources, whitening, coded, bytes, pairs, llrs, viterbi }
+        Self { format: *format, symbols, code: RobustCode::default() }
     }
 
     /// One row for each stream, one column for each symbol of the head.
@@ -80,37 +63,13 @@ impl Training {
         &self.symbols
     }
 
-    /// The first column and the two streams of an Alamouti pair. Pairs take turns over the streams.
-    fn place(&self, group: usize, pair: usize) -> (usize, [usize; 2]) {
-        let first = 2 * (group + pair * (self.symbols.groups() + 1));
-        (
-            self.format.sounding_symbols() + 2 * pair,
-            [first % self.format.streams(), (first + 1) % self.format.streams()],
-        )
+    fn header_columns(&self) -> Range<usize> {
+        self.format.sounding_symbols()..self.format.head_symbols()
     }
 
     pub fn set_header(&mut self, header: &Header) {
-        convolve(&header.to_bytes(), &mut self.coded);
-        self.bytes.clone_from(&self.whitening);
-        for (byte, sources) in self.bytes.iter_mut().zip(self.sources.chunks(8)) {
-            *byte ^= sources.iter().rev().fold(0, |bits, &source| bits << 1 | self.coded[source]);
-        }
-        map(Constellation::Qam4, &self.bytes, self.format.carriers(), 2, &mut self.pairs);
-        let size = self.format.streams();
-        self.pairs.scale((size as f32 / 2.0).sqrt());
-        vectorised!(simd => {
-            for group in 0..self.pairs.groups() {
-                self.symbols.group_mut(group)[size * self.format.sounding_symbols()..].fill(Lanes::default());
-                for pair in 0..self.pairs.columns() {
-                    let (column, [top, bottom]) = self.place(group, pair);
-                    let (first, second) = (self.pairs.at(group, 0, pair).load(simd), self.pairs.at(group, 1, pair).load(simd));
-                    self.symbols.at_mut(group, top, column).store(first);
-                    self.symbols.at_mut(group, bottom, column).store(second);
-                    self.symbols.at_mut(group, top, column + 1).store(-second.conj());
-                    self.symbols.at_mut(group, bottom, column + 1).store(first.conj());
-                }
-            }
-        });
+        let columns = self.header_columns();
+        self.code.encode(&header.to_bytes(), &mut self.symbols, columns);
     }
 
     /// [`Self::set_header`] for a received frame, whose receiver may have done the work.
@@ -120,34 +79,13 @@ impl Training {
 
     /// The header in a received `head`, if its CRC holds.
     pub fn decode_header(&mut self, head: &Matrices, channel: &Matrices) -> Option<Header> {
-        self.pairs.reshape(self.format.carriers(), 2, self.format.header_symbols() / 2);
-        vectorised!(simd => {
-            for group in 0..self.pairs.groups() {
-                for pair in 0..self.pairs.columns() {
-                    let (column, [top, bottom]) = self.place(group, pair);
-                    let (mut first, mut second) = (Cx::zero(simd), Cx::zero(simd));
-                    for row in 0..head.rows() {
-                        let (a, b) = (channel.at(group, row, top).load(simd), channel.at(group, row, bottom).load(simd));
-                        let (now, next) = (head.at(group, row, column).load(simd), head.at(group, row, column + 1).load(simd));
-                        first = first + a.conj() * now + b * next.conj();
-                        second = second + b.conj() * now - a * next.conj();
-                    }
-                    self.pairs.at_mut(group, 0, pair).store(first);
-                    self.pairs.at_mut(group, 1, pair).store(second);
-                }
-            }
-        });
-        // Only the ratios of the LLRs matter, so they are scaled to suit the decoder's quantiser.
-        let scale = 5.0 / self.pairs.mean_power().sqrt() * CODED_BITS as f32 / self.sources.len() as f32;
-        self.llrs.clear();
-        self.llrs.resize(CODED_BITS, 0.0);
-        let parts: &[f32] = bytemuck::cast_slice(self.pairs.cells());
-        for (place, (&source, part)) in self.sources.iter().zip(parts).enumerate() {
-            let sign = f32::from(self.whitening[place / 8] >> (place % 8) & 1) * 2.0 - 1.0;
-            self.llrs[source] += sign * scale * part;
-        }
-        self.viterbi.decode(&self.llrs, &mut self.bytes);
-        Header::parse(&self.bytes)
+        Header::parse(self.code.decode(Header::BYTES, head, self.header_columns(), channel))
+    }
+
+    /// The symbols of the head that sound the channel once the header is set. At two antennas the header is orthogonal
+    /// too, and triples the energy.
+    pub fn known_symbols(&self) -> usize {
+        if self.format.streams() == 2 { self.format.head_symbols() } else { self.format.sounding_symbols() }
     }
 
     /// The channel that best explains the first `known` symbols of a received `head`. Its noise variance is N0/`known`.

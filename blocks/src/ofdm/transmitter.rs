@@ -5,6 +5,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
+use super::feedback::FeedbackCodec;
 use super::training::{PERIOD, pilot_sign, preamble_period};
 use super::{Format, Header, Training};
 use crate::Matrices;
@@ -16,21 +17,14 @@ pub struct Transmitter {
     format: Format,
     training: Training,
     preambles: Vec<Vec<Complex32>>,
-    /// Each stream's FFT bins, by the first of each two.
-    bins: Vec<Vec<[u16; LANES / 2]>>,
-    pilot_bins: Vec<usize>,
-    inverse_fft: Arc<dyn Fft<f32>>,
-    /// One symbol of each antenna. Null subcarriers stay zero.
-    spectra: Vec<Aligned>,
-    scratch: Vec<Complex32>,
-    head: Matrices,
+    modulator: Modulator,
+    feedback: Option<FeedbackCodec>,
     mixed: Matrices,
 }
 
 impl Transmitter {
     /// A transmitter of `format`.
     pub fn new(format: &Format) -> Self {
-        let inverse_fft = FftPlanner::new().plan_fft_inverse(format.fft_size());
         let preamble = |antenna: usize| {
             let period = preamble_period(antenna);
             (0..format.preamble_samples()).map(|n| period[n % PERIOD]).collect()
@@ -39,12 +33,8 @@ impl Transmitter {
             format: *format,
             training: Training::new(format),
             preambles: (0..format.antennas()).map(preamble).collect(),
-            bins: (0..format.streams()).map(|stream| format.bin_pairs(stream)).collect(),
-            pilot_bins: format.pilot_subcarriers().map(|k| format.bin(k)).collect(),
-            spectra: vec![Aligned::new(format.fft_size()); format.antennas()],
-            scratch: vec![Complex32::ZERO; inverse_fft.get_immutable_scratch_len()],
-            inverse_fft,
-            head: Matrices::default(),
+            modulator: Modulator::new(format),
+            feedback: None,
             mixed: Matrices::default(),
         }
     }
@@ -61,27 +51,67 @@ impl Transmitter {
         mix: Option<&Matrices>,
         samples: &mut Vec<Vec<Complex32>>,
     ) {
+        self.modulate_with_feedback(header, &[], data, mix, samples);
+    }
+
+    /// [`Self::modulate`] for a frame whose header gives symbols to `feedback`.
+    ///
+    /// # Panics
+    /// Also if the feedback does not fit those.
+    pub fn modulate_with_feedback(
+        &mut self,
+        header: &Header,
+        feedback: &[u8],
+        data: &Matrices,
+        mix: Option<&Matrices>,
+        samples: &mut Vec<Vec<Complex32>>,
+    ) {
         let shape = (self.format.carriers(), self.format.streams(), usize::from(header.data_symbols));
         assert_eq!((data.carriers(), data.rows(), data.columns()), shape, "the data does not fit the frame");
         samples.resize_with(self.format.antennas(), Vec::new);
         for (samples, preamble) in samples.iter_mut().zip(&self.preambles) {
-            samples.resize(self.format.samples_with(data.columns()), Complex32::ZERO);
+            samples.resize(self.format.samples_with(header.body_symbols()), Complex32::ZERO);
             samples[..preamble.len()].copy_from_slice(preamble);
         }
         self.training.set_header(header);
-        let (mut head, mut mixed) = (std::mem::take(&mut self.head), std::mem::take(&mut self.mixed));
-        if let Some(mix) = mix {
-            Matrices::multiply(mix, self.training.symbols(), &mut head);
-            Matrices::multiply(mix, data, &mut mixed);
-        } else {
-            head.copy_from(self.training.symbols());
-        }
-        let data = if mix.is_some() { &mixed } else { data };
-        vectorised!(simd => {
-            self.write_symbols(simd, &head, 0, samples);
-            self.write_symbols(simd, data, head.columns(), samples);
+        let feedback = (header.feedback_symbols > 0).then(|| {
+            let codec = self.feedback.get_or_insert_with(|| FeedbackCodec::new(&self.format));
+            codec.encode(feedback, header.feedback_symbols.into())
         });
-        (self.head, self.mixed) = (head, mixed);
+        let mut first = 0;
+        for symbols in [Some(self.training.symbols()), feedback, Some(data)].into_iter().flatten() {
+            mix.inspect(|mix| Matrices::multiply(mix, symbols, &mut self.mixed));
+            let symbols = if mix.is_some() { &self.mixed } else { symbols };
+            vectorised!(simd => self.modulator.write_symbols(simd, symbols, first, samples));
+            first += symbols.columns();
+        }
+    }
+}
+
+/// From subcarriers to samples.
+#[derive(Clone)]
+struct Modulator {
+    format: Format,
+    /// Each stream's FFT bins, by the first of each two.
+    bins: Vec<Vec<[u16; LANES / 2]>>,
+    pilot_bins: Vec<usize>,
+    inverse_fft: Arc<dyn Fft<f32>>,
+    /// One symbol of each antenna. Null subcarriers stay zero.
+    spectra: Vec<Aligned>,
+    scratch: Vec<Complex32>,
+}
+
+impl Modulator {
+    fn new(format: &Format) -> Self {
+        let inverse_fft = FftPlanner::new().plan_fft_inverse(format.fft_size());
+        Self {
+            format: *format,
+            bins: (0..format.streams()).map(|stream| format.bin_pairs(stream)).collect(),
+            pilot_bins: format.pilot_subcarriers().map(|k| format.bin(k)).collect(),
+            spectra: vec![Aligned::new(format.fft_size()); format.antennas()],
+            scratch: vec![Complex32::ZERO; inverse_fft.get_immutable_scratch_len()],
+            inverse_fft,
+        }
     }
 
     #[inline(always)]

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use num_complex::Complex32;
 
 use super::demodulator::{Demodulator, Location, Pass};
+use super::feedback::FeedbackCodec;
 use super::flaws::screen::Screen;
 use super::flaws::{Corrections, Verdict};
 use super::input::{Input, InputLevel};
@@ -44,6 +45,7 @@ pub struct Receiver {
     corrections: Option<Box<Corrections>>,
     training: Training,
     smoother: Smoother,
+    feedback: Option<FeedbackCodec>,
     clock_offset: f32,
     told: Option<VecDeque<Truth>>,
     spare_truths: Vec<Truth>,
@@ -79,6 +81,7 @@ impl Receiver {
             corrections: None,
             training,
             smoother: Smoother::new(&format.segment_positions()),
+            feedback: None,
             clock_offset: 0.0,
             told: None,
             spare_truths: Vec::new(),
@@ -141,6 +144,16 @@ impl Receiver {
         self.search.false_starts
     }
 
+    /// Passes over the frames of a transmitter run, such as a station's own, and goes on searching within them.
+    pub fn ignore_run(&mut self, run_id: u16) {
+        self.search.ignored_run = Some(run_id);
+    }
+
+    /// The frames that were passed over.
+    pub fn ignored_frames(&self) -> u64 {
+        self.search.ignored_frames
+    }
+
     /// Sets the level at which I and Q count as clipped. It is 1 at first.
     pub fn set_full_scale(&mut self, level: f32) {
         self.input.full_scale = level;
@@ -166,7 +179,7 @@ impl Receiver {
                 self.pending = if frame.is_told { self.follow(frame) } else { self.search(frame) };
             }
             let Some(pending @ Pending { header, location, clock_corrected }) = self.pending else { return false };
-            let end = location.end(&self.format, self.format.head_symbols() + usize::from(header.data_symbols));
+            let end = location.end(&self.format, self.format.head_symbols() + header.body_symbols());
             if end > self.available() {
                 return false;
             }
@@ -184,10 +197,14 @@ impl Receiver {
             // Only an offset that held up is tried first on the next frame. A garbled frame can suggest any.
             self.clock_offset = if has_slipped || frame.is_told { 0.0 } else { location.clock_offset };
             (frame.header, frame.start) = (header, location.start);
-            frame.samples = self.format.samples_with(header.data_symbols.into());
+            frame.samples = self.format.samples_with(header.body_symbols());
             match &mut self.corrections {
                 Some(corrections) => corrections.accept(&mut self.demodulator, location, frame),
                 None => frame.noise_floor = frame.noise_variance,
+            }
+            if header.feedback_symbols > 0 {
+                let codec = self.feedback.get_or_insert_with(|| FeedbackCodec::new(&self.format));
+                codec.decode(frame, &mut self.training, &self.smoother);
             }
             self.demodulator.keep();
             self.forget_truth();
@@ -199,12 +216,12 @@ impl Receiver {
 
     /// Returns false, with what is pending changed, if the frame has taught something that calls for another go.
     fn demodulate_whole(&mut self, mut pending: Pending, frame: &mut Frame) -> bool {
-        let data_symbols = pending.header.data_symbols.into();
+        let symbols = pending.header.body_symbols();
         if let Some(corrections) = &mut self.corrections {
             corrections.brief(&mut self.demodulator, pending.header.run_id);
-            corrections.clean_frame(&self.input.raw, pending.location, self.format.head_symbols() + data_symbols);
+            corrections.clean_frame(&self.input.raw, pending.location, self.format.head_symbols() + symbols);
         }
-        self.demodulate(&pending.location, Pass::Whole(data_symbols), frame);
+        self.demodulate(&pending.location, Pass::Whole(symbols), frame);
         let Some(corrections) = &mut self.corrections else { return true };
         self.training.set_header(&pending.header);
         let sent = self.training.symbols();

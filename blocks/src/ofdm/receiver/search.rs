@@ -26,6 +26,8 @@ pub(super) struct Search {
     alias: i32,
     pub detections: u64,
     pub false_starts: u64,
+    pub ignored_run: Option<u16>,
+    pub ignored_frames: u64,
     /// Since where no frame was found, nor the samples studied; and the two counts there.
     idle_since: (i64, [u64; 2]),
     /// Exploring is allowed from here on.
@@ -51,6 +53,8 @@ impl Search {
             alias: 0,
             detections: 0,
             false_starts: 0,
+            ignored_run: None,
+            ignored_frames: 0,
             idle_since: (0, [0; 2]),
             next_exploration: i64::MIN / 2,
             channel: Matrices::default(),
@@ -89,6 +93,12 @@ impl Receiver {
             };
             let Attempt { confirmed, mut found } = self.try_offsets(aliases.into_iter(), frame);
             found = found.or_else(|| self.explore(frame));
+            if let Some(own) = found.filter(|found| Some(found.header.run_id) == self.search.ignored_run) {
+                let past_preamble = own.location.start + self.format.preamble_samples() as i64;
+                self.search.position = past_preamble.max(position + sync::WINDOW as i64 / 2);
+                (self.search.alias, self.search.ignored_frames) = (last, self.search.ignored_frames + 1);
+                continue;
+            }
             self.search.detections += u64::from(confirmed.is_some() || found.is_some());
             if found.is_some() {
                 return found;
@@ -204,7 +214,7 @@ impl Receiver {
             true => self.training.decode_header(&frame.head, &frame.told_channel),
             false => self.decode_header(frame).or_else(|| self.rescue_header(&head_only, frame)),
         }?;
-        let fits = self.format.samples_with(header.data_symbols.into()) <= Format::MAX_FRAME_SAMPLES;
+        let fits = self.format.samples_with(header.body_symbols()) <= Format::MAX_FRAME_SAMPLES;
         let is_ours = fits && header.mode.code.antennas() == self.format.streams();
         is_ours.then_some(Pending { header, location, clock_corrected: false })
     }
