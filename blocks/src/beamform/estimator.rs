@@ -70,12 +70,8 @@ impl ChannelEstimator {
             self.channel.copy_from(&frame.sounded);
             self.shape = self.smoother.smooth(&mut self.channel, frame.noise_variance * frame.sounded_share, true);
         } else {
-            // A decoded header is known too. At two antennas it is orthogonal, and triples the sounding energy.
-            let mut known = self.format.sounding_symbols();
-            if self.format.streams() == 2 {
-                self.training.set_header_of(frame);
-                known = self.format.head_symbols();
-            }
+            let known = self.training.known_symbols();
+            self.training.set_header_of(frame);
             self.training.least_squares(&frame.head, known, &mut self.channel);
             self.shape = self.smoother.smooth(&mut self.channel, frame.noise_variance / known as f32, true);
         }

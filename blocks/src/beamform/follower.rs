@@ -131,7 +131,8 @@ impl Follower {
         self.paths.regroup(columns);
         turn(&mut self.paths, self.turns[size / 2..].iter().step_by(size));
         // The report on this frame will be as old as the one that this frame followed.
-        let ahead = f32::from(frame.header.report_age) * (span + PREAMBLE_SYMBOLS as f32);
+        let ahead = f32::from(frame.header.report_age)
+            * (span + f32::from(frame.header.feedback_symbols) + PREAMBLE_SYMBOLS as f32);
         self.forecast.predict(&self.paths, power, ahead, later);
         self.describe(start, reception);
     }

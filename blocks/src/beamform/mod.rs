@@ -5,6 +5,7 @@ mod estimator;
 mod follower;
 mod forecast;
 mod givens;
+mod planner;
 mod precoder;
 mod reception;
 mod remodulator;
@@ -15,6 +16,7 @@ mod svd;
 mod weighted_smoother;
 
 pub use estimator::ChannelEstimator;
+pub use planner::ReportPlanner;
 pub use precoder::Precoder;
 pub use reception::{Course, Reception};
 pub use report::{AngleBits, ReportFormat, ReportHeader};

@@ -1,4 +1,4 @@
-//! The CSI report as bytes. `docs/formats.md` gives the layout.
+//! The CSI report as bytes. `docs/air-interface.md` gives the layout.
 
 use super::Svd;
 use super::givens::{self, Square};
@@ -80,17 +80,48 @@ impl ReportFormat {
         HEADER_BYTES + self.antennas + (self.carriers / self.grouping * matrix).div_ceil(8)
     }
 
+    /// The length of a report's *body*: what follows its header.
+    pub fn body_bytes(&self) -> usize {
+        self.bytes() - HEADER_BYTES
+    }
+
+    /// All that may differ between the reports of one link, in a byte.
+    pub fn options(&self) -> u8 {
+        self.bits as u8 | (self.grouping.ilog2() as u8) << 3 | u8::from(self.with_ratios) << 5
+    }
+
+    /// The format of the same link with other [`options`](Self::options), if they exist.
+    pub fn with_options(self, options: u8) -> Option<Self> {
+        let (bits, grouping) = (*AngleBits::ALL.get(usize::from(options & 7))?, 1 << (options >> 3 & 3));
+        (grouping <= 4 && options < 64).then_some(Self { bits, grouping, with_ratios: options >= 32, ..self })
+    }
+
+    /// This format and those with fewer bits or larger groups, the shortest first.
+    pub(super) fn and_coarser(self) -> Vec<Self> {
+        let all = (0..32).filter_map(|options| self.with_options(options | self.options() & 32));
+        let mut formats: Vec<Self> =
+            all.filter(|other| other.bits.widths() <= self.bits.widths() && other.grouping >= self.grouping).collect();
+        formats.sort_by_key(Self::bytes);
+        formats
+    }
+
+    /// Replaces `report` with the one that has this `body`.
+    pub fn restore(&self, run_id: u16, sequence: u32, body: &[u8], report: &mut Vec<u8>) {
+        report.clear();
+        report.extend([VERSION, self.antennas as u8, self.bits as u8, self.grouping as u8, self.with_ratios.into()]);
+        report.extend((self.carriers as u16).to_le_bytes());
+        report.extend(run_id.to_le_bytes());
+        report.extend(sequence.to_le_bytes());
+        report.extend(body);
+    }
+
     /// Replaces `report` with the report on the frame `sequence` of run `run_id`.
     ///
     /// # Panics
     /// If `svd` is of a smaller shape than this format.
     pub fn write(&self, svd: &Svd, noise_variance: f32, run_id: u16, sequence: u32, report: &mut Vec<u8>) {
         let size = self.antennas;
-        report.clear();
-        report.extend([VERSION, size as u8, self.bits as u8, self.grouping as u8, self.with_ratios.into()]);
-        report.extend((self.carriers as u16).to_le_bytes());
-        report.extend(run_id.to_le_bytes());
-        report.extend(sequence.to_le_bytes());
+        self.restore(run_id, sequence, &[], report);
         for stream in 0..size {
             let power: f32 = (0..self.carriers).map(|carrier| svd.singular_value(carrier, stream).powi(2)).sum();
             let snr_db = 10.0 * (power / self.carriers as f32 / noise_variance).log10();
