@@ -5,7 +5,7 @@ use num_complex::Complex32;
 use super::chains::TransmitChains;
 use super::clock::Clock;
 use super::filtering::Line;
-use super::front_end::FrontEnd;
+use super::front_end::{FrontEnd, Leak};
 use super::multipath::Multipath;
 use super::{ChannelSettings, Fading};
 use crate::ofdm::{Format, Truth};
@@ -88,13 +88,26 @@ impl Emulator {
     /// # Panics
     /// Unless `frame` has one vector for each antenna, all of one length.
     pub fn process(&mut self, frame: &[Vec<Complex32>], output: &mut Vec<Vec<Complex32>>) {
+        self.process_with_leak(frame, &[], 0.0, output);
+    }
+
+    /// [`Self::process`] for a receiver that also hears what its `own` station sends meanwhile, each antenna in its own
+    /// receive chain, at `leak_db` over the mean power of the wanted signal.
+    pub fn process_with_leak(
+        &mut self,
+        frame: &[Vec<Complex32>],
+        own: &[Vec<Complex32>],
+        leak_db: f64,
+        output: &mut Vec<Vec<Complex32>>,
+    ) {
+        let scale = (self.format.antennas() as f64 * 10f64.powf(leak_db / 10.0)).sqrt() as f32;
         let equal = frame.iter().all(|samples| samples.len() == frame[0].len());
         assert!(frame.len() == self.format.antennas() && equal, "one vector for each antenna, all of one length");
         self.truth.arrival = self.clock.arrival(self.samples + self.multipath.lead as u64);
         self.truth.carrier_phase = self.front_end.carrier_phase(self.truth.arrival);
         let redraw = self.draw_frames > 0 && self.frames > 0 && self.frames.is_multiple_of(self.draw_frames);
         self.frames += 1;
-        self.run(frame, frame[0].len(), redraw, output);
+        self.run(frame, frame[0].len(), redraw, (own, scale), output);
         let Truth { taps, profile, .. } = &mut self.truth;
         profile.clear();
         profile.resize(self.multipath.length(), 0.0);
@@ -106,7 +119,7 @@ impl Emulator {
     /// Replaces `output` with what is still on its way after the last frame.
     pub fn flush(&mut self, output: &mut Vec<Vec<Complex32>>) {
         let tail = self.multipath.lead + self.multipath.length() + self.clock.tail() + self.format.preamble_samples();
-        self.run(&[], tail, false, output);
+        self.run(&[], tail, false, (&[], 0.0), output);
     }
 
     /// The level at which I and Q are clipped; the largest number if they are not.
@@ -119,11 +132,18 @@ impl Emulator {
         &self.truth
     }
 
-    fn run(&mut self, input: &[Vec<Complex32>], count: usize, redraw: bool, output: &mut Vec<Vec<Complex32>>) {
+    fn run(
+        &mut self,
+        input: &[Vec<Complex32>],
+        count: usize,
+        redraw: bool,
+        leak: Leak,
+        output: &mut Vec<Vec<Complex32>>,
+    ) {
         let input = self.transmitters.as_mut().filter(|_| !input.is_empty()).map_or(input, |chains| chains.run(input));
         self.multipath.filter(input, count, redraw, &mut self.clock.lines, self.clock.filled, &mut self.truth.taps);
         self.samples += count as u64;
         let produced = self.clock.run(count, &mut self.resampled);
-        self.front_end.run(&mut self.resampled, produced, output);
+        self.front_end.run(&mut self.resampled, produced, leak, output);
     }
 }

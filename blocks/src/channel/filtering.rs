@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use num_complex::Complex32;
+
 use crate::simd::*;
 
 /// A tap of a fractional delay, `offset` samples from its centre: a sinc under a Kaiser window of `length` samples.
@@ -25,6 +27,13 @@ pub(super) const BLOCK: usize = 2 * LANES;
 impl Line {
     pub fn len(&self) -> usize {
         self.re.len()
+    }
+
+    /// Adds `samples`, scaled, from its start on.
+    pub fn add(&mut self, samples: &[Complex32], scale: f32) {
+        for ((re, im), sample) in self.re.iter_mut().zip(&mut self.im).zip(samples) {
+            (*re, *im) = (*re + scale * sample.re, *im + scale * sample.im);
+        }
     }
 
     pub fn resize(&mut self, length: usize) {

@@ -12,6 +12,9 @@ use crate::{Random, mix_seed};
 
 const TURN: f64 = (1u128 << 64) as f64;
 
+/// The samples of a transmitter beside the receiver, and the factor with which they get in.
+pub(super) type Leak<'a> = (&'a [Vec<Complex32>], f32);
+
 /// An imbalance as the factors of Q and of I in the new Q.
 pub(super) fn quadrature(gain_db: f64, phase_deg: f64) -> [f32; 2] {
     let (gain, (sin, cos)) = (10f64.powf(gain_db / 20.0), phase_deg.to_radians().sin_cos());
@@ -106,8 +109,8 @@ impl FrontEnd {
         self.step.wrapping_mul(position as i64) as f64 / TURN + self.carrier_offset() * position.fract()
     }
 
-    /// Replaces `outputs` with the first `count` samples of `lines`, impaired.
-    pub fn run(&mut self, lines: &mut [Line], count: usize, outputs: &mut Vec<Vec<Complex32>>) {
+    /// Replaces `outputs` with the first `count` samples of `lines`, impaired. A `leak` shares the receiver's oscillator.
+    pub fn run(&mut self, lines: &mut [Line], count: usize, (leak, scale): Leak, outputs: &mut Vec<Vec<Complex32>>) {
         outputs.resize_with(lines.len(), Vec::new);
         for samples in outputs.iter_mut() {
             // A clock offset varies the count a little, which should not make buffers grow later.
@@ -117,6 +120,7 @@ impl FrontEnd {
         }
         vectorised!(simd => {
             self.add_offset_and_noise(simd, lines, count);
+            lines.iter_mut().zip(leak).for_each(|(line, samples)| line.add(samples, scale));
             if let Some(chains) = &mut self.chains {
                 chains.run(simd, self.samples, count, lines);
             }
