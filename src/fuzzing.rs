@@ -3,14 +3,15 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use gcmb_blocks::beamform::Precoder;
+use gcmb_blocks::beamform::{AngleBits, Precoder, ReportFormat};
 use gcmb_blocks::ofdm::Header;
 
 use crate::link::{ReportLog, StoredReports};
 use crate::recording::{Place, sigmf, wav};
 use crate::text::{Unit, decode, parse_quantity};
 use crate::trace::{Array, Cleaned};
-use crate::transport::{Segment, StreamReceiver, datagram};
+use crate::transport::packets::PacketReader;
+use crate::transport::{Segment, StreamReceiver, bundle, datagram};
 use crate::{Flowgraph, Result};
 
 struct AnyFile;
@@ -33,7 +34,19 @@ pub fn parse(name: &str, bytes: &[u8]) {
     match name {
         "header" => assert!(Header::parse(&with_crc()).is_none_or(|header| header.to_bytes()[..] == with_crc())),
         "datagram" => _ = datagram::parse(&with_crc()).map(|datagram| Precoder::new(48, 2).load(datagram.report)),
+        "bundle" => {
+            let (format, mut csi) = (ReportFormat::new(2, 48, AngleBits::Finest, 1), Vec::new());
+            if format.is_ok_and(|format| bundle::parse(bytes, format, 2, &mut csi).is_some()) {
+                _ = Precoder::new(48, 2).load(&csi);
+            }
+        }
         "segment" => _ = Segment::parse(bytes).map(|segment| StreamReceiver::new().accept(&segment, |_| Ok(()))),
+        "packets" => {
+            let mut reader = PacketReader::new();
+            // Several frames, so that a packet may span them.
+            let segments = bytes.split(|&byte| byte == 0xa5).filter_map(Segment::parse);
+            segments.for_each(|segment| _ = reader.accept(&segment, |packet, _| assert!(packet.len() <= bytes.len())));
+        }
         "flowgraph" => _ = Flowgraph::parse(&text()).and_then(|graph| graph.check()),
         "sigmf" => _ = sigmf::parse(&text(), &AnyFile, Path::new("a")),
         "wav" => _ = wav::read(Cursor::new(bytes), Place { range: 0..bytes.len() as u64, ..Place::default() }),

@@ -6,13 +6,13 @@ use gcmb_blocks::ofdm::Layout;
 use super::settings::{SETTINGS, channel_settings, draws, front_end};
 use crate::Result;
 use crate::error::refuse;
-use crate::link::kit::{Block, BlockType, Input, Knob, Output, Port, Progress, Setup};
+use crate::link::kit::{Block, BlockType, Input, Knob, Output, Port, Progress, Setup, Taken};
 use crate::link::messages::{Framed, Samples};
 
 pub const TYPE: BlockType = BlockType::new(
     "channel_emulator",
     "fading, delay, oscillator error, noise and a radio's front end",
-    &[Port::input::<Samples>("in"), Port::output::<Samples>("out")],
+    &[Port::input::<Samples>("in"), Port::input::<Samples>("leak").optional(), Port::output::<Samples>("out")],
     SETTINGS,
     build,
 )
@@ -24,6 +24,10 @@ pub const TYPE: BlockType = BlockType::new(
 
 struct ChannelEmulator {
     input: Input<Samples>,
+    leak: Input<Samples>,
+    /// What the receiver's own station sends during the next frame.
+    own: Option<Taken<Samples>>,
+    leak_db: Option<f64>,
     output: Output<Samples>,
     emulator: Emulator,
     antennas: usize,
@@ -41,10 +45,19 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     if tells_truth && settings.flaws.reshape_the_signal() {
         refuse!("link.csi=perfect cannot tell the receiver of rx_gains_db, rx_iq_skews, droop_db, swap_iq or a preset");
     }
+    let (leak, leak_db) = (setup.input("leak")?, setup.settings().number("leak_db").ok());
+    if leak_db.is_some() && !leak.is_connected() {
+        refuse!(
+            "leak_db needs an edge from the receiving station's ofdm_tx to the input leak, as in `gcmb show duplex`"
+        );
+    }
     let emulator = Emulator::new(&settings, format, setup.sample_rate(), setup.seed())?;
     let fades = settings.hold_frames == 0 && !matches!(settings.model, Model::Awgn | Model::Trace);
     Ok(Box::new(ChannelEmulator {
         input: setup.input("in")?,
+        leak,
+        own: None,
+        leak_db,
         output: setup.output("out")?,
         emulator,
         antennas: format.antennas(),
@@ -56,12 +69,24 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 
 impl Block for ChannelEmulator {
     fn work(&mut self) -> Result<Progress> {
+        if self.leak_db.is_none() || self.input.has_ended() {
+            if self.leak.take().is_some() {
+                return Ok(Progress::Worked);
+            }
+        } else if self.own.is_none() && !self.leak.has_ended() {
+            self.own = self.leak.take();
+            if self.own.is_none() {
+                return Ok(Progress::Idle);
+            }
+        }
         self.output.relay_tagged(&mut self.input, |sent, received, tags| {
             tags.remove::<Framed>();
             sent.check(self.antennas)?;
             self.emulator.set_snr_db(self.snr_db.get());
             self.doppler_hz.as_ref().map_or(Ok(()), |knob| self.emulator.set_doppler_hz(knob.get()))?;
-            self.emulator.process(&sent.antennas, &mut received.antennas);
+            let own = self.own.take();
+            let (own, leak_db) = (own.as_ref().map_or(&[][..], |own| &own.antennas), self.leak_db.unwrap_or(0.0));
+            self.emulator.process_with_leak(&sent.antennas, own, leak_db, &mut received.antennas);
             received.set_truth(self.tells_truth.then(|| self.emulator.truth()));
             Ok(())
         })

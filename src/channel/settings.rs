@@ -158,6 +158,13 @@ pub const SETTINGS: &[Setting] = &[
     Setting::number("burst_db", "", Unit::Decibels, LEVELS, "wideband bursts, over the received signal"),
     Setting::number("burst_ms", "0.008", Unit::Milliseconds, (1e-6, 1e9), "the length of a burst"),
     Setting::number("burst_period_ms", "0.225", Unit::Milliseconds, (1e-6, 1e9), "from one burst to the next"),
+    Setting::number(
+        "leak_db",
+        "",
+        Unit::Decibels,
+        LEVELS,
+        "a station's own transmitter, at the input leak, over the received signal",
+    ),
 ];
 
 /// The defaults, with the converter that `settings` ask for.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::file_source::TIMEOUT;
 use crate::error::refuse;
 use crate::files::{cannot_write, check_output, target_and_draft};
-use crate::link::kit::{BlockType, Meter, Setting, Stop};
+use crate::link::kit::{BlockType, Hold, Meter, Setting};
 use crate::link::measurements::Transfer;
 use crate::receiver::sink::{Delivery, PORTS, Sink};
 use crate::transport::{Body, Control, Segment, StreamReceiver};
@@ -38,7 +38,8 @@ pub const TYPE: BlockType = BlockType::new(
             timeout_s: setup.settings().number("timeout_s")?,
             sample_rate: setup.sample_rate(),
             transfer: setup.meter(Transfer::default()),
-            stop: setup.stop(),
+            linger_s: if setup.link().own_run_id.is_some() && setup.link().is_two_way() { 0.0 } else { LINGER_S },
+            hold: setup.stop().hold(),
         };
         Sink::build(setup, sink)
     },
@@ -67,7 +68,8 @@ struct FileSink {
     timeout_s: f64,
     sample_rate: f64,
     transfer: Meter<Transfer>,
-    stop: Stop,
+    linger_s: f64,
+    hold: Hold,
 }
 
 impl FileSink {
@@ -152,8 +154,8 @@ impl Delivery for FileSink {
     fn tick(&mut self, samples: u64) -> Result<()> {
         self.samples = samples;
         let idle_s = (samples - self.last_progress) as f64 / self.sample_rate;
-        if self.is_complete && idle_s > LINGER_S {
-            self.stop.request();
+        if self.is_complete && idle_s > self.linger_s {
+            self.hold.release();
         } else if !self.is_complete && idle_s > self.timeout_s {
             return Err(
                 self.incomplete(&format!("there was no progress in {} s of signal (timeout_s)", self.timeout_s))

@@ -88,6 +88,8 @@ impl FileSource {
 }
 
 impl Content for FileSource {
+    const ENDS: bool = true;
+
     fn start(&mut self) -> Result<()> {
         self.reader = if is_pipe(&self.path) {
             Reader::Pipe(Pipe::open(self.path.clone()))

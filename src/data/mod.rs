@@ -1,6 +1,9 @@
-//! The sources and sinks that carry a user's files and datagrams.
+//! The sources and sinks that carry a user's files, datagrams and IP packets.
 
 pub mod file_sink;
 pub mod file_source;
-pub mod udp_sink;
-pub mod udp_source;
+mod interface;
+mod packet_sink;
+mod packet_source;
+pub mod tun;
+pub mod udp;

@@ -1,10 +1,10 @@
 //! The built-in block types. A new one takes a file in its subject's folder and a line here.
 
 use crate::channel::{emulator, gain};
-use crate::data::{file_sink, file_source, udp_sink, udp_source};
+use crate::data::{file_sink, file_source, tun, udp};
 use crate::export;
 use crate::link::BlockType;
-use crate::receiver::{ber_counter, channel_estimator, fec_decoder, gcmb_decoder, ofdm_rx, sink};
+use crate::receiver::{air_feedback, ber_counter, channel_estimator, fec_decoder, gcmb_decoder, ofdm_rx, sink};
 use crate::recording::{player, recorder};
 use crate::transmitter::{fec_encoder, golden_encoder, ofdm_tx, qam_mapper, source, svd_precoder};
 use crate::{feedback, radio};
@@ -12,7 +12,8 @@ use crate::{feedback, radio};
 pub const TYPES: &[BlockType] = &[
     source::PRBS,
     file_source::TYPE,
-    udp_source::TYPE,
+    udp::SOURCE,
+    tun::SOURCE,
     fec_encoder::TYPE,
     qam_mapper::TYPE,
     golden_encoder::TYPE,
@@ -34,7 +35,9 @@ pub const TYPES: &[BlockType] = &[
     export::frames::TYPE,
     sink::NULL,
     file_sink::TYPE,
-    udp_sink::TYPE,
+    udp::SINK,
+    tun::SINK,
+    air_feedback::TYPE,
     feedback::sender::TYPE,
     feedback::receiver::TYPE,
 ];

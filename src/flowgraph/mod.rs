@@ -6,6 +6,7 @@ mod links;
 mod plan;
 mod resolved;
 mod running;
+mod stations;
 mod tester;
 mod watched;
 mod wiring;
@@ -36,12 +37,15 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(
     "loopback",
     "file",
     "udp",
+    "duplex",
+    "ip",
     "record",
     "replay",
     "transmit",
     "usrp",
     "usrp-tx",
     "usrp-rx",
+    "usrp-duplex",
     "hackrf",
     "hackrf-tx",
     "hackrf-rx"

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::links::{LINK, blame, check_crossings, divide, named_link, plan_link};
+use super::stations::{self, Station};
 use super::wiring::{Wire, complete, sort, wire};
 use super::{Assignment, Flowgraph, Origin, Watched};
 use crate::Result;
 use crate::error::refuse;
 use crate::link::{BlockType, Link, RunOptions, Setup, block_seed};
-use crate::runtime::{Edge, Node, Panel};
+use crate::runtime::{Edge, Node, Panel, Stop};
 use crate::settings::{Setting, Settings};
 use crate::text::{choose, unknown};
 
@@ -59,6 +60,7 @@ pub(super) struct Plan<'a> {
     pub blocks: Vec<Planned>,
     pub wires: Vec<Wire>,
     pub order: Vec<usize>,
+    stations: Vec<Station>,
 }
 
 impl<'a> Plan<'a> {
@@ -88,10 +90,11 @@ impl<'a> Plan<'a> {
         let plan =
             |(link, name): (usize, &&str)| plan_link(graph, name, blocks.iter().filter(|block| block.link == link));
         let links = names.iter().enumerate().map(plan).collect::<Result<Vec<Link>>>()?;
-        complete(&blocks, &mut wires)?;
+        let stations = stations::find(&blocks, &wires)?;
+        complete(&blocks, &stations, &mut wires)?;
         check_crossings(&links, &blocks, &wires)?;
         let order = sort(&blocks, &wires)?;
-        Ok(Self { graph, links, blocks, wires, order })
+        Ok(Self { graph, links, blocks, wires, order, stations })
     }
 
     /// The links, with all that their blocks must know of each other.
@@ -103,6 +106,7 @@ impl<'a> Plan<'a> {
             let pace = links[one].pace.max(links[other].pace);
             (links[one].pace, links[other].pace) = (pace, pace);
         }
+        self.stations.iter().try_for_each(|station| station.mark(&mut links))?;
         for (index, link) in links.iter_mut().enumerate() {
             let blocks = || self.blocks.iter().filter(|block| block.link == index);
             (link.options, link.resolved) = (options.clone(), self.resolved());
@@ -123,7 +127,9 @@ impl<'a> Plan<'a> {
                 }
             }
         }
-        Ok(links.into_iter().map(Watched::new).collect())
+        let mut stops: Vec<Stop> = links.iter().map(|_| Stop::default()).collect();
+        self.stations.iter().try_for_each(|station| station.settle(&mut links, &mut stops))?;
+        Ok(links.into_iter().zip(stops).map(|(link, stop)| Watched::new(link, stop)).collect())
     }
 
     /// The blocks, in the order of the data. `lenient` passes over those that lack a required setting.

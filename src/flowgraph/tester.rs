@@ -60,7 +60,7 @@ impl Tester {
         let mut link = plan_link(graph, "link", [&block].into_iter())?;
         (link.pace, link.options) = (block.kind.pace, RunOptions { paced: false, ..RunOptions::default() });
         block.settle(&mut link)?;
-        Ok(Self { block, watched: Watched::new(link), edges: Vec::new(), node: None })
+        Ok(Self { block, watched: Watched::new(link, Default::default()), edges: Vec::new(), node: None })
     }
 
     /// The link that the block is given.

@@ -16,8 +16,8 @@ pub(crate) struct Watched {
 }
 
 impl Watched {
-    pub(super) fn new(link: Link) -> Self {
-        Self { link: Arc::new(link), stop: Stop::default(), blocks: Vec::new(), live_changes: 0.into() }
+    pub(super) fn new(link: Link, stop: Stop) -> Self {
+        Self { link: Arc::new(link), stop, blocks: Vec::new(), live_changes: 0.into() }
     }
 
     /// The blocks' knobs of this name.

@@ -2,19 +2,21 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::beamform::{Precoder, ReportFormat, ReportHeader, Svd};
+use gcmb_blocks::beamform::{Precoder, ReportFormat, ReportHeader, ReportPlanner, Svd};
 use gcmb_blocks::code::Scheme;
 use gcmb_blocks::ofdm::{Frame, Header};
 use gcmb_blocks::rate::Mode;
 
 use super::measurements::Reported;
 use super::messages::{CSI, DerivedReports};
-use super::{PastReports, ReturnPath, Setup, StoredReports};
-use crate::Result;
+use super::{Link, PastReports, ReturnPath, Setup, StoredReports};
 use crate::error::refuse;
 use crate::runtime::{Counters, Meter, Tags};
+use crate::{Error, Result};
 
 const MAX_HISTORY_BYTES: usize = 1 << 30;
+/// What a station's frame needs beside the body of a CSI report.
+pub const PACKING_BYTES: usize = 8;
 
 /// Writes the report on a frame.
 #[derive(Clone, Copy, Debug)]
@@ -38,16 +40,44 @@ impl Reporter {
 
     /// Replaces `report` and returns true, unless the frame's scheme takes no feedback.
     pub fn write(&mut self, frame: &Frame, svd: &Svd, report: &mut Vec<u8>) -> bool {
+        self.write_as_planned(None, frame, svd, report)
+    }
+
+    fn write_as_planned(
+        &mut self,
+        planner: Option<&mut ReportPlanner>,
+        frame: &Frame,
+        svd: &Svd,
+        report: &mut Vec<u8>,
+    ) -> bool {
         let (header, scheme) = (&frame.header, frame.header.mode.code.scheme());
         if scheme == Scheme::Adaptive {
             self.format = self.format.with_ratios();
         }
-        let is_wanted = scheme.is_beamformed() || self.is_on_every_frame;
-        if is_wanted {
-            self.format.write(svd, frame.noise_variance, header.run_id, header.sequence, report);
+        match planner {
+            _ if !scheme.is_beamformed() && !self.is_on_every_frame => false,
+            Some(planner) => planner.write(frame, svd, self.format == self.format.with_ratios(), report),
+            None => {
+                self.format.write(svd, frame.noise_variance, header.run_id, header.sequence, report);
+                true
+            }
         }
-        is_wanted
     }
+}
+
+/// `None` if there is a report on every frame.
+fn planner(link: &Link) -> Result<Option<ReportPlanner>> {
+    let room = link.format.feedback_bytes(link.format.most_feedback_symbols()).saturating_sub(PACKING_BYTES);
+    let (room, needed) = (if link.is_fed_back_on_air { room } else { usize::MAX }, link.report_format.body_bytes());
+    if !link.reports_when_moved() && needed > room {
+        refuse!(
+            "a CSI report of {needed} bytes does not fit the {room} of a frame: set feedback.when=moved, or make \
+             feedback.bits or grouping coarser"
+        );
+    }
+    let planner =
+        link.reports_when_moved().then(|| ReportPlanner::new(link.report_format, room, link.refresh_frames() as u32));
+    planner.transpose().map_err(|error| Error::input(format!("{error} into a frame: raise link.frame_symbols")))
 }
 
 /// The run and the frame that a report is about.
@@ -90,6 +120,7 @@ impl History {
 pub struct CsiReports {
     return_path: ReturnPath<CSI>,
     reporter: Reporter,
+    planner: Option<ReportPlanner>,
     report: Vec<u8>,
     history: History,
     is_live: bool,
@@ -113,6 +144,7 @@ impl CsiReports {
         Ok(Self {
             return_path: ReturnPath::new(setup, port)?,
             reporter: Reporter::for_turns(link.report_format, &link.schedule.turns),
+            planner: planner(link)?,
             report: Vec::with_capacity(bytes),
             history: History { reports: (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect(), stored },
             is_live: !link.is_replay(),
@@ -150,8 +182,8 @@ impl CsiReports {
     /// Answers the message with these `tags`: with the report on a frame and its channel's SVD, or only with the time.
     pub fn send(&mut self, tags: &Tags, measured: Option<(&Frame, &Svd)>) {
         self.history.keep_derived(tags);
-        let Some((Frame { header, .. }, _)) =
-            measured.filter(|(frame, svd)| self.reporter.write(frame, svd, &mut self.report))
+        let Some((Frame { header, .. }, _)) = measured
+            .filter(|(frame, svd)| self.reporter.write_as_planned(self.planner.as_mut(), frame, svd, &mut self.report))
         else {
             return self.return_path.send(tags, None);
         };

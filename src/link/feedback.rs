@@ -27,13 +27,22 @@ pub struct ReturnPath<const KIND: u8> {
     frame_samples: u64,
     /// Of the last message answered.
     clock: Option<Clock>,
-    off: Knob,
+    off: Option<Knob>,
     counters: Meter<Counters>,
 }
 
 impl<const KIND: u8> ReturnPath<KIND> {
     /// On the declared output `port`.
     pub fn new(setup: &Setup, port: &str) -> Result<Self> {
+        Self::with(setup, port, true)
+    }
+
+    /// For reports that have already come over the air, and that `feedback.loss` does not touch again.
+    pub fn lossless(setup: &Setup, port: &str) -> Result<Self> {
+        Self::with(setup, port, false)
+    }
+
+    fn with(setup: &Setup, port: &str, can_lose: bool) -> Result<Self> {
         let (mut output, link) = (setup.output(port)?, setup.link());
         if !link.is_in_lockstep() {
             output.set_buffers(BACKLOG);
@@ -41,11 +50,11 @@ impl<const KIND: u8> ReturnPath<KIND> {
         Ok(Self {
             output,
             random: Random::new(setup.seed()),
-            loss: link.feedback_loss,
+            loss: if can_lose { link.feedback_loss } else { 0.0 },
             is_in_lockstep: link.is_in_lockstep(),
             frame_samples: link.format.frame_samples() as u64,
             clock: None,
-            off: setup.knob(FEEDBACK_OFF, 0.0),
+            off: can_lose.then(|| setup.knob(FEEDBACK_OFF, 0.0)),
             counters: setup.counters(),
         })
     }
@@ -57,7 +66,7 @@ impl<const KIND: u8> ReturnPath<KIND> {
 
     /// False while the user has switched feedback off.
     pub fn is_on(&self) -> bool {
-        self.off.get() == 0.0
+        self.off.as_ref().is_none_or(|off| off.get() == 0.0)
     }
 
     /// The receiver's clock at the last message answered.

@@ -32,6 +32,8 @@ pub struct Sent {
     pub uncounted: u64,
     /// The samples of all, on each antenna.
     pub samples: u64,
+    /// The OFDM symbols that they gave to feedback on the other direction.
+    pub feedback_symbols: u64,
     /// Of the latest.
     pub mode: Mode,
 }
@@ -62,6 +64,12 @@ pub struct Heard {
     pub closed_loop: u64,
     /// The sum of those reports' ages, in frames.
     pub report_ages: u64,
+    /// The OFDM symbols that the frames gave to feedback on the other direction, and the samples of all the frames.
+    pub feedback_symbols: u64,
+    /// See `feedback_symbols`.
+    pub frame_samples: u64,
+    /// Frames of this station's own transmitter, which were passed over.
+    pub own_frames: u64,
     /// Of the latest frame.
     pub mode: Mode,
     /// Likewise; 0 is open loop.
@@ -78,6 +86,8 @@ impl Heard {
     /// Takes a frame.
     pub fn note(&mut self, frame: &Frame) {
         self.headers += 1;
+        self.feedback_symbols += u64::from(frame.header.feedback_symbols);
+        self.frame_samples += frame.samples as u64;
         self.closed_loop += u64::from(frame.header.report_age > 0);
         self.report_ages += u64::from(frame.header.report_age);
         (self.mode, self.report_age) = (frame.header.mode, frame.header.report_age);

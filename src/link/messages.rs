@@ -1,6 +1,6 @@
 //! What the built-in blocks send each other, in the order of the link. Each message is one frame, or a chunk of samples.
 //!
-//! [`Framed`], [`Clock`], [`Quality`], [`StreamSnrs`], [`DerivedReports`] and a decoder's [`Effort`] are tags: they travel with
+//! [`Piggyback`], [`Framed`], [`Clock`], [`Quality`], [`StreamSnrs`], [`DerivedReports`] and a decoder's [`Effort`] are tags: they travel with
 //! the messages, and [`Output::relay`](crate::graph::Output::relay) passes them on.
 
 use std::time::Instant;
@@ -100,6 +100,28 @@ impl Samples {
 pub struct Framed(pub Header);
 
 impl Tag for Framed {}
+
+/// A station's feedback on the other direction, on its way from the source to the modulator.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Piggyback {
+    /// They fit the header's `feedback_symbols`.
+    pub bytes: Vec<u8>,
+}
+
+impl Clone for Piggyback {
+    fn clone(&self) -> Self {
+        Self { bytes: self.bytes.clone() }
+    }
+
+    fn clone_from(&mut self, other: &Self) {
+        self.bytes.clear();
+        self.bytes.reserve(other.bytes.capacity());
+        self.bytes.extend(&other.bytes);
+    }
+}
+
+impl Tag for Piggyback {}
 
 /// The receiver's clock. Every chunk of samples yields at least one message all the way down the receiver, with a frame
 /// or without, so that a lost frame cannot hold up the feedback loop.
@@ -334,7 +356,7 @@ pub struct Tally {
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Feedback<const KIND: u8> {
-    /// As `docs/formats.md` lays them out.
+    /// As `docs/air-interface.md` lays them out.
     pub bytes: Vec<u8>,
 }
 

@@ -13,6 +13,8 @@ mod schedule;
 mod settings;
 mod setup;
 
+#[cfg(test)]
+pub use csi::PACKING_BYTES;
 pub use feedback::FEEDBACK_OFF;
 pub use kit::{BlockType, Link, PastReports, ReportLog, ReturnPath, Schedule, Setup, StoredReports};
 pub use options::RunOptions;
@@ -30,7 +32,7 @@ pub mod kit {
     pub use super::settings::{Link, PastReports};
     pub use super::setup::Setup;
     pub use crate::runtime::{
-        Block, Counters, Input, Knob, Measurement, Message, Meter, Output, Pace, Port, Progress, Stop, Tag, Tags,
+        Block, Counters, Hold, Input, Knob, Measurement, Message, Meter, Output, Pace, Port, Progress, Stop, Tag, Tags,
         Taken, Watchdog,
     };
     pub use crate::settings::{Setting, Settings};

@@ -74,6 +74,12 @@ pub const LINK_SETTINGS: &[Setting] = &[
 pub const FEEDBACK_SETTINGS: &[Setting] = &[
     Setting::choice("bits", "9,7", AngleBits::NAMES, "bits of each phi and psi angle"),
     Setting::count("grouping", "1", (1, 4), "subcarriers that share one matrix: 1, 2 or 4"),
+    Setting::choice(
+        "when",
+        "",
+        &["always", "moved"],
+        "moved reports only once the beams have, and no finer than it takes; unset is that between stations",
+    ),
     Setting::count("delay_frames", "4", (2, 10_000), "in emulation, frames from a measurement to its use"),
     Setting::number("loss", "0", Unit::None, (0.0, 1.0), "the probability that a report is lost"),
     Setting::count("timeout_frames", "100", (1, 10_000), "frames without a report before the link goes open-loop"),
@@ -139,6 +145,14 @@ pub struct Link {
     pub full_scale: f32,
     /// Settled by a sink that judges whether a stream came whole, which the source then leaves to it.
     pub is_delivery_judged: bool,
+    /// Whether its frames carry a station's feedback on another link.
+    pub carries_feedback: bool,
+    /// Whether its receiver's feedback rides on another link's frames.
+    pub is_fed_back_on_air: bool,
+    /// The run id of that link's transmitter, which stands beside this one's receiver and may leak into it.
+    pub neighbour_run_id: Option<u16>,
+    /// Settled by radio blocks: the carriers on which it is sent, and heard.
+    pub(crate) radio_hz: [Option<f64>; 2],
     /// The two tables as they were resolved.
     pub(crate) tables: [(&'static str, Settings); 2],
     /// Every `TABLE.KEY` of the whole flowgraph that is set, and its edges.
@@ -192,6 +206,10 @@ impl Link {
             is_emulated: false,
             full_scale: 1.0,
             is_delivery_judged: false,
+            carries_feedback: false,
+            is_fed_back_on_air: false,
+            neighbour_run_id: None,
+            radio_hz: [None; 2],
             coerced_rate: OnceLock::new(),
             tables: [("link", link), ("feedback", feedback)],
         })
@@ -210,6 +228,21 @@ impl Link {
     /// Whether only the graph paces the blocks, so that feedback can be delayed by an exact number of frames.
     pub fn is_in_lockstep(&self) -> bool {
         self.pace == Pace::Graph
+    }
+
+    /// Whether it is one direction of a two-way link.
+    pub fn is_two_way(&self) -> bool {
+        self.carries_feedback || self.is_fed_back_on_air
+    }
+
+    /// `feedback.when=moved`.
+    pub fn reports_when_moved(&self) -> bool {
+        self.tables[1].1.text("when").map_or(self.is_fed_back_on_air, |when| when == "moved")
+    }
+
+    /// The most frames that a receiver lets pass between reports. Two in a row may be lost before a timeout.
+    pub fn refresh_frames(&self) -> u64 {
+        (self.feedback_timeout * 3 / 10).max(1)
     }
 
     /// Whether a radio sets the pace.
@@ -245,7 +278,8 @@ impl Link {
     /// How many frames old a CSI report may be when it is used, and so how many the receiver keeps. A power of two.
     pub fn report_history(&self) -> usize {
         let queued_in_radios = if self.is_in_lockstep() { 64 } else { 4096 };
-        (self.feedback_delay + self.feedback_timeout + queued_in_radios).next_power_of_two() as usize
+        (self.feedback_delay * (1 + u64::from(self.is_two_way())) + self.feedback_timeout + queued_in_radios)
+            .next_power_of_two() as usize
     }
 
     /// `link.frequency_hz`.

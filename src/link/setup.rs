@@ -37,7 +37,12 @@ impl Setup<'_> {
     /// The declared output `port`.
     pub fn output<T: Message>(&self, port: &str) -> Result<Output<T>> {
         self.kind.port::<T>(port, false)?;
-        Ok(Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port))))
+        let mut output = Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port)));
+        // A transmitter fills its queues, and every frame in them delays a station's packets and feedback.
+        if self.link.carries_feedback && self.link.has_radio() && !self.link.is_fed_back_on_air && !T::IS_FEEDBACK {
+            output.keep_short();
+        }
+        Ok(output)
     }
 
     /// The block's own settings.

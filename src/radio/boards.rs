@@ -66,6 +66,15 @@ pub fn choose(args: &Pairs, other: Option<&Claim>) -> Result<Pairs> {
     Ok(with_defaults(args, chosen.into_iter().flatten().map(|(key, value)| (key.as_str(), value.as_str()))))
 }
 
+/// The `args` of a station's receiver. Unless they name a board or another driver, it takes its `transmitter`'s board.
+pub fn beside(args: &Pairs, transmitter: &Claim) -> Pairs {
+    if names_a_board(args) || value_of(args, "driver") != value_of(&transmitter.args, "driver") {
+        return args.clone();
+    }
+    let add = |args: Pairs, more: &Pairs| with_defaults(&args, more.iter().map(|(key, value)| (key.as_str(), value.as_str())));
+    add(add(args.clone(), &transmitter.args), &transmitter.address)
+}
+
 fn only_one(address: &str) -> Error {
     Error::input(format!(
         "only one board was found ({address}), and the link's two ends need two. Plug in another; or, to send and \

@@ -117,7 +117,8 @@ impl Radio {
     /// Opens a board that is not the `other` end's, and sets it up as far as a stream needs, at its least gain.
     pub fn open(settings: &RadioSettings, direction: Direction, link: &Link, other: Option<&Claim>, patience: Patience) -> Result<Self> {
         let Some(frequency_hz) = settings.frequency_hz else {
-            refuse!("no frequency is set, and gcmb never picks one: add --set link.frequency_hz=... with one that you may use");
+            let table = if link.is_two_way() { &settings.name } else { "link" };
+            refuse!("no frequency is set, and gcmb never picks one: add --set {table}.frequency_hz=... with one that you may use");
         };
         if settings.is_real_time {
             ask_for_real_time(&settings.name);
@@ -133,6 +134,12 @@ impl Radio {
         let driver = Driver::of(&chosen);
         let claim = Claim { args: settings.args.clone(), address: boards::address(&chosen), serial: boards::serial(&device, &chosen) };
         let board = format!("{} {}", device.hardware_key()?, claim.serial).trim().to_owned();
+        if link.is_two_way() && !device.full_duplex(direction, 0)? {
+            refuse!(
+                "{board} is half-duplex, and a station sends and receives at once. Run one direction with the flowgraphs \
+                 hackrf-tx and hackrf-rx, whose feedback goes over UDP, or use a full-duplex board such as a B210"
+            );
+        }
         let available = device.num_channels(direction)?;
         if settings.channels.iter().any(|&channel| channel >= available) {
             let (channels, driver) = (&settings.channels, value_of(&settings.args, "driver").unwrap_or_default());

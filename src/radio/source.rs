@@ -7,11 +7,12 @@ use soapysdr::Direction;
 
 use super::RadioSettings;
 use super::agc::{Agc, Level};
+use super::boards;
 use super::device::{Patience, Radio};
 use super::reader::Reader;
-use super::status::{Intercom, Phase};
+use super::status::{Intercom, Phase, Transmitting};
 use crate::Result;
-use crate::link::kit::{Block, Counters, Knob, Link, Meter, Output, Progress, Setup, Stop};
+use crate::link::kit::{Block, Counters, Input, Knob, Link, Meter, Output, Progress, Setup, Stop};
 use crate::link::measurements::Tuned;
 use crate::link::messages::Samples;
 
@@ -24,6 +25,7 @@ pub fn build_source(setup: &Setup, settings: RadioSettings) -> Result<Box<dyn Bl
     Ok(Box::new(Source {
         output: setup.output("out")?,
         intercom: Intercom::new(setup, "transmitter", &settings.args)?,
+        board: setup.input("board")?,
         patience: Patience::new(&settings, setup.watchdog()),
         gain: GainControl {
             agc: None,
@@ -105,6 +107,8 @@ impl GainControl {
 struct Source {
     output: Output<Samples>,
     intercom: Intercom<false, true>,
+    /// From the transmitter of its station.
+    board: Input<Transmitting>,
     settings: RadioSettings,
     patience: Patience,
     reader: Option<Reader>,
@@ -134,6 +138,9 @@ impl Source {
 
 impl Block for Source {
     fn start(&mut self) -> Result<()> {
+        if let Some(beside) = std::iter::from_fn(|| self.board.take()).last() {
+            self.settings.args = boards::beside(&self.settings.args, &beside.claim);
+        }
         let other = self.intercom.other().map(|transmitter| &transmitter.claim);
         let radio = Radio::open(&self.settings, Direction::Rx, &self.link, other, self.patience.clone())?;
         let reader = self.reader.insert(Reader::new(radio)?);

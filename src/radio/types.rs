@@ -2,7 +2,8 @@
 
 use super::status::{Receiving, Transmitting};
 use super::{RadioSettings, build_sink, build_source};
-use crate::link::kit::{BlockType, Pace, Port, Setting, Unit};
+use crate::Result;
+use crate::link::kit::{BlockType, Link, Pace, Port, Setting, Settings, Unit};
 use crate::link::messages::Samples;
 
 /// The settings that both directions have, then `$more`.
@@ -33,10 +34,12 @@ pub const SOURCE: BlockType = BlockType::new(
         Port::output::<Samples>("out"),
         Port::output::<Receiving>("status"),
         Port::input::<Transmitting>("transmitter").listening(),
+        Port::input::<Transmitting>("board").listening_across(),
     ],
     settings!(),
     |setup| build_source(setup, RadioSettings::new(setup, false)?),
 )
+.settling(tell_carrier::<1>)
 .paced_by(Pace::Device);
 
 pub const SINK: BlockType = BlockType::new(
@@ -65,4 +68,10 @@ pub const SINK: BlockType = BlockType::new(
     ),
     |setup| build_sink(setup, RadioSettings::new(setup, true)?),
 )
+.settling(tell_carrier::<0>)
 .paced_by(Pace::Device);
+
+fn tell_carrier<const END: usize>(settings: &Settings, _: u64, link: &mut Link) -> Result<()> {
+    link.radio_hz[END] = settings.number("frequency_hz").ok().or(link.frequency_hz());
+    Ok(())
+}

@@ -48,6 +48,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         _ => Receiver::plain(format),
     };
     receiver.set_full_scale(link.full_scale);
+    link.neighbour_run_id.into_iter().for_each(|run_id| receiver.ignore_run(run_id));
     let lacks_reports = matches!(link.past_reports, PastReports::Derived);
     Ok(Box::new(OfdmRx {
         input: setup.input("in")?,
@@ -100,6 +101,7 @@ impl Block for OfdmRx {
         self.heard.update(|heard| {
             (heard.input, heard.detections, heard.false_starts) =
                 (*self.receiver.input_level(), self.receiver.detections(), self.receiver.false_starts());
+            heard.own_frames = self.receiver.ignored_frames();
             heard.impairments = self.surveyor.as_ref().unwrap_or(&self.receiver).impairments();
             spectrum.frame().into_iter().for_each(|frame| heard.note(frame));
         });

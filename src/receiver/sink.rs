@@ -117,7 +117,7 @@ impl<D: Delivery> Sink<D> {
                 self.adapter.1.observe(code, intact);
             }
             let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.ideal.is_empty());
-            self.has_heard_ldpc |= header.mode.rate.is_ldpc();
+            self.has_heard_ldpc |= header.mode.rate.is_ldpc() || self.link.is_two_way();
             self.asks_for_ldpc = self.has_heard_ldpc || !self.asks_for_ldpc;
             let (adapter, beamformed) = (&self.adapter.1, header.report_age > 0);
             control.request = snrs.map(|snrs| {

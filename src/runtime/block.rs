@@ -1,7 +1,7 @@
 //! A block, what paces it, and what stops it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Instant;
 
 use crate::Result;
@@ -66,16 +66,33 @@ pub enum Pace {
 
 /// A switch that ends the sources of a group of blocks, so that the rest drain.
 #[derive(Clone, Debug, Default)]
-pub struct Stop(Arc<AtomicBool>);
+pub struct Stop(Arc<(AtomicBool, AtomicUsize)>);
 
 impl Stop {
     /// Throws the switch, for good.
     pub fn request(&self) {
-        self.0.store(true, SeqCst);
+        self.0.0.store(true, SeqCst);
     }
 
     /// Whether it has been thrown.
     pub fn is_requested(&self) -> bool {
-        self.0.load(SeqCst)
+        self.0.0.load(SeqCst)
+    }
+
+    /// For a block with a job that ends by itself. The switch is thrown once all such jobs are done.
+    pub fn hold(&self) -> Hold {
+        self.0.1.fetch_add(1, SeqCst);
+        Hold(Some(self.clone()))
+    }
+}
+
+/// A job that a [`Stop`] waits for.
+#[derive(Debug)]
+pub struct Hold(Option<Stop>);
+
+impl Hold {
+    /// Says that the job is done. Saying so again does nothing.
+    pub fn release(&mut self) {
+        self.0.take().filter(|stop| stop.0.1.fetch_sub(1, SeqCst) == 1).inspect(Stop::request);
     }
 }

@@ -10,7 +10,7 @@ mod tags;
 mod turns;
 mod watchdog;
 
-pub use block::{Block, Pace, Progress, Stop};
+pub use block::{Block, Hold, Pace, Progress, Stop};
 pub use node::Node;
 pub use panel::{Counters, Knob, Measurement, Meter, Panel, Published};
 pub use port::{Edge, Input, Message, Output, Port, Taken};

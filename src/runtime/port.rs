@@ -62,6 +62,7 @@ pub struct Port {
     pub(crate) carries: &'static str,
     pub(crate) is_feedback: bool,
     pub(crate) is_listening: bool,
+    pub(crate) listens_across: bool,
     pub(crate) is_optional: bool,
     pub(crate) type_id: TypeId,
 }
@@ -75,6 +76,7 @@ impl Port {
             carries: T::NAME,
             is_feedback: T::IS_FEEDBACK,
             is_listening: false,
+            listens_across: false,
             is_optional: T::IS_FEEDBACK,
             type_id: TypeId::of::<T>(),
         }
@@ -89,6 +91,12 @@ impl Port {
     #[must_use]
     pub const fn listening(self) -> Self {
         Self { is_listening: true, ..self }
+    }
+
+    /// As [`Self::listening`], for a block in a station's receiver: it listens to the transmitter beside it.
+    #[must_use]
+    pub const fn listening_across(self) -> Self {
+        Self { is_listening: true, listens_across: true, ..self }
     }
 
     /// This input may stay unconnected, as one for feedback always may.
@@ -200,6 +208,12 @@ impl<T: Message> Output<T> {
         self.buffers.resize_with(count.clamp(BUFFERS, MAX_BUFFERS), Arc::default);
         self.next %= self.buffers.len();
         self.ends.iter().for_each(|end| end.edge.capacity.store(self.buffers.len(), SeqCst));
+    }
+
+    /// Lets only one be on its way, where time counts more than speed.
+    pub(crate) fn keep_short(&mut self) {
+        self.buffers.truncate(1);
+        self.ends.iter().for_each(|end| end.edge.capacity.store(1, SeqCst));
     }
 
     /// Whether any edge leads from here.

@@ -161,6 +161,17 @@ impl Span<'_> {
         if samples == 0.0 {
             return None;
         }
+        if headers < 0.5 * expected && self.count(|t| t.heard.own_frames) > 0.2 * expected {
+            let remedy = match self.name_of("channel_emulator") {
+                Some(name) => format!("Lower {name}.leak_db"),
+                None => {
+                    "Check that the other station runs, with the two frequencies exchanged; then move those further \
+                         apart, or the antennas"
+                        .into()
+                }
+            };
+            return Some(format!("This station hears its own transmitter, and not the other one. {remedy}."));
+        }
         if headers == 0.0 && detected < 0.2 * expected {
             let antennas = self.link.format.antennas();
             let power = |antenna: usize| self.now.heard.input.power_since(&self.before.heard.input, antenna);
@@ -254,6 +265,7 @@ impl Span<'_> {
             return None;
         }
         let hint = match self.name_of("feedback_sender").or(self.name_of("feedback_receiver")) {
+            _ if self.link.is_two_way() => "that each station hears the other, since their frames carry it".into(),
             Some(name) => format!("{name}.peer and {name}.bind at both ends"),
             None => "feedback.loss and the csi edge".into(),
         };

@@ -69,6 +69,9 @@ pub struct Summary {
     pub beam_match: Option<f64>,
     /// The bits of CSI reports for each second of signal.
     pub feedback_bit_s: f64,
+    /// In a two-way link, the share of this direction's air time that feedback on the other one takes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub feedback_air_share: Option<f64>,
     /// The payload of intact frames for each second of signal; of a user's data, the bytes delivered.
     pub goodput_bit_s: f64,
     /// The median time from the source to the counter.
@@ -203,6 +206,8 @@ impl Summary {
             }),
             beam_match: now.sounded.beam_match_since(&Default::default()),
             feedback_bit_s: per_second(8 * now.feedback_bytes),
+            feedback_air_share: (link.is_two_way() || now.heard.feedback_symbols > 0)
+                .then(|| now.feedback_air_share(&Reading::default(), &link.format)),
             goodput_bit_s: per_second(now.good_bits) / now.counted_share(),
             latency_median_s: now.counted.latencies.quantile(0.5).map(|time| time.as_secs_f64()),
             latency_p99_s: now.counted.latencies.quantile(0.99).map(|time| time.as_secs_f64()),
@@ -306,6 +311,9 @@ impl Display for Summary {
             self.feedback_age_s.map_or(String::new(), |age_s| format!(", {:.1} ms old", 1e3 * age_s)),
             self.beam_match.map_or(String::new(), |share| format!(", {:.0} % of the beams' gain", 100.0 * share))
         )?;
+        if let Some(share) = self.feedback_air_share {
+            writeln!(f, "carries   feedback on the other direction, in {:.1} % of the air time", 100.0 * share)?;
+        }
         let speed = si(self.samples as f64 / wall_s.max(1e-9), "S/s");
         writeln!(
             f,

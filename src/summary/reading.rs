@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use gcmb_blocks::Complex32;
 use gcmb_blocks::detect::Effort;
+use gcmb_blocks::ofdm::Format;
 use gcmb_blocks::rate::Mode;
 
 use crate::link::Link;
@@ -46,6 +47,8 @@ impl Reading {
         counters.extend(
             sent.filter(|sent| sent.uncounted > 0).map(|sent| ("frames_that_only_closed_the_loop", sent.uncounted)),
         );
+        counters
+            .extend(heard.filter(|heard| heard.own_frames > 0).map(|heard| ("own_frames_ignored", heard.own_frames)));
         let precoded: Precoded = all(published).next().copied().unwrap_or_default();
         let (mode, report_age) = match heard.filter(|heard| heard.headers > 0) {
             Some(heard) => (heard.mode, heard.report_age),
@@ -80,6 +83,16 @@ impl Reading {
     pub fn counted_share(&self) -> f64 {
         let Sent { frames, uncounted, .. } = self.sent;
         if frames == 0 { 1.0 } else { frames as f64 / (frames + uncounted) as f64 }
+    }
+
+    /// The share of the air time since `before` that went to feedback on the other direction.
+    pub fn feedback_air_share(&self, before: &Self, format: &Format) -> f64 {
+        let totals = |of: &Self| match self.has_transmitter {
+            true => (of.sent.feedback_symbols, of.sent.samples),
+            false => (of.heard.feedback_symbols, of.heard.frame_samples),
+        };
+        let ((symbols, samples), before) = (totals(self), totals(before));
+        (symbols - before.0) as f64 * format.symbol_samples() as f64 / (samples - before.1).max(1) as f64
     }
 
     /// Samples on each antenna: those sent, or without a transmitter those received.

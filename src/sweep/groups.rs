@@ -43,8 +43,10 @@ fn named<'a>(link: &'a Link, type_name: &'a str) -> impl Iterator<Item = &'a str
         .filter_map(|(key, _)| key.strip_suffix(".type"))
 }
 
+/// And nothing else, so that its frames may take turns and its channel may jump.
 fn sends_test_pattern(link: &Link) -> bool {
-    link.own_run_id.is_some() && named(link, "file_source").chain(named(link, "udp_source")).next().is_none()
+    let has = |type_name: &&str| named(link, type_name).next().is_some();
+    link.own_run_id.is_some() && !link.is_two_way() && !["file_source", "udp_source"].iter().any(has)
 }
 
 /// Unless the user has said how, each emulator draws independent channels: a run then averages over many in little time.

@@ -6,7 +6,7 @@ use gcmb_blocks::ofdm::{Format, Layout, Transmitter};
 
 use crate::Result;
 use crate::link::kit::{Block, BlockType, Port, Setting, Setup, Unit};
-use crate::link::messages::{Codewords, Framed, Samples};
+use crate::link::messages::{Codewords, Framed, Piggyback, Samples};
 
 pub const TYPE: BlockType = BlockType::new(
     "ofdm_tx",
@@ -59,7 +59,11 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     Ok(Box::new(move || {
         output.relay_tagged(&mut input, |Codewords { header, matrices, .. }, samples, tags| {
             *tags.set() = Framed(*header);
-            transmitter.modulate(header, matrices, mixer.as_mut().map(Mixer::next), &mut samples.antennas);
+            let (feedback, mix) =
+                (tags.get().map_or(&[][..], |tag: &Piggyback| &tag.bytes), mixer.as_mut().map(Mixer::next));
+            transmitter.modulate_with_feedback(header, feedback, matrices, mix, &mut samples.antennas);
+            // Only the air takes it to the receiver.
+            tags.remove::<Piggyback>();
             Ok(())
         })
     }))

@@ -10,17 +10,24 @@ use gcmb_blocks::modulation::{Constellation, fill_prbs};
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::rate::Mode;
 
+use super::courier::{self, Courier};
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{
-    Block, BlockType, FeedbackInput, Knob, Link, Meter, Output, Pacer, Port, Progress, Setting, Settings, Setup,
+    Block, BlockType, FeedbackInput, Hold, Knob, Link, Meter, Output, Pacer, Port, Progress, Setting, Settings, Setup,
+    Stop,
 };
 use crate::link::measurements::Sent;
-use crate::link::messages::{self, Bits, CONTROL, Departure};
+use crate::link::messages::{self, Bits, CONTROL, Departure, Piggyback};
 use crate::transport::{Control, Segment};
 
-pub const PORTS: &[Port] =
-    &[Port::output::<Bits>("out"), Port::input::<messages::Control>("control"), Port::output::<Departure>("sent")];
+pub const PORTS: &[Port] = &[
+    Port::output::<Bits>("out"),
+    Port::input::<messages::Control>("control"),
+    Port::output::<Departure>("sent"),
+    Port::input::<messages::Csi>(courier::PORTS[0]),
+    Port::input::<messages::Control>(courier::PORTS[1]),
+];
 
 /// Departures that may wait for those who listen.
 const DEPARTURES: usize = 64;
@@ -44,12 +51,14 @@ pub fn choose_run_id(settings: &Settings, seed: u64, link: &mut Link) -> Result<
 pub trait Content: Send + 'static {
     /// Whether this is a user's data, sent in [`Segment`]s and acknowledged.
     const IS_DATA: bool = true;
+    /// Whether it comes to an end by itself.
+    const ENDS: bool = false;
 
     fn start(&mut self) -> Result<()> {
         Ok(())
     }
 
-    /// Replaces `payload` with at most `capacity` bytes. Returns false, instead, if there is no more to send.
+    /// Replaces `payload` with at most `capacity` bytes. Returns false if that need not be sent any more.
     fn fill(&mut self, header: &Header, capacity: usize, payload: &mut Vec<u8>) -> Result<bool>;
 
     fn acknowledge(&mut self, _control: &Control) {}
@@ -80,6 +89,10 @@ pub struct Source<C> {
     content: C,
     output: Output<Bits>,
     control: FeedbackInput<CONTROL>,
+    courier: Option<Courier>,
+    /// A station goes on sending, for the sake of its feedback, until both directions are done.
+    hold: Option<Hold>,
+    is_finished: bool,
     departures: Output<Departure>,
     pacer: Pacer,
     /// Of the next frame.
@@ -92,6 +105,7 @@ pub struct Source<C> {
     request: Option<(Mode, u64)>,
     /// The place of a constellation among all.
     constellation: Option<Knob>,
+    stop: Stop,
     link: Arc<Link>,
 }
 
@@ -116,7 +130,8 @@ impl<C: Content> Source<C> {
         {
             slowest.mode.code = code;
         }
-        if C::IS_DATA && capacity(&slowest, link.format.carriers()) < Segment::LEAST_CAPACITY {
+        slowest.data_symbols -= if link.carries_feedback { link.format.most_feedback_symbols() as u16 } else { 0 };
+        if capacity(&slowest, link.format.carriers()) < if C::IS_DATA { Segment::LEAST_CAPACITY } else { 1 } {
             refuse!("the frames are too short to carry data: raise link.frame_symbols");
         }
         if C::IS_DATA && link.schedule.draws.is_some() {
@@ -129,6 +144,9 @@ impl<C: Content> Source<C> {
             content,
             output: setup.output("out")?,
             control: FeedbackInput::new(setup, "control")?,
+            courier: link.carries_feedback.then(|| Courier::new(setup)).transpose()?,
+            hold: (link.carries_feedback && C::ENDS).then(|| setup.stop().hold()),
+            is_finished: false,
             departures,
             pacer: Pacer::new(link),
             header,
@@ -138,8 +156,13 @@ impl<C: Content> Source<C> {
             request: None,
             constellation: can_change
                 .then(|| setup.knob("constellation", f64::from(link.mode.code.constellation() as u8))),
+            stop: setup.stop(),
             link: link.clone(),
         }))
+    }
+
+    fn finish_content(&mut self) -> Result<()> {
+        if std::mem::replace(&mut self.is_finished, true) { Ok(()) } else { self.content.finish() }
     }
 
     fn next_mode(&mut self) -> Mode {
@@ -180,7 +203,8 @@ impl<C: Content> Block for Source<C> {
     }
 
     fn work(&mut self) -> Result<Progress> {
-        let progress = self.control.collect();
+        let collected = [Some(self.control.collect()), self.courier.as_mut().map(Courier::collect)];
+        let progress = if collected.contains(&Some(Progress::Worked)) { Progress::Worked } else { Progress::Idle };
         let format = self.link.format;
         if self.frames == 0 {
             // Only now is a radio's real rate known.
@@ -191,17 +215,28 @@ impl<C: Content> Block for Source<C> {
             return Ok(Progress::Done);
         }
         let needs_reports = C::IS_DATA || self.link.auto_rate;
-        if (needs_reports && !self.control.is_ready(self.frames)) || self.output.buffer().is_none() {
+        let is_early = (needs_reports && !self.control.is_ready(self.frames))
+            || self.courier.as_ref().is_some_and(|courier| !courier.is_ready(self.frames));
+        if is_early || self.output.buffer().is_none() {
             return Ok(progress);
         }
         if let Some(due) = self.pacer.wait() {
             return Ok(Progress::WaitUntil(due));
         }
         self.header.mode = self.next_mode();
+        if let Some(courier) = &mut self.courier {
+            let symbols = courier.pack(self.frames, &mut self.output.tags().set::<Piggyback>().bytes);
+            (self.header.feedback_symbols, self.header.data_symbols) =
+                (symbols as u8, (format.data_symbols() - symbols) as u16);
+        }
         let Some(bits) = self.output.buffer() else { return Ok(progress) };
         bits.header = self.header;
         if !self.content.fill(&self.header, capacity(&self.header, format.carriers()), &mut bits.bytes)? {
-            return Ok(Progress::Done);
+            if self.hold.is_none() {
+                return Ok(Progress::Done);
+            }
+            self.finish_content()?;
+            self.hold.iter_mut().for_each(Hold::release);
         }
         let counts = self.link.schedule.counts(self.header.sequence);
         if let Some(departure) = self.departures.buffer() {
@@ -210,6 +245,7 @@ impl<C: Content> Block for Source<C> {
         }
         self.sent.update(|sent| {
             (sent.frames, sent.mode) = (sent.frames + u64::from(counts), self.header.mode);
+            sent.feedback_symbols += u64::from(self.header.feedback_symbols);
             sent.uncounted += u64::from(!counts);
             sent.samples += format.frame_samples() as u64;
         });
@@ -224,6 +260,10 @@ impl<C: Content> Block for Source<C> {
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.content.finish()
+        // A station's radio would go on listening. In lockstep the other direction ends by itself.
+        if self.courier.is_some() && !self.link.is_in_lockstep() {
+            self.stop.request();
+        }
+        self.finish_content()
     }
 }

@@ -9,7 +9,7 @@ use super::take;
 use crate::link::messages::frames_between;
 
 const VERSION: u8 = 1;
-const REMEMBERED: u32 = 256;
+pub const REMEMBERED: u32 = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Control {
@@ -44,6 +44,19 @@ impl Control {
     pub fn fate(&self, sequence: u32) -> Option<bool> {
         let (age, bit) = (u32::try_from(frames_between(sequence, self.sequence)).ok()?, sequence % REMEMBERED);
         Some(age < REMEMBERED && self.intact[bit as usize / 8] >> (bit % 8) & 1 == 1)
+    }
+
+    /// A bit for each of the frames from `age` before the latest on, and the seven before them.
+    pub fn eight_fates(&self, age: u32) -> u8 {
+        (0..8).map(|k| u8::from(self.fate(self.sequence.wrapping_sub(age + k)) == Some(true)) << k).sum()
+    }
+
+    /// Takes the same.
+    pub fn set_eight_fates(&mut self, age: u32, fates: u8) {
+        for k in 0..8 {
+            let bit = self.sequence.wrapping_sub(age + k) % REMEMBERED;
+            self.intact[bit as usize / 8] |= (fates >> k & 1) << (bit % 8);
+        }
     }
 
     pub fn write(&self, bytes: &mut Vec<u8>) {

@@ -1,11 +1,14 @@
-//! Carrying a stream of bytes over frames that may be lost, and reports over UDP. `docs/formats.md` gives the layouts.
+//! Carrying a stream of bytes over frames that may be lost, and reports over the air or UDP. `docs/air-interface.md` gives
+//! the layouts.
 //!
 //! The stream is sent in segments of any size, named by their offset, so a change of rate does not disturb a repeat.
 //! The receiver says which of the last 256 frames were intact, and how far the stream is complete. Both ends hold one
 //! [`WINDOW`] of it.
 
+pub mod bundle;
 mod control;
 pub mod datagram;
+pub mod packets;
 mod receiver;
 mod segment;
 mod sender;

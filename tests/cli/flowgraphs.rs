@@ -1,6 +1,9 @@
 use crate::*;
 
-const BUILT_IN: [&str; 12] = [
+const BUILT_IN: [&str; 15] = [
+    "duplex",
+    "ip",
+    "usrp-duplex",
     "loopback",
     "usrp",
     "hackrf",

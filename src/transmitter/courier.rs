@@ -1,0 +1,103 @@
+//! What a station's source puts into its frames for the other direction: its receiver's reports, when they are due.
+
+use gcmb_blocks::beamform::ReportHeader;
+use gcmb_blocks::ofdm::Format;
+
+use crate::Result;
+use crate::link::kit::{Counters, FeedbackInput, Meter, Progress, Setup};
+use crate::link::messages::{CONTROL, CSI};
+use crate::transport::{Control, bundle};
+
+/// The source's inputs for them. An edge into either makes two links a station.
+pub const PORTS: [&str; 2] = ["csi_to_send", "control_to_send"];
+
+/// Frames between control reports: when a frame was lost or the rate must fall, and when there is any other news.
+const URGENT_FRAMES: u64 = 4;
+const NEWS_FRAMES: u64 = 16;
+
+pub struct Courier {
+    csi_input: FeedbackInput<CSI>,
+    control_input: FeedbackInput<CONTROL>,
+    /// The latest of each that is not yet sent.
+    csi: Vec<u8>,
+    control: Option<Control>,
+    /// The last control report sent, and in which frame.
+    sent: Option<(Control, u64)>,
+    refresh_frames: u64,
+    /// Whether the other station is taken to follow requests, as this one does.
+    is_rate_auto: bool,
+    format: Format,
+    counters: Meter<Counters>,
+}
+
+impl Courier {
+    pub fn new(setup: &Setup) -> Result<Self> {
+        let link = setup.link();
+        Ok(Self {
+            csi_input: FeedbackInput::new(setup, PORTS[0])?,
+            control_input: FeedbackInput::new(setup, PORTS[1])?,
+            csi: Vec::with_capacity(link.report_format.with_ratios().bytes()),
+            control: None,
+            sent: None,
+            refresh_frames: link.refresh_frames(),
+            is_rate_auto: link.auto_rate,
+            format: link.format,
+            counters: setup.counters(),
+        })
+    }
+
+    /// See [`FeedbackInput::collect`].
+    pub fn collect(&mut self) -> Progress {
+        let progress = [self.csi_input.collect(), self.control_input.collect()];
+        if progress == [Progress::Idle; 2] { Progress::Idle } else { Progress::Worked }
+    }
+
+    /// See [`FeedbackInput::is_ready`].
+    pub fn is_ready(&self, frame: u64) -> bool {
+        self.csi_input.is_ready(frame) && self.control_input.is_ready(frame)
+    }
+
+    /// Replaces `bytes` with the feedback for the run's `frame`-th frame, and returns the symbols that it takes.
+    pub fn pack(&mut self, frame: u64, bytes: &mut Vec<u8>) -> usize {
+        self.csi_input.take_due(frame, |report| report.clone_into(&mut self.csi));
+        self.control_input.take_due(frame, |report| self.control = Control::parse(report));
+        let csi = (!self.csi.is_empty()).then(|| Some((ReportHeader::parse(&self.csi).ok()?, &self.csi[..]))).flatten();
+        let is_due = self.control.is_some_and(|control| self.is_due(&control, frame));
+        // Beside a CSI report, a control report costs little.
+        let control = self.control.filter(|control| csi.map_or(is_due, |csi| bundle::are_near(&csi.0, control)));
+        // The fates reach back over the report before, which may have been lost.
+        let frames = self.sent.map_or(u32::MAX, |(_, sent)| (2 * (frame - sent) + 4).min(u32::MAX.into()) as u32);
+        let (mut symbols, has_csi) = (0, csi.is_some());
+        bytes.reserve(self.format.feedback_bytes(self.format.most_feedback_symbols()) + 64);
+        for (control, frames) in [(control, frames), (control, 8), (None, 0)] {
+            bundle::write(csi, control.as_ref(), frames, bytes);
+            if let Some(needed) = self.format.feedback_symbols(bytes.len()).filter(|_| !bytes.is_empty()) {
+                self.sent = self.control.take_if(|_| control.is_some()).map(|control| (control, frame)).or(self.sent);
+                symbols = needed;
+                break;
+            }
+        }
+        if has_csi && symbols == 0 {
+            self.counters.count("reports_too_long_for_a_frame", 1);
+            bytes.clear();
+        }
+        self.csi.clear();
+        symbols
+    }
+
+    fn is_due(&self, control: &Control, frame: u64) -> bool {
+        let Some((sent, at)) = self.sent.filter(|(sent, _)| sent.run_id == control.run_id) else { return true };
+        let since = control.sequence.wrapping_sub(sent.sequence).min(64);
+        let has_lost = control.delivered > 0
+            && (0..since).any(|age| control.fate(control.sequence.wrapping_sub(age)) == Some(false));
+        let [asked, before] = [control, &sent].map(|control| control.request.map_or(0.0, |mode| mode.efficiency()));
+        let patience = if has_lost || control.is_complete != sent.is_complete || (self.is_rate_auto && asked < before) {
+            URGENT_FRAMES
+        } else if control.delivered != sent.delivered || (self.is_rate_auto && asked > before) {
+            NEWS_FRAMES
+        } else {
+            u64::MAX
+        };
+        frame - at >= patience.min(self.refresh_frames)
+    }
+}

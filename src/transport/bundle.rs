@@ -1,0 +1,135 @@
+//! A CSI report and a control report, squeezed into the feedback symbols of a station's frame.
+
+use gcmb_blocks::beamform::{ReportFormat, ReportHeader};
+use gcmb_blocks::code::{Code, Scheme};
+use gcmb_blocks::fec::CodeRate;
+use gcmb_blocks::modulation::Constellation;
+use gcmb_blocks::rate::Mode;
+
+use super::control::REMEMBERED;
+use super::{Control, take};
+use crate::link::messages::frames_between;
+
+const HAS_CSI: u8 = 1;
+const HAS_CONTROL: u8 = 2;
+const HAS_REQUEST: u8 = 4;
+const HAS_FATES: u8 = 8;
+const IS_COMPLETE: u8 = 16;
+
+/// Replaces `bytes` with the bundle of a whole `csi` report and a `control` one, which must be about the same run and
+/// [near](are_near) in time. It tells the fates of at least so many `frames`, and the others read as lost.
+pub fn write(csi: Option<(ReportHeader, &[u8])>, control: Option<&Control>, frames: u32, bytes: &mut Vec<u8>) {
+    bytes.clear();
+    let about = csi.map(|(header, _)| (header.run_id, header.sequence));
+    let Some((run_id, sequence)) = about.or(control.map(|control| (control.run_id, control.sequence))) else { return };
+    bytes.push(HAS_CSI * u8::from(csi.is_some()));
+    bytes.extend(run_id.to_le_bytes());
+    bytes.extend(sequence.to_le_bytes());
+    if let Some((header, report)) = csi {
+        bytes.push(header.format.options());
+        bytes.extend(&report[report.len() - header.format.body_bytes()..]);
+    }
+    let Some(control) = control else { return };
+    bytes[0] |= HAS_CONTROL | (IS_COMPLETE * u8::from(control.is_complete));
+    bytes.extend(csi.map(|_| frames_between(sequence, control.sequence) as u8));
+    if let Some(Mode { code, rate }) = control.request {
+        bytes[0] |= HAS_REQUEST;
+        bytes.extend([(code.scheme() as u8) << 4 | code.constellation() as u8, rate as u8]);
+    }
+    // Until something has arrived, it is as well to send all again.
+    if control.delivered > 0 {
+        let (eights, length) = (frames.min(REMEMBERED).div_ceil(8).max(1), control.delivered.ilog2() / 8 + 1);
+        bytes[0] |= HAS_FATES;
+        bytes.push(((length - 1) << 5 | (eights - 1)) as u8);
+        bytes.extend(&control.delivered.to_le_bytes()[..length as usize]);
+        bytes.extend((0..eights).map(|k| control.eight_fates(8 * k)));
+    }
+}
+
+/// Whether one bundle can hold both.
+pub fn are_near(csi: &ReportHeader, control: &Control) -> bool {
+    csi.run_id == control.run_id && i8::try_from(frames_between(csi.sequence, control.sequence)).is_ok()
+}
+
+/// Replaces `csi` with the bundle's report, of a link with this `format`, or with nothing. Returns its control report,
+/// if it has one. `None` is a bundle that is not sound.
+pub fn parse(mut bytes: &[u8], format: ReportFormat, antennas: usize, csi: &mut Vec<u8>) -> Option<Option<Control>> {
+    let rest = &mut bytes;
+    let [flags @ 0..32] = take(rest)? else { return None };
+    let (run_id, mut sequence) = (u16::from_le_bytes(take(rest)?), u32::from_le_bytes(take(rest)?));
+    csi.clear();
+    if flags & HAS_CSI != 0 {
+        let format = format.with_options(take::<1>(rest)?[0])?;
+        format.restore(run_id, sequence, rest.split_off(..format.body_bytes())?, csi);
+    }
+    if flags & HAS_CONTROL == 0 {
+        return Some(None);
+    }
+    if flags & HAS_CSI != 0 {
+        sequence = sequence.wrapping_add_signed(i8::from_le_bytes(take(rest)?).into());
+    }
+    let mut control = Control::new(run_id, sequence);
+    control.is_complete = flags & IS_COMPLETE != 0;
+    if flags & HAS_REQUEST != 0 {
+        let [modulation, rate] = take(rest)?.map(usize::from);
+        let (scheme, constellation) =
+            (Scheme::ALL.get(modulation >> 4)?, Constellation::WITH_PAIRS.get(modulation & 15)?);
+        let code = Code::new(*scheme, antennas, *constellation).ok()?;
+        control.request = Some(Mode { code, rate: *CodeRate::ALL.get(rate)? });
+    }
+    if flags & HAS_FATES != 0 {
+        let [sizes] = take(rest)?.map(usize::from);
+        control.delivered =
+            rest.split_off(..=sizes >> 5)?.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        (0..).zip(rest.split_off(..=sizes & 31)?).for_each(|(k, &fates)| control.set_eight_fates(8 * k, fates));
+    }
+    Some(Some(control))
+}
+
+#[cfg(test)]
+mod tests {
+    use gcmb_blocks::beamform::{AngleBits, Svd};
+    use gcmb_blocks::{Matrices, Random};
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::link::PACKING_BYTES;
+
+    proptest! {
+        #![proptest_config(crate::seeded(500))]
+        #[test]
+        fn both_reports_come_out_as_they_went_in(
+            sequence: u32, later in -128..128, options in 0..64u8, delivered: u64, shift in 0..64u32, frames in 0..300u32,
+            fates in proptest::collection::vec(any::<bool>(), 1..300), junk: Vec<u8>,
+        ) {
+            let link = ReportFormat::new(2, 48, AngleBits::Finest, 1).unwrap();
+            let (format, mut channel, mut svd) = (link.with_options(options).unwrap_or(link), Matrices::new(48, 2, 2), Svd::default());
+            Random::new(delivered).add_noise(&mut channel, 1.0);
+            svd.decompose(&channel);
+            let [mut report, mut bytes, mut parsed] = [Vec::new(), Vec::new(), Vec::new()];
+            format.write(&svd, 0.01, 7, sequence, &mut report);
+            let last = sequence.wrapping_add_signed(later);
+            let mut control = Control::new(7, last.wrapping_sub(400));
+            (0..fates.len()).rev().for_each(|age| control.note(last.wrapping_sub(age as u32), fates[age]));
+            (control.delivered, control.request) = (delivered >> shift | 1, fates[0].then(Mode::default));
+
+            let csi = Some((ReportHeader::parse(&report).unwrap(), &report[..]));
+            write(csi, None, frames, &mut bytes);
+            prop_assert_eq!(bytes.len(), PACKING_BYTES + format.body_bytes());
+            for csi in [csi, None] {
+                write(csi, Some(&control), frames, &mut bytes);
+                prop_assert!(parse(&bytes[..bytes.len() - 1], link, 2, &mut parsed).is_none());
+                bytes.extend([0; 3]);
+                let got = parse(&bytes, link, 2, &mut parsed).unwrap().unwrap();
+                prop_assert_eq!(&parsed[..], csi.map_or(&[][..], |csi| csi.1));
+                prop_assert_eq!((got.sequence, got.delivered, got.request), (last, control.delivered, control.request));
+                for (age, &fate) in (0..).zip(&fates) {
+                    let told = got.fate(last.wrapping_sub(age)) == Some(true);
+                    prop_assert!(told == fate || (age >= frames.min(256) && !told));
+                }
+            }
+            let is_sound = parse(&junk, link, 2, &mut parsed).is_some();
+            prop_assert!(!is_sound || parsed.is_empty() || ReportHeader::parse(&parsed).is_ok());
+        }
+    }
+}
