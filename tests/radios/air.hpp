@@ -7,6 +7,9 @@
 // GCMB_AIR names the file. Events go to that name plus ".log". GCMB_AIR_SNR_DB, _PPM and _GAIN set the channel, for a
 // transmitter at its least gain and a receiver 30 dB above its least. GCMB_AIR_STEP_DB changes the path at the time
 // GCMB_AIR_STEP_AT, and GCMB_AIR_DEAD names a receive antenna that hears only noise.
+//
+// A carrier of GCMB_AIR_BACK_HZ has an air of its own, for the way back between two stations, and neither air runs far ahead
+// of the other. A station's transmitter gets into its receiver at GCMB_AIR_LEAK_DB over a wanted signal.
 #pragma once
 #include <fcntl.h>
 #include <signal.h>
@@ -52,13 +55,29 @@ struct Air {
   std::atomic<float> transmit_gain_db;
   Sample ring[MAX_CHANNELS][RING];
 
-  static Air &get() {
-    static Air *air = [] {
+  static constexpr int64_t MOST_AHEAD = 8192;
+
+  static Air &get(double carrier_hz = 0) {
+    static Air *both = [] {
       const int file = open(air_path().c_str(), O_RDWR | O_CREAT, 0600);
-      if (file < 0 || ftruncate(file, sizeof(Air))) throw std::runtime_error("cannot open the air");
-      return static_cast<Air *>(mmap(nullptr, sizeof(Air), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0));
+      if (file < 0 || ftruncate(file, 2 * sizeof(Air))) throw std::runtime_error("cannot open the air");
+      return static_cast<Air *>(mmap(nullptr, 2 * sizeof(Air), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0));
     }();
-    return *air;
+    return both[std::abs(carrier_hz - back_hz()) < 1e3];
+  }
+
+  static double back_hz() {
+    static const double hz = environment("GCMB_AIR_BACK_HZ", -1e9);
+    return hz;
+  }
+
+  Air &other() { return this == &get() ? get(back_hz()) : get(); }
+
+  // How far its time may move on before the other air's must.
+  int64_t slack() {
+    if (back_hz() < 0) return RING;
+    if (!is_alive(other().transmitter) && !is_alive(other().receiver)) other().now = std::max(other().now.load(), now.load());
+    return other().now + MOST_AHEAD - now;
   }
 
   static bool is_alive(pid_t process) { return process != 0 && kill(process, 0) == 0; }
@@ -72,8 +91,8 @@ struct Air {
     if (!is_real_time()) return now;
     const int64_t wall_ns = std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
     int64_t unset = 0;
-    epoch_ns.compare_exchange_strong(unset, wall_ns);
-    return int64_t(double(wall_ns - epoch_ns) * rate / 1e9);
+    get().epoch_ns.compare_exchange_strong(unset, wall_ns);
+    return int64_t(double(wall_ns - get().epoch_ns) * rate / 1e9);
   }
 
   // On the wall clock.
@@ -97,12 +116,13 @@ class Channel {
  public:
   static constexpr int TAPS = 32, PHASES = 512, ECHO = 2, BLOCK = 64, NOISE = 1 << 16;
 
-  Air &air = Air::get();
+  Air &air;
   // The air's time that the next sample comes from.
   int64_t position;
 
   Channel(int channels, double rate, double carrier_hz)
-      : position(air.time(rate)), channels(channels), clock(environment("GCMB_AIR_PPM", 0) * 1e-6),
+      : air(Air::get(carrier_hz)), position(air.time(rate)), channels(channels),
+        clock(environment("GCMB_AIR_PPM", 0) * 1e-6),
         turns(clock * carrier_hz / rate), phase(double(position % 97) / 97), bank(PHASES + 1), noise(NOISE + BLOCK) {
     // N0 = antennas / SNR on 52 of 64 subcarriers that share a power of 0.04.
     const double power = channels * 0.04 * 64 / 52 / std::pow(10, environment("GCMB_AIR_SNR_DB", 30) / 10);
@@ -127,7 +147,7 @@ class Channel {
       const int length = int(std::min<int64_t>(BLOCK, count - first));
       const Sample turn = std::polar(path, float(2 * M_PI * std::fmod(phase + turns * double(first), 1)));
       for (int tx = 0; tx < channels; tx++) resample(tx, fraction + double(first) * (1 + clock), turn);
-      for (int rx = 0; rx < channels; rx++) mix(rx, scale, outputs[rx] + first, length);
+      for (int rx = 0; rx < channels; rx++) mix(rx, scale, position + first, outputs[rx] + first, length);
       for (int tx = 0; tx < channels; tx++) std::copy_n(arrived[tx] + length, ECHO, arrived[tx]);
     }
     fraction += double(count) * (1 + clock);
@@ -157,11 +177,17 @@ class Channel {
     for (int n = 0; n < BLOCK; n++) arrived[tx][ECHO + n] = Sample(sums[2 * n], sums[2 * n + 1]) * (turn * turning[n]);
   }
 
-  void mix(int rx, float scale, Sample *__restrict output, int length) {
+  void mix(int rx, float scale, int64_t time, Sample *__restrict output, int length) {
     const Sample *own = arrived[rx] + ECHO, *next = arrived[(rx + 1) % channels] + ECHO, *hiss = &noise[random() % NOISE];
     const float heard = rx == dead ? 0 : scale, direct = heard * (channels > 1 ? 1.2f : 1), others = channels > 1 ? heard : 0;
+    // From so far back that it is surely written.
+    const Air &beside = air.other();
+    const int64_t sent = time - 4 * Air::MOST_AHEAD;
+    Sample leaked[BLOCK] = {};
+    if (leak > 0 && sent >= 0 && sent + length <= beside.written)
+      for (int n = 0; n < length; n++) leaked[n] = leak * beside.ring[rx][(sent + n) & (Air::RING - 1)];
     for (int n = 0; n < length; n++) {
-      const Sample sum = direct * own[n] + others * (Sample(0.3f, 0.4f) * next[n] + 0.2f * own[n - ECHO]) + scale * hiss[n];
+      const Sample sum = direct * own[n] + others * (Sample(0.3f, 0.4f) * next[n] + 0.2f * own[n - ECHO]) + scale * (hiss[n] + leaked[n]);
       output[n] = {std::min(std::max(sum.real() + 0.03f, -1.0f), 1.0f), std::min(std::max(sum.imag() - 0.02f, -1.0f), 1.0f)};
     }
   }
@@ -170,6 +196,7 @@ class Channel {
   double clock, turns, fraction = 0, phase;
   const double step_at = environment("GCMB_AIR_STEP_AT", 1e18), step_db = environment("GCMB_AIR_STEP_DB", 0);
   const float gain = float(environment("GCMB_AIR_GAIN", 1));
+  const float leak = std::getenv("GCMB_AIR_LEAK_DB") ? 1.3f * amplitude(environment("GCMB_AIR_LEAK_DB", 0)) : 0;
   const int dead = int(environment("GCMB_AIR_DEAD", -1));
   std::vector<std::array<float, TAPS>> bank;
   std::vector<Sample> noise;

@@ -30,7 +30,7 @@ class VirtualRadio : public Board {
     if (is_frozen()) return EPOCH_NS;
     if (is_active[TX]) pass_unheard();
     // The air may wait for a busy machine, but a real clock never tells one time twice.
-    return to_ns(air.time(rate) + 2) + ++clock_reads % 16;
+    return to_ns(clock_air().time(rate) + 2) + ++clock_reads % 16;
   }
 
   SoapySDR::Stream *setupStream(int side, const std::string &, const std::vector<size_t> &channels, const Kwargs &stream_args) override {
@@ -53,12 +53,12 @@ class VirtualRadio : public Board {
     if (side == TX) {
       if (number("starts_dry", 0)) events.emplace_back(SOAPY_SDR_UNDERFLOW, 0);
       is_waiting_for_ever = in_burst = false;
-      return air.transmitter = getpid(), is_active[TX] = true, 0;
+      return air(TX).transmitter = getpid(), is_active[TX] = true, 0;
     }
     if (has(TIMED) && streams[RX] > 1 && !is_timed) throw std::runtime_error("several channels cannot start now");
-    air.receiver = getpid(), is_active[RX] = true;
+    air(RX).receiver = getpid(), is_active[RX] = true;
     channel.emplace(streams[RX], rate, getFrequency(RX, 0));
-    to_skip = is_timed && has(TIMED) ? to_samples(time_ns) - channel->position : 0;
+    to_skip = is_timed && has(TIMED) ? to_samples(time_ns) - clock_air().time(rate) : 0;
     never_starts = is_timed && has(CLOCK_IN_RESET);
     started_late = to_skip < 0 || happens(late_start, 1);
     return 0;
@@ -67,10 +67,10 @@ class VirtualRadio : public Board {
   int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
     hang("stop");
     is_active[side_of(stream)] = false;
-    if (side_of(stream) == RX) return air.receiver = 0;
-    air.transmitter = 0;
+    if (side_of(stream) == RX) return air(RX).receiver = 0;
+    air(TX).transmitter = 0;
     if (!has_signal) return 0;
-    log_event(!in_burst && air.time(rate) + 4 >= (has(TIMED) && !is_frozen() ? position : signal_end) ? "ended with zeros" : "ended in the signal");
+    log_event(!in_burst && air(TX).time(rate) + 4 >= (has(TIMED) && !is_frozen() ? position : signal_end) ? "ended with zeros" : "ended in the signal");
     log_event("peak " + std::to_string(peak) + "\nlead " + std::to_string(double(most_lead) / rate) + "\nodd writes " + std::to_string(odd_writes));
     return log_event("loudest " + std::to_string(loudest_db)), 0;
   }
@@ -82,14 +82,15 @@ class VirtualRadio : public Board {
     if (received >= vanish_at) throw std::runtime_error("usb rx6 transfer status: LIBUSB_TRANSFER_NO_DEVICE");
     if (happens(timeout_at, received)) return time_ns = 0, SOAPY_SDR_TIMEOUT;
     if (happens(corrupt_at, received)) return to_skip = profile.mtu, SOAPY_SDR_CORRUPTION;
-    const int64_t backlog = Air::is_real_time() ? air.time(rate) - channel->position - to_skip : 0;
+    const int64_t backlog = Air::is_real_time() ? air(RX).time(rate) - channel->position - to_skip : 0;
     if (happens(overflow_at, received) || backlog > queue[RX]) return to_skip += backlog + int64_t(0.01 * rate), SOAPY_SDR_OVERFLOW;
     if (happens(jump_at, received)) to_skip = 7001;
     if (happens(drop_at, received)) hidden += to_skip = 7001;
     for (long waited = 0;;) {
       int64_t count = std::min({profile.mtu, to_skip > 0 ? to_skip : int64_t(wanted)});
-      if (Air::is_real_time()) air.sleep_until(channel->position + count + 2, rate);
-      else if (Air::is_alive(air.transmitter)) count = std::min(count, channel->yield(air.written - air.now));
+      if (Air::is_real_time()) air(RX).sleep_until(channel->position + count + 2, rate);
+      else if (air(RX).slack() <= 0) count = 0;
+      else if (Air::is_alive(air(RX).transmitter)) count = std::min(count, channel->yield(air(RX).written - air(RX).now));
       else usleep(useconds_t(1e6 * double(count) / rate));
       if (count <= 0) {
         if ((waited += 200) > timeout_us) return SOAPY_SDR_TIMEOUT;
@@ -114,10 +115,10 @@ class VirtualRadio : public Board {
     if (is_waiting_for_ever) return int(count);
     if (!await_room(count, timeout_us)) return SOAPY_SDR_TIMEOUT;
     odd_writes += count % profile.mtu != 0;
-    const int64_t now = air.time(rate);
+    const int64_t now = air(TX).time(rate);
     if (!in_burst) {
       if (!is_stamped && has(TIMED)) log_event("a burst without a time");
-      position = is_stamped && has(TIMED) ? to_samples(time_ns) : std::max(air.written.load(), now + profile.mtu);
+      position = is_stamped && has(TIMED) ? to_samples(time_ns) : std::max(air(TX).written.load(), now + profile.mtu);
       // A late write succeeds, and only the status tells.
       is_dropping = position < now || ++bursts == late_burst;
       if (is_dropping) events.emplace_back(SOAPY_SDR_TIME_ERROR, time_ns), position = std::max(position, now);
@@ -126,7 +127,7 @@ class VirtualRadio : public Board {
     }
     if (happens(underflow_at, sent)) events.emplace_back(SOAPY_SDR_UNDERFLOW, to_ns(position)), position += 3001;
     inspect(reinterpret_cast<const float *const *>(buffers), count);
-    air.transmit(position, streams[TX], count, [&, keep = is_dropping ? 0.0f : 1.0f](int channel, int64_t n) {
+    air(TX).transmit(position, streams[TX], count, [&, keep = is_dropping ? 0.0f : 1.0f](int channel, int64_t n) {
       return keep * static_cast<const Sample *>(buffers[channel])[n];
     });
     position += count, sent += count, most_lead = std::max(most_lead, position - now);
@@ -149,6 +150,9 @@ class VirtualRadio : public Board {
 
   // True once, when `count` reaches `when`.
   static bool happens(int64_t &when, int64_t count) { return count >= when && (when = int64_t(NEVER)); }
+  Air &air(int side) const { return Air::get(getFrequency(side, 0)); }
+  // The clock is that of the air on which it transmits, if it does.
+  Air &clock_air() const { return air(streams[TX] ? TX : RX); }
   int side_of(SoapySDR::Stream *stream) const { return int(reinterpret_cast<int *>(stream) - streams); }
   int64_t to_ns(int64_t samples) const { return EPOCH_NS + std::llround(double(samples) * 1e9 / rate); }
   int64_t to_samples(int64_t ns) const { return std::llround(double(ns - EPOCH_NS) * rate / 1e9); }
@@ -156,7 +160,9 @@ class VirtualRadio : public Board {
 
   // With no receiver to move the air's time on, the transmitter does.
   void pass_unheard() const {
-    if (!Air::is_real_time() && !Air::is_alive(air.receiver)) air.now = std::max(air.now.load(), std::min(air.written.load(), air.now + profile.mtu));
+    Air &out = air(TX);
+    if (Air::is_real_time() || Air::is_alive(out.receiver)) return;
+    out.now = std::max(out.now.load(), std::min(out.written.load(), out.now + std::min(profile.mtu, out.slack())));
   }
 
   int64_t stamp() {
@@ -165,7 +171,7 @@ class VirtualRadio : public Board {
   }
 
   bool await_room(int64_t count, long timeout_us) {
-    for (long waited = 0; in_burst && position + count - air.time(rate) > queue[TX]; waited += 200) {
+    for (long waited = 0; in_burst && position + count - air(TX).time(rate) > queue[TX]; waited += 200) {
       if (waited > timeout_us) return false;
       usleep(200), pass_unheard();
     }
@@ -179,10 +185,9 @@ class VirtualRadio : public Board {
     if (most == 0) return;
     if (!has_signal) log_state(TX);
     has_signal = true, peak = std::max(peak, most), signal_end = position + count;
-    loudest_db = std::max(loudest_db, above_least(TX)), air.transmit_gain_db = float(above_least(TX));
+    loudest_db = std::max(loudest_db, above_least(TX)), air(TX).transmit_gain_db = float(above_least(TX));
   }
 
-  Air &air = Air::get();
   int64_t queue[2] = {};
   const int64_t vanish_at = number("vanish_at", NEVER), hang_at = number("hang_at", NEVER);
 
