@@ -30,10 +30,10 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-fn run(block: BlockType, edge: &str, frames: u64, settings: &[(&str, &str)]) -> Result<Summary> {
+fn run(flowgraph: &str, block: BlockType, edge: &str, frames: u64, settings: &[(&str, &str)]) -> Result<Summary> {
     let _turn = ONE_AT_A_TIME.lock();
     ALLOCATIONS.store(0, SeqCst);
-    let (mut graph, mut options) = (Flowgraph::built_in("loopback")?, RunOptions::default());
+    let (mut graph, mut options) = (Flowgraph::built_in(flowgraph)?, RunOptions::default());
     graph.register(block).add("mine", "mine").connect(edge);
     settings.iter().for_each(|(key, value)| _ = graph.set(key, value));
     (options.frames, options.paced, options.threads) = (Some(frames), false, Some(2));
@@ -70,9 +70,15 @@ fn a_running_link_does_not_allocate() {
         &[("link.fec", "ldpc-1/2"), ("link.scheme", "pcmb"), ("link.antennas", "4"), ("feedback.loss", "0.9")],
         &[("link.csi", "perfect"), ("channel.hold_frames", "3")],
     ];
-    for settings in links {
+    let stations: [&[_]; 2] = [
+        &[("channel.leak_db", "-35")],
+        &[("link.rate", "auto"), ("channel.doppler_hz", "200"), ("back_channel.snr_db", "12")],
+    ];
+    for (flowgraph, settings) in
+        links.map(|link| ("loopback", link)).into_iter().chain(stations.map(|link| ("duplex", link)))
+    {
         assert_eq!(
-            run(WATCHER, "fec_decoder -> mine", 600, settings).map(|summary| summary.frames_received),
+            run(flowgraph, WATCHER, "fec_decoder -> mine", 600, settings).map(|summary| summary.frames_received),
             Ok(600),
             "{settings:?}"
         );
@@ -100,7 +106,7 @@ const FAULTY: BlockType = BlockType::new(
 #[test]
 fn a_faulty_block_ends_the_graph_with_its_name() {
     let outcome = |fault| {
-        run(FAULTY, "channel -> mine", 100, &[("mine.fault", fault)])
+        run("loopback", FAULTY, "channel -> mine", 100, &[("mine.fault", fault)])
             .map(|summary| summary.frames_received)
             .map_err(|error| error.to_string())
     };

@@ -1,4 +1,5 @@
-//! The `gcmb` command, used as its users do. Nothing here depends on timing, and nothing is sent beyond 127.0.0.1.
+//! The `gcmb` command, used as its users do. Nothing here depends on timing, and nothing is sent beyond 127.0.0.1
+//! and network namespaces that the tests make.
 
 mod ber;
 #[cfg(feature = "soapy")]
@@ -11,8 +12,11 @@ mod formats;
 mod gains;
 mod link;
 #[cfg(feature = "soapy")]
+mod radio_stations;
+#[cfg(feature = "soapy")]
 mod radios;
 mod recordings;
+mod stations;
 mod sweeps;
 mod transfers;
 
