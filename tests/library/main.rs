@@ -1,5 +1,6 @@
 //! The library, used as its users do: with blocks of their own, and with programs written for an earlier release.
 
+mod air_interface;
 mod layers;
 mod outside;
 mod own_blocks;
