@@ -95,6 +95,19 @@ mod tests {
     use super::*;
     use crate::link::PACKING_BYTES;
 
+    /// It was put together from the specification, byte by byte.
+    #[test]
+    fn a_stored_bundle_parses() {
+        let (format, mut csi) = (ReportFormat::new(2, 48, AngleBits::Finest, 1).unwrap(), Vec::new());
+        let control =
+            parse(include_bytes!("../../tests/data/v2/feedback.bundle"), format, 2, &mut csi).flatten().unwrap();
+        assert_eq!(csi, [&[1, 2, 3, 4, 0, 48, 0, 0x34, 0x12, 0x70, 0x11, 1, 0, 50, 30][..], &[0x14; 9]].concat());
+        let Mode { code, rate } = control.request.unwrap();
+        assert_eq!([code.scheme().name(), code.constellation().name(), rate.name()], ["svd", "qam64+16", "ldpc-3/4"]);
+        assert_eq!((control.run_id, control.sequence, control.delivered), (0x1234, 69_998, 0x012345));
+        assert_eq!([69_998, 69_997, 69_996].map(|frame| control.fate(frame).unwrap()), [true, false, true]);
+    }
+
     proptest! {
         #![proptest_config(crate::seeded(500))]
         #[test]

@@ -6,10 +6,12 @@ use gcmb::blocks::ofdm::Header;
 use crate::*;
 
 fn version_1() -> Bench {
+    samples_in("tests/data/v1")
+}
+
+fn samples_in(folder: &str) -> Bench {
     let bench = Bench::new();
-    for entry in
-        std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/v1")).unwrap().map(Result::unwrap)
-    {
+    for entry in std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap().map(Result::unwrap) {
         std::fs::copy(entry.path(), bench.folder.path().join(entry.file_name())).unwrap();
     }
     bench
@@ -27,6 +29,30 @@ fn recordings_decode() {
     assert!(counts(&summary) == [5.0, 5.0, 0.0, 0.0, 7680.0, 0.0] && number(&summary, "closed_loop_share") == 0.6);
     bench.run("replay player.path=file sink.type=file_sink sink.path=out");
     assert_eq!(bench.text("out"), "Golden Coded Multiple Beamforming\n".repeat(12));
+}
+
+/// Version 1 counted 1,243 errors as it recorded the first.
+#[test]
+fn open_loop_frames_of_the_first_transmitter_decode() {
+    let [plain, coded] =
+        ["open-loop", "open-loop-coded"].map(|name| version_1().run(&format!("replay player.path={name}")));
+    assert!(number(&plain, "bits") == 36_864.0 && (number(&plain, "bit_errors") - 1243.0).abs() <= 5.0, "{plain}");
+    assert_eq!(counts(&coded), [8.0, 8.0, 0.0, 0.0, 27_328.0, 0.0]);
+}
+
+#[test]
+fn frames_of_version_2_give_their_payload_and_their_feedback() {
+    let bench = samples_in("tests/data/v2");
+    let header = Header::parse(&bench.read("frame.header")).unwrap();
+    assert_eq!((header.sequence, header.feedback_symbols, header.data_symbols), (70_000, 22, 4));
+    let listener = bench.stdout("show replay").replace("edges = [", "edges = [\"ofdm_rx -> reports\",");
+    bench.write("listen.toml", listener + "[reports]\ntype = 'air_feedback'");
+    let summary = bench.run("listen.toml player.path=station");
+    assert!(
+        counts(&summary)[..4] == [12.0, 12.0, 0.0, 0.0] && number(&summary, "closed_loop_share") > 0.0,
+        "{summary}"
+    );
+    assert!(number(&summary, "feedback_received") > 0.0 && number(&summary, "feedback_air_share") > 0.0, "{summary}");
 }
 
 /// The counts are those that version 1 gave as it recorded. Their IQ imbalance makes today's estimator disagree with it.
