@@ -41,6 +41,10 @@ impl Sheet {
                     let (name, cell) = (self.header.get(column).unwrap_or(""), row.get(column).unwrap_or(""));
                     Error::input(format!("row {number}, column {name}: {cell:?}: {}", err.kind()))
                 }
+                csv::ErrorKind::Deserialize { err, .. } => match self.header.get(row.len()) {
+                    Some(name) => Error::input(format!("row {number} ends before the column {name}")),
+                    None => Error::input(format!("row {number}: {}", err.kind()).replace("field", "column")),
+                },
                 _ => Error::input(format!("row {number}: {error}")),
             })
         };

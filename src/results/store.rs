@@ -68,7 +68,7 @@ impl<R: Record> Store<R> {
         }
         for (number, row) in (1..).zip(&mut store.rows) {
             row.tidy()
-                .and_then(|()| parts(row.source()))
+                .and_then(|()| parts(row.source()).map_err(|error| error.at("column source")))
                 .map_err(|error| error.at(format_args!("{name}, row {number}")))?;
         }
         Ok(store)

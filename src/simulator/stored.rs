@@ -39,16 +39,18 @@ impl Record for Row {
             ("fec", &mut self.fec, CodeRate::NAMES),
             ("detector", &mut self.detector, Detector::NAMES),
         ] {
-            *text = names[choose(what, text, names)?].into();
+            *text = names[choose(what, text, names).map_err(|error| error.at(format_args!("column {what}")))?].into();
         }
-        for text in [&mut self.channel, &mut self.feedback] {
+        for (what, text) in [("channel", &mut self.channel), ("feedback", &mut self.feedback)] {
             *text = text.replace('\u{a0}', " ");
             if !text.starts_with(char::is_alphanumeric) {
-                refuse!("{text:?} is not a channel or a feedback that gcmb ber writes");
+                refuse!("column {what}: {text:?} is not a {what} that gcmb ber writes");
             }
         }
-        if !self.snr_db.is_finite() || !self.seconds.is_finite() {
-            refuse!("snr_db and seconds must be finite");
+        if let Some((what, value)) =
+            [("snr_db", self.snr_db), ("seconds", self.seconds)].iter().find(|cell| !cell.1.is_finite())
+        {
+            refuse!("column {what}: {value} is not a finite number");
         }
         Ok(())
     }

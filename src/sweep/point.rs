@@ -228,7 +228,7 @@ impl Record for Point {
 
     fn tidy(&mut self) -> Result<()> {
         if !self.get("settings").is_object() || self.varied().next().is_none() {
-            refuse!("its settings, or those that were varied, are missing");
+            refuse!("column settings is not an object, or no column of a varied setting has a value");
         }
         let is_count = |key: &str| self.number(key).is_some_and(|count| (0.0..1e19).contains(&count));
         let mut counts = COUNTS.iter().chain(SUMS).chain(&["error_burst", "batches"]).filter(|key| !is_count(key));
