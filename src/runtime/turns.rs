@@ -51,3 +51,14 @@ impl Turns {
         }
     }
 }
+
+#[test]
+fn time_spent_asleep_is_charged_to_no_block() {
+    let (mut turns, mut charged, start) = (Turns::new(2), [Duration::ZERO; 2], thread_cpu_time());
+    turns.begin();
+    std::thread::sleep(Duration::from_millis(30));
+    assert!(turns.end_of(0) >= Duration::from_millis(30));
+    turns.end_of(1);
+    turns.settle(|block, time| charged[block] += time);
+    assert!(charged[0] + charged[1] <= thread_cpu_time() - start, "{charged:?}");
+}

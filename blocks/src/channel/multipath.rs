@@ -255,3 +255,22 @@ impl Multipath {
         }
     }
 }
+
+#[test]
+fn the_fft_gives_what_the_taps_give_one_by_one() {
+    let (settings, mut random) =
+        (super::ChannelSettings { delay_spread_ns: 300.0, ..Default::default() }, crate::Random::new(1));
+    let by_fft = Multipath::new(Fading::new(&settings, 3, 1).unwrap(), 3, 20e6, false).unwrap();
+    let mut filters = [Multipath { by_fft: None, ..by_fft.clone() }, by_fft];
+    for (count, redraw) in [(4800, false), (4801, true), (77, false), (40_000, false)] {
+        let input: Vec<Vec<Complex32>> = (0..3).map(|_| (0..count).map(|_| random.gaussian()).collect()).collect();
+        let [direct, fast] = filters.each_mut().map(|filter| {
+            let mut lines = vec![Line::default(); 3];
+            filter.filter(&input, count, redraw, &mut lines, 0, &mut Vec::new());
+            let sample = |k: usize| vectorised!(simd => lines[k / count].load(simd, k % count).first());
+            (0..3 * count).map(sample).collect::<Vec<_>>()
+        });
+        assert!(direct.iter().zip(&fast).all(|(a, b)| (a - b).norm() < 1e-4) && direct[70].norm() > 0.0);
+    }
+    assert!(filters[1].has_spectra);
+}
