@@ -5,19 +5,18 @@
 
 use std::time::Duration;
 
-use gcmb_blocks::beamform::Svd;
 use gcmb_blocks::detect::Effort;
 use gcmb_blocks::ofdm::{Frame, Impairments, InputLevel};
 use gcmb_blocks::rate::Mode;
-use gcmb_blocks::{Complex32, MAX_ANTENNAS, Matrices};
+use gcmb_blocks::{Complex32, Matrices};
 
-use super::messages::{Estimate, FrameCount, Quality};
+use super::messages::FrameCount;
+pub use super::sounded::Sounded;
 use crate::runtime::Measurement;
 pub use crate::stats::ErrorHistory;
 
-/// Subcarriers of a frame that the monitor shows, and frames from which it takes the ideal BER.
-const SHOWN: usize = 48;
-const RECENT_FRAMES: usize = 512;
+/// The most samples of each antenna that the monitor gets for its spectrum.
+const EXCERPT_SAMPLES: usize = 8192;
 /// Latencies are counted in bins of 1/16 octave, from 1 µs to a minute.
 const BINS_PER_OCTAVE: usize = 16;
 const OCTAVES: usize = 26;
@@ -95,107 +94,6 @@ impl Heard {
     }
 }
 
-/// By a channel estimator.
-#[derive(Clone, Debug)]
-pub struct Sounded {
-    /// Sums over frames of Σ|H|²/S, of N0, and of the power of each transmit and each receive antenna's paths.
-    pub(crate) signal_power: f64,
-    pub(crate) noise_power: f64,
-    pub(crate) path_powers: [[f64; MAX_ANTENNAS]; 2],
-    /// λ1 and λ2 across the band.
-    pub(crate) singular_values: Option<[[f32; 2]; SHOWN]>,
-    /// λ1²/N0 and λ2²/N0 of some subcarriers of the latest frames: a ring.
-    pub(crate) recent_snrs: [[f32; 2]; RECENT_FRAMES],
-    /// The sum of the error vector's power over frames, and those frames.
-    pub(crate) error_vector: (f64, u64),
-    /// Sums over closed-loop frames of the first beam's share of the power beyond an even one, and of the most that this
-    /// could be; and those frames.
-    pub(crate) beam_gains: (f64, f64, f64),
-}
-
-impl Default for Sounded {
-    fn default() -> Self {
-        let (signal_power, noise_power, path_powers, singular_values, error_vector, beam_gains) = Default::default();
-        Self {
-            signal_power,
-            noise_power,
-            path_powers,
-            singular_values,
-            recent_snrs: [[0.0; 2]; RECENT_FRAMES],
-            error_vector,
-            beam_gains,
-        }
-    }
-}
-
-impl Sounded {
-    /// Takes a frame, the `channel` that was estimated for it, and the SVD that is fed back.
-    pub fn note(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
-        let (size, quality) = (frame.data.rows(), Quality::of(frame, channel));
-        self.signal_power += quality.signal_power;
-        self.noise_power += quality.noise_power;
-        let values = |carrier: usize| [0, 1].map(|stream| svd.singular_value(carrier, stream));
-        let step = channel.carriers() / SHOWN;
-        self.singular_values = Some(std::array::from_fn(|k| values(k * step).map(|value| value / frame.gain)));
-
-        // One subcarrier of each frame, in turn, is enough for the averages.
-        let turn = frame.header.sequence as usize;
-        let carrier = turn * 19 % channel.carriers();
-        self.recent_snrs[turn % RECENT_FRAMES] =
-            values(carrier).map(|value| value.powi(2) / frame.noise_variance.max(1e-9));
-        for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
-            let power = f64::from(channel.get(carrier, row, column).norm_sqr());
-            self.path_powers[0][column] += power;
-            // A receive chain's gain does not matter, as long as its noise has it too.
-            self.path_powers[1][row] +=
-                power * f64::from(frame.noise_variance / frame.noise_at(carrier, row).max(1e-20));
-        }
-    }
-
-    /// Takes an `estimate` and the `svd` of its channel, to see how well the beams that the frame took fit that.
-    pub fn note_beams(&mut self, estimate: &Estimate, svd: &Svd) {
-        let Some(header) = estimate.header.filter(|header| header.report_age > 0) else { return };
-        let (channel, size) = (&estimate.channel, estimate.channel.rows());
-        let carrier = header.sequence as usize * 19 % channel.carriers();
-        let beyond_even =
-            |power: &dyn Fn(usize) -> f32| f64::from(power(0) / (0..size).map(power).sum::<f32>()) - 1.0 / size as f64;
-        let got = beyond_even(&|beam| (0..size).map(|row| channel.get(carrier, row, beam).norm_sqr()).sum());
-        let best = beyond_even(&|beam| svd.singular_value(carrier, beam).powi(2));
-        if (got + best).is_finite() {
-            self.beam_gains = (self.beam_gains.0 + got, self.beam_gains.1 + best, self.beam_gains.2 + 1.0);
-        }
-    }
-
-    /// The share of beamforming's gain that the frames since `before` got: 1 on the right beams, and 0 on unrelated ones.
-    /// `None` if they are few, or all beams are about as good.
-    pub fn beam_match_since(&self, before: &Self) -> Option<f64> {
-        let (now, before) = (self.beam_gains, before.beam_gains);
-        let (got, best, frames) = (now.0 - before.0, now.1 - before.1, now.2 - before.2);
-        (frames >= 30.0 && best > 0.2 * frames).then(|| (got / best).clamp(0.0, 1.0))
-    }
-
-    /// Takes the error vector's `power` in a frame that stands for so many `frames`.
-    pub fn note_error_vector(&mut self, power: f32, frames: u64) {
-        if power.is_finite() {
-            self.error_vector = (self.error_vector.0 + f64::from(power) * frames as f64, self.error_vector.1 + frames);
-        }
-    }
-
-    /// The received SNR in dB over the frames since `before`.
-    pub fn snr_db_since(&self, before: &Self) -> Option<f64> {
-        decibels((self.signal_power - before.signal_power) / (self.noise_power - before.noise_power))
-    }
-
-    /// The error vector in dB over the frames since `before`.
-    pub fn evm_db_since(&self, before: &Self) -> Option<f64> {
-        decibels((self.error_vector.0 - before.error_vector.0) / (self.error_vector.1 - before.error_vector.1) as f64)
-    }
-}
-
-fn decibels(ratio: f64) -> Option<f64> {
-    Some(10.0 * ratio.log10()).filter(|db| db.is_finite())
-}
-
 /// By a block that sends CSI reports, or takes them from a peer.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
@@ -233,6 +131,39 @@ impl Clone for Scatter {
     fn clone_from(&mut self, other: &Self) {
         self.points.clone_from(&other.points);
     }
+}
+
+/// By an OFDM receiver, whenever its [knob](Self::KNOB) is not 0.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Excerpt {
+    /// Some of each antenna's latest samples, as they came.
+    pub antennas: Vec<Vec<Complex32>>,
+}
+
+impl Excerpt {
+    /// As [`Scatter::KNOB`].
+    pub const KNOB: &str = "wants_excerpt";
+
+    /// Takes the start of these samples.
+    pub fn fill(&mut self, antennas: &[Vec<Complex32>]) {
+        self.antennas = antennas.iter().map(|samples| samples[..samples.len().min(EXCERPT_SAMPLES)].into()).collect();
+    }
+}
+
+/// By a channel estimator, whenever its [knob](Self::KNOB) is not 0.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Survey {
+    /// H of one frame.
+    pub channel: Matrices,
+    /// The power of its error vector and of its noise on each subcarrier, over the signal's.
+    pub errors: Vec<[f32; 2]>,
+}
+
+impl Survey {
+    /// As [`Scatter::KNOB`].
+    pub const KNOB: &str = "wants_survey";
 }
 
 /// By an error counter.
@@ -341,4 +272,6 @@ macro_rules! measurements {
         $(impl Measurement for $measurement {})+
     };
 }
-measurements!(Sent, Precoded, Heard, Sounded, Reported, Decoded, Scatter, Counted, Delivered, Transfer, Tuned);
+measurements!(
+    Sent, Precoded, Heard, Sounded, Reported, Decoded, Scatter, Excerpt, Survey, Counted, Delivered, Transfer, Tuned
+);

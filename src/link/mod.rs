@@ -12,6 +12,7 @@ mod reports;
 mod schedule;
 mod settings;
 mod setup;
+mod sounded;
 
 #[cfg(test)]
 pub use csi::PACKING_BYTES;

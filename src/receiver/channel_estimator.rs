@@ -6,8 +6,8 @@ use gcmb_blocks::beamform::{ChannelEstimator, Reception};
 use gcmb_blocks::ofdm::Frame;
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, CsiReports, Input, Link, Meter, Output, Port, Progress, Setup};
-use crate::link::measurements::Sounded;
+use crate::link::kit::{Block, BlockType, CsiReports, Input, Knob, Link, Meter, Output, Port, Progress, Setup};
+use crate::link::measurements::{Sounded, Survey};
 use crate::link::messages::{Csi, Estimate, Spectrum};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -29,6 +29,8 @@ struct Estimator {
     reception: Reception,
     frames: u64,
     sounded: Meter<Sounded>,
+    survey: Meter<Survey>,
+    wants_survey: Knob,
     link: Arc<Link>,
 }
 
@@ -41,6 +43,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         reception: Reception::default(),
         frames: 0,
         sounded: setup.meter(Sounded::default()),
+        survey: setup.meter(Survey::default()),
+        wants_survey: setup.knob(Survey::KNOB, 0.0),
         link: setup.link().clone(),
     }))
 }
@@ -63,6 +67,13 @@ impl Block for Estimator {
                 if counts && (self.frames < EVM_PERIOD || self.frames.is_multiple_of(EVM_PERIOD)) {
                     let stands_for = if self.frames < EVM_PERIOD { 1 } else { EVM_PERIOD };
                     error_vector = Some((self.estimator.error_vector(frame, &self.reception), stands_for));
+                }
+                if self.wants_survey.get() != 0.0 {
+                    self.wants_survey.set(0.0);
+                    self.survey.update(|survey| {
+                        survey.channel.copy_from(self.estimator.channel());
+                        survey.errors = self.estimator.errors_by_carrier(frame, &self.reception);
+                    });
                 }
                 self.frames += u64::from(counts);
                 // A frame that is not counted is decoded only for the sake of the rate that it asks for.

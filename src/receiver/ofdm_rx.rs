@@ -4,8 +4,8 @@ use gcmb_blocks::ofdm::{Frame, Receiver};
 
 use super::derived_reports::Deriver;
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Input, Meter, Output, PastReports, Port, Progress, Setup, Tags, Taken};
-use crate::link::measurements::Heard;
+use crate::link::kit::{Block, BlockType, Input, Knob, Meter, Output, PastReports, Port, Progress, Setup, Tags, Taken};
+use crate::link::measurements::{Excerpt, Heard};
 use crate::link::messages::{Clock, DerivedReports, Samples, Spectrum};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -38,6 +38,8 @@ struct OfdmRx {
     /// Of the latest chunk.
     tags: Tags,
     heard: Meter<Heard>,
+    excerpt: Meter<Excerpt>,
+    wants_excerpt: Knob,
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
@@ -64,6 +66,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         is_ahead: false,
         tags: Tags::default(),
         heard: setup.meter(Heard::default()),
+        excerpt: setup.meter(Excerpt::default()),
+        wants_excerpt: setup.knob(Excerpt::KNOB, 0.0),
     }))
 }
 
@@ -78,6 +82,10 @@ impl Block for OfdmRx {
             let Some(samples) = self.input.take() else { return Ok(Progress::Idle) };
             samples.check(self.antennas)?;
             self.tags.copy_from(Taken::tags(&samples));
+            if self.wants_excerpt.get() != 0.0 {
+                self.wants_excerpt.set(0.0);
+                self.excerpt.update(|excerpt| excerpt.fill(&samples.antennas));
+            }
             samples.truth.iter().for_each(|truth| self.receiver.tell(truth));
             if let Some(deriver) = &mut self.deriver {
                 deriver.derive(&samples, self.tags.set::<DerivedReports>());

@@ -127,6 +127,21 @@ impl ChannelEstimator {
         self.remodulator.error_vector(&frame.header.mode.code, &reception.observation())
     }
 
+    /// For each subcarrier, [`Self::error_vector`], and what the decided codewords leave unexplained at the antennas, over
+    /// the mean power of the signal there.
+    pub fn errors_by_carrier(&mut self, frame: &Frame, reception: &Reception) -> Vec<[f32; 2]> {
+        let (carriers, size) = (frame.data.carriers(), frame.data.rows());
+        let mut errors =
+            self.remodulator.errors_by_carrier(&frame.header.mode.code, &reception.observation(), carriers);
+        let signal = self.channel.mean_power() * size as f32;
+        for (carrier, [_, residual]) in errors.iter_mut().enumerate() {
+            // Whitening has made the noise even.
+            let noise = (0..size).map(|row| frame.noise_at(carrier, row)).sum::<f32>() / size as f32;
+            *residual *= noise / frame.noise_variance / signal;
+        }
+        errors
+    }
+
     /// The latest H, at the head of its frame and in its scale.
     pub fn channel(&self) -> &Matrices {
         &self.channel

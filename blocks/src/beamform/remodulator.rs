@@ -1,10 +1,10 @@
 //! Deciding codewords and encoding them again, which turns a payload into pilots.
 
-use crate::Matrices;
 use crate::algebra::Mmse;
 use crate::code::Code;
 use crate::detect::{Decoder, Detector, Observation};
 use crate::modulation::map;
+use crate::{LANES, Matrices};
 
 #[derive(Clone, Debug)]
 pub(super) struct Remodulator {
@@ -62,5 +62,20 @@ impl Remodulator {
         Matrices::multiply(&self.mmse.filter, observation.received, error);
         error.blend(1.0, -1.0, &self.codewords);
         error.mean_power() / self.codewords.mean_power()
+    }
+
+    /// The power of the error vector and of the residual on each of the `carriers`, which may be laid out in stretches.
+    pub fn errors_by_carrier(&mut self, code: &Code, observation: &Observation, carriers: usize) -> Vec<[f32; 2]> {
+        self.error_vector(code, observation);
+        let [error, residual] = &mut self.work;
+        Matrices::multiply(observation.channel, &self.codewords, residual);
+        residual.blend(1.0, -1.0, observation.received);
+        let power = |matrices: &Matrices, carrier: usize| {
+            let count = matrices.cells().len() * LANES / carriers;
+            let cells = &matrices.cells()[carrier / LANES * count..][..count];
+            cells.iter().map(|cell| cell.get(carrier % LANES).norm_sqr()).sum::<f32>() / count as f32
+        };
+        let sent = self.codewords.mean_power();
+        (0..carriers).map(|carrier| [power(error, carrier) / sent, power(residual, carrier)]).collect()
     }
 }
