@@ -122,11 +122,17 @@ class Interop(unittest.TestCase):
 
     def test_the_monitor_in_tmux(self):
         self.monitor("{} run --set link.sample_rate=2M")
-        wait_for("closed", "ideal GCMB", "λ1 λ2", "Constellation", "fast path", "decoder", "SNR 25 dB")
+        wait_for("closed", "• ideal", "λ1 λ2", "Constellation", "fast path", "ofdm_rx", "SNR 25 dB")
         wait_for("EVM", "Found: Doppler")
         self.assertNotRegex(tmux("capture-pane", "-p", "-e"), r"\x1b\[[0-9;]*38;")
         tmux("send-keys", "-", "D", "c", "f")
         wait_for("SNR 24 dB", "Doppler 10 Hz", "gcmb qam64", "feedback off", " open")
+        tmux("send-keys", "r")
+        wait_for("Spectrum dBFS -1.00 MHz", "EVM noise dB -812 kHz", "Delay profile dB -4.00", "RX 1", "TX image")
+        tmux("send-keys", "?")
+        wait_for("Opens and closes this page")
+        tmux("send-keys", *["Space"] * 20)
+        wait_for("what is wrong and what to try")
         tmux("resize-window", "-x", "50", "-y", "10")
         wait_for("Enlarge")
         tmux("resize-window", "-x", "120", "-y", "40")
@@ -159,7 +165,7 @@ class Interop(unittest.TestCase):
         second = "[other]\ntype='link'\nfec='1/2'\n[s]\ntype='prbs_source'\nlink='other'\n"
         Path("two.toml").write_text(text + second)
         self.monitor("{} run two.toml --set link.sample_rate=1M")
-        wait_for("gcmb link  gcmb qam16 uncoded", "Tab link")
+        wait_for("gcmb link  gcmb qam16 uncoded", "Tab link", "> link ", "  other ")
         tmux("send-keys", "Tab")
         wait_for("gcmb other  gcmb qam16 FEC 1/2")
         tmux("send-keys", "q")

@@ -3,8 +3,13 @@
 //! The monitor reads what the blocks publish a few times a second, so it never holds up a block.
 
 mod charts;
+mod figures;
+mod fit;
+mod help;
 mod ideal;
 mod keys;
+mod panels;
+mod scope;
 mod screen;
 mod terminal;
 mod view;
@@ -16,6 +21,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use ratatui::Frame;
+use screen::Choice;
 use terminal::Terminal;
 use view::View;
 
@@ -47,12 +53,15 @@ impl Monitor {
             let (mut redraw, now) = (false, Instant::now());
             if now >= next_line || (now >= next_refresh && terminal.is_some()) {
                 views.iter_mut().for_each(|view| view.update(running, terminal.is_some()));
+                if let Some(Choice { link, is_radio: true, .. }) = terminal.as_ref().map(|open| open.choice) {
+                    views[link].scope.update(&running.links[link]);
+                }
                 (redraw, next_refresh) = (true, now + REFRESH);
             }
             if let Some(open) = &mut terminal {
                 // A terminal that has gone is like Ctrl-C.
-                let draw = |frame: &mut Frame, link: usize| {
-                    screen::draw(frame, &self.title, &views[link], &running.links[link])
+                let draw = |frame: &mut Frame, choice: &mut Choice| {
+                    screen::draw(frame, &self.title, choice, &views, &running.links)
                 };
                 if open.serve(running, redraw, draw).is_err() {
                     terminal = None;

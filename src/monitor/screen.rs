@@ -1,159 +1,196 @@
-//! The monitor's layout and its text. It is made for 80×24; a larger terminal gets larger charts.
+//! The monitor's pages. They are made for 80×24; a larger terminal gets larger charts, and a smaller one loses them.
 
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
-use ratatui::style::{Color, Style, Stylize};
-use ratatui::text::{Line, Span};
-use ratatui::widgets::{Block, Borders, Paragraph, Wrap};
+use ratatui::style::{Color, Stylize};
+use ratatui::text::Line;
+use ratatui::widgets::Paragraph;
 
+use super::panels::{Panels, paragraph, tint, titled};
 use super::view::{View, progress_bar};
-use super::{charts, keys};
+use super::{charts, figures, fit, help, keys};
 use crate::flowgraph::Watched;
 use crate::link::Link;
 use crate::summary::BlockLoad;
-use crate::text::{printable, rate, si};
+use crate::text::{printable, si};
 
-const LOAD_WIDTH: u16 = 20;
+/// A chart needs so many rows, and gets these before the blocks get any.
+const CHART_ROWS: u16 = 5;
+const GOOD_CHART_ROWS: u16 = 8;
 
-/// A colour, unless NO_COLOR asks for none.
-pub fn tint(colour: Color) -> Style {
-    if std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) {
-        Style::new()
-    } else {
-        Style::new().fg(colour)
-    }
+/// What the user has chosen to see.
+#[derive(Clone, Copy, Default)]
+pub struct Choice {
+    pub link: usize,
+    pub is_radio: bool,
+    /// While the help is open, its first line shown.
+    pub help: Option<usize>,
 }
 
-pub fn panel<'a>(title: impl Into<Line<'a>>) -> Block<'a> {
-    Block::new()
-        .borders(Borders::TOP)
-        .border_style(tint(Color::DarkGray))
-        .title_style(tint(Color::Reset).bold())
-        .title(title)
-}
-
-pub fn draw(frame: &mut Frame, title: &str, view: &View, watched: &Watched) {
-    let (area, summary, link) = (frame.area(), view.summary(), &watched.link);
+pub fn draw(frame: &mut Frame, title: &str, choice: &mut Choice, views: &[View], links: &[Watched]) {
+    let (area, view, watched) = (frame.area(), &views[choice.link], &links[choice.link]);
     if area.width < 60 || area.height < 14 {
-        let text = format!("{}\nEnlarge the terminal for more. q quits.", view.line().trim_start());
-        return frame.render_widget(Paragraph::new(text).wrap(Wrap { trim: true }), area);
+        let texts = [view.line(), "Enlarge the terminal for more. q quits.".into()];
+        return frame
+            .render_widget(paragraph(texts.iter().flat_map(|text| fit::wrap(text, area.width)).collect()), area);
     }
-    let load_rows = (summary.blocks.len() as u16).div_ceil(area.width / LOAD_WIDTH).min(area.height / 5);
-    let status = status(view, link);
-    let status_rows = (status.width() as u16).div_ceil(area.width - 8).clamp(1, 4);
-    let rows = [Length(1), Length(7), Fill(1), Length(load_rows + 1), Length(status_rows), Length(1)];
-    let [head, figures, plots, loads, message, help] = Layout::vertical(rows).areas(area);
+    let keys = match choice.help {
+        Some(_) => vec!["↑ ↓ scroll  space next page  ? back  q quit".into()],
+        None => fit::lines(keys::of(watched, views.len() > 1, choice.is_radio).map(|key| key.label), "  ", area.width),
+    };
+    let [head, body, foot] = Layout::vertical([Length(1), Fill(1), Length(keys.len() as u16)]).areas(area);
+    frame.render_widget(Paragraph::new(heading(title, view, &watched.link, area.width)).bold().reversed(), head);
+    frame.render_widget(paragraph(keys).reversed(), foot);
+    match &mut choice.help {
+        Some(first) => help::draw(frame, body, first, view, watched, views.len() > 1),
+        None if choice.is_radio => draw_radio(frame, body, view, &watched.link),
+        None => draw_link(frame, body, choice.link, views, links),
+    }
+}
 
-    let heading = format!(
-        " gcmb {}  {}  {}  {:.0} s",
-        printable(summary.link.as_deref().unwrap_or(title)),
+fn heading(title: &str, view: &View, link: &Link, width: u16) -> String {
+    let summary = view.summary();
+    let items = [
+        format!("gcmb {}", printable(summary.link.as_deref().unwrap_or(title))),
         summary.mode_text(),
         si(view.speed(), "S/s"),
-        summary.signal_s
-    );
-    let topology = if link.format.antennas() > 1 {
-        format!("  {}  {}", summary.topology, summary.simd)
-    } else {
-        "  1x1 radio".into()
-    };
-    frame.render_widget(Paragraph::new(heading + &topology).bold().reversed(), head);
-    draw_figures(frame, figures, view, link);
-    if plots.height >= 4 && view.now().has_receiver {
-        charts::draw(frame, plots, view);
-    }
-    draw_loads(frame, loads, view);
-    frame.render_widget(Paragraph::new(status).wrap(Wrap { trim: true }), message);
-    frame.render_widget(Paragraph::new(format!(" {}", keys::help(watched, summary.link.is_some()))).reversed(), help);
+        format!("{:.0} s", summary.signal_s),
+        if link.format.antennas() > 1 { summary.topology.clone() } else { "1x1 radio".into() },
+        summary.simd.into(),
+    ];
+    fit::line(items, "  ", width)
 }
 
-fn status(view: &View, link: &Link) -> Line<'static> {
-    let summary = view.summary();
+fn draw_link(frame: &mut Frame, area: Rect, shown: usize, views: &[View], links: &[Watched]) {
+    let (view, link) = (&views[shown], &links[shown].link);
+    let figures = figures::of_link(view, link);
+    let (panels, briefs) = (Panels::new(&figures, area.width), briefs(shown, views, links, area.width));
+    // What is wrong comes first, then the charts, and then the blocks.
+    let mut room = area.height.saturating_sub(panels.height() + briefs.len() as u16);
+    let status = status(shown, views, link, area.width, room.min(4).into());
+    room -= status.len() as u16;
+    let has_charts = view.now().has_receiver && room >= CHART_ROWS;
+    let loads = loads(view, area.width, room.saturating_sub(1 + GOOD_CHART_ROWS * u16::from(has_charts)).into());
+    let load_rows = loads.len() + usize::from(!loads.is_empty());
+    let [above, below] = [briefs.len(), status.len()].map(|rows| Length(rows as u16));
+    let rows = [above, Length(panels.height()), Fill(1), Length(load_rows as u16), below];
+    let [brief_area, panel_area, chart_area, load_area, status_area] = Layout::vertical(rows).areas(area);
+    frame.render_widget(paragraph(briefs), brief_area);
+    panels.draw(frame, panel_area);
+    if has_charts {
+        charts::draw_link(frame, chart_area, view);
+    }
+    frame.render_widget(paragraph(loads).block(titled("Blocks: share of a core, messages queued")), load_area);
+    frame.render_widget(Paragraph::new(status), status_area);
+}
+
+fn draw_radio(frame: &mut Frame, area: Rect, view: &View, link: &Link) {
+    let figures = figures::of_radio(view, link);
+    let panels = Panels::new(&figures, area.width);
+    let mut notes: Vec<String> = view.summary().radios.iter().map(|radio| printable(radio)).collect();
+    notes.extend((!view.now().has_receiver).then(|| "This link has no receiver here.".into()));
+    let notes: Vec<String> = notes.iter().flat_map(|note| fit::wrap(note, area.width)).take(3).collect();
+    let [above, middle, below] =
+        Layout::vertical([Length(panels.height()), Fill(1), Length(notes.len() as u16)]).areas(area);
+    panels.draw(frame, above);
+    if view.now().has_receiver && middle.height >= CHART_ROWS {
+        charts::draw_radio(frame, middle, &view.scope, middle.height >= 2 * CHART_ROWS);
+    }
+    frame.render_widget(paragraph(notes), below);
+}
+
+/// With several links, such as the two directions of a station, a line for each.
+fn briefs(shown: usize, views: &[View], links: &[Watched], width: u16) -> Vec<String> {
+    let widest = links.iter().map(|watched| watched.link.name.len()).max().unwrap_or(0);
+    let brief = |(index, (view, Watched { link, .. })): (usize, (&View, &Watched))| {
+        let name = format!("{} {:widest$}", if index == shown { '>' } else { ' ' }, link.name);
+        fit::line([name].into_iter().chain(figures::in_brief(view, link)), "  ", width)
+    };
+    views.iter().zip(links).enumerate().map(brief).take(if views.len() > 1 { 4 } else { 0 }).collect()
+}
+
+fn status(shown: usize, views: &[View], link: &Link, width: u16, rows: usize) -> Vec<Line<'static>> {
+    let (view, summary) = (&views[shown], views[shown].summary());
     let mut notes: Vec<String> = view.now().transfer.map(|transfer| progress_bar(transfer, 40)).into_iter().collect();
     if link.format.antennas() == 1 {
         notes.push(format!("{}.", summary.topology));
     }
     if link.has_radio() {
-        notes.push(format!(
-            "{} overflows, {} underflows, {} late.",
-            summary.overflows,
-            summary.underflows,
-            view.now().counter("late_writes")
-        ));
+        let late = view.now().counter("late_writes");
+        notes.push(format!("{} overflows, {} underflows, {late} late.", summary.overflows, summary.underflows));
     }
     if summary.codewords_over_budget > 0 {
         notes.push(format!("{} codewords over the search budget.", summary.codewords_over_budget));
     }
     notes.extend(summary.blocks.iter().filter_map(BlockLoad::figures_text).map(|figures| figures + "."));
     notes.extend(summary.impairments.text().map(|found| format!("Found: {found}.")));
-    let diagnosis =
-        view.diagnosis.iter().map(|diagnosis| Span::styled(format!("{diagnosis} "), tint(Color::Yellow).bold()));
-    Line::from_iter(diagnosis.chain([Span::raw(notes.join(" "))]))
-}
-
-fn draw_figures(frame: &mut Frame, area: Rect, view: &View, link: &Link) {
-    let (summary, now) = (view.summary(), view.now());
-    let or_dash = |text: Option<String>| text.unwrap_or_else(|| "-".into());
-    let (levels, clipped) = view.input_level(link.format.antennas());
-    let levels = [f64::min, f64::max].map(|pick| levels.iter().copied().reduce(pick).unwrap_or(0.0));
-    let before_fec = if summary.fec == "none" {
-        ("ideal", rate(view.history.back().and_then(|moment| moment.rates[2])))
-    } else {
-        ("no FEC", rate(view.raw_ber()))
+    notes.extend(summary.why_frames_are_wrong());
+    let elsewhere = || {
+        views
+            .iter()
+            .find_map(|other| Some(format!("{}: {}", other.summary().link.as_ref()?, other.diagnosis.as_ref()?)))
     };
-    let errors = [
-        ("now", rate(view.ber())),
-        ("total", rate(summary.ber)),
-        ("95 %", summary.interval_text().replace(" to ", "…")),
-        before_fec,
-        ("goodput", si(view.goodput(), "bit/s")),
-    ];
-    let frames = [
-        ("sent", summary.frames_sent),
-        ("detected", now.heard.detections),
-        ("headers", now.heard.headers),
-        ("lost", summary.frames_lost),
-        ("wrong", summary.frame_errors),
-    ];
-    let signal = [
-        ("SNR", or_dash(view.snr_db().map(|snr_db| format!("{snr_db:.1} dB")))),
-        ("EVM", or_dash(view.evm_db().map(|evm_db| format!("{evm_db:.1} dB")))),
-        ("carrier", si(summary.carrier_offset_hz.round(), "Hz")),
-        ("clock", format!("{:+} ppm", (now.heard.clock_offset * 1e6).round() as i32)),
-        ("dBFS", or_dash(now.has_receiver.then(|| format!("{:.0}…{:.0}", levels[0], levels[1])))),
-        ("clipped", format!("{:.2} %", 100.0 * clipped)),
-    ];
-    let feedback = [
-        ("loop", if now.report_age > 0 { "closed" } else { "open" }.into()),
-        ("age", or_dash((now.report_age > 0).then(|| format!("{} frames", now.report_age)))),
-        ("rate", si(view.per_second(|t| 8 * t.feedback_bytes), "bit/s")),
-        ("fast path", or_dash(view.fast_share().map(|share| format!("{:.1} %", 100.0 * share)))),
-        ("latency", or_dash(summary.latency_median_s.map(|seconds| format!("{:.2} ms", 1e3 * seconds)))),
-    ];
-    let columns: [Rect; 4] = Layout::horizontal([Fill(21), Fill(16), Fill(18), Fill(19)]).spacing(2).areas(area);
-    let panels = [
-        ("BER", Vec::from(errors)),
-        ("Frames", frames.map(|(name, count)| (name, count.to_string())).into()),
-        ("Signal", signal.into()),
-        ("Feedback", feedback.into()),
-    ];
-    for ((title, items), area) in panels.into_iter().zip(columns) {
-        let line = |(name, value): (&str, String)| {
-            format!("{name} {value:>0$}", usize::from(area.width).saturating_sub(name.len() + 1)).into()
-        };
-        frame.render_widget(
-            Paragraph::new(items.into_iter().map(line).collect::<Vec<Line>>()).block(panel(title)),
-            area,
-        );
-    }
+    let warning = fit::wrap(&view.diagnosis.clone().or_else(elsewhere).unwrap_or_default(), width);
+    // A note is shown whole or not at all.
+    let all = (0..=notes.len()).rev().map(|count| fit::wrap(&notes[..count].join(" "), width));
+    let notes = all.into_iter().find(|notes| warning.len() + notes.len() <= rows).unwrap_or_default();
+    let warning = warning.into_iter().take(rows).map(|line| Line::styled(line, tint(Color::Yellow).bold()));
+    warning.chain(notes.into_iter().map(Line::from)).collect()
 }
 
-fn draw_loads(frame: &mut Frame, area: Rect, view: &View) {
-    let cells: Vec<String> = view
-        .loads()
-        .iter()
-        .map(|load| format!("{:<11.11}{:>3.0}% {:<4}", load.name, 100.0 * load.cpu_s, load.queue.0))
-        .collect();
-    let lines: Vec<Line> = cells.chunks(usize::from(area.width / LOAD_WIDTH)).map(|row| row.concat().into()).collect();
-    frame.render_widget(Paragraph::new(lines).block(panel("Blocks: share of a core, messages queued")), area);
+/// In the order of the data, or the busiest if not all fit the `rows`.
+fn loads(view: &View, width: u16, rows: usize) -> Vec<String> {
+    let mut loads = view.loads();
+    let widest = loads.iter().map(|load| load.name.len()).max().unwrap_or(0);
+    let cell = |load: &BlockLoad| format!("{:widest$}{:>3.0}% {:<3}", load.name, 100.0 * load.cpu_s, load.queue.0);
+    if fit::lines(loads.iter().map(cell), " ", width).len() > rows {
+        loads.sort_by(|a, b| b.cpu_s.total_cmp(&a.cpu_s));
+    }
+    fit::lines(loads.iter().map(cell), " ", width).into_iter().take(rows).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use ratatui::Terminal;
+    use ratatui::backend::TestBackend;
+
+    use super::*;
+    use crate::{Flowgraph, RunOptions};
+
+    #[test]
+    fn at_any_size_a_number_is_whole_or_absent_and_the_help_names_every_figure() {
+        let mut graph = Flowgraph::built_in("duplex").unwrap();
+        graph.set("link.frame_symbols", 24).set("channel.clock_ppm", -40).set("channel.preset", "cheap-boards");
+        let mut running =
+            graph.start(&RunOptions { frames: Some(14_334), paced: false, ..RunOptions::default() }).unwrap();
+        let mut views = [0, 1].map(|link| View::new(&running, link));
+        running.wait().unwrap();
+        views.iter_mut().for_each(|view| view.update(&running, true));
+        let text = |mut choice: Choice, width: u16, height: u16| {
+            let mut terminal = Terminal::new(TestBackend::new(width, height)).unwrap();
+            let drawn = terminal.draw(|frame| draw(frame, "duplex", &mut choice, &views, &running.links)).unwrap();
+            let row =
+                |cells: &[ratatui::buffer::Cell]| cells.iter().map(|cell| cell.symbol()).collect::<String>() + "\n";
+            drawn.buffer.content.chunks(width.into()).map(row).collect::<String>()
+        };
+        let numbers = |text: &str| -> BTreeSet<String> {
+            let words = text.split(|c: char| !c.is_ascii_digit() && !".e-".contains(c));
+            words.filter(|word| word.contains(|c: char| c.is_ascii_digit())).map(Into::into).collect()
+        };
+        for choice in [false, true].map(|is_radio| Choice { is_radio, ..Choice::default() }) {
+            let whole = numbers(&(text(choice, 400, 100) + &views[0].line()));
+            for (width, height) in (1..130).flat_map(|width| [1, 14, 17, 20, 24, 40].map(|height| (width, height))) {
+                let shown = text(choice, width, height);
+                assert!(numbers(&shown).is_subset(&whole), "{:?} in\n{shown}", numbers(&shown).difference(&whole));
+            }
+        }
+        let small = text(Choice::default(), 60, 20);
+        assert!(small.matches("14334").count() >= 2 && small.contains("  back  loop closed"), "{small}");
+        let help = text(Choice { help: Some(0), ..Choice::default() }, 80, 300);
+        let named = ["ideal", "wrong", "air time", "RX image", "λ1 λ2", "Delay profile", "Tab", "d/D"];
+        assert!(named.iter().all(|name| help.contains(&format!("\n{name} "))), "{help}");
+    }
 }

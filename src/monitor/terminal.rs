@@ -10,14 +10,17 @@ use ratatui::Frame;
 use ratatui::backend::CrosstermBackend;
 
 use super::keys;
+use super::screen::Choice;
 use crate::console::hold_notes;
 use crate::flowgraph::Running;
+
+/// A step through the help, which the smallest screen shows whole.
+const PAGE_LINES: usize = 12;
 
 pub struct Terminal {
     /// Never dropped in the usual way, since that prints, and so panics, if the terminal has gone.
     screen: std::mem::ManuallyDrop<ratatui::Terminal<CrosstermBackend<Stdout>>>,
-    /// The link that is shown.
-    link: usize,
+    pub choice: Choice,
 }
 
 impl Terminal {
@@ -25,7 +28,7 @@ impl Terminal {
         let terminal = ratatui::Terminal::new(CrosstermBackend::new(io::stdout())).ok()?;
         enable_raw_mode().ok()?;
         hold_notes(true);
-        let terminal = Self { screen: std::mem::ManuallyDrop::new(terminal), link: 0 };
+        let terminal = Self { screen: std::mem::ManuallyDrop::new(terminal), choice: Choice::default() };
         execute!(io::stdout(), EnterAlternateScreen).ok().map(|()| terminal)
     }
 
@@ -34,23 +37,31 @@ impl Terminal {
         &mut self,
         running: &Running,
         mut redraw: bool,
-        draw: impl FnOnce(&mut Frame, usize),
+        draw: impl FnOnce(&mut Frame, &mut Choice),
     ) -> io::Result<()> {
         while event::poll(Duration::from_millis(1))? {
             redraw = true;
             let Event::Key(key) = event::read()? else { continue };
-            match key.code {
+            let Choice { link, is_radio, help } = &mut self.choice;
+            match (key.code, help.as_mut()) {
                 _ if key.kind == KeyEventKind::Release => {}
-                KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => running.stop(),
-                KeyCode::Char('q') | KeyCode::Esc => running.stop(),
-                KeyCode::Tab => self.link = (self.link + 1) % running.links.len(),
-                KeyCode::Up => keys::press('+', &running.links[self.link]),
-                KeyCode::Down => keys::press('-', &running.links[self.link]),
-                KeyCode::Char(key) => keys::press(key, &running.links[self.link]),
+                (KeyCode::Char('c'), _) if key.modifiers.contains(KeyModifiers::CONTROL) => running.stop(),
+                (KeyCode::Char('q'), _) | (KeyCode::Esc, None) => running.stop(),
+                (KeyCode::Char('?'), None) => *help = Some(0),
+                (KeyCode::Char('?') | KeyCode::Esc, Some(_)) => *help = None,
+                (KeyCode::Up, Some(first)) => *first = first.saturating_sub(1),
+                (KeyCode::Down, Some(first)) => *first += 1,
+                (KeyCode::PageUp, Some(first)) => *first = first.saturating_sub(PAGE_LINES),
+                (KeyCode::PageDown | KeyCode::Char(' '), Some(first)) => *first += PAGE_LINES,
+                (KeyCode::Char('r'), _) => (*is_radio, *help) = (!*is_radio, None),
+                (KeyCode::Tab, _) => *link = (*link + 1) % running.links.len(),
+                (KeyCode::Up, None) => keys::press('+', &running.links[*link]),
+                (KeyCode::Down, None) => keys::press('-', &running.links[*link]),
+                (KeyCode::Char(key), None) => keys::press(key, &running.links[*link]),
                 _ => {}
             }
         }
-        if redraw { self.screen.draw(|frame| draw(frame, self.link)).map(drop) } else { Ok(()) }
+        if redraw { self.screen.draw(|frame| draw(frame, &mut self.choice)).map(drop) } else { Ok(()) }
     }
 }
 

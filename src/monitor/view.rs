@@ -5,7 +5,9 @@ use std::collections::VecDeque;
 use serde_json::{Value, json};
 
 use super::ideal::ideal_ber;
+use super::scope::Scope;
 use crate::flowgraph::Running;
+use crate::link::Link;
 use crate::link::measurements::{Scatter, Transfer};
 use crate::stats::ErrorHistory;
 use crate::summary::{BlockLoad, Reading, Summary, diagnose};
@@ -15,9 +17,10 @@ use crate::text::{rate, si};
 const WINDOW_S: f64 = 0.95;
 pub const HISTORY_S: f64 = 30.0;
 
-/// BER at one moment: after FEC, before it, and of ideal GCMB.
+/// BER since the moment before: after FEC, before it, and the ideal one.
 pub struct Moment {
     pub time_s: f64,
+    frames: u64,
     pub rates: [Option<f64>; 3],
 }
 
@@ -28,6 +31,7 @@ pub struct View {
     readings: VecDeque<(Summary, Reading)>,
     pub history: VecDeque<Moment>,
     pub scatter: VecDeque<(f64, f64)>,
+    pub scope: Scope,
     pub diagnosis: Option<String>,
 }
 
@@ -42,6 +46,7 @@ impl View {
             readings: [running.reading(link)].into(),
             history: VecDeque::new(),
             scatter: VecDeque::new(),
+            scope: Scope::default(),
             diagnosis: None,
         }
     }
@@ -50,13 +55,14 @@ impl View {
         let (summary, now) = running.reading(self.link);
         if with_charts {
             let (time_s, before) = (summary.wall_s, self.now());
-            let ideal = if now.heard.headers > before.heard.headers { ideal_ber(&now) } else { None };
+            let frames = now.sounded.recent_snrs.frames - before.sounded.recent_snrs.frames;
+            let ideal = ideal_ber(&now.mode.code, &now.sounded.recent_snrs.last(frames), now.heard.headers);
             let rates = [
                 rate_between(&before.counted.errors, &now.counted.errors),
                 rate_between(&before.counted.raw_errors, &now.counted.raw_errors),
                 ideal,
             ];
-            self.history.push_back(Moment { time_s, rates });
+            self.history.push_back(Moment { time_s, frames, rates });
             self.history.retain(|moment| moment.time_s >= time_s - HISTORY_S);
             self.scatter.extend(now.scatter.iter().map(|point| (f64::from(point.re), f64::from(point.im))));
             self.scatter.drain(..self.scatter.len().saturating_sub(2 * now.scatter.len()));
@@ -109,6 +115,18 @@ impl View {
 
     pub fn raw_ber(&self) -> Option<f64> {
         rate_between(&self.before().counted.raw_errors, &self.now().counted.raw_errors)
+    }
+
+    /// Over the same frames as [`Self::ber`].
+    pub fn ideal_ber(&self) -> Option<f64> {
+        let moments = self.history.iter().filter(|moment| moment.time_s > self.readings[0].0.wall_s);
+        let weighted = moments.filter_map(|moment| Some((moment.rates[2]?, moment.frames as f64)));
+        let (sum, frames) = weighted.fold((0.0, 0.0), |sums, (ber, frames)| (sums.0 + ber * frames, sums.1 + frames));
+        (frames > 0.0).then(|| sum / frames)
+    }
+
+    pub fn feedback_air_share(&self, link: &Link) -> f64 {
+        self.now().feedback_air_share(self.before(), &link.format)
     }
 
     pub fn snr_db(&self) -> Option<f64> {

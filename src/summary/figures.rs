@@ -244,6 +244,17 @@ impl Summary {
         }
     }
 
+    /// For an uncoded link, whose many wrong frames may look like a fault.
+    pub(crate) fn why_frames_are_wrong(&self) -> Option<String> {
+        let is_puzzling = self.fec == "none" && self.bits > 0 && 10 * self.frame_errors > self.frames_received;
+        is_puzzling.then(|| {
+            format!(
+                "Without FEC, one wrong bit of its {} makes a frame wrong: try link.fec=ldpc-3/4.",
+                self.bits / self.frames_received
+            )
+        })
+    }
+
     pub(crate) fn mode_text(&self) -> String {
         let fec = if self.fec == "none" { "uncoded".into() } else { format!("FEC {}", self.fec) };
         format!(
@@ -333,6 +344,7 @@ impl Display for Summary {
             .iter()
             .filter_map(BlockLoad::figures_text)
             .try_for_each(|figures| writeln!(f, "block     {figures}"))?;
-        self.diagnosis.iter().try_for_each(|diagnosis| writeln!(f, "note      {diagnosis}"))
+        let note = self.diagnosis.clone().or_else(|| self.why_frames_are_wrong());
+        note.iter().try_for_each(|note| writeln!(f, "note      {note}"))
     }
 }
