@@ -58,7 +58,8 @@ const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("
 
 #[test]
 fn a_running_link_does_not_allocate() {
-    let links: [&[_]; 10] = [
+    let links: [&[_]; 11] = [
+        &[("link.fec", "ldpc-5/6"), ("channel.snr_db", "19"), ("channel.doppler_hz", "100")],
         &[],
         &[("feedback.loss", "1"), ("channel.clock_ppm", "40"), ("channel.doppler_hz", "100")],
         &[("link.fec", "3/4"), ("link.scheme", "adaptive"), ("feedback.loss", "0.3")],

@@ -27,6 +27,8 @@ pub struct ReturnPath<const KIND: u8> {
     frame_samples: u64,
     /// Of the last message answered.
     clock: Option<Clock>,
+    /// Enough for the longest report, as a station's vary.
+    room: usize,
     off: Option<Knob>,
     counters: Meter<Counters>,
 }
@@ -54,6 +56,7 @@ impl<const KIND: u8> ReturnPath<KIND> {
             is_in_lockstep: link.is_in_lockstep(),
             frame_samples: link.format.frame_samples() as u64,
             clock: None,
+            room: link.report_format.with_ratios().bytes().max(64),
             off: can_lose.then(|| setup.knob(FEEDBACK_OFF, 0.0)),
             counters: setup.counters(),
         })
@@ -86,6 +89,7 @@ impl<const KIND: u8> ReturnPath<KIND> {
         }
         let Some(message) = self.output.buffer() else { return self.counters.count("reports_dropped", 1) };
         message.bytes.clear();
+        message.bytes.reserve(self.room);
         message.bytes.extend(report.unwrap_or_default());
         *self.output.tags().set() = clock;
         self.output.send();

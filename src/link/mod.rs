@@ -13,6 +13,7 @@ mod schedule;
 mod settings;
 mod setup;
 mod sounded;
+mod tags;
 
 #[cfg(test)]
 pub use csi::PACKING_BYTES;

@@ -240,6 +240,11 @@ impl Link {
         self.tables[1].1.text("when").map_or(self.is_fed_back_on_air, |when| when == "moved")
     }
 
+    /// The bits of a frame at 256-QAM.
+    pub fn most_frame_bits(&self) -> usize {
+        8 * self.format.streams() * self.format.carriers() * self.format.data_symbols()
+    }
+
     /// The most frames that a receiver lets pass between reports. Two in a row may be lost before a timeout.
     pub fn refresh_frames(&self) -> u64 {
         (self.feedback_timeout * 3 / 10).max(1)

@@ -44,7 +44,7 @@ struct BerCounter {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let ((expected, encoded, codec), link) = (Default::default(), setup.link());
+    let (link, most_bits) = (setup.link(), setup.link().most_frame_bits());
     Ok(Box::new(BerCounter {
         input: setup.input("in")?,
         sent: setup.input("sent")?,
@@ -53,9 +53,9 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         last_sent: None,
         numbering: Numbering::new(link.clone(), setup.counters()),
         limit: link.options.frames.filter(|_| link.own_run_id.is_none()).unwrap_or(u64::MAX),
-        expected,
-        encoded,
-        codec,
+        expected: Vec::with_capacity(most_bits / 8),
+        encoded: Vec::with_capacity(most_bits / 8),
+        codec: PacketCodec::with_room(most_bits),
         counted: setup.meter(Counted::default()),
         delivered: setup.meter(Delivered::default()),
         stop: setup.stop(),

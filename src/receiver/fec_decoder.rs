@@ -1,33 +1,58 @@
 //! A frame's bits or LLRs to its payload.
 
+use gcmb_blocks::detect::reweigh;
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Port, Setup};
+use crate::link::kit::{Block, BlockType, Port, Setting, Setup, Unit};
 use crate::link::messages::{Decisions, Payload};
 
 pub const TYPE: BlockType = BlockType::new(
     "fec_decoder",
     "soft Viterbi or LDPC decoding, and the CRC; passes the uncoded PRBS as it is",
     &[Port::input::<Decisions>("in"), Port::output::<Payload>("out")],
-    &[],
+    &[Setting::number(
+        "turns",
+        "",
+        Unit::None,
+        (0.0, 5.0),
+        "further turns of detector and LDPC decoder on Golden frames that fail, as a mean for each frame; unset is 0.25",
+    )],
     build,
 );
 
+const USUAL_TURNS: f64 = 0.25;
+/// Turns that are not used are saved for a fade, over so many frames.
+const SAVED_FRAMES: f64 = 1024.0;
+
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (mut input, mut output) = (setup.input::<Decisions>("in")?, setup.output::<Payload>("out")?);
-    let mut codec = PacketCodec::default();
+    let most_bits = setup.link().most_frame_bits();
+    let (mut codec, mut counters) = (PacketCodec::with_room(most_bits), setup.counters());
+    let allowance = setup.settings().number("turns").unwrap_or(USUAL_TURNS);
+    let mut saved = allowance * SAVED_FRAMES;
     Ok(Box::new(move || {
         output.relay(&mut input, |decisions, payload| {
-            payload.header = decisions.header;
+            (payload.header, saved) = (decisions.header, (saved + allowance).min(allowance * SAVED_FRAMES));
             let Some(header) = decisions.header else { return Ok(()) };
-            payload.crc_holds = if header.mode.rate == CodeRate::Uncoded {
-                payload.bytes.clone_from(&decisions.bytes);
-                header.is_packet().then(|| codec.check(header.seed(), &mut payload.bytes))
-            } else {
-                PacketCodec::harden(&decisions.llrs, &mut payload.raw_bytes);
-                Some(codec.decode(header.mode.rate, header.seed(), &decisions.llrs, &mut payload.bytes))
-            };
+            let (rate, seed, bytes) = (header.mode.rate, header.seed(), &mut payload.bytes);
+            bytes.clear();
+            bytes.reserve(most_bits / 4);
+            if rate == CodeRate::Uncoded {
+                bytes.clone_from(&decisions.bytes);
+                payload.crc_holds = header.is_packet().then(|| codec.check(seed, bytes));
+                return Ok(());
+            }
+            PacketCodec::harden(&decisions.llrs, &mut payload.raw_bytes);
+            let mut is_intact = codec.decode(rate, seed, &decisions.llrs, bytes);
+            if let Some(observation) = decisions.evidence.observation().filter(|_| !is_intact && saved > 0.0) {
+                let again = |priors: &[f32], llrs: &mut [f32]| reweigh(&header.mode.code, &observation, priors, llrs);
+                let turns;
+                (is_intact, turns) = codec.decode_in_turns(rate, seed, &decisions.llrs, again, bytes);
+                saved -= f64::from(turns);
+                counters.count("frames_mended_in_turns", is_intact.into());
+            }
+            payload.crc_holds = Some(is_intact);
             Ok(())
         })
     }))

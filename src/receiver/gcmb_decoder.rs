@@ -38,6 +38,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
                 true => decoder.decode_soft(code, &observation, &mut decisions.llrs),
                 false => decoder.decode_uneven(code, &observation, estimate.course.use_weights(), &mut decisions.bytes),
             };
+            decisions.evidence.set(&observation, is_soft && header.mode.rate.is_ldpc() && decoder.can_reweigh(code));
             if is_coded && !is_soft {
                 let llrs = |byte: u8| (0..8).map(move |bit| if byte >> bit & 1 == 1 { -CERTAINTY } else { CERTAINTY });
                 decisions.llrs.clear();

@@ -68,6 +68,7 @@ impl Courier {
         // The fates reach back over the report before, which may have been lost.
         let frames = self.sent.map_or(u32::MAX, |(_, sent)| (2 * (frame - sent) + 4).min(u32::MAX.into()) as u32);
         let (mut symbols, has_csi) = (0, csi.is_some());
+        bytes.clear();
         bytes.reserve(self.format.feedback_bytes(self.format.most_feedback_symbols()) + 64);
         for (control, frames) in [(control, frames), (control, 8), (None, 0)] {
             bundle::write(csi, control.as_ref(), frames, bytes);

@@ -16,7 +16,7 @@ pub const TYPE: BlockType = BlockType::new(
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (mut input, mut output) = (setup.input::<Bits>("in")?, setup.output::<Bits>("out")?);
-    let (mut codec, carriers) = (PacketCodec::default(), setup.format().carriers());
+    let (mut codec, carriers) = (PacketCodec::with_room(setup.link().most_frame_bits()), setup.format().carriers());
     Ok(Box::new(move || {
         output.relay(&mut input, |Bits { header, bytes, .. }, frame| {
             frame.header = *header;

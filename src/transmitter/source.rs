@@ -231,6 +231,8 @@ impl<C: Content> Block for Source<C> {
         }
         let Some(bits) = self.output.buffer() else { return Ok(progress) };
         bits.header = self.header;
+        bits.bytes.clear();
+        bits.bytes.reserve(self.link.most_frame_bits() / 8);
         if !self.content.fill(&self.header, capacity(&self.header, format.carriers()), &mut bits.bytes)? {
             if self.hold.is_none() {
                 return Ok(Progress::Done);

@@ -7,7 +7,7 @@ fn goodput(summary: &Value) -> f64 {
 }
 
 #[test]
-fn ldpc_loses_fewer_packets_than_the_convolutional_code_with_a_decibel_more() {
+fn ldpc_loses_fewer_packets_than_the_convolutional_code_with_two_decibels_more() {
     let bench = Bench::new();
     for (rate, snr_db) in [("1/2", 15.0), ("2/3", 17.5), ("3/4", 19.0), ("5/6", 21.0)] {
         let share = |fec: String, snr_db: f64| {
@@ -18,18 +18,28 @@ fn ldpc_loses_fewer_packets_than_the_convolutional_code_with_a_decibel_more() {
                 "fer",
             )
         };
-        assert!(share(format!("ldpc-{rate}"), snr_db) < share(rate.into(), snr_db + 1.0), "{rate}");
+        assert!(share(format!("ldpc-{rate}"), snr_db) < share(rate.into(), snr_db + 2.0), "{rate}");
     }
 }
 
 #[test]
-fn a_coded_link_without_feedback_loses_less_than_a_decibel() {
+fn soft_output_without_feedback_loses_less_than_a_decibel() {
     let wrong = |settings: &str| {
-        let flags = "--frames 3000 link.fec=ldpc-3/4 channel.hold_frames=30 feedback.delay_frames=2";
+        let flags =
+            "--frames 3000 link.fec=ldpc-3/4 channel.hold_frames=30 feedback.delay_frames=2 fec_decoder.turns=0";
         number(&Bench::new().run(&format!("{flags} {settings}")), "frame_errors")
     };
     let (blind, told) = (wrong("channel.snr_db=17.5 feedback.loss=1"), wrong("channel.snr_db=16.5"));
     assert!(blind > 0.0 && blind < told, "{blind} {told}");
+}
+
+#[test]
+fn turns_of_detector_and_decoder_gain_a_decibel_on_the_link() {
+    let run =
+        |settings: &str| Bench::new().run(&format!("--frames 1500 link.fec=ldpc-3/4 channel.draw_frames=1 {settings}"));
+    let (with, without) = (run("channel.snr_db=17"), run("channel.snr_db=18 fec_decoder.turns=0"));
+    assert!(number(&with, "frame_errors") < number(&without, "frame_errors"), "{with} {without}");
+    assert!(number(&with, "frames_mended_in_turns") > 50.0 && without["counters"]["frames_mended_in_turns"].is_null());
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use crate::algebra::Mmse;
 use crate::code::Code;
-use crate::detect::{Decoder, Detector, Observation};
+use crate::detect::{Decoder, Observation};
 use crate::modulation::map;
 use crate::{LANES, Matrices};
 
@@ -20,7 +20,7 @@ impl Remodulator {
     /// With room for a payload of this shape.
     pub fn new(payload: &Matrices) -> Self {
         Self {
-            decoder: Decoder::new(Detector::Hybrid),
+            decoder: Decoder::hybrid_with_room(payload),
             bytes: Vec::with_capacity(payload.carriers() * payload.rows() * payload.columns()),
             symbols: payload.clone(),
             codewords: payload.clone(),

@@ -1,12 +1,15 @@
 //! The codewords on subcarriers that leak, gathered into full groups so that a costly detector wastes no lane on others.
 
 use super::{Effort, Observation};
+use crate::beamform::inner_product;
 use crate::code::Code;
-use crate::simd::{Lanes, set_lanes};
+use crate::simd::*;
 use crate::{LANES, Matrices};
 
 /// Beyond this share of the subcarriers, gathering costs more than it saves.
 const MOST_GATHERED: f32 = 0.75;
+/// The mean share of (H·V̂)ᴴ·H·V̂'s energy off the diagonal that fresh, fine feedback stays below.
+const SLIGHT_MISFIT: f32 = 0.015;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Leaks {
@@ -22,6 +25,23 @@ impl Leaks {
     /// Whether so many lanes are `leaky` that all are better taken as they lie.
     pub fn are_everywhere(leaky: &[u64]) -> bool {
         leaky.iter().map(|lanes| lanes.count_ones()).sum::<u32>() as f32 > MOST_GATHERED * (LANES * leaky.len()) as f32
+    }
+
+    /// Whether the beams all but fit the `channel`.
+    pub fn are_slight(channel: &Matrices) -> bool {
+        let size = channel.columns();
+        let misfit = vectorised!(simd => {
+            let mut misfit = splat(simd, 0.0);
+            for group in 0..channel.groups() {
+                let mut energies = [splat(simd, 1e-30); 2];
+                for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
+                    energies[usize::from(row == column)] += inner_product(simd, size, channel.group(group), row, column).power();
+                }
+                misfit += energies[0] / (energies[0] + energies[1]);
+            }
+            misfit.reduce_sum()
+        });
+        misfit < SLIGHT_MISFIT * channel.carriers() as f32
     }
 
     /// Gathers the `lanes` of each codeword, has `weigh` fill their LLRs, and adds its work to `effort`.

@@ -8,6 +8,7 @@ mod equaliser;
 mod golden;
 mod golden_list;
 mod golden_search;
+mod informed;
 mod lane_sphere;
 mod lattice;
 mod layers;
@@ -24,10 +25,11 @@ use std::ops::AddAssign;
 pub use bound::gcmb_union_bound;
 
 use crate::code::{Code, Scheme};
-use crate::modulation::put_label;
+use crate::modulation::{Constellation, put_label};
 use crate::{LANES, Matrices};
 use equaliser::Equaliser;
 use golden_search::Candidates;
+pub use informed::reweigh;
 use lattice::LatticeDecoder;
 use leaks::Leaks;
 
@@ -128,6 +130,18 @@ impl Decoder {
         Self { detector, ..Self::default() }
     }
 
+    /// A hybrid decoder that has met a `payload` of this shape, and so need not allocate when an automatic rate first
+    /// sends plain SVD.
+    pub(crate) fn hybrid_with_room(payload: &Matrices) -> Self {
+        let mut own = Self::new(Detector::Full).with_node_budget(1);
+        if let Ok(code) = Code::new(Scheme::Svd, payload.rows(), Constellation::Qam4) {
+            let channel = Matrices::new(payload.carriers(), payload.rows(), payload.rows());
+            let observation = Observation { channel: &channel, received: payload, noise_variance: 1.0, ratios: &[] };
+            own.decode(&code, &observation, &mut Vec::new());
+        }
+        Self { detector: Detector::Hybrid, node_budget: None, ..own }
+    }
+
     /// Limits the search for one codeword to about `nodes` nodes.
     #[must_use]
     pub fn with_node_budget(self, nodes: u64) -> Self {
@@ -177,7 +191,8 @@ impl Decoder {
         }
         let budget = self.sphere_budget(code);
         let mut effort = self.lattice.decide_layers(code, observation, &self.equaliser, budget, bytes);
-        if exact || !weights.0.is_empty() || self.node_budget.is_some() || !wide::is_cheap(code) {
+        let wants_search = exact || !weights.0.is_empty() || self.node_budget.is_some();
+        if wants_search || !wide::can_replace_search(code) || !Leaks::are_slight(observation.channel) {
             self.lattice.search_whole(code, (observation, weights), exact, budget, bytes, &mut effort);
             return effort;
         }
@@ -230,6 +245,11 @@ impl Decoder {
                 && self.equaliser.leaky.iter().any(|&lanes| lanes != 0));
         let budget = self.node_budget.unwrap_or(100_000);
         self.lattice.weigh(code, observation, &self.equaliser, is_whole, budget, llrs)
+    }
+
+    /// Whether [`reweigh`] improves on its soft output for this `code`. The paper's receiver is left as it is.
+    pub fn can_reweigh(&self, code: &Code) -> bool {
+        self.detector != Detector::Fast && code.is_golden() && code.scheme().is_beamformed()
     }
 
     /// Fills `bytes`, or `llrs` if `bytes` is empty.

@@ -24,10 +24,10 @@ const DAMPING: f32 = 0.15;
 const MOST_GAIN: f32 = 10.0;
 const MOST_LEVELS: usize = 16;
 
-/// Whether a codeword costs less here than a sphere search of all of it does.
-pub(super) fn is_cheap(code: &Code) -> bool {
-    let tried = code.antennas().div_ceil(2) as u32;
-    code.is_real() && code.antennas() > 2 && code.constellation().axis().count.pow(tried) <= 64
+/// Whether hard decisions from here cost far less than a sphere search and are about as good, while leaks are slight. With
+/// heavy leaks, or at 3×3 or 6×6, they have up to many times the errors.
+pub(super) fn can_replace_search(code: &Code) -> bool {
+    code.is_real() && code.antennas() == 4 && code.constellation().size() <= 64
 }
 
 /// Fills `llrs`. Without an `equaliser` every subcarrier is taken to leak.

@@ -8,6 +8,10 @@ use crate::modulation::fill_prbs;
 use crate::simd::*;
 
 const CRC_BYTES: usize = 4;
+/// Twice as many turns of detector and decoder would gain another 0.1 dB.
+const MOST_TURNS: u32 = 5;
+/// A belief of this size counts as sure, when progress is judged.
+const SURE: u8 = 16;
 
 /// Pads a payload, adds its CRC-32, scrambles, encodes, punctures and interleaves; or undoes all that.
 #[derive(Clone, Debug, Default)]
@@ -20,6 +24,8 @@ pub struct PacketCodec {
     depunctured: Vec<i8>,
     viterbi: Viterbi,
     ldpc: LdpcDecoder,
+    /// LLRs and priors.
+    in_turns: [Vec<f32>; 2],
 }
 
 impl PacketCodec {
@@ -67,7 +73,7 @@ impl PacketCodec {
     /// Replaces `payload` with the padded payload that the LLRs of a coded frame carry. Returns whether its CRC holds.
     pub fn decode(&mut self, rate: CodeRate, seed: u64, llrs: &[f32], payload: &mut Vec<u8>) -> bool {
         if rate.is_ldpc() {
-            return self.decode_ldpc(rate, seed, llrs, payload);
+            return self.decode_ldpc(rate, seed, llrs, false, payload);
         }
         quantise(llrs, &mut self.soft);
         self.depunctured.clear();
@@ -80,7 +86,59 @@ impl PacketCodec {
         self.check(seed, payload)
     }
 
-    fn decode_ldpc(&mut self, rate: CodeRate, seed: u64, llrs: &[f32], payload: &mut Vec<u8>) -> bool {
+    /// For an LDPC frame that [`Self::decode`] could not mend: it takes turns with a detector, which is to
+    /// [`reweigh`](crate::detect::reweigh) the LLRs (its second argument) by what the code says of each bit (its first).
+    /// It gives up when the code grows no surer. Returns whether the CRC holds, and the decodings that it took: at most 5.
+    pub fn decode_in_turns(
+        &mut self,
+        rate: CodeRate,
+        seed: u64,
+        llrs: &[f32],
+        mut reweigh: impl FnMut(&[f32], &mut [f32]),
+        payload: &mut Vec<u8>,
+    ) -> (bool, u32) {
+        let filling = Filling::new(rate, 8 * (Self::capacity(rate, llrs.len()) + CRC_BYTES), llrs.len());
+        let Some(filling) = filling.filter(|_| llrs.len().is_multiple_of(LANES)) else { return (false, 0) };
+        let ([mut current, mut priors], mut turns, mut sureness) = (std::mem::take(&mut self.in_turns), 0, 0);
+        llrs.clone_into(&mut current);
+        priors.resize(llrs.len(), 0.0);
+        let is_intact = loop {
+            let is_intact = self.decode_ldpc(rate, seed, &current, true, payload);
+            let now: usize = self.soft.iter().map(|belief| usize::from(belief.unsigned_abs().min(SURE))).sum();
+            turns += 1;
+            if is_intact || turns == MOST_TURNS || now - now / 50 <= std::mem::replace(&mut sureness, now) {
+                break is_intact;
+            }
+            for (beliefs, place) in self.soft.as_chunks::<LANES>().0.iter().zip(filling.places()) {
+                priors.as_chunks_mut().0[place] = beliefs.map(LdpcDecoder::to_llr);
+            }
+            reweigh(&priors, &mut current);
+        };
+        self.in_turns = [current, priors];
+        (is_intact, turns)
+    }
+
+    /// A codec with room for LDPC frames of so many bits, so that a faster mode does not make it allocate.
+    pub fn with_room(frame_bits: usize) -> Self {
+        let bytes = || Vec::with_capacity(frame_bits / 4);
+        Self {
+            packet: bytes(),
+            sequence: bytes(),
+            mother: bytes(),
+            soft: Vec::with_capacity(frame_bits),
+            in_turns: [(); 2].map(|()| Vec::with_capacity(frame_bits)),
+            ..Self::default()
+        }
+    }
+
+    fn decode_ldpc(
+        &mut self,
+        rate: CodeRate,
+        seed: u64,
+        llrs: &[f32],
+        with_beliefs: bool,
+        payload: &mut Vec<u8>,
+    ) -> bool {
         let (capacity, frame_bits) = (Self::capacity(rate, llrs.len()), llrs.len() / LANES * LANES);
         payload.clear();
         if let Some(filling) = Filling::new(rate, 8 * (capacity + CRC_BYTES), frame_bits).filter(|_| capacity > 0) {
@@ -90,7 +148,7 @@ impl PacketCodec {
                     LdpcDecoder::quantise_plane(simd, &llrs.as_chunks().0[place], soft);
                 }
             });
-            filling.decode(&mut self.ldpc, &self.soft, payload);
+            filling.decode(&mut self.ldpc, &mut self.soft, with_beliefs, payload);
         }
         self.check(seed, payload)
     }

@@ -1,8 +1,8 @@
 use gcmb_blocks::SimdPath;
 use gcmb_blocks::beamform::Svd;
 use gcmb_blocks::code::{Code, Scheme, Scheme::*};
-use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, UseWeights};
-use gcmb_blocks::modulation::{Constellation, Constellation::*, fill_prbs, map};
+use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, UseWeights, reweigh};
+use gcmb_blocks::modulation::{Constellation, Constellation::*, count_bit_errors, fill_prbs, map};
 
 use crate::*;
 
@@ -294,6 +294,58 @@ fn bounded_soft_output_above_2x2_is_close_to_full_ml() {
                 information(beamformed, Detector::Full, snr_db - loss_db),
             );
             assert!(bounded > exact, "{size} {beamformed}: {bounded} {exact}");
+        }
+    }
+}
+
+#[test]
+fn hard_decisions_above_2x2_are_as_good_as_a_bounded_sphere_search() {
+    for (size, snr_db, error) in [(3, 19.0, 10.0), (4, 18.0, 10.0), (4, 20.0, 0.3), (4, 19.0, 0.03), (4, 19.0, 0.01)] {
+        // The beams are those of a channel that is wrong by so much.
+        let mut case = Case::new(Pcmb, size, Qam16, false, 3200, snr_db);
+        let (mut random, mut stale, mut svd) = (Random::new(2), case.channel.clone(), Svd::default());
+        random.add_noise(&mut stale, error * error);
+        svd.decompose(&stale);
+        case.channel = product(&case.channel, svd.v());
+        let mut symbols = Matrices::default();
+        map(Qam16, &case.sent, 3200, size, &mut symbols);
+        case.received = case.transmit(&symbols);
+        random.add_noise(&mut case.received, case.noise_variance);
+
+        let decoders = [Decoder::new(Detector::Hybrid), Decoder::new(Detector::Hybrid).with_node_budget(2000)];
+        let [ours, sphere] = decoders.map(|decoder| count_bit_errors(&case.sent, &case.decode(decoder).0));
+        assert!(sphere > 300 && 10 * ours < 12 * sphere, "{size} {error}: {ours} {sphere}");
+    }
+}
+
+#[test]
+fn llrs_with_priors_equal_the_sum_over_all_layers_and_leaking_beams_keep_theirs() {
+    for (scheme, constellation, snr_db) in [(Gcmb, Qam4, 5.0), (Gcmb, Qam16, 12.0), (Adaptive, Qam64, 18.0)] {
+        let (case, bits) = (Case::new(scheme, 2, constellation, true, 16, snr_db), constellation.bits());
+        let mut random = Random::new(1);
+        let priors: Vec<f32> = (0..64 * bits).map(|_| 3.0 * random.gaussian().re).collect();
+        let mut sums = vec![[0.0; 2]; priors.len()];
+        for (layer, labels) in (0..2 << (2 * bits)).map(|k: usize| (k >> (2 * bits), k % (1 << (2 * bits)))) {
+            let point = |row: usize| constellation.point(labels >> (bits * (1 - row)));
+            let clean =
+                case.transmit(&Matrices::from_fn(16, 2, 2, |_, row, column| point(row) * f32::from(column == layer)));
+            for carrier in 3..16 {
+                let bit = |k: usize| (16 * (2 * bits * layer + k) + carrier, labels >> (2 * bits - 1 - k) & 1);
+                // The other layer is orthogonal, so it scales all terms alike.
+                let distance = (matrix(&case.received, carrier) - matrix(&clean, carrier)).norm_squared();
+                let cost: f32 = (0..2 * bits).map(bit).map(|(place, value)| priors[place] * value as f32).sum();
+                let likelihood = (-distance / f64::from(case.noise_variance) - f64::from(cost)).exp();
+                (0..2 * bits).map(bit).for_each(|(place, value)| sums[place][value] += likelihood);
+            }
+        }
+        for path in SimdPath::available() {
+            let mut llrs = vec![7.0; priors.len()];
+            path.with(|| reweigh(&case.code, &case.observation(), &priors, &mut llrs)).unwrap();
+            for place in (0..llrs.len()).filter(|place| place % 16 >= 3) {
+                let expected = ((sums[place][0] / sums[place][1]).ln() as f32 - priors[place]).clamp(-30.0, 30.0);
+                assert!((llrs[place].clamp(-30.0, 30.0) - expected).abs() < 0.07, "{constellation} {path} {place}");
+            }
+            assert_eq!([llrs[0], llrs[2]], [7.0; 2]);
         }
     }
 }

@@ -128,6 +128,26 @@ impl LdpcDecoder {
         })
     }
 
+    /// Replaces the `soft` bits that were decoded last with what the checks added to them, or with certainty if they `hold`.
+    pub(super) fn believe(&self, code: &LdpcCode, hold: bool, soft: &mut [i8]) {
+        for ((column, soft), &rest) in
+            self.memory.sums.chunks(STRIDE).zip(soft.chunks_exact_mut(code.size)).zip(&code.plan.rests)
+        {
+            let ((front, back), (early, late)) =
+                (soft.split_at_mut(rest), column[..code.size].split_at(code.size - rest));
+            for (soft, sums) in [(front, late), (back, early)] {
+                for (soft, &sum) in soft.iter_mut().zip(sums) {
+                    *soft = if hold { sum.signum() * i8::MAX } else { sum.saturating_sub(*soft) };
+                }
+            }
+        }
+    }
+
+    /// The LLR that a belief stands for.
+    pub(in crate::fec) fn to_llr(belief: i8) -> f32 {
+        f32::from(belief) / SCALE
+    }
+
     #[inline(always)]
     fn run<S: Simd, const Z: usize, const VECTORS: usize>(
         &mut self,
@@ -224,6 +244,8 @@ impl<S: Simd, const Z: usize, const VECTORS: usize> Layer<S, Z, VECTORS> {
             let nearness = u8x32::splat(simd, NEARNESS).saturating_sub(next[k] - least[k]) >> 2;
             usual[k] = least[k].saturating_sub(nearness + OFFSET).min(STRONGEST);
             both[k] = next[k].saturating_sub(OFFSET + 1).min(STRONGEST) + least[k];
+            // An input that equals this gets no message, which one at the end of the range can spare.
+            signs[k] = signs[k].simd_lt(0).select(i8x32::splat(simd, i8::MIN), i8x32::splat(simd, i8::MAX));
         }
         for (block, message) in blocks.iter().zip(messages).rev() {
             let mut sum = signs;
@@ -263,7 +285,7 @@ impl<S: Simd, const Z: usize, const VECTORS: usize> Layer<S, Z, VECTORS> {
     }
 }
 
-/// `value`, negated where `sign` is negative.
+/// `value`, negated where `sign` is negative, and 0 where that is.
 #[inline(always)]
 fn with_sign<S: Simd>(value: i8x32<S>, sign: i8x32<S>) -> i8x32<S> {
     let simd = sign.simd;
@@ -276,9 +298,8 @@ fn with_sign<S: Simd>(value: i8x32<S>, sign: i8x32<S>) -> i8x32<S> {
                 i8x32::simd_from(avx2, std::arch::x86_64::_mm256_sign_epi8(value, sign)).to_array()
             }
         );
-        // It would give 0 for a sign of 0.
-        return i8x32::load_array(simd, one_instruction(avx2, value.to_array(), (sign | 1).to_array()));
+        return i8x32::load_array(simd, one_instruction(avx2, value.to_array(), sign.to_array()));
     }
     let negative = sign.simd_lt(0).select(i8x32::splat(simd, -1), i8x32::splat(simd, 0));
-    (value ^ negative) - negative
+    sign.simd_eq(0).select(sign, (value ^ negative) - negative)
 }

@@ -105,22 +105,33 @@ impl Filling {
         coded.truncate(self.frame_bits / 8);
     }
 
-    /// The reverse, from soft bits.
-    pub fn decode(&self, decoder: &mut LdpcDecoder, mut soft: &[i8], packet: &mut Vec<u8>) {
+    /// The reverse, from `soft` bits. `with_beliefs`, those are replaced with what the code says of each.
+    pub fn decode(&self, decoder: &mut LdpcDecoder, mut soft: &mut [i8], with_beliefs: bool, packet: &mut Vec<u8>) {
         let (size, first, mut writer) =
             (self.code.size, self.code.information_columns(), Writer::new(packet, self.packet_bits));
         let (mut codeword, mut columns): (_, Columns) = ([0; LdpcCode::LENGTHS[2]], [0; COLUMNS]);
+        let codeword = &mut codeword[..self.code.length()];
         for part in self.parts() {
-            let (sent, (information, parity)) = (self.sent(&part), codeword.split_at_mut(first * size));
-            let mut take = |room: &mut [i8], count: usize, rest: i8| {
-                room[..count].copy_from_slice(&soft[..count]);
-                room[count..].fill(rest);
-                soft = &soft[count..];
+            let (sent, own) =
+                (self.sent(&part), soft.split_off_mut(..part.information + part.parity).unwrap_or_default());
+            // Where each run of sent bits starts in the codeword and among the soft bits, and its length.
+            let runs = || {
+                let parity = (first..COLUMNS).map(|column| (column * size, sent[column]));
+                let place =
+                    |taken: &mut usize, (start, count)| Some((start, std::mem::replace(taken, *taken + count), count));
+                [(0, part.information)].into_iter().chain(parity).scan(0, place)
             };
-            take(information, part.information, i8::MAX);
-            parity.chunks_exact_mut(size).zip(&sent[first..]).for_each(|(room, &count)| take(room, count, 0));
-            decoder.decode(self.code, &codeword[..self.code.length()], &mut columns);
+            codeword[part.information..first * size].fill(i8::MAX);
+            codeword[first * size..].fill(0);
+            runs().for_each(|(start, taken, count)| codeword[start..][..count].copy_from_slice(&own[taken..][..count]));
+            let hold = decoder.decode(self.code, codeword, &mut columns).is_some();
             columns[..first].iter().zip(sent).for_each(|(&column, count)| writer.put_column(column, count));
+            if with_beliefs {
+                decoder.believe(self.code, hold, codeword);
+                runs().for_each(|(start, taken, count)| {
+                    own[taken..][..count].copy_from_slice(&codeword[start..][..count])
+                });
+            }
         }
         packet.truncate(self.packet_bits / 8);
     }

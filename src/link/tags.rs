@@ -1,0 +1,126 @@
+//! Side information that travels with the built-in blocks' messages.
+
+use gcmb_blocks::Matrices;
+use gcmb_blocks::detect::Effort;
+use gcmb_blocks::ofdm::{Frame, Header};
+
+use super::ReportLog;
+use crate::runtime::Tag;
+
+/// Marks samples that are just one frame, as the modulator made it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Framed(pub Header);
+
+impl Tag for Framed {}
+
+/// A station's feedback on the other direction, on its way from the source to the modulator.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Piggyback {
+    /// They fit the header's `feedback_symbols`.
+    pub bytes: Vec<u8>,
+}
+
+impl Clone for Piggyback {
+    fn clone(&self) -> Self {
+        Self { bytes: self.bytes.clone() }
+    }
+
+    fn clone_from(&mut self, other: &Self) {
+        self.bytes.clear();
+        self.bytes.reserve(other.bytes.capacity());
+        self.bytes.extend(&other.bytes);
+    }
+}
+
+impl Tag for Piggyback {}
+
+/// The receiver's clock. Every chunk of samples yields at least one message all the way down the receiver, with a frame
+/// or without, so that a lost frame cannot hold up the feedback loop.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Clock {
+    /// The chunk of samples that this message stems from.
+    pub chunk: u64,
+    /// Whether no more messages stem from it.
+    pub is_last: bool,
+    /// Samples received up to its end.
+    pub samples: u64,
+    /// Those that a radio is known to have dropped among them.
+    pub dropped: u64,
+}
+
+impl Tag for Clock {}
+
+/// What the receiver measured of one frame. An [`Estimate`](super::messages::Estimate) adds it as it is sent.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Quality {
+    /// The place of its first sample among those received.
+    pub start: i64,
+    /// The factor by which its samples were scaled.
+    pub gain: f32,
+    /// Σ|H|²/S at the antennas.
+    pub signal_power: f64,
+    /// N0 there. It is rough, and meant for averaging.
+    pub noise_power: f64,
+    /// The same with all else that the frame's head shows, which is steadier.
+    pub disturbance: f64,
+    /// In turns a sample.
+    pub carrier_offset: f32,
+    /// 1e-6 for each ppm.
+    pub clock_offset: f32,
+    /// Its power over the signal's, if it was measured on this frame.
+    pub error_vector: Option<f32>,
+}
+
+impl Quality {
+    /// Of a `frame` with this `channel`.
+    pub fn of(frame: &Frame, channel: &Matrices) -> Self {
+        let (&Frame { start, gain, carrier_offset, clock_offset, .. }, at_antenna) =
+            (frame, f64::from(frame.gain).powi(-2));
+        Self {
+            start,
+            gain,
+            signal_power: f64::from(channel.mean_power()) * frame.data.rows() as f64 * at_antenna,
+            noise_power: f64::from(frame.noise_floor) * at_antenna,
+            disturbance: f64::from(frame.noise_variance) * at_antenna,
+            carrier_offset,
+            clock_offset,
+            error_vector: None,
+        }
+    }
+}
+
+impl Tag for Quality {}
+
+impl Tag for Effort {}
+
+/// What the receiver chooses a rate from, by subcarrier and then stream. An [`Estimate`](super::messages::Estimate) adds it as it is sent.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct StreamSnrs {
+    /// λ²/N0.
+    pub ideal: Vec<f32>,
+    /// |H·v̂|²/N0 of the beams that a coded frame took; empty for any other.
+    pub taken: Vec<f32>,
+}
+
+impl Clone for StreamSnrs {
+    fn clone(&self) -> Self {
+        Self { ideal: self.ideal.clone(), taken: self.taken.clone() }
+    }
+
+    fn clone_from(&mut self, other: &Self) {
+        self.ideal.clone_from(&other.ideal);
+        self.taken.clear();
+        self.taken.reserve(other.ideal.len());
+        self.taken.extend(&other.taken);
+    }
+}
+
+impl Tag for StreamSnrs {}
+
+/// The reports that a recording's transmitter may have followed, where the recording has none stored.
+pub type DerivedReports = ReportLog;
+
+impl Tag for DerivedReports {}
