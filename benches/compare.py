@@ -1,10 +1,11 @@
 """Runs gcmb and its peers in one go, and prints the tables of docs/performance.md.
 
     sudo apt-get install --no-install-recommends libitpp-dev libliquid-dev gnuradio
-    python3 benches/compare.py [EARLIER_GCMB]
+    cargo build --release
+    [EARLIER_GCMB=path] python3 benches/compare.py [SECTION...]
 
-With an earlier build, its whole links are measured too. It takes about seven minutes, and wants an otherwise idle
-machine. A peer that is not installed is left out.
+With an earlier build, its links are measured too. It takes about ten minutes, and wants an otherwise idle machine. A
+peer that is not installed is left out.
 """
 
 import json
@@ -14,11 +15,11 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+from common import GCMB, ROOT, TARGET, mega, need, run_script, table
+
 PEERS = ROOT / "benches/peers"
-TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
-GCMB = str(TARGET / "release/gcmb")
 SIZES = (4, 16, 64, 256)
+EARLIER = [path for path in [os.environ.get("EARLIER_GCMB")] if path]
 RECEIVER = ("ofdm_rx", "channel_estimator", "gcmb_decoder", "fec_decoder", "ber_counter")
 
 
@@ -54,9 +55,10 @@ def run_kernels(pattern: str = "", simd: str = "") -> dict[str, float]:
     return rates
 
 
-def gcmb(line: str) -> tuple[dict | list, float]:
+def gcmb(line: str, simd: str = "") -> tuple[dict | list, float]:
     """The command's JSON, and its peak memory in MB."""
-    process = subprocess.Popen([GCMB, *line.split(), "--json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    command, environment = [GCMB, *line.split(), "--json"], os.environ | {"GCMB_SIMD": simd}
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment)
     peak_mb = 0.0
     while True:
         status = Path(f"/proc/{process.pid}/status").read_text()
@@ -67,16 +69,9 @@ def gcmb(line: str) -> tuple[dict | list, float]:
             continue
 
 
-def table(*rows: tuple) -> None:
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in rows]
-    print("\n".join([lines[0], "|---" * len(rows[0]) + "|", *lines[1:]]) + "\n", flush=True)
+def kernels() -> None:
+    ours, avx2, peers = run_kernels(), run_kernels(simd="avx2"), run_peers()
 
-
-def mega(rate: float) -> str:
-    return f"{rate / 1e6:.3g}"
-
-
-def compare(ours: dict[str, float], peers: list[dict]) -> None:
     def peer(figure: str, scale: float = 1, **match: object) -> float:
         """The best of the rows that match."""
         rates = [row[figure] * scale for row in peers if figure in row and match.items() <= row.items()]
@@ -102,27 +97,35 @@ def compare(ours: dict[str, float], peers: list[dict]) -> None:
         ("full-ML Golden code", "gc_new_channel_16", "IT++ sphere, 8 dimensions", itpp(16, "plain_golden_sphere_8d")),
         ("whole receiver, two antennas", "receiver", "liquid-dsp, one antenna", peer("rx_msps", 1e6, fec="none")),
         ("whole transmitter, two antennas", "transmitter", "liquid-dsp, one antenna", peer("tx_msps", 1e6, fec="none")),
-        ("receiver searching noise", "receiver_on_noise", "gcmb's, decoding", ours["receiver"]),
+        ("receiver searching noise", "receiver_on_noise", "gcmb's, decoding", avx2["receiver"]),
         ("Viterbi", "viterbi", "GNU Radio cc_decoder", peer("mbit_per_cpu_s", 1e6, case="cc_decoder_k7_r1/2")),
         ("emulator, TDL-A, four antenna pairs", "emulator", "GNU Radio fading, one pair", fading),
     ]
-    rows = [(job, mega(ours[key]), name, mega(rate), f"{ours[key] / rate:.1f}×") for job, key, name, rate in jobs]
-    table(("job", "gcmb, M/s", "beside", "peer, M/s", "ratio"), *rows)
+    rows = [
+        (job, mega(ours[key]), mega(avx2[key]), name, mega(rate), f"{avx2[key] / rate:.1f}×")
+        for job, key, name, rate in jobs
+    ]
+    table(("job", "AVX-512, M/s", "AVX2", "beside", "peer, M/s", "AVX2 over that"), *rows)
 
     ceilings = [peer("codewords_per_s", peer="bare_loop", qam=size) for size in SIZES]
     shares = [
         f"{ours[f'gcmb_frame_{m}'] / bare:.0%} of {mega(bare)} M/s" for m, bare in zip(SIZES, ceilings, strict=True)
     ]
+
+    def nanoseconds(key: str) -> str:
+        return f"{1e9 / ours[key]:.0f} ({1e9 / avx2[key]:.0f})"
+
     times = [
-        (f"{scheme.upper()}, ns for four symbols", *(f"{1e9 / ours[f'{scheme}_new_channel_{m}']:.0f}" for m in SIZES))
+        (f"{scheme.upper()}, ns for four symbols", *(nanoseconds(f"{scheme}_new_channel_{m}") for m in SIZES))
         for scheme in ("gcmb", "fpmb", "gc")
     ]
     table(("M", *SIZES), *times, ("GCMB frame decoder, share of the bare loop", *shares))
 
 
-def build_liquid() -> bool:
+def build_liquid() -> None:
     command = ["gcc", "-O2", PEERS / "liquid_ofdm.c", "-o", TARGET / "liquid", "-lliquid", "-lm"]
-    return subprocess.run(command).returncode == 0
+    if subprocess.run(command, capture_output=True).returncode:
+        sys.exit("This needs liquid-dsp: sudo apt-get install --no-install-recommends libliquid-dev")
 
 
 def liquid_rate() -> float:
@@ -134,11 +137,12 @@ def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
     """Samples for each CPU-second of some `blocks`, or of all, on the AVX2 path."""
     command = [program, *"run --unpaced --json --threads 1 --frames 2000".split()]
     command += [f"--set={setting}" for setting in settings.split()]
-    run = json.loads(subprocess.run(command, capture_output=True, env=os.environ | {"GCMB_SIMD": "avx2"}).stdout)
+    environment = os.environ | {"GCMB_SIMD": "avx2"}
+    run = json.loads(subprocess.run(command, check=True, capture_output=True, env=environment).stdout)
     return run["samples"] / (sum(block["cpu_s"] for block in run["blocks"] if block["type"] in blocks) or run["cpu_s"])
 
 
-def coded(earlier: list[str]) -> None:
+def coded() -> None:
     """The AVX2 path in units of liquid-dsp's receiver. All take turns, and the best of three runs counts."""
     kernels = {
         "LDPC 1/2, 10 iterations": "ldpc_half_10",
@@ -154,7 +158,8 @@ def coded(earlier: list[str]) -> None:
         "loopback, rate 3/4, no feedback": ("feedback.loss=1 link.fec=ldpc-3/4", "link.detector=full", ()),
         "loopback, 4×4 PCMB": ("link.scheme=pcmb link.antennas=4", "", ()),
     }
-    liquid, best = 0.0, defaultdict(float)
+    liquid, best, earlier = 0.0, defaultdict(float), EARLIER
+    build_liquid()
     for _ in range(3):
         ours = run_kernels("ldpc", "avx2")
         rates = {(job, GCMB): ours[key] for job, key in kernels.items()}
@@ -175,6 +180,15 @@ def coded(earlier: list[str]) -> None:
     table(("AVX2", "M/s", f"in L = {mega(liquid)} MS/s", *["earlier, in L"] * len(earlier)), *rows)
 
 
+def flaws() -> None:
+    build_liquid()
+    cases = ("", "channel.preset=cheap-boards", "channel.doppler_hz=200")
+    rounds = [[liquid_rate(), *(link_rate(GCMB, case, RECEIVER) for case in cases)] for _ in range(7)]
+    liquid, *ours = map(max, zip(*rounds, strict=True))
+    rows = [(case or "clean", mega(rate), f"{rate / liquid:.1f}") for case, rate in zip(cases, ours, strict=True)]
+    table(("receiver, AVX2", "MS for each CPU-second", f"in L = {mega(liquid)} MS/s"), *rows)
+
+
 def links() -> None:
     larger = "--set link.scheme=pcmb --set link.antennas"
     cases = (
@@ -185,6 +199,7 @@ def links() -> None:
         ("FEC 3/4", "--seconds 3 --set link.fec=3/4"),
         ("LDPC 3/4", "--seconds 3 --set link.fec=ldpc-3/4"),
         ("automatic rate", "--seconds 3 --set link.rate=auto"),
+        ("`duplex`, both directions", "duplex --seconds 2"),
         ("3×3 PCMB, 16-QAM", f"--seconds 1 {larger}=3"),
         ("3×3 PCMB, 16-HEX", f"--seconds 1 {larger}=3 --set link.constellation=hex16"),
         ("4×4 PCMB, 16-QAM", f"--seconds 1 {larger}=4"),
@@ -193,27 +208,25 @@ def links() -> None:
     )
     rows = []
     for name, flags in cases:
-        run, peak_mb = gcmb(f"run --unpaced --threads 2 {flags}")
-        rows.append((name, mega(run["samples"] / run["wall_s"]), mega(run["samples"] / run["cpu_s"]), f"{peak_mb:.0f}"))
-    table(("link", "MS/s on two cores", "MS for each CPU-second", "peak MB"), *rows)
+        runs, peaks = zip(*(gcmb(f"run --unpaced --threads 2 {flags}", simd) for simd in ("", "avx2")), strict=True)
+        rows.append((name, *(mega(run["samples"] / run["wall_s"]) for run in runs), f"{max(peaks):.0f}"))
+    table(("link", "AVX-512, MS/s", "AVX2", "peak MB"), *rows)
 
     rows = []
     for rate in ("20M", "2M"):
-        run = gcmb(f"run --seconds 5 --threads 2 --set link.sample_rate={rate}")[0]
+        run = gcmb(f"run --seconds 5 --threads 2 --set link.sample_rate={rate}", "avx2")[0]
         latencies = (f"{run[key] * 1e3:.2f}" for key in ("latency_median_s", "latency_p99_s"))
         rows.append((f"{rate[:-1]} MS/s", *latencies, f"{run['cpu_s'] / run['wall_s']:.2f}"))
     table(("paced at", "median latency, ms", "99th percentile, ms", "cores in use"), *rows)
 
-    points = [gcmb(f"ber --snr 24 --min-errors 1G --max-seconds 3 --threads {threads}")[0][0] for threads in (1, 2)]
+    points = [gcmb("ber --snr 24 --min-errors 1G --max-seconds 3 --threads 2", simd)[0][0] for simd in ("", "avx2")]
     table(
-        ("`gcmb ber`, 16-QAM", "one core", "two cores"),
+        ("`gcmb ber`, 16-QAM, two cores", "AVX-512", "AVX2"),
         ("M codewords/s", *(mega(p["codewords"] / p["seconds"]) for p in points)),
     )
 
 
 if __name__ == "__main__":
-    subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
-    compare(run_kernels(), run_peers())
-    if build_liquid():
-        coded(sys.argv[1:])
-    links()
+    for program in (GCMB, *EARLIER):
+        need(program, "cargo build --release")
+    run_script(__doc__, kernels, coded, flaws, links)

@@ -14,9 +14,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from compare import GCMB, ROOT, TARGET, mega, table
-
-RADIOS = TARGET / "tmp/radios"
+from common import GCMB, RADIOS, build_radios, mega, need, run_script, table, virtual_radios
 
 
 def stolen_s() -> float:
@@ -26,15 +24,7 @@ def stolen_s() -> float:
 
 def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tuple[str, ...]:
     with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {
-            "SOAPY_SDR_ROOT": str(RADIOS / "empty"),
-            "SOAPY_SDR_PLUGIN_PATH": str(module),
-            "LD_LIBRARY_PATH": str(RADIOS),
-            "GCMB_BOARDS": "B210:31A B210:31B",
-            "GCMB_AIR": f"{folder}/air",
-            "GCMB_AIR_REAL_TIME": "1",
-            "GCMB_AIR_PPM": "2",
-        }
+        environment = virtual_radios(folder, "B210:31A B210:31B", {"REAL_TIME": 1, "PPM": 2}, module)
         flags = [f"--set={setting}" for setting in ("link.frequency_hz=2.45G", *settings)]
         command = shlex.join([GCMB, "run", flowgraph, "--seconds", seconds, "--log", "log", *flags])
         tmux = ["tmux", "-u", "-S", f"{folder}/socket"]
@@ -58,8 +48,10 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
     )
 
 
-def main() -> None:
-    subprocess.run([ROOT / "tests/radios/build", RADIOS], check=True)
+def real_time() -> None:
+    need(GCMB, "cargo build --release --features soapy")
+    need("tmux", "scripts/install-test-tools")
+    build_radios()
     libraries = subprocess.run(
         ["pkg-config", "--variable=libdir", "SoapySDR"], check=True, capture_output=True, text=True
     )
@@ -72,4 +64,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_script(__doc__, real_time)

@@ -1,6 +1,7 @@
 """Measures the tables and draws the figures of docs/results.md and docs/data.md.
 
     pip install matplotlib
+    cargo build --release
     python3 scripts/results.py [SECTION...]
 
 All sections take about half an hour on two cores. Figures go to docs/, and tables to standard output.
@@ -17,7 +18,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "benches"))
-from compare import GCMB, table  # noqa: E402
+from common import GCMB, need, need_modules, run_script, table  # noqa: E402
 
 QAMS = ("qam4", "qam16", "qam64", "qam256")
 RATES = ("1/2", "2/3", "3/4", "5/6")
@@ -224,6 +225,7 @@ def coded() -> None:
 
 
 def goodput() -> None:
+    need_modules("matplotlib", "numpy")
     import matplotlib.pyplot as plt
     import numpy as np
 
@@ -262,10 +264,5 @@ def live() -> None:
 
 
 if __name__ == "__main__":
-    sections = {
-        section.__name__: section
-        for section in (paper, diversity, nodes, feedback, link, larger, coded, ldpc, soft, goodput, live)
-    }
-    for name in sys.argv[1:] or sections:
-        print(f"## {name}\n", flush=True)
-        sections[name]()
+    need(GCMB, "cargo build --release")
+    run_script(__doc__, paper, diversity, nodes, feedback, link, larger, coded, ldpc, soft, goodput, live)
