@@ -11,8 +11,8 @@ use crate::simd::*;
 const WIDTH: usize = 32;
 /// A column's room.
 const STRIDE: usize = 4 * WIDTH;
-/// Places have so many bits, so that no load needs a check of its bounds.
-const PLACES: usize = 1 << 12;
+/// Room for any `u16`, so that no load needs a check of its bounds. Only the first 3 KiB are touched.
+const PLACES: usize = 1 << 16;
 const MOST_BLOCKS: usize = 88;
 
 /// Steps for one unit of LLR, and the most that a channel's LLR and a check's message can have. Stronger
@@ -40,11 +40,18 @@ pub(super) struct Plan {
 
 impl Plan {
     pub fn new(size: usize, layers: &[Vec<(usize, usize)>]) -> Self {
+        // A layer waits for the columns that it shares with the one before, so each is followed by the one that shares fewest.
+        let mut layers = layers.to_vec();
+        for index in 1..layers.len() {
+            let shared =
+                |other: &usize| layers[*other].iter().filter(|a| layers[index - 1].iter().any(|b| a.0 == b.0)).count();
+            let best = (index..layers.len()).min_by_key(shared).unwrap_or(index);
+            layers.swap(index, best);
+        }
         let mut rests = [0; COLUMNS];
         layers.iter().flatten().for_each(|&(column, shift)| rests[column] = shift);
         // A load waits for a store that it overlaps. So the columns that the layer before had are read last, and a layer
         // writes in reverse.
-        let mut layers = layers.to_vec();
         for index in 0..layers.len() {
             let before = layers[(index + layers.len() - 1) % layers.len()].clone();
             layers[index].sort_by_key(|block| before.iter().any(|earlier| earlier.0 == block.0));
@@ -207,14 +214,14 @@ impl<S: Simd, const Z: usize, const VECTORS: usize> Layer<S, Z, VECTORS> {
     fn read(self, sums: &Sums, block: &Block) -> [i8x32<S>; VECTORS] {
         let mut vectors = [self.in_use; VECTORS];
         for k in 0..VECTORS {
-            vectors[k] = i8x32::from_slice(self.in_use.simd, &sums[usize::from(block.reads[k]) % PLACES..][..WIDTH]);
+            vectors[k] = i8x32::from_slice(self.in_use.simd, &sums[usize::from(block.reads[k])..][..WIDTH]);
         }
         vectors
     }
 
     #[inline(always)]
     fn write(self, sums: &mut Sums, block: &Block, vectors: [i8x32<S>; VECTORS]) {
-        let room = &mut sums[usize::from(block.write) % PLACES..][..STRIDE];
+        let room = &mut sums[usize::from(block.write)..][..STRIDE];
         for k in 0..VECTORS {
             vectors[k].store_slice(&mut room[k * WIDTH..][..WIDTH]);
         }
