@@ -16,7 +16,7 @@ pub const TYPE: BlockType = BlockType::new(
         "",
         Unit::None,
         (0.0, 5.0),
-        "further turns of detector and LDPC decoder on Golden frames that fail, as a mean for each frame; unset is 0.25",
+        "turns of detector and LDPC decoder on Golden frames that fail, as a mean for each frame; unset is 0.25, or 0 with link.rate=auto",
     )],
     build,
 );
@@ -29,7 +29,9 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (mut input, mut output) = (setup.input::<Decisions>("in")?, setup.output::<Payload>("out")?);
     let most_bits = setup.link().most_frame_bits();
     let (mut codec, mut counters) = (PacketCodec::with_room(most_bits), setup.counters());
-    let allowance = setup.settings().number("turns").unwrap_or(USUAL_TURNS);
+    // The automatic rate would rise until it had used them all, for 1.5 % more goodput and half as much CPU time again.
+    let usual = if setup.link().auto_rate { 0.0 } else { USUAL_TURNS };
+    let allowance = setup.settings().number("turns").unwrap_or(usual);
     let mut saved = allowance * SAVED_FRAMES;
     Ok(Box::new(move || {
         output.relay(&mut input, |decisions, payload| {
