@@ -39,6 +39,11 @@ def virtual_radios(folder: str, boards: str, air: dict, module: Path = RADIOS / 
     return os.environ | {key: str(value) for key, value in (paths | own).items()}
 
 
+def stolen_s() -> float:
+    """The time for which a virtual machine's host has kept its cores from it."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def run_script(usage: str, *sections: Callable[[], None]) -> None:
     """Runs the sections that the arguments name, or all. A command that fails ends it with that command's own words."""
     by_name = {section.__name__: section for section in sections}

@@ -7,19 +7,13 @@ It needs what scripts/install-test-tools installs, and an otherwise idle machine
 """
 
 import json
-import os
 import shlex
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from common import GCMB, RADIOS, build_radios, mega, need, run_script, table, virtual_radios
-
-
-def stolen_s() -> float:
-    """The time for which a virtual machine's host has kept its cores from it."""
-    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+from common import GCMB, RADIOS, build_radios, mega, need, run_script, stolen_s, table, virtual_radios
 
 
 def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ import tempfile
 import time
 from contextlib import ExitStack
 
-from common import GCMB, build_radios, mega, need, run_script, table, virtual_radios
+from common import GCMB, build_radios, mega, need, run_script, stolen_s, table, virtual_radios
 
 COLUMNS = "pings lost of 1,000", "round trip, ms", "TCP, Mbit/s", "of the goodput", "round trip beside TCP, ms"
 LISTEN = """import socket, time
@@ -28,7 +28,12 @@ start = time.monotonic()
 while data := link.recv(1 << 16):
     count += len(data)
 print(8 * count / (time.monotonic() - start))"""
-SEND = "import socket, sys; socket.create_connection(('10.77.0.2', 5001)).sendall(bytes(int(sys.argv[1])))"
+# 50 MB, or what passes in 30 s.
+SEND = """import socket, time
+link, end = socket.create_connection(("10.77.0.2", 5001)), time.monotonic() + 30
+for _ in range(1000):
+    if time.monotonic() < end:
+        link.sendall(bytes(50_000))"""
 
 
 def command(line: str) -> list[str]:
@@ -86,7 +91,7 @@ class Network(ExitStack):
                 sys.exit("No ping came back: this computer may be too slow for the sample rate.")
             time.sleep(0.005)
 
-    def measure(self, length: int) -> tuple[str, str, float, str]:
+    def measure(self) -> tuple[str, str, float, str]:
         """Pings lost, their median time, TCP's bits a second, and the median time of pings beside TCP."""
 
         def median_ms(output: str) -> str:
@@ -96,7 +101,7 @@ class Network(ExitStack):
         idle = self.inside(0, "ping", "-c1000", "-i0.005", "-W1", "10.77.0.2").communicate()[0]
         listener = self.inside(1, sys.executable, "-c", LISTEN)
         listener.stdout.readline()
-        self.inside(0, sys.executable, "-c", SEND, str(length))
+        self.inside(0, sys.executable, "-c", SEND)
         pinger = self.inside(0, "ping", "-i0.1", "10.77.0.2")
         rate = float(listener.stdout.readline())
         pinger.send_signal(signal.SIGINT)
@@ -112,12 +117,12 @@ def emulated_ip() -> None:
             network.start(
                 command(f"ip {flags} source.namespace={network.paths[0]} back_source.namespace={network.paths[1]}")
             )
-            lost, idle_ms, tcp, busy_ms = network.measure(50_000_000)
+            lost, idle_ms, tcp, busy_ms = network.measure()
         rows.append((f"{rate[:-1]} MS/s", lost, idle_ms, mega(tcp), f"{tcp / goodput:.0%} of {mega(goodput)}", busy_ms))
     table(("`ip` at 20 dB", *COLUMNS), *rows)
 
 
-def on_radios(settings: str) -> tuple[str, ...]:
+def on_radios() -> tuple[str, ...]:
     """The virtual radios go by the wall clock here, so seconds of signal are seconds."""
     with tempfile.TemporaryDirectory() as folder, Network() as network:
         air = {"REAL_TIME": 1, "BACK_HZ": 2.47e9, "PPM": 2, "SNR_DB": 20, "LEAK_DB": -30}
@@ -128,12 +133,14 @@ def on_radios(settings: str) -> tuple[str, ...]:
             radio = f"tx.args=driver=uhd,serial={side} tx.frequency_hz={sends} rx.frequency_hz={hears}"
             ip = f"""source.type=tun_source sink.type=tun_sink source.address=10.77.0.{1 + side}
                 source.peer=10.77.0.{2 - side} source.namespace={network.paths[side]}"""
-            line = f"usrp-duplex link.rate=auto {radio} {settings} {traffic or ip}"
+            line = f"usrp-duplex link.rate=auto {radio} {traffic or ip}"
             return network.start(command(line), env=environment)
 
         summaries = [json.loads(run.communicate()[0]) for run in [start(side, "--seconds 10") for side in (0, 1)]]
         stations, returns, goodput = [start(0), start(1)], [], summaries[1]["goodput_bit_s"]
-        lost, idle_ms, tcp, busy_ms = network.measure(50_000_000)
+        began, stolen_before = time.monotonic(), stolen_s()
+        lost, idle_ms, tcp, busy_ms = network.measure()
+        stolen = (stolen_s() - stolen_before) / (time.monotonic() - began)
         for side in (0, 1) * 3:
             stations[side].kill()
             stations[side].wait()
@@ -141,13 +148,13 @@ def on_radios(settings: str) -> tuple[str, ...]:
             stations[side], restarted = start(side), time.monotonic()
             network.wait_for_reply(1 - side)
             returns.append(time.monotonic() - restarted)
-    return lost, idle_ms, mega(tcp), f"{tcp / goodput:.0%} of {mega(goodput)}", busy_ms, f"{max(returns):.2f}"
+    share = f"{tcp / goodput:.0%} of {mega(goodput)}"
+    return lost, idle_ms, mega(tcp), share, busy_ms, f"{max(returns):.2f}", f"{stolen:.2f}"
 
 
 def radios() -> None:
     build_radios()
-    rows = [(settings or "as shipped", *on_radios(settings)) for settings in ("", "tx.lead_ms=2")]
-    table(("`usrp-duplex`", *COLUMNS, "from a restart to a reply, s"), *rows)
+    table((*COLUMNS, "from a restart to a reply, s", "cores taken by the host"), on_radios())
 
 
 if __name__ == "__main__":
