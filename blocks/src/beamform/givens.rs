@@ -8,6 +8,7 @@ use num_complex::Complex32;
 
 use super::AngleBits;
 use crate::MAX_ANTENNAS;
+use crate::simd::*;
 
 /// By row, then column.
 pub(super) type Square = [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS];
@@ -18,6 +19,10 @@ static CENTRES: LazyLock<[[Complex32; 1024]; 2]> = LazyLock::new(|| {
     [TAU, FRAC_PI_2].map(|range| std::array::from_fn(|place| entry(place.max(1) as u32, range)))
 });
 
+/// This arctangent's odd terms are good to 2e-5 rad, so the exact one is needed only so close to a cell's edge.
+const ARCTANGENT: [f32; 5] = [0.020_835_1, -0.085_133, 0.180_141, -0.330_299_5, 0.999_866];
+const EDGE: f32 = 1e-4;
+
 fn centre(cell: u32, range: f32, bits: u32) -> Complex32 {
     Complex32::cis((cell as f32 + 0.5) * range / (1u32 << bits) as f32)
 }
@@ -26,19 +31,41 @@ fn centre(cell: u32, range: f32, bits: u32) -> Complex32 {
 #[inline(always)]
 fn cell(z: Complex32, range: f32, bits: u32) -> u32 {
     let (cells, (x, y)) = ((1u32 << bits) as f32, (z.re.abs(), z.im.abs()));
-    // This arctangent is good to 2e-5 rad, so the exact one is needed only close to a cell's edge.
     let t = x.min(y) / x.max(y);
-    let rough =
-        t * [0.020_835_1, -0.085_133, 0.180_141, -0.330_299_5, 0.999_866].iter().fold(0.0, |sum, c| sum * t * t + c);
+    let rough = t * ARCTANGENT.iter().fold(0.0, |sum, c| sum * t * t + c);
     let rough = if y > x { FRAC_PI_2 - rough } else { rough };
     let rough = if z.re < 0.0 { PI - rough } else { rough };
     let rough = if z.im < 0.0 { TAU - rough } else { rough };
-    let [low, high] = [rough - 1e-4, rough + 1e-4].map(|angle| (angle * (cells / range) + 1.0) as u32);
+    let [low, high] = [rough - EDGE, rough + EDGE].map(|angle| (angle * (cells / range) + 1.0) as u32);
     if low == high && low > 0 {
         return low - 1;
     }
     let share = z.arg() / range;
     ((if share < 0.0 { share + 1.0 } else { share } * cells) as u32).min((1 << bits) - 1)
+}
+
+/// What [`reduce`] would give for a group of 2×2 matrices, φ and ψ; or −1 on a lane where only it can tell.
+pub(super) fn reduce_group(cells: &[Lanes], resolution: AngleBits) -> [[i32; LANES]; 2] {
+    let (phi_bits, psi_bits) = resolution.widths();
+    vectorised!(simd => {
+        let (upper, lower) = (cells[0].load(simd), cells[1].load(simd));
+        let (side, none) = (Cx { re: upper.power().sqrt(), im: lower.power().sqrt() }, splat(simd, -1.0));
+        let mut found = [[0; LANES]; 2];
+        for (k, (z, range, bits)) in [(upper * lower.conj(), TAU, phi_bits), (side, FRAC_PI_2, psi_bits)].into_iter().enumerate() {
+            let (x, y, per_radian) = (z.re.abs(), z.im.abs(), (1u32 << bits) as f32 / range);
+            let (t, mut sum) = (x.min(y) / x.max(y), splat(simd, 0.0));
+            for term in ARCTANGENT {
+                sum = sum.mul_add(t * t, term);
+            }
+            let rough = y.simd_gt(x).select(-(t * sum) + FRAC_PI_2, t * sum);
+            let rough = z.re.simd_lt(0.0).select(-rough + PI, rough);
+            let rough = z.im.simd_lt(0.0).select(-rough + TAU, rough);
+            let (low, high) = (((rough - EDGE) * per_radian).floor(), ((rough + EDGE) * per_radian).floor());
+            let is_sure = low.simd_eq(high) & side.re.min(side.im).simd_gt(1e-6);
+            is_sure.select(low, none).to_int::<i32x16<_>>().store_array(&mut found[k]);
+        }
+        found
+    })
 }
 
 /// Calls `put(cell, bits)` for each angle of `v`: for each column but the last its φ angles, then its ψ angles.
@@ -107,4 +134,23 @@ fn the_rough_arctangent_finds_the_exact_cell() {
             assert_eq!(cell(z, range, bits), ((share * (1 << bits) as f32) as u32).min((1 << bits) - 1), "{z}");
         }
     }
+}
+
+#[test]
+fn a_group_gets_the_cells_that_each_matrix_would() {
+    let (mut channel, mut svd, mut sure) = (crate::Matrices::new(32_000, 2, 2), super::Svd::default(), 0);
+    crate::Random::new(1).add_noise(&mut channel, 1.0);
+    (0..4).for_each(|k| channel.group_mut(0)[k].set(0, f32::from(k == 3).into()));
+    svd.decompose(&channel);
+    for resolution in AngleBits::ALL.iter().copied() {
+        for carrier in 0..channel.carriers() {
+            let (mut v, mut expected) = (Square::default(), Vec::new());
+            (0..4).for_each(|k| v[k / 2][k % 2] = svd.v().get(carrier, k / 2, k % 2));
+            reduce(2, &mut v, resolution, |cell, _| expected.push(cell as i32));
+            let found = reduce_group(svd.v().group(carrier / LANES), resolution).map(|cells| cells[carrier % LANES]);
+            assert!((0..2).all(|k| [-1, expected[k]].contains(&found[k])), "{carrier}: {found:?} {expected:?}");
+            sure += usize::from(!found.contains(&-1));
+        }
+    }
+    assert!(sure > 120_000, "{sure}");
 }

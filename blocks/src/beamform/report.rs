@@ -142,13 +142,21 @@ impl ReportFormat {
                 (pending, count) = (pending >> 8, count - 8);
             }
         };
-        let mut v = Square::default();
+        let (mut v, mut known, (phi_bits, psi_bits)) = (Square::default(), [[-1; LANES]; 2], self.bits.widths());
         for carrier in (self.grouping / 2..self.carriers).step_by(self.grouping) {
             let (cells, rows) = (svd.v().group(carrier / LANES), svd.v().rows());
-            for row in 0..size {
-                (0..size).for_each(|column| v[row][column] = cells[column * rows + row].get(carrier % LANES));
+            if size == 2 && carrier % LANES < self.grouping {
+                known = givens::reduce_group(cells, self.bits);
             }
-            givens::reduce(size, &mut v, self.bits, &mut put);
+            if let (phi @ 0.., psi @ 0..) = (known[0][carrier % LANES], known[1][carrier % LANES]) {
+                put(phi as u32, phi_bits);
+                put(psi as u32, psi_bits);
+            } else {
+                for row in 0..size {
+                    (0..size).for_each(|column| v[row][column] = cells[column * rows + row].get(carrier % LANES));
+                }
+                givens::reduce(size, &mut v, self.bits, &mut put);
+            }
             if self.with_ratios {
                 put(quantise_ratio(svd.singular_value(carrier, 0), svd.singular_value(carrier, 1)).into(), RATIO_BITS);
             }
