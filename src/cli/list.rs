@@ -8,7 +8,7 @@ use crate::link::{FEEDBACK_SETTINGS, LINK_SETTINGS};
 pub fn list() -> String {
     let mut text = String::from("Flowgraphs (gcmb show NAME prints one)\n");
     for (name, file) in BUILT_IN {
-        text += &format!("  {name:<10} {}\n", file.lines().next().unwrap_or("").trim_start_matches("# "));
+        text += &format!("  {name:<11} {}\n", file.lines().next().unwrap_or("").trim_start_matches("# "));
     }
     text +=
         &format!("\n[link]\n{}\n[feedback]\n{}\nBlock types\n", settings(LINK_SETTINGS), settings(FEEDBACK_SETTINGS));
