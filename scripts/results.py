@@ -202,7 +202,7 @@ def ldpc() -> None:
 def soft() -> None:
     """Both detectors meet the same packets, so 40 wrong ones tell them apart."""
     rows = []
-    for (qam, first), bits in itertools.product((("qam16", 19.5), ("qam64", 26)), ("4,2", "none")):
+    for (qam, first), bits in itertools.product((("qam16", 17.5), ("qam64", 25)), ("4,2", "none")):
         flags = f"--channel tdl-a --constellation {qam} --fec ldpc-3/4 --feedback-bits {bits}"
         limits = "--min-errors 40 --max-seconds 60"
         rows.append((qam, bits, *(needed(f"{flags} --detector {d}", first, 1, limits) for d in ("hybrid", "full"))))
