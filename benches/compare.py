@@ -4,10 +4,11 @@
     cargo build --release
     [EARLIER_GCMB=path] python3 benches/compare.py [SECTION...]
 
-With an earlier build, its links are measured too. It takes about ten minutes, and wants an otherwise idle machine. A
+With an earlier build, its links are measured too. It takes about twenty minutes, and wants an otherwise idle machine. A
 peer that is not installed is left out.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -69,8 +70,18 @@ def gcmb(line: str, simd: str = "") -> tuple[dict | list, float]:
             continue
 
 
+def simd_paths() -> list[str]:
+    """AVX2, which most computers have, and AVX-512 if this one has that too."""
+    best = gcmb("run --frames 1")[0]["simd"]
+    return ["avx2", best] if best == "avx512" else [best]
+
+
 def kernels() -> None:
-    ours, avx2, peers = run_kernels(), run_kernels(simd="avx2"), run_peers()
+    paths, peers, rounds = simd_paths(), [], []
+    for _ in range(3):
+        peers += run_peers()
+        rounds.append([run_kernels(simd=path) for path in paths])
+    rates = [{key: max(run[key] for run in runs) for key in runs[0]} for runs in zip(*rounds, strict=True)]
 
     def peer(figure: str, scale: float = 1, **match: object) -> float:
         """The best of the rows that match."""
@@ -97,29 +108,30 @@ def kernels() -> None:
         ("full-ML Golden code", "gc_new_channel_16", "IT++ sphere, 8 dimensions", itpp(16, "plain_golden_sphere_8d")),
         ("whole receiver, two antennas", "receiver", "liquid-dsp, one antenna", peer("rx_msps", 1e6, fec="none")),
         ("whole transmitter, two antennas", "transmitter", "liquid-dsp, one antenna", peer("tx_msps", 1e6, fec="none")),
-        ("receiver searching noise", "receiver_on_noise", "gcmb's, decoding", avx2["receiver"]),
+        ("receiver searching noise", "receiver_on_noise", "gcmb's, decoding", rates[0]["receiver"]),
         ("Viterbi", "viterbi", "GNU Radio cc_decoder", peer("mbit_per_cpu_s", 1e6, case="cc_decoder_k7_r1/2")),
         ("emulator, TDL-A, four antenna pairs", "emulator", "GNU Radio fading, one pair", fading),
     ]
     rows = [
-        (job, mega(ours[key]), mega(avx2[key]), name, mega(rate), f"{avx2[key] / rate:.1f}×")
+        (job, *(mega(ours[key]) for ours in rates), name, mega(rate), f"{rates[0][key] / rate:.1f}×")
         for job, key, name, rate in jobs
     ]
-    table(("job", "AVX-512, M/s", "AVX2", "beside", "peer, M/s", "AVX2 over that"), *rows)
+    table(("job", *(f"{path}, M/s" for path in paths), "beside", "peer, M/s", f"{paths[0]} over that"), *rows)
 
     ceilings = [peer("codewords_per_s", peer="bare_loop", qam=size) for size in SIZES]
     shares = [
-        f"{ours[f'gcmb_frame_{m}'] / bare:.0%} of {mega(bare)} M/s" for m, bare in zip(SIZES, ceilings, strict=True)
+        f"{rates[-1][f'gcmb_frame_{m}'] / bare:.0%} of {mega(bare)} M/s"
+        for m, bare in zip(SIZES, ceilings, strict=True)
     ]
 
     def nanoseconds(key: str) -> str:
-        return f"{1e9 / ours[key]:.0f} ({1e9 / avx2[key]:.0f})"
+        return " / ".join(f"{1e9 / ours[key]:.0f}" for ours in rates)
 
     times = [
         (f"{scheme.upper()}, ns for four symbols", *(nanoseconds(f"{scheme}_new_channel_{m}") for m in SIZES))
         for scheme in ("gcmb", "fpmb", "gc")
     ]
-    table(("M", *SIZES), *times, ("GCMB frame decoder, share of the bare loop", *shares))
+    table((f"M, on {' / '.join(paths)}", *SIZES), *times, ("GCMB frame decoder, share of the bare loop", *shares))
 
 
 def build_liquid() -> None:
@@ -143,7 +155,7 @@ def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
 
 
 def coded() -> None:
-    """The AVX2 path in units of liquid-dsp's receiver. All take turns, and the best of three runs counts."""
+    """The AVX2 path in units of liquid-dsp's receiver. All take turns, and the best of nine runs counts."""
     kernels = {
         "LDPC 1/2, 10 iterations": "ldpc_half_10",
         "LDPC 5/6, 10 iterations": "ldpc_five_sixths_10",
@@ -160,11 +172,11 @@ def coded() -> None:
     }
     liquid, best, earlier = 0.0, defaultdict(float), EARLIER
     build_liquid()
-    for _ in range(3):
-        ours = run_kernels("ldpc", "avx2")
+    for _ in range(9):
+        liquid, ours = max(liquid, liquid_rate()), run_kernels("ldpc", "avx2")
         rates = {(job, GCMB): ours[key] for job, key in kernels.items()}
         for job, (settings, before, blocks) in jobs.items():
-            liquid, rates[job, GCMB] = max(liquid, liquid_rate()), link_rate(GCMB, settings, blocks)
+            rates[job, GCMB] = link_rate(GCMB, settings, blocks)
             rates |= {
                 (job, old): link_rate(old, f"{settings.replace('ldpc-', '')} {before}", blocks) for old in earlier
             }
@@ -206,22 +218,24 @@ def links() -> None:
         ("6×6 PCMB, 16-QAM", f"--seconds 0.2 {larger}=6"),
         ("6×6 PCMB, 16-HEX", f"--seconds 0.2 {larger}=6 --set link.constellation=hex16"),
     )
-    rows = []
-    for name, flags in cases:
-        runs, peaks = zip(*(gcmb(f"run --unpaced --threads 2 {flags}", simd) for simd in ("", "avx2")), strict=True)
-        rows.append((name, *(mega(run["samples"] / run["wall_s"]) for run in runs), f"{max(peaks):.0f}"))
-    table(("link", "AVX-512, MS/s", "AVX2", "peak MB"), *rows)
+    paths, rates, peaks = simd_paths(), defaultdict(float), defaultdict(float)
+    for _, (name, flags), path in itertools.product(range(3), cases, paths):
+        run, peak_mb = gcmb(f"run --unpaced --threads 2 {flags}", path)
+        rates[name, path] = max(rates[name, path], run["samples"] / run["wall_s"])
+        peaks[name] = max(peaks[name], peak_mb)
+    rows = [(name, *(mega(rates[name, path]) for path in paths), f"{peaks[name]:.0f}") for name, _ in cases]
+    table(("link", *(f"{path}, MS/s" for path in paths), "peak MB"), *rows)
 
     rows = []
     for rate in ("20M", "2M"):
-        run = gcmb(f"run --seconds 5 --threads 2 --set link.sample_rate={rate}", "avx2")[0]
+        run = gcmb(f"run --seconds 5 --threads 2 --set link.sample_rate={rate}", paths[0])[0]
         latencies = (f"{run[key] * 1e3:.2f}" for key in ("latency_median_s", "latency_p99_s"))
         rows.append((f"{rate[:-1]} MS/s", *latencies, f"{run['cpu_s'] / run['wall_s']:.2f}"))
     table(("paced at", "median latency, ms", "99th percentile, ms", "cores in use"), *rows)
 
-    points = [gcmb("ber --snr 24 --min-errors 1G --max-seconds 3 --threads 2", simd)[0][0] for simd in ("", "avx2")]
+    points = [gcmb("ber --snr 24 --min-errors 1G --max-seconds 3 --threads 2", path)[0][0] for path in paths]
     table(
-        ("`gcmb ber`, 16-QAM, two cores", "AVX-512", "AVX2"),
+        ("`gcmb ber`, 16-QAM, two cores", *paths),
         ("M codewords/s", *(mega(p["codewords"] / p["seconds"]) for p in points)),
     )
 
