@@ -17,3 +17,9 @@ pub use port::{Edge, Input, Message, Output, Port, Taken};
 pub use scheduler::Scheduler;
 pub use tags::{Tag, Tags};
 pub use watchdog::Watchdog;
+
+/// A thread for signal processing. In a user's debug build a SIMD kernel takes megabytes of stack, and what is never
+/// touched costs no memory.
+pub fn worker_thread() -> std::thread::Builder {
+    std::thread::Builder::new().name("gcmb-worker".into()).stack_size(16 << 20)
+}

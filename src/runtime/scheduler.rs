@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::signal::{LONGEST_SLEEP, Signal};
 use super::turns::Turns;
-use super::{Node, Pace, Progress};
+use super::{Node, Pace, Progress, worker_thread};
 use crate::{Error, Result};
 
 /// An unpaced worker waits this long for work before it sleeps. A longer call of `work` is worth waking others for.
@@ -75,7 +75,7 @@ impl Scheduler {
     fn spawn(self: &Arc<Self>, task: impl FnOnce(&Self) + Send + 'static) {
         let own = self.clone();
         self.threads.fetch_add(1, SeqCst);
-        if let Err(error) = std::thread::Builder::new().name("gcmb-worker".into()).spawn(move || task(&own)) {
+        if let Err(error) = worker_thread().spawn(move || task(&own)) {
             self.threads.fetch_sub(1, SeqCst);
             self.fail(Error::failure(format!("cannot start a thread: {error}")));
         }

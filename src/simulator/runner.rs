@@ -17,6 +17,7 @@ use super::draws::Simulator;
 use super::row::Counts;
 use super::{Channel, Conditions, FeedbackQuality, Point, Row};
 use crate::results::Shard;
+use crate::runtime::worker_thread;
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
@@ -67,7 +68,8 @@ pub fn simulate(
         }
     };
     std::thread::scope(|scope| {
-        let helpers: Vec<_> = (1..limits.threads).map(|_| scope.spawn(work)).collect();
+        // The counts are the same with fewer threads, should one not start.
+        let helpers: Vec<_> = (1..limits.threads).flat_map(|_| worker_thread().spawn_scoped(scope, work)).collect();
         let own = work();
         helpers
             .into_iter()

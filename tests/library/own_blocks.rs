@@ -156,3 +156,18 @@ fn a_tester_names_what_is_wrong() {
     tester.work().unwrap();
     assert!(tester.feed::<Samples>("in").err().unwrap().to_string().contains("before the block first works"));
 }
+
+#[test]
+fn a_block_has_the_stack_that_unoptimised_kernels_need() {
+    const GREEDY: BlockType = BlockType::new("greedy", "", &[Port::input::<Estimate>("in")], &[], |setup| {
+        let mut input = setup.input::<Estimate>("in")?;
+        Ok(Box::new(move || {
+            let Some(_) = input.take() else { return Ok(Progress::Idle) };
+            std::hint::black_box(&mut [0u8; 6 << 20]);
+            Ok(Progress::Worked)
+        }))
+    });
+    let summary =
+        loopback(&[]).register(GREEDY).add("greedy", "greedy").connect("estimator -> greedy").run(&options(3));
+    assert_eq!(summary.unwrap().frames_received, 3);
+}

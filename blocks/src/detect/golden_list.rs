@@ -19,12 +19,12 @@ const INDEX_BITS: u32 = 4;
 
 /// Fills `llrs`.
 pub(super) fn weigh(code: &Code, observation: &Observation, llrs: &mut [f32]) -> Effort {
-    vectorised!(simd => match code.constellation().axis().count {
-        2 => run::<_, 2, 4>(simd, code, observation, llrs),
-        4 => run::<_, 4, 16>(simd, code, observation, llrs),
-        8 => run::<_, 8, 20>(simd, code, observation, llrs),
-        _ => run::<_, 16, 20>(simd, code, observation, llrs),
-    })
+    match code.constellation().axis().count {
+        2 => vectorised!(simd => run::<_, 2, 4>(simd, code, observation, llrs)),
+        4 => vectorised!(simd => run::<_, 4, 16>(simd, code, observation, llrs)),
+        8 => vectorised!(simd => run::<_, 8, 20>(simd, code, observation, llrs)),
+        _ => vectorised!(simd => run::<_, 16, 20>(simd, code, observation, llrs)),
+    }
 }
 
 /// One group's channel, over the noise. Index k is a stream, whose beam is column k of the channel.

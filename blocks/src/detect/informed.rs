@@ -20,7 +20,7 @@ pub fn reweigh(code: &Code, observation: &Observation, priors: &[f32], llrs: &mu
     assert!([priors.len(), llrs.len()] == [checked_bits(code, observation); 2], "not one LLR for each bit");
     if code.is_golden() {
         let (priors, llrs) = (priors.as_chunks().0, llrs.as_chunks_mut().0);
-        vectorised!(simd => with_levels!(code.constellation(), LEVELS => run::<_, LEVELS>(simd, code, observation, priors, llrs)));
+        with_levels!(code.constellation(), LEVELS => vectorised!(simd => run::<_, LEVELS>(simd, code, observation, priors, llrs)));
     }
 }
 

@@ -30,12 +30,12 @@ pub(super) fn fits(code: &Code) -> bool {
 /// Decides every layer. The leaky lanes whose answer has a close rival are noted in `passes`.
 pub(super) fn decide(code: &Code, equaliser: &Equaliser, bytes: &mut [u8], passes: &mut [FirstPass]) -> Effort {
     type Four = Above<Above<Above<Bottom>>>;
-    vectorised!(simd => match shape(code).0 {
-        2 => decide_groups::<_, Above<Bottom>>(simd, code, equaliser, bytes, passes),
-        3 => decide_groups::<_, Above<Above<Bottom>>>(simd, code, equaliser, bytes, passes),
-        4 => decide_groups::<_, Four>(simd, code, equaliser, bytes, passes),
-        _ => decide_groups::<_, Above<Above<Four>>>(simd, code, equaliser, bytes, passes),
-    })
+    match shape(code).0 {
+        2 => vectorised!(simd => decide_groups::<_, Above<Bottom>>(simd, code, equaliser, bytes, passes)),
+        3 => vectorised!(simd => decide_groups::<_, Above<Above<Bottom>>>(simd, code, equaliser, bytes, passes)),
+        4 => vectorised!(simd => decide_groups::<_, Four>(simd, code, equaliser, bytes, passes)),
+        _ => vectorised!(simd => decide_groups::<_, Above<Above<Four>>>(simd, code, equaliser, bytes, passes)),
+    }
 }
 
 #[inline(always)]

@@ -32,11 +32,11 @@ pub(super) fn can_replace_search(code: &Code) -> bool {
 
 /// Fills `llrs`. Without an `equaliser` every subcarrier is taken to leak.
 pub(super) fn weigh(code: &Code, observation: &Observation, equaliser: Option<&Equaliser>, llrs: &mut [f32]) -> Effort {
-    vectorised!(simd => match code.antennas() {
-        3 => run::<_, 3>(simd, code, observation, equaliser, llrs),
-        4 => run::<_, 4>(simd, code, observation, equaliser, llrs),
-        _ => run::<_, 6>(simd, code, observation, equaliser, llrs),
-    })
+    match code.antennas() {
+        3 => vectorised!(simd => run::<_, 3>(simd, code, observation, equaliser, llrs)),
+        4 => vectorised!(simd => run::<_, 4>(simd, code, observation, equaliser, llrs)),
+        _ => vectorised!(simd => run::<_, 6>(simd, code, observation, equaliser, llrs)),
+    }
 }
 
 /// diag(gains) times the rotation, with its columns turned round by `shift`, after a QR step.

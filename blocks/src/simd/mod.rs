@@ -1,7 +1,8 @@
 //! SIMD picked at run time. A kernel is one `#[inline(always)]` function, generic over the instruction set and entered
 //! through [`vectorised!`]. Closures that hold vector arithmetic may not be inlined, so kernels use plain loops.
 
-/// Runs a kernel on the selected instruction set.
+/// Runs a kernel on the selected instruction set. Choose between large kernels outside it: unoptimised, all that it holds
+/// shares one stack frame, and each can take a megabyte.
 macro_rules! vectorised {
     ($simd:ident => $kernel:expr) => {
         fearless_simd::dispatch!($crate::simd::level(), $simd => $kernel)
