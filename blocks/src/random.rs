@@ -18,7 +18,6 @@ pub fn mix_seed(seed: u64, label: u64) -> u64 {
 
 /// Sixteen xoshiro128++ generators side by side, and a scalar one.
 #[derive(Clone, Debug)]
-#[repr(C, align(64))]
 pub struct Random {
     lanes: [[u32; LANES]; 4],
     seed: u64,

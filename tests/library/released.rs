@@ -121,3 +121,10 @@ fn its_own_messages_settings_and_errors_work() {
         ["bits", "symbols", "codewords", "samples", "payload"]
     );
 }
+
+#[test]
+fn kernels_keep_their_auto_traits_and_alignment() {
+    fn crosses_a_panic<T: std::panic::UnwindSafe + std::panic::RefUnwindSafe>() {}
+    crosses_a_panic::<gcmb::blocks::channel::Emulator>();
+    assert_eq!(align_of::<gcmb::blocks::Random>(), align_of::<u64>());
+}

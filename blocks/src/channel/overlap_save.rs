@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Debug};
 use std::ops::Range;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use num_complex::Complex32;
@@ -27,6 +28,10 @@ pub(super) struct OverlapSave {
     inputs: Vec<Lanes>,
     work: [Aligned; 3],
 }
+
+// A plan never changes, so a panic cannot leave it half done. The public `Emulator` has these traits through this.
+impl UnwindSafe for OverlapSave {}
+impl RefUnwindSafe for OverlapSave {}
 
 impl Debug for OverlapSave {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
