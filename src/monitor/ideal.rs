@@ -76,9 +76,8 @@ mod tests {
             let mut graph = Flowgraph::built_in("loopback").unwrap();
             let options = RunOptions { frames: Some(800), paced: false, seed, ..RunOptions::default() };
             let mut running = graph.set("link.scheme", scheme).start(&options).unwrap();
-            let mut view = View::new(&running, 0);
             running.wait().unwrap();
-            view.update(&running, true);
+            let view = View::of_whole_run(&running);
             let ratio = view.ber().unwrap() / view.ideal_ber().unwrap();
             assert!((0.8..2.0).contains(&ratio), "{scheme} {seed}: {ratio}");
         }

@@ -51,6 +51,15 @@ impl View {
         }
     }
 
+    /// Over all of a run that has ended, wherever its threads had got to when it was first seen.
+    #[cfg(test)]
+    pub fn of_whole_run(running: &Running) -> Self {
+        let mut view = Self::new(running, 0);
+        (view.readings[0].0.wall_s, view.readings[0].1) = (0.0, Reading::default());
+        view.update(running, true);
+        view
+    }
+
     pub fn update(&mut self, running: &Running, with_charts: bool) {
         let (summary, now) = running.reading(self.link);
         if with_charts {
