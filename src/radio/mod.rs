@@ -13,6 +13,7 @@ cfg_select! {
         mod drivers;
         mod gains;
         mod kept;
+        mod lead;
         mod probe;
         mod reader;
         mod sink;

@@ -56,7 +56,7 @@ pub const SINK: BlockType = BlockType::new(
             "",
             Unit::Milliseconds,
             (0.5, 1e3),
-            "how far ahead of a radio with a clock samples are written; unset is 10, and grows after underflows"
+            "how far ahead of a radio with a clock samples are written; unset is 10, and more for a while after underflows"
         ),
         Setting::number(
             "max_gain_db",

@@ -10,14 +10,13 @@ use soapysdr::{ErrorCode, TxStream};
 use super::boards::to_args;
 use super::device::{CALL_TIMEOUT_US, Radio, describe};
 use super::drivers::with_defaults;
+use super::lead::Lead;
 use super::settings::value_of;
 use crate::Result;
 use crate::link::kit::{Counters, Meter};
 
 /// Buffers in flight below a driver without a clock. The first so many may be lost, and the last are not drained.
 const HIDDEN_BUFFERS: usize = 4;
-/// Unless the user sets it, the lead starts at the first of these, and grows by half after each underflow to the second.
-const LEADS_NS: (i64, i64) = (10_000_000, 50_000_000);
 /// A clock that tells one time for this long stands still.
 const STANDSTILL: Duration = Duration::from_millis(500);
 /// A clock that is this much further behind than the lead has been set back.
@@ -41,8 +40,7 @@ pub struct Writer {
     /// The end of what was written, and the radio's time when last asked, which takes a round trip.
     written_ns: i64,
     clock_ns: i64,
-    lead_ns: i64,
-    longest_lead_ns: i64,
+    lead: Lead,
     /// MTUs that the driver holds when it is kept full.
     untimed_buffers: usize,
     counters: Meter<Counters>,
@@ -69,8 +67,7 @@ impl Writer {
             burst: None,
             written_ns: 0,
             clock_ns: 0,
-            lead_ns: lead_ns.unwrap_or(LEADS_NS.0),
-            longest_lead_ns: lead_ns.unwrap_or(LEADS_NS.1),
+            lead: Lead::new(lead_ns),
             untimed_buffers: buffers.min(64) + HIDDEN_BUFFERS + radio.driver.hidden_queue / mtu,
             stream,
             radio,
@@ -85,7 +82,7 @@ impl Writer {
 
     /// The most samples that are written and not yet on the air.
     pub fn queued(&self) -> u64 {
-        let ahead = if self.is_timed { self.radio.samples_in(self.lead_ns as f64 / 1e9) } else { (self.untimed_buffers * self.mtu) as u64 };
+        let ahead = if self.is_timed { self.radio.samples_in(self.lead.ns() as f64 / 1e9) } else { (self.untimed_buffers * self.mtu) as u64 };
         ahead + 2 * self.mtu as u64
     }
 
@@ -152,12 +149,12 @@ impl Writer {
 
     /// Writes the staged MTU, in as many parts as the driver takes.
     fn write(&mut self, end_burst: bool) -> Result<()> {
-        if self.is_timed && self.burst.is_some() && self.written_ns - self.clock_ns > self.lead_ns {
-            self.wait_for_clock(self.written_ns - self.lead_ns * 7 / 8);
+        if self.is_timed && self.burst.is_some() && self.written_ns - self.clock_ns > self.lead.ns() {
+            self.wait_for_clock(self.written_ns - self.lead.ns() * 7 / 8);
         }
         if self.is_timed && self.burst.is_none() && let Some(now_ns) = self.read_clock() {
             self.clock_ns = now_ns;
-            self.burst = Some(Burst { start_ns: self.written_ns.max(now_ns.saturating_add(self.lead_ns)), samples: 0 });
+            self.burst = Some(Burst { start_ns: self.written_ns.max(now_ns.saturating_add(self.lead.ns())), samples: 0 });
         }
         let mut first = 0;
         while first < self.mtu {
@@ -186,6 +183,7 @@ impl Writer {
             }
         }
         self.staged.iter_mut().for_each(Vec::clear);
+        self.lead.note_signal(self.radio.nanoseconds(self.mtu as u64));
         self.burst.take_if(|_| end_burst);
         Ok(())
     }
@@ -211,14 +209,14 @@ impl Writer {
     /// This is what bounds the lead, and so the age of the feedback.
     fn wait_for_clock(&mut self, time_ns: i64) {
         let (mut last_ns, mut moved, start) = (None, Instant::now(), Instant::now());
-        let crawling = self.radio.patience.timeout + Duration::from_nanos(self.lead_ns as u64);
+        let crawling = self.radio.patience.timeout + Duration::from_nanos(self.lead.ns() as u64);
         while self.is_timed && let Some(now_ns) = self.read_clock() {
             // One wild time must not end the waiting for good.
             self.clock_ns = now_ns.min(self.written_ns);
             let early_ns = time_ns.saturating_sub(now_ns);
             if early_ns <= 0 {
                 break;
-            } else if early_ns > self.lead_ns + SETBACK_NS + self.radio.nanoseconds(self.mtu as u64) {
+            } else if early_ns > self.lead.ns() + SETBACK_NS + self.radio.nanoseconds(self.mtu as u64) {
                 self.counters.count("clock_setbacks", 1);
                 (self.burst, self.written_ns) = (None, 0);
                 break;
@@ -258,7 +256,7 @@ impl Writer {
             return Ok(());
         }
         self.send_zeros(1, true)?;
-        self.lead_ns = (self.lead_ns * 3 / 2).min(self.longest_lead_ns);
+        self.lead.note_underflow();
         Ok(())
     }
 
