@@ -38,11 +38,20 @@ impl Setup<'_> {
     pub fn output<T: Message>(&self, port: &str) -> Result<Output<T>> {
         self.kind.port::<T>(port, false)?;
         let mut output = Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port)));
-        // A transmitter fills its queues, and every frame in them delays a station's packets and feedback.
-        if self.link.carries_feedback && self.link.has_radio() && !self.link.is_fed_back_on_air && !T::IS_FEEDBACK {
+        if self.must_keep_queues_short() && !T::IS_FEEDBACK {
             output.keep_short();
         }
         Ok(output)
+    }
+
+    /// A radio's transmitter fills its queues, and every frame in them delays a station's packets and feedback.
+    fn must_keep_queues_short(&self) -> bool {
+        self.link.carries_feedback && self.link.has_radio() && !self.link.is_fed_back_on_air
+    }
+
+    /// The edges that a source lets empty before it makes its next frame.
+    pub(crate) fn edges_to_drain(&self) -> Vec<Arc<Edge>> {
+        if self.must_keep_queues_short() { Edge::downstream(self.edges, self.index) } else { Vec::new() }
     }
 
     /// The block's own settings.

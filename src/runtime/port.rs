@@ -140,6 +140,21 @@ impl Edge {
         self.sender_done.load(SeqCst) && self.queued.load(SeqCst) == 0
     }
 
+    /// Whether a message waits for a block that will take it.
+    pub fn is_backed_up(&self) -> bool {
+        self.queued.load(SeqCst) > 0 && !self.receiver_done.load(SeqCst)
+    }
+
+    /// Those of `edges` that data can reach from `block`.
+    pub fn downstream(edges: &[Arc<Self>], block: usize) -> Vec<Arc<Self>> {
+        let mut blocks = vec![block];
+        let is_reached = |edge: &Self, blocks: &[usize]| !edge.is_feedback && blocks.contains(&edge.from.0);
+        while let Some(edge) = edges.iter().find(|edge| is_reached(edge, &blocks) && !blocks.contains(&edge.to.0)) {
+            blocks.push(edge.to.0);
+        }
+        edges.iter().filter(|edge| is_reached(edge, &blocks)).cloned().collect()
+    }
+
     fn channel<T: Message>(&self) -> Option<Channel<T>> {
         self.channel
             .get_or_init(|| Box::new(crossbeam_channel::bounded::<Taken<T>>(MAX_BUFFERS)))
@@ -279,5 +294,32 @@ impl<T: Message> Output<T> {
         for end in self.ends.iter().filter(|end| end.edge.receiver_done.load(SeqCst)) {
             while end.take().is_some() {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn downstream_takes_taps_but_not_feedback_or_other_chains() {
+        let edges =
+            [(2, 3, false), (0, 1, false), (1, 2, false), (1, 4, false), (3, 5, true), (5, 6, false), (7, 2, false)]
+                .map(|(from, to, is_feedback)| {
+                    Arc::new(Edge::new(format!("{from}{to}"), (from, ""), (to, ""), is_feedback))
+                });
+        let labels = |block| Edge::downstream(&edges, block).iter().map(|edge| edge.label.clone()).collect::<Vec<_>>();
+        assert_eq!(labels(0), ["23", "01", "12", "14"]);
+        assert_eq!(labels(2), ["23"]);
+    }
+
+    #[test]
+    fn a_block_that_has_ended_holds_nothing_up() {
+        let edge = Edge::new(String::new(), (0, ""), (1, ""), false);
+        assert!(!edge.is_backed_up());
+        edge.queued.store(1, SeqCst);
+        assert!(edge.is_backed_up());
+        edge.receiver_done.store(true, SeqCst);
+        assert!(!edge.is_backed_up());
     }
 }

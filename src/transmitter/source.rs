@@ -19,6 +19,7 @@ use crate::link::kit::{
 };
 use crate::link::measurements::Sent;
 use crate::link::messages::{self, Bits, CONTROL, Departure, Piggyback};
+use crate::runtime::Edge;
 use crate::transport::{Control, Segment};
 
 pub const PORTS: &[Port] = &[
@@ -88,6 +89,7 @@ impl Content for Prbs {
 pub struct Source<C> {
     content: C,
     output: Output<Bits>,
+    edges_to_drain: Vec<Arc<Edge>>,
     control: FeedbackInput<CONTROL>,
     courier: Option<Courier>,
     /// A station goes on sending, for the sake of its feedback, until both directions are done.
@@ -143,6 +145,7 @@ impl<C: Content> Source<C> {
         Ok(Box::new(Self {
             content,
             output: setup.output("out")?,
+            edges_to_drain: setup.edges_to_drain(),
             control: FeedbackInput::new(setup, "control")?,
             courier: link.carries_feedback.then(|| Courier::new(setup)).transpose()?,
             hold: (link.carries_feedback && C::ENDS).then(|| setup.stop().hold()),
@@ -216,7 +219,8 @@ impl<C: Content> Block for Source<C> {
         }
         let needs_reports = C::IS_DATA || self.link.auto_rate;
         let is_early = (needs_reports && !self.control.is_ready(self.frames))
-            || self.courier.as_ref().is_some_and(|courier| !courier.is_ready(self.frames));
+            || self.courier.as_ref().is_some_and(|courier| !courier.is_ready(self.frames))
+            || self.edges_to_drain.iter().any(|edge| edge.is_backed_up());
         if is_early || self.output.buffer().is_none() {
             return Ok(progress);
         }
