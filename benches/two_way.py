@@ -122,8 +122,9 @@ def emulated_ip() -> None:
     table(("`ip` at 20 dB", *COLUMNS), *rows)
 
 
-def on_radios() -> tuple[str, ...]:
+def on_radios(flags: str) -> None:
     """The virtual radios go by the wall clock here, so seconds of signal are seconds."""
+    build_radios()
     with tempfile.TemporaryDirectory() as folder, Network() as network:
         air = {"REAL_TIME": 1, "BACK_HZ": 2.47e9, "PPM": 2, "SNR_DB": 20, "LEAK_DB": -30}
         environment = virtual_radios(folder, "B210:0 B210:1", air)
@@ -133,7 +134,7 @@ def on_radios() -> tuple[str, ...]:
             radio = f"tx.args=driver=uhd,serial={side} tx.frequency_hz={sends} rx.frequency_hz={hears}"
             ip = f"""source.type=tun_source sink.type=tun_sink source.address=10.77.0.{1 + side}
                 source.peer=10.77.0.{2 - side} source.namespace={network.paths[side]}"""
-            line = f"usrp-duplex link.rate=auto {radio} {traffic or ip}"
+            line = f"usrp-duplex link.rate=auto {flags} {radio} {traffic or ip}"
             return network.start(command(line), env=environment)
 
         summaries = [json.loads(run.communicate()[0]) for run in [start(side, "--seconds 10") for side in (0, 1)]]
@@ -149,15 +150,19 @@ def on_radios() -> tuple[str, ...]:
             network.wait_for_reply(1 - side)
             returns.append(time.monotonic() - restarted)
     share = f"{tcp / goodput:.0%} of {mega(goodput)}"
-    return lost, idle_ms, mega(tcp), share, busy_ms, f"{max(returns):.2f}", f"{stolen:.2f}"
+    row = lost, idle_ms, mega(tcp), share, busy_ms, f"{max(returns):.2f}", f"{stolen:.2f}"
+    table((*COLUMNS, "from a restart to a reply, s", "cores taken by the host"), row)
 
 
 def radios() -> None:
-    build_radios()
-    table((*COLUMNS, "from a restart to a reply, s", "cores taken by the host"), on_radios())
+    on_radios("")
+
+
+def radios_with_a_short_lead() -> None:
+    on_radios("tx.lead_ms=2 link.sample_rate=8M")
 
 
 if __name__ == "__main__":
     need(GCMB, "cargo build --release --features soapy")
     need("ping", "sudo apt-get install iputils-ping")
-    run_script(__doc__, feedback, emulated_ip, radios)
+    run_script(__doc__, feedback, emulated_ip, radios, radios_with_a_short_lead)
