@@ -51,6 +51,35 @@ fn codewords_meet_every_parity_check_of_ieee_802_11n() {
     assert!(LdpcCode::new(1000, CodeRate::LdpcHalf).is_err() && LdpcCode::new(648, CodeRate::Half).is_err());
 }
 
+#[test]
+fn every_path_quantises_as_plain_arithmetic_does() {
+    let mut llrs = Vec::from_iter((-1400..1400).map(|step| step as f32 / 70.0));
+    llrs.extend([f32::NAN, -f32::NAN, f32::INFINITY, f32::NEG_INFINITY, f32::MAX, f32::MIN, 1e10, -1e10, -0.0]);
+    llrs.rotate_right(5);
+    let expected = Vec::from_iter(llrs.iter().map(|llr| (llr * 3.5).clamp(-48.0, 48.0).round_ties_even() as i8));
+    for path in SimdPath::available() {
+        let mut soft = Vec::new();
+        path.with(|| LdpcDecoder::quantise(&llrs, &mut soft)).unwrap();
+        assert_eq!(soft, expected, "{path}");
+    }
+}
+
+#[test]
+fn clean_and_damaged_codewords_may_follow_each_other() {
+    let (mut decoder, mut random) = (LdpcDecoder::default(), Random::new(3));
+    for (length, rate) in LdpcCode::LENGTHS.into_iter().flat_map(|length| RATES.map(|rate| (length, rate))) {
+        let code = LdpcCode::new(length, rate).unwrap();
+        let (size, used) = (code.column_bits(), code.information_bits() / code.column_bits());
+        for is_damaged in [false, true, false] {
+            let (sent, mut decoded) = (codeword(code, &mut random), Columns::default());
+            let mut soft = Vec::from_iter((0..length).map(|k| 20 - 40 * (sent[k / size] >> (k % size) & 1) as i8));
+            soft[5] *= if is_damaged { -1 } else { 1 };
+            let iterations = decoder.decode(code, &soft, &mut decoded).unwrap();
+            assert_eq!((iterations > 0, &decoded[..used]), (is_damaged, &sent[..used]), "{length} {rate}");
+        }
+    }
+}
+
 /// Sum-product decoding loses one codeword in a hundred at these Eb/N0.
 #[test]
 fn the_decoder_is_within_a_quarter_of_a_decibel_of_sum_product() {

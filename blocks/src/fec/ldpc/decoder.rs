@@ -28,14 +28,20 @@ const NEARNESS: u8 = 8;
 /// Where each block of a code reads and writes.
 #[derive(Debug)]
 pub(super) struct Plan {
+    degrees: Vec<usize>,
+    /// Before the first iteration, and after any.
+    stages: [Stage; 2],
+}
+
+/// The way to the columns, from the rotations in which they lie between iterations.
+#[derive(Debug)]
+struct Stage {
+    rests: [usize; COLUMNS],
     /// Each block while decoding, and while checking.
     blocks: Vec<Block>,
     checks: Vec<Block>,
-    /// What brings each column to its rotation at the start.
-    starts: Vec<Block>,
-    degrees: Vec<usize>,
-    /// Each column's rotation between iterations.
-    rests: [usize; COLUMNS],
+    /// Each column in the codeword's order.
+    columns: [Block; COLUMNS],
 }
 
 impl Plan {
@@ -56,6 +62,15 @@ impl Plan {
             let before = layers[(index + layers.len() - 1) % layers.len()].clone();
             layers[index].sort_by_key(|block| before.iter().any(|earlier| earlier.0 == block.0));
         }
+        Self {
+            degrees: layers.iter().map(Vec::len).collect(),
+            stages: [[0; COLUMNS], rests].map(|rests| Stage::new(size, &layers, rests)),
+        }
+    }
+}
+
+impl Stage {
+    fn new(size: usize, layers: &[Vec<(usize, usize)>], rests: [usize; COLUMNS]) -> Self {
         let (mut now, all) = (rests, || layers.iter().flatten().copied());
         let block = |column: usize, stored: usize, shift: usize| Block {
             reads: [0, 1, 2].map(|vector| (column * STRIDE + (vector * WIDTH + shift + size - stored) % size) as u16),
@@ -66,8 +81,7 @@ impl Plan {
                 .map(|(column, shift)| block(column, std::mem::replace(&mut now[column], shift), shift))
                 .collect(),
             checks: all().map(|(column, shift)| block(column, rests[column], shift)).collect(),
-            starts: (0..COLUMNS).map(|column| block(column, 0, rests[column])).collect(),
-            degrees: layers.iter().map(Vec::len).collect(),
+            columns: std::array::from_fn(|column| block(column, rests[column], 0)),
             rests,
         }
     }
@@ -94,6 +108,8 @@ pub struct LdpcDecoder {
     memory: Box<Memory>,
     most_iterations: usize,
     stops_early: bool,
+    /// Whether the last codeword needed an iteration, which leaves its columns rotated.
+    has_iterated: bool,
 }
 
 impl Default for LdpcDecoder {
@@ -107,7 +123,7 @@ impl LdpcDecoder {
     /// One that gives up after so many iterations.
     pub fn new(most_iterations: usize, stops_early: bool) -> Self {
         let memory = Box::new(Memory { sums: [0; _], messages: [[[0; WIDTH]; 3]; MOST_BLOCKS] });
-        Self { memory, most_iterations, stops_early }
+        Self { memory, most_iterations, stops_early, has_iterated: false }
     }
 
     /// Replaces `soft` with `llrs`, each ln P(0)/P(1), in the steps that [`Self::decode`] takes. NaN becomes 0.
@@ -137,8 +153,8 @@ impl LdpcDecoder {
 
     /// Replaces the `soft` bits that were decoded last with what the checks added to them, or with certainty if they `hold`.
     pub(super) fn believe(&self, code: &LdpcCode, hold: bool, soft: &mut [i8]) {
-        for ((column, soft), &rest) in
-            self.memory.sums.chunks(STRIDE).zip(soft.chunks_exact_mut(code.size)).zip(&code.plan.rests)
+        let rests = &code.plan.stages[usize::from(self.has_iterated)].rests;
+        for ((column, soft), &rest) in self.memory.sums.chunks(STRIDE).zip(soft.chunks_exact_mut(code.size)).zip(rests)
         {
             let ((front, back), (early, late)) =
                 (soft.split_at_mut(rest), column[..code.size].split_at(code.size - rest));
@@ -171,16 +187,13 @@ impl LdpcDecoder {
             room[..Z].copy_from_slice(bits);
             room[Z..Z + WIDTH.min(Z)].copy_from_slice(&bits[..WIDTH.min(Z)]);
         }
-        for block in &plan.starts {
-            let rotated = layer.read(&memory.sums, block);
-            layer.write(&mut memory.sums, block, rotated);
-        }
-        let (mut iterations, mut holds) = (0, self.stops_early && layer.all_hold(plan, memory));
+        let mut stage = &plan.stages[0];
+        let (mut iterations, mut holds) = (0, self.stops_early && layer.all_hold(plan, stage, memory));
         while iterations < self.most_iterations && !holds {
             let mut first = 0;
             for &degree in &plan.degrees {
                 let (blocks, messages) =
-                    (&plan.blocks[first..first + degree], &mut memory.messages[first..first + degree]);
+                    (&stage.blocks[first..first + degree], &mut memory.messages[first..first + degree]);
                 if iterations == 0 {
                     layer.update::<true>(blocks, messages, &mut memory.sums);
                 } else {
@@ -188,16 +201,17 @@ impl LdpcDecoder {
                 }
                 first += degree;
             }
-            iterations += 1;
-            holds = (self.stops_early || iterations == self.most_iterations) && layer.all_hold(plan, memory);
+            (iterations, stage) = (iterations + 1, &plan.stages[1]);
+            holds = (self.stops_early || iterations == self.most_iterations) && layer.all_hold(plan, stage, memory);
         }
-        for (index, column) in columns[..code.information_columns()].iter_mut().enumerate() {
-            let mut bits = 0;
-            for (vector, sums) in memory.sums[index * STRIDE..].as_chunks().0[..VECTORS].iter().enumerate() {
-                bits |= u128::from(i8x32::load_array_ref(simd, sums).simd_lt(0).to_bitmask()) << (WIDTH * vector);
+        for (column, block) in columns[..code.information_columns()].iter_mut().zip(&stage.columns) {
+            let (sums, mut bits) = (layer.read(&memory.sums, block), 0);
+            for k in 0..VECTORS {
+                bits |= u128::from(sums[k].simd_lt(0).to_bitmask()) << (WIDTH * k);
             }
-            *column = code.rotate(bits & ((1 << Z) - 1), Z - plan.rests[index]);
+            *column = bits & ((1 << Z) - 1);
         }
+        self.has_iterated = iterations > 0;
         holds.then_some(iterations)
     }
 }
@@ -269,11 +283,11 @@ impl<S: Simd, const Z: usize, const VECTORS: usize> Layer<S, Z, VECTORS> {
     }
 
     #[inline(always)]
-    fn all_hold(self, plan: &Plan, memory: &Memory) -> bool {
+    fn all_hold(self, plan: &Plan, stage: &Stage, memory: &Memory) -> bool {
         let mut first = 0;
         for &degree in &plan.degrees {
             let mut parities = [i8x32::splat(self.in_use.simd, 0); VECTORS];
-            for block in &plan.checks[first..first + degree] {
+            for block in &stage.checks[first..first + degree] {
                 let sum = self.read(&memory.sums, block);
                 for k in 0..VECTORS {
                     parities[k] ^= sum[k];
