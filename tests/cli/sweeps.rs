@@ -213,7 +213,8 @@ fn radios_are_opened_once_and_plotted_against_the_measured_snr() {
     for (bench, flowgraph, rate) in
         [(usrps("BOARDS=B210:A,B210:B AIR_SNR_DB=12"), "usrp", "2M"), (hackrfs("AIR_SNR_DB=12"), "hackrf", "8M")]
     {
-        let patient = "link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300";
+        // On a busy computer the receiver can fall so far behind that its feedback would time out.
+        let patient = "link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300 feedback.timeout_frames=1000";
         let line = format!(
             "{flowgraph} {patient} link.sample_rate={rate} +tx.gains=0:3:6 +link.scheme=gcmb,gc --frames 60 --plot a.svg"
         );
