@@ -70,7 +70,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 impl Block for ChannelEmulator {
     fn work(&mut self) -> Result<Progress> {
         if self.leak_db.is_none() || self.input.has_ended() {
-            if self.leak.take().is_some() {
+            // A buffer that is kept would hold up the other direction's transmitter.
+            if self.own.take().or_else(|| self.leak.take()).is_some() {
                 return Ok(Progress::Worked);
             }
         } else if self.own.is_none() && !self.leak.has_ended() {

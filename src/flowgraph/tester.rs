@@ -14,7 +14,7 @@ use crate::{Error, Result};
 const BLOCK: usize = 0;
 const TESTER: usize = 1;
 /// A block that works this often in a row is taken never to stop.
-const MOST_TURNS: usize = 1_000_000;
+const MOST_STEPS: usize = 1_000_000;
 
 /// Runs one block on the calling thread, with no flowgraph and no scheduler. You hold the other ends of its ports.
 ///
@@ -98,7 +98,9 @@ impl Tester {
                 node
             }
         };
-        let outcome = (0..MOST_TURNS).map(|_| node.turn()).find(|outcome| *outcome != Ok(Progress::Worked));
+        let outcome = (0..MOST_STEPS)
+            .map(|_| node.step().map(|progress| progress.unwrap_or(Progress::Idle)))
+            .find(|outcome| *outcome != Ok(Progress::Worked));
         outcome.unwrap_or_else(|| Err(Error::failure("the block never waits: connect an output that holds it up")))
     }
 

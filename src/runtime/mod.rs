@@ -1,13 +1,13 @@
 //! Blocks, the lock-free channels between them, and the threads that run them. Nothing here knows what they carry.
 
 mod block;
+mod cpu_shares;
 mod node;
 mod panel;
 mod port;
 mod scheduler;
 mod signal;
 mod tags;
-mod turns;
 mod watchdog;
 
 pub use block::{Block, Hold, Pace, Progress, Stop};

@@ -25,6 +25,7 @@ pub struct Node {
     /// Empty while a worker has the block, and once that has ended.
     slot: Slot,
     is_busy: AtomicBool,
+    has_ended: AtomicBool,
     has_failed: AtomicBool,
     is_overdue: AtomicBool,
 }
@@ -49,6 +50,7 @@ impl Node {
             pace,
             slot: Slot::new(Some(Box::new(block))),
             is_busy: false.into(),
+            has_ended: false.into(),
             has_failed: false.into(),
             is_overdue: false.into(),
         }
@@ -77,8 +79,21 @@ impl Node {
         self.with_block(|block| block.start().map(|()| Progress::Worked)).map(drop)
     }
 
-    /// Works the block once, unless another worker has it. `Done` comes once, when it has ended.
-    pub fn turn(&self) -> Result<Progress> {
+    /// Whether the block has finished.
+    pub(super) fn has_ended(&self) -> bool {
+        self.has_ended.load(SeqCst)
+    }
+
+    /// If its link is stopping, tells the block to wait for no more feedback. Returns whether that is news to it.
+    pub(super) fn give_up_feedback(&self) -> bool {
+        let mut awaited = self.inputs.iter().filter(|edge| edge.is_feedback && !edge.is_closed()).peekable();
+        let is_news = self.stop.is_requested() && !self.has_ended() && awaited.peek().is_some();
+        awaited.filter(|_| is_news).for_each(|edge| edge.close());
+        is_news
+    }
+
+    /// Works the block once. `Done` comes once, when it has ended. `None` if it had ended, or another worker has it.
+    pub fn step(&self) -> Result<Option<Progress>> {
         let progress = self.with_block(|block| {
             if self.has_failed.load(SeqCst) {
                 return Ok(Progress::Idle);
@@ -93,7 +108,8 @@ impl Node {
             }
             block.finish().map(|()| Progress::Done)
         })?;
-        if progress == Progress::Done {
+        if progress == Some(Progress::Done) {
+            self.has_ended.store(true, SeqCst);
             self.outputs.iter().for_each(|edge| edge.close());
             self.inputs.iter().for_each(|edge| edge.receiver_done.store(true, SeqCst));
         }
@@ -106,8 +122,8 @@ impl Node {
     }
 
     /// Lends the block to `call`, and drops it if it is then done. An error or a panic gets its name.
-    fn with_block(&self, call: impl FnOnce(&mut dyn Block) -> Result<Progress>) -> Result<Progress> {
-        let Some(mut block) = self.slot.take() else { return Ok(Progress::Idle) };
+    fn with_block(&self, call: impl FnOnce(&mut dyn Block) -> Result<Progress>) -> Result<Option<Progress>> {
+        let Some(mut block) = self.slot.take() else { return Ok(None) };
         self.is_busy.store(true, SeqCst);
         let mut result = contain(|| call(&mut **block));
         if result == Ok(Progress::Done) {
@@ -123,7 +139,7 @@ impl Node {
             self.is_busy.store(false, SeqCst);
             self.slot.store(Some(block));
         }
-        result.map_err(|error| error.at(format_args!("block {:?}", self.name)))
+        result.map(Some).map_err(|error| error.at(format_args!("block {:?}", self.name)))
     }
 
     fn is_source(&self) -> bool {
@@ -151,7 +167,7 @@ fn all_that_matter(edges: &[Arc<Edge>], test: impl Fn(&Edge) -> bool) -> bool {
     edges.iter().all(|edge| (has_data && edge.is_feedback) || test(edge))
 }
 
-/// Turns a panic into an error.
+/// CpuShares a panic into an error.
 fn contain<T>(call: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

@@ -135,9 +135,13 @@ impl Edge {
         self.sender_done.store(true, SeqCst);
     }
 
+    pub fn is_closed(&self) -> bool {
+        self.sender_done.load(SeqCst)
+    }
+
     /// Whether nothing more will come.
     pub fn is_exhausted(&self) -> bool {
-        self.sender_done.load(SeqCst) && self.queued.load(SeqCst) == 0
+        self.is_closed() && self.queued.load(SeqCst) == 0
     }
 
     /// Whether a message waits for a block that will take it.

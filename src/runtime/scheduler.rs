@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use super::cpu_shares::CpuShares;
 use super::signal::{LONGEST_SLEEP, Signal};
-use super::turns::Turns;
 use super::{Node, Pace, Progress, worker_thread};
 use crate::{Error, Result};
 
@@ -125,11 +125,11 @@ impl Scheduler {
 
     fn serve(&self, worker: usize, team: &[usize]) {
         let spin = if self.is_paced || self.has_device { Duration::ZERO } else { SPIN };
-        let (mut was_idle, mut turns) = (true, Turns::new(team.len()));
+        let (mut was_idle, mut shares) = (true, CpuShares::new(team.len()));
         while self.unfinished.load(SeqCst) > 0 && self.failure.get().is_none() {
             let seen = self.signal.epoch();
             let has_begun = self.started.load(SeqCst) == self.nodes.len();
-            let deadline = if has_begun { self.sweep(team, &mut turns) } else { Some(Instant::now() + LONGEST_SLEEP) };
+            let deadline = if has_begun { self.sweep(team, &mut shares) } else { Some(Instant::now() + LONGEST_SLEEP) };
             match deadline {
                 // One worker carries a paced frame through in one sweep. Waking another pays only if more is waiting.
                 None if self.is_paced && !self.has_device && was_idle => {}
@@ -144,25 +144,28 @@ impl Scheduler {
         self.threads.fetch_sub(1, SeqCst);
     }
 
-    /// Offers each block one turn. If none worked, returns when to look again.
-    fn sweep(&self, team: &[usize], turns: &mut Turns) -> Option<Instant> {
-        let mut deadline = Some(turns.begin() + LONGEST_SLEEP);
+    /// Lets each block work once. If none did, returns when to look again.
+    fn sweep(&self, team: &[usize], shares: &mut CpuShares) -> Option<Instant> {
+        let mut deadline = Some(shares.begin() + LONGEST_SLEEP);
+        let (epoch, mut is_deadlocked) = (self.signal.epoch(), !self.has_device);
         for (index, node) in team.iter().map(|&index| (index, &self.nodes[index])) {
             if self.failure.get().is_some() {
                 break;
             }
-            match node.turn() {
-                Ok(Progress::Idle) => {}
-                Ok(Progress::WaitUntil(time)) => {
+            let outcome = node.step();
+            is_deadlocked &= outcome == Ok(Some(Progress::Idle)) || node.has_ended();
+            match outcome {
+                Ok(None | Some(Progress::Idle)) => {}
+                Ok(Some(Progress::WaitUntil(time))) => {
                     self.waited.store(true, SeqCst);
                     deadline = deadline.map(|deadline| deadline.min(time));
                 }
-                Ok(progress) => {
+                Ok(Some(progress)) => {
                     if progress == Progress::Done {
                         self.unfinished.fetch_sub(1, SeqCst);
                     }
                     self.signal.advance();
-                    if turns.end_of(index) > SPIN {
+                    if shares.end_of(index) > SPIN {
                         self.signal.wake();
                     }
                     deadline = None;
@@ -170,7 +173,12 @@ impl Scheduler {
                 Err(error) => self.fail(error),
             }
         }
-        turns.settle(|index, cpu_time| _ = self.nodes[index].cpu_ns.fetch_add(cpu_time.as_nanos() as u64, SeqCst));
+        shares.settle(|index, cpu_time| _ = self.nodes[index].cpu_ns.fetch_add(cpu_time.as_nanos() as u64, SeqCst));
+        // A source that drains after a stop may wait for feedback from one that has ended. Then every block is idle.
+        if is_deadlocked && self.signal.epoch() == epoch {
+            let released = self.nodes.iter().filter(|node| node.give_up_feedback()).count();
+            return deadline.filter(|_| released == 0);
+        }
         deadline
     }
 }

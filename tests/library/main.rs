@@ -6,6 +6,7 @@ mod outside;
 mod own_blocks;
 mod released;
 mod several_links;
+mod stopping;
 
 // What the built-in blocks' files import, made of public names alone. See `outside`.
 use gcmb::{Error, Result};
