@@ -43,38 +43,21 @@ mod named;
 #[macro_use]
 mod simd;
 
-mod algebra;
 pub mod beamform;
 pub mod channel;
 pub mod code;
 pub mod detect;
+mod error;
 pub mod fec;
-mod matrices;
+mod linalg;
 pub mod modulation;
 pub mod ofdm;
 mod random;
 pub mod rate;
 
-pub use matrices::Matrices;
+pub use error::Error;
+pub(crate) use error::ensure;
+pub use linalg::{MAX_ANTENNAS, Matrices};
 pub use num_complex::Complex32;
 pub use random::{Random, mix_seed};
 pub use simd::{LANES, SimdPath};
-
-/// The most antennas on either side of a link.
-pub const MAX_ANTENNAS: usize = 6;
-
-/// A setting or an input that was refused. Its text names the cause.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-/// Returns an [`Error`] with the formatted text unless the condition holds.
-macro_rules! ensure {
-    ($condition:expr, $($text:tt)+) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err($crate::Error(format!($($text)+)));
-        }
-    };
-}
-pub(crate) use ensure;

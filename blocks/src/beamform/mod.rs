@@ -12,7 +12,6 @@ mod remodulator;
 mod report;
 mod smoother;
 mod staleness;
-mod svd;
 mod weighted_smoother;
 
 pub use estimator::ChannelEstimator;
@@ -22,5 +21,5 @@ pub use reception::{Course, Reception};
 pub use report::{AngleBits, ReportFormat, ReportHeader};
 pub(crate) use smoother::Smoother;
 pub use staleness::Staleness;
-pub use svd::Svd;
-pub(crate) use svd::{inner_product, orthogonalise};
+
+pub use crate::linalg::Svd;

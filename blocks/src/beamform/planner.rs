@@ -4,6 +4,7 @@
 //! lies off the diagonal. It grows with the angle between V̂ and V, and stays 0 where all beams are equally good.
 
 use super::{Precoder, ReportFormat, Svd};
+use crate::linalg::inner_product;
 use crate::ofdm::Frame;
 use crate::simd::*;
 use crate::{Error, MAX_ANTENNAS, ensure};
@@ -85,7 +86,7 @@ impl ReportPlanner {
             for group in 0..beams.groups() {
                 let (mut diagonal, mut whole) = ([splat(simd, 0.0); MAX_ANTENNAS], splat(simd, 1e-30));
                 for beam in 0..size {
-                    let power = super::inner_product(simd, size, beams.group(group), beam, beam).re;
+                    let power = inner_product(simd, size, beams.group(group), beam, beam).re;
                     whole += power * power;
                     for column in 0..size {
                         let mut overlap = Cx::zero(simd);

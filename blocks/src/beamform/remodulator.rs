@@ -1,6 +1,5 @@
 //! Deciding codewords and encoding them again, which turns a payload into pilots.
 
-use crate::algebra::Mmse;
 use crate::code::Code;
 use crate::detect::{Decoder, Observation};
 use crate::modulation::map;
@@ -12,7 +11,7 @@ pub(super) struct Remodulator {
     bytes: Vec<u8>,
     symbols: Matrices,
     codewords: Matrices,
-    mmse: Mmse,
+    mmse_filter: Matrices,
     work: [Matrices; 2],
 }
 
@@ -24,7 +23,7 @@ impl Remodulator {
             bytes: Vec::with_capacity(payload.carriers() * payload.rows() * payload.columns()),
             symbols: payload.clone(),
             codewords: payload.clone(),
-            mmse: Mmse::new(payload),
+            mmse_filter: payload.clone(),
             work: [payload.clone(), payload.clone()],
         }
     }
@@ -58,8 +57,8 @@ impl Remodulator {
         let [error, beams] = &mut self.work;
         beams.copy_from(observation.channel);
         beams.scale_columns(|beam| f32::from(beam < code.streams()));
-        self.mmse.design(beams, observation.noise_variance);
-        Matrices::multiply(&self.mmse.filter, observation.received, error);
+        self.mmse_filter.mmse_filter_of(beams, observation.noise_variance);
+        Matrices::multiply(&self.mmse_filter, observation.received, error);
         error.blend(1.0, -1.0, &self.codewords);
         error.mean_power() / self.codewords.mean_power()
     }

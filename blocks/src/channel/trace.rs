@@ -6,7 +6,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
-use crate::algebra::{narrow, widen};
+use crate::linalg::{narrow, widen};
 use crate::{Error, ensure};
 
 /// Snapshots of H on subcarriers around the carrier. Unless it is given [positions](Self::with_positions), they are

@@ -1,8 +1,8 @@
 //! Linear filters that separate the beams, so that each layer can be decoded alone.
 
 use super::{Detector, Observation};
-use crate::beamform::{inner_product, orthogonalise};
 use crate::code::{Code, Scheme};
+use crate::linalg::{inner_product, mmse, orthogonalise};
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Matrices};
 
@@ -66,30 +66,19 @@ impl Equaliser {
     ) {
         let (channel, filter) = (observation.channel.group(group), self.filters.group_mut(group));
         let (work, powers) = (self.work.group_mut(0), stream_powers(simd, code, observation.ratios, group));
-        let mut total = splat(simd, 0.0);
-        for cell in channel {
-            total += cell.load(simd).power();
-        }
-        // Single precision holds about 70 dB.
-        let noise = total.mul_add(1e-7, 1e-20).max(observation.noise_variance);
-
-        work.copy_from_slice(channel);
+        let noise = mmse::floored_noise(simd, channel, observation.noise_variance);
         if detector == Detector::Fast {
+            work.copy_from_slice(channel);
             orthogonalise(simd, size, EQUAL_POWERS, work, &mut []);
-        }
-        for index in 0..size * size {
-            filter[index].store(work[index % size * size + index / size].load(simd).conj());
-        }
-        if detector != Detector::Fast {
-            for index in 0..size * size {
-                let (row, column) = (index % size, index / size);
-                let mut entry = inner_product(simd, size, channel, row, column);
-                if row == column {
-                    entry.re += noise / powers[row].max(1e-9);
-                }
-                work[index].store(entry);
+            mmse::adjoint(simd, size, size, work, filter);
+        } else {
+            let mut loading = powers;
+            for stream in 0..size {
+                loading[stream] = noise / powers[stream].max(1e-9);
             }
-            solve(simd, size, work, filter);
+            mmse::gram(simd, size, size, channel, work);
+            mmse::adjoint(simd, size, size, channel, filter);
+            mmse::solve(simd, work, &loading[..size], size, filter);
         }
 
         let mut leaky = 0;
@@ -134,25 +123,4 @@ fn stream_powers<S: Simd>(simd: S, code: &Code, ratios: &[u8], group: usize) -> 
         }
     }
     powers
-}
-
-/// Replaces `right` with `matrix`⁻¹·`right` by Gauss–Jordan. A positive definite matrix needs no pivoting.
-#[inline(always)]
-pub(super) fn solve<S: Simd>(simd: S, size: usize, matrix: &mut [Lanes], right: &mut [Lanes]) {
-    for pivot in 0..size {
-        let inverse = matrix[pivot * size + pivot].load(simd).re.recip();
-        for row in (0..size).filter(|&row| row != pivot) {
-            let factor = -matrix[pivot * size + row].load(simd).scale(inverse);
-            for first in (0..size * size).step_by(size) {
-                matrix[first + row]
-                    .store(factor.mul_add(matrix[first + pivot].load(simd), matrix[first + row].load(simd)));
-                right[first + row]
-                    .store(factor.mul_add(right[first + pivot].load(simd), right[first + row].load(simd)));
-            }
-        }
-    }
-    for index in 0..size * size {
-        let diagonal = matrix[index % size * (size + 1)].load(simd).re;
-        right[index].store(right[index].load(simd).scale(diagonal.recip()));
-    }
 }

@@ -8,6 +8,7 @@ use super::equaliser::Equaliser;
 use super::lattice::{FirstPass, SURE_MARGIN};
 use crate::MAX_ANTENNAS;
 use crate::code::Code;
+use crate::linalg::Qr;
 use crate::modulation::put_levels;
 use crate::simd::*;
 
@@ -123,14 +124,14 @@ impl<Below: Level> Level for Above<Below> {
             let index = down.select(below, above);
             (below, above) = (down.select(below - 1.0, below), down.select(above, above + 1.0));
             search.nodes = alive.select(search.nodes + 1.0, search.nodes);
-            let cost = ((ideal - index) * search.weights[Self::K]).mul_add(ideal - index, cost_above);
+            let cost = ((ideal - index) * search.qr.weights[Self::K]).mul_add(ideal - index, cost_above);
             alive &= cost.simd_lt(search.best + search.margin);
             if !alive.any_true() {
                 return;
             }
             let mut lower = ideals;
             for level in 0..Self::K {
-                lower[level] = (-search.lean[level][Self::K]).mul_add(index, ideals[level]);
+                lower[level] = (-search.qr.lean[level][Self::K]).mul_add(index, ideals[level]);
             }
             search.path[Self::K] = index;
             Below::descend(search, lower, cost, alive);
@@ -142,10 +143,8 @@ struct Search<S: Simd> {
     size: usize,
     rounded: usize,
     count: usize,
-    /// Q's columns over R's diagonal, R's rows over their diagonal, and the squares of that diagonal.
-    q: [Column<S>; MAX_LEVELS],
-    lean: [Column<S>; MAX_LEVELS],
-    weights: Column<S>,
+    qr: Qr<S, MAX_LEVELS>,
+    /// What turns a level's target into an index.
     offsets: Column<S>,
     /// The indices of the current path, and of the best.
     path: Column<S>,
@@ -166,9 +165,7 @@ impl<S: Simd> Search<S> {
             size,
             rounded,
             count,
-            q: [column; MAX_LEVELS],
-            lean: [column; MAX_LEVELS],
-            weights: column,
+            qr: Qr::new(0, [column; MAX_LEVELS]),
             offsets: column,
             path: column,
             answer: column,
@@ -179,7 +176,7 @@ impl<S: Simd> Search<S> {
         }
     }
 
-    /// The QR decomposition of diag(`gains`) times the rotation, by modified Gram–Schmidt.
+    /// Factors diag(`gains`) times the rotation.
     #[inline(always)]
     fn factor(&mut self, code: &Code, gains: &[[f32; LANES]]) {
         let (simd, size, step) = (self.nodes.simd, self.size, code.constellation().axis().step);
@@ -188,26 +185,19 @@ impl<S: Simd> Search<S> {
         for gain in &gains[..code.antennas()] {
             floor = floor.max(Real::load_array_ref(simd, gain) * 1e-6);
         }
+        let mut columns = [[floor; MAX_LEVELS]; MAX_LEVELS];
         for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
             let (stream, entry) = match code.is_real() {
                 true => (row, code.rotation(row, column).re),
                 false => (row / 2, super::lattice::real_form(row, column, |row, column| code.rotation(row, column))),
             };
-            self.q[column][row] = Real::load_array_ref(simd, &gains[stream]).max(floor) * (entry * step);
+            columns[column][row] = Real::load_array_ref(simd, &gains[stream]).max(floor) * (entry * step);
         }
+        self.qr = Qr::new(size, columns);
         for level in 0..size {
-            let pivot = self.q[level];
-            self.weights[level] = dot(size, &pivot, &pivot);
-            for row in 0..size {
-                self.q[level][row] = pivot[row] / self.weights[level];
-            }
             let mut offset = splat(simd, 1.0);
             for column in level + 1..size {
-                let lean = dot(size, &self.q[level], &self.q[column]);
-                for row in 0..size {
-                    self.q[column][row] -= lean * pivot[row];
-                }
-                (self.lean[level][column], offset) = (lean, offset + lean);
+                offset += self.qr.lean[level][column];
             }
             self.offsets[level] = offset * ((self.count - 1) as f32 / 2.0);
         }
@@ -217,14 +207,9 @@ impl<S: Simd> Search<S> {
     #[inline(always)]
     fn run<Top: Level>(&mut self, observed: &Column<S>, margin: Real<S>) -> u64 {
         let (simd, size) = (margin.simd, Top::K + 1);
-        // What lies along Q is taken out step by step, as in the factoring, which keeps weak directions accurate.
-        let (mut targets, mut rest) = (self.offsets, *observed);
+        let mut targets = self.qr.targets(size, observed);
         for level in 0..size {
-            let along = dot(size, &self.q[level], &rest);
-            targets[level] += along;
-            for row in 0..size {
-                rest[row] -= along * self.weights[level] * self.q[level][row];
-            }
+            targets[level] += self.offsets[level];
         }
         (self.best, self.rival) = (splat(simd, f32::INFINITY), splat(simd, f32::INFINITY));
         (self.size, self.margin) = (size, margin);
@@ -239,8 +224,8 @@ impl<S: Simd> Search<S> {
         for level in 0..LEVELS {
             self.path[level] = ideals[level].max(0.0).min((self.count - 1) as f32).round_ties_even();
             let error = ideals[level] - self.path[level];
-            cost = (error * self.weights[level]).mul_add(error, cost);
-            nudge = nudge.min(error.abs().min(0.5).mul_add(-2.0, 1.0) * self.weights[level]);
+            cost = (error * self.qr.weights[level]).mul_add(error, cost);
+            nudge = nudge.min(error.abs().min(0.5).mul_add(-2.0, 1.0) * self.qr.weights[level]);
         }
         self.nodes = alive.select(self.nodes + LEVELS as f32, self.nodes);
         let better = cost.simd_lt(self.best);
@@ -250,13 +235,4 @@ impl<S: Simd> Search<S> {
             self.answer[level] = better.select(self.path[level], self.answer[level]);
         }
     }
-}
-
-#[inline(always)]
-fn dot<S: Simd>(size: usize, a: &Column<S>, b: &Column<S>) -> Real<S> {
-    let mut sum = a[0] * b[0];
-    for row in 1..size {
-        sum = a[row].mul_add(b[row], sum);
-    }
-    sum
 }

@@ -1,8 +1,8 @@
 //! The codewords on subcarriers that leak, gathered into full groups so that a costly detector wastes no lane on others.
 
 use super::{Effort, Observation};
-use crate::beamform::inner_product;
 use crate::code::Code;
+use crate::linalg::inner_product;
 use crate::simd::*;
 use crate::{LANES, Matrices};
 

@@ -16,7 +16,6 @@ mod leaks;
 mod pair;
 mod points;
 mod sphere;
-mod sphere_basis;
 mod two_symbols;
 mod wide;
 

@@ -6,8 +6,8 @@
 //! Regularising with α adds α·|x|² to the metric. Charging α·(peak − x²) at each level turns that into a constant and
 //! keeps partial metrics growing, so the search stays exact ML.
 
-use super::sphere_basis::Basis;
 use crate::MAX_ANTENNAS;
+use crate::linalg::SortedQr;
 use crate::modulation::{Axis, Constellation, Hex, gray};
 
 /// The real unknowns of the largest codeword.
@@ -82,7 +82,7 @@ impl Level {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Sphere {
-    basis: Basis,
+    basis: SortedQr,
     hex: Option<&'static Hex>,
     /// The largest x² of any level.
     peak: f32,

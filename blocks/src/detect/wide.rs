@@ -6,11 +6,11 @@
 //! Where beams leak, expectation propagation passes between those problems and an MMSE filter for each use of the channel:
 //! each layer is filtered again with the others taken off, as far as they are known.
 
-use super::equaliser::{Equaliser, solve};
+use super::equaliser::Equaliser;
 use super::pair::put_llrs;
 use super::{Effort, Observation};
-use crate::beamform::inner_product;
 use crate::code::Code;
+use crate::linalg::{Qr, mmse};
 use crate::modulation::Axis;
 use crate::simd::*;
 
@@ -43,10 +43,7 @@ pub(super) fn weigh(code: &Code, observation: &Observation, equaliser: Option<&E
 struct Tree<S: Simd, const N: usize> {
     axis: Axis,
     shift: usize,
-    /// Q's columns over R's diagonal, R's rows over their diagonal, and the squares of that diagonal.
-    q: [[Real<S>; N]; N],
-    lean: [[Real<S>; N]; N],
-    weights: [Real<S>; N],
+    qr: Qr<S, N>,
 }
 
 /// A way through all the leaves of a tree. Levels are indices less their mean.
@@ -68,27 +65,14 @@ impl<S: Simd, const N: usize> Tree<S, N> {
         for gain in gains {
             floor = floor.max(*gain * 1e-4);
         }
-        let (mut q, mut lean, mut weights) = ([*gains; N], [*gains; N], *gains);
+        let mut columns = [*gains; N];
         for column in 0..N {
             for row in 0..N {
-                q[column][row] = gains[row].max(floor) * (code.rotation(row, (column + shift) % N).re * axis.step);
+                columns[column][row] =
+                    gains[row].max(floor) * (code.rotation(row, (column + shift) % N).re * axis.step);
             }
         }
-        for level in 0..N {
-            let pivot = q[level];
-            weights[level] = dot(&pivot, &pivot);
-            let inverse = weights[level].recip();
-            for row in 0..N {
-                q[level][row] = pivot[row] * inverse;
-            }
-            for column in level + 1..N {
-                lean[level][column] = -dot(&q[level], &q[column]);
-                for row in 0..N {
-                    q[column][row] = lean[level][column].mul_add(pivot[row], q[column][row]);
-                }
-            }
-        }
-        Self { axis, shift, q, lean, weights }
+        Self { axis, shift, qr: Qr::new(N, columns) }
     }
 
     fn leaves(&self) -> usize {
@@ -97,20 +81,14 @@ impl<S: Simd, const N: usize> Tree<S, N> {
 
     #[inline(always)]
     fn walk(&self, observed: &[Real<S>; N]) -> Walk<S, N> {
-        let (mut targets, mut rest) = (*observed, *observed);
-        for level in 0..N {
-            targets[level] = dot(&self.q[level], &rest);
-            for row in 0..N {
-                rest[row] -= targets[level] * self.weights[level] * self.q[level][row];
-            }
-        }
+        let targets = self.qr.targets(N, observed);
         Walk { targets, tried: [0; N], levels: targets, costs: targets }
     }
 
     /// Goes to a `leaf` from the one before, and returns its metric.
     #[inline(always)]
     fn visit(&self, walk: &mut Walk<S, N>, leaf: usize) -> Real<S> {
-        let (simd, bits, half) = (self.weights[0].simd, self.axis.bits(), (self.axis.count - 1) as f32 / 2.0);
+        let (simd, bits, half) = (self.qr.weights[0].simd, self.axis.bits(), (self.axis.count - 1) as f32 / 2.0);
         for k in (0..N).rev() {
             let shift = bits * k.saturating_sub(Self::TRIED);
             if leaf & ((1 << shift) - 1) != 0 {
@@ -118,7 +96,7 @@ impl<S: Simd, const N: usize> Tree<S, N> {
             }
             let mut ideal = walk.targets[k];
             for above in k + 1..N {
-                ideal = self.lean[k][above].mul_add(walk.levels[above], ideal);
+                ideal = (-self.qr.lean[k][above]).mul_add(walk.levels[above], ideal);
             }
             walk.tried[k] = leaf >> shift & (self.axis.count - 1);
             walk.levels[k] = if k >= Self::TRIED {
@@ -127,8 +105,8 @@ impl<S: Simd, const N: usize> Tree<S, N> {
                 (ideal.floor() + 0.5).max(-half).min(half)
             };
             let error = ideal - walk.levels[k];
-            walk.costs[k] =
-                (error * self.weights[k]).mul_add(error, if k + 1 < N { walk.costs[k + 1] } else { splat(simd, 0.0) });
+            walk.costs[k] = (error * self.qr.weights[k])
+                .mul_add(error, if k + 1 < N { walk.costs[k + 1] } else { splat(simd, 0.0) });
         }
         walk.costs[0]
     }
@@ -188,15 +166,6 @@ impl<S: Simd, const N: usize> Tree<S, N> {
     }
 }
 
-#[inline(always)]
-fn dot<S: Simd, const N: usize>(a: &[Real<S>; N], b: &[Real<S>; N]) -> Real<S> {
-    let mut sum = a[0] * b[0];
-    for row in 1..N {
-        sum = a[row].mul_add(b[row], sum);
-    }
-    sum
-}
-
 /// A Gaussian belief about each stream's entry in one use of the channel.
 #[derive(Clone, Copy)]
 struct Belief<S: Simd, const N: usize> {
@@ -239,9 +208,7 @@ impl<const N: usize> Filter<N> {
             own.channel[k / N][k % N]
                 .store((cells[k].load(simd) * Cx::splat(simd, code.row_phase(k / N))).scale(per_deviation));
         }
-        for k in 0..N * N {
-            own.gram[k / N][k % N].store(inner_product(simd, N, own.channel.as_flattened(), k % N, k / N));
-        }
+        mmse::gram(simd, N, N, own.channel.as_flattened(), own.gram.as_flattened_mut());
         own
     }
 
@@ -260,7 +227,6 @@ impl<const N: usize> Filter<N> {
             let diagonal = matrix[stream][stream].load(simd);
             // Beyond this the stream is as good as known, and single precision would lose the rest.
             belief.precisions[stream] = prior.precisions[stream].min(diagonal.re.mul_add(30.0, 1.0));
-            matrix[stream][stream].store(Cx { re: diagonal.re + belief.precisions[stream], im: diagonal.im });
             inverse[stream][stream].store(Cx::one(simd));
             matched[stream] = Cx::zero(simd);
             for antenna in 0..N {
@@ -268,7 +234,7 @@ impl<const N: usize> Filter<N> {
                     self.channel[stream][antenna].load(simd).conj().mul_add(rest[antenna], matched[stream]);
             }
         }
-        solve(simd, N, matrix.as_flattened_mut(), inverse.as_flattened_mut());
+        mmse::solve(simd, matrix.as_flattened_mut(), &belief.precisions, N, inverse.as_flattened_mut());
         for stream in 0..N {
             let mut step = Cx::zero(simd);
             for other in 0..N {

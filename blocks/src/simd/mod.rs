@@ -12,6 +12,7 @@ macro_rules! vectorised {
 mod aligned;
 mod complex;
 mod factors;
+mod lanes;
 mod math;
 mod path;
 mod tone;
@@ -20,24 +21,10 @@ pub(crate) use aligned::Aligned;
 pub(crate) use complex::{Cx, Lanes};
 pub(crate) use factors::Factors;
 pub(crate) use fearless_simd::prelude::*;
-pub(crate) use fearless_simd::{Simd, f32x16, i32x16, mask32x16, u32x16};
+pub(crate) use fearless_simd::{Simd, i32x16, mask32x16, u32x16};
+pub use lanes::LANES;
+pub(crate) use lanes::{Real, set_lanes};
 pub(crate) use math::{lane_numbers, ln, phasor, splat};
 pub use path::SimdPath;
 pub(crate) use path::level;
 pub(crate) use tone::Oscillator;
-
-/// Subcarriers in one SIMD group. Every count of subcarriers is a multiple of this.
-pub const LANES: usize = 16;
-
-/// One real number for each subcarrier of a group.
-pub(crate) type Real<S> = f32x16<S>;
-
-/// The positions of the set bits of a lane mask, lowest first.
-#[inline(always)]
-pub(crate) fn set_lanes(mut mask: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lane = (mask != 0).then(|| mask.trailing_zeros() as usize);
-        mask &= mask.wrapping_sub(1);
-        lane
-    })
-}

@@ -9,8 +9,8 @@ pub(super) struct HeadFit {
     sent: Matrices,
     /// From the received symbols to the channel.
     filter: Matrices,
-    /// Of each symbol; empty if they are equal.
-    weights: Vec<f32>,
+    /// The square root of each symbol's weight.
+    amplitudes: Vec<f32>,
     /// The variance of an entry of the channel, over N0.
     pub variance_share: f32,
     work: [Matrices; 3],
@@ -19,18 +19,17 @@ pub(super) struct HeadFit {
 impl HeadFit {
     /// `weights` are N0 over the noise of each symbol, or empty.
     pub fn design(&mut self, sent: &Matrices, weights: &[f32]) {
-        let [weighted, square, root] = &mut self.work;
+        let [weighted, regressors, inverse] = &mut self.work;
         self.sent.copy_from(sent);
-        self.weights.clear();
-        self.weights.extend((0..sent.columns()).map(|symbol| weights.get(symbol).copied().unwrap_or(1.0)));
+        self.amplitudes.clear();
+        self.amplitudes.extend((0..sent.columns()).map(|symbol| weights.get(symbol).map_or(1.0, |w| w.sqrt())));
         weighted.copy_from(sent);
-        weighted.scale_columns(|symbol| self.weights[symbol]);
-        Matrices::multiply_adjoint(weighted, sent, square);
-        root.whitening_of(square);
-        self.variance_share = root.mean_power() * sent.rows() as f32;
-        Matrices::multiply(root, weighted, &mut self.filter);
-        weighted.adjoint_of(&self.filter);
-        Matrices::multiply(weighted, root, &mut self.filter);
+        weighted.scale_columns(|symbol| self.amplitudes[symbol]);
+        regressors.adjoint_of(weighted);
+        inverse.mmse_filter_of(regressors, 0.0);
+        self.variance_share = inverse.mean_power() * sent.columns() as f32;
+        inverse.scale_columns(|symbol| self.amplitudes[symbol]);
+        self.filter.adjoint_of(inverse);
     }
 
     /// The independent noise values in each row of a residual.
@@ -47,8 +46,8 @@ impl HeadFit {
         Matrices::multiply(received, &self.filter, &mut self.work[1]);
         Matrices::multiply(&self.work[1], &self.sent, residual);
         residual.blend(-1.0, 1.0, received);
-        if self.weights.iter().any(|&weight| weight != 1.0) {
-            residual.scale_columns(|symbol| self.weights[symbol].sqrt());
+        if self.amplitudes.iter().any(|&amplitude| amplitude != 1.0) {
+            residual.scale_columns(|symbol| self.amplitudes[symbol]);
         }
     }
 }

@@ -7,7 +7,6 @@ use num_complex::Complex32;
 
 use super::head::HeadFit;
 use crate::Matrices;
-use crate::algebra::Mmse;
 use crate::ofdm::demodulator::Demodulator;
 use crate::ofdm::{Format, Frame, Layout};
 
@@ -19,7 +18,7 @@ pub(super) struct TransmitImages {
     pub is_active: bool,
     /// The channel from the transmit chains on.
     pub paths: Matrices,
-    mmse: Mmse,
+    mmse_filter: Matrices,
     head: Matrices,
     work: [Matrices; 3],
 }
@@ -33,7 +32,7 @@ impl TransmitImages {
             gains: square.clone(),
             is_active: false,
             paths: square.clone(),
-            mmse: Mmse::new(&square),
+            mmse_filter: square.clone(),
             head: shaped(format.head_symbols()),
             work: [shaped(longest), shaped(longest), shaped(format.streams())],
         }
@@ -61,7 +60,7 @@ impl TransmitImages {
         if self.format.layout() != Layout::Spatial {
             self.paths.keep_diagonal();
         }
-        self.mmse.design(&self.paths, noise_variance);
+        self.mmse_filter.mmse_filter_of(&self.paths, noise_variance);
     }
 
     /// Each row of the channel is a path times a row of the transmitter's mixing. The pilots pass the path alone.
@@ -84,7 +83,7 @@ impl TransmitImages {
     /// X*(−k), as estimated from `received`.
     pub fn opposite(&mut self, received: &Matrices) -> &Matrices {
         let [sent, opposite, _] = &mut self.work;
-        Matrices::multiply(&self.mmse.filter, received, sent);
+        Matrices::multiply(&self.mmse_filter, received, sent);
         opposite.mirror_of(sent, self.format.layout() != Layout::Spatial);
         opposite
     }

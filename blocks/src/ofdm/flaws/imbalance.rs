@@ -8,11 +8,11 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Cholesky, DMatrix, DVector, DVectorViewMut};
 use num_complex::{Complex32, Complex64};
 
 use super::cleaner::{Image, REACH, TAPS};
-use crate::algebra::{Cholesky, narrow, widen};
+use crate::linalg::{narrow, widen};
 use crate::ofdm::Format;
 use crate::{MAX_ANTENNAS, Matrices};
 
@@ -85,10 +85,13 @@ impl Equations {
         terms.clone().map(|row| (unknowns[row].conj() * self.times(row, unknowns, terms.clone())).re).sum()
     }
 
-    fn solve(&self, cholesky: &mut Cholesky) -> Unknowns {
-        cholesky.factor(self.size, |row, column| self.entry(row, column) + if row == column { PRIOR } else { 0.0 });
-        let mut unknowns = self.right;
-        cholesky.solve(&mut unknowns);
+    /// `factors` lends its memory, so that nothing is allocated.
+    fn solve(&self, factors: &mut DMatrix<Complex64>) -> Unknowns {
+        factors.tr_copy_from(&nalgebra::DMatrixView::from_slice(&self.matrix, self.size, self.size));
+        (0..self.size).for_each(|k| factors[(k, k)] = (factors[(k, k)].re + PRIOR).into());
+        let (cholesky, mut unknowns) = (Cholesky::new_unchecked(std::mem::take(factors)), self.right);
+        cholesky.solve_mut(&mut DVectorViewMut::from_slice(&mut unknowns, self.size));
+        *factors = cholesky.unpack_dirty();
         unknowns
     }
 }
@@ -104,7 +107,7 @@ pub(super) struct Imbalance {
     frequencies: Vec<Vec<f64>>,
     latest: Equations,
     total: Equations,
-    cholesky: Cholesky,
+    factors: DMatrix<Complex64>,
     /// The terms of each receive chain, then of each transmit chain: as measured, and as corrected.
     measured: Unknowns,
     applied: Unknowns,
@@ -126,7 +129,7 @@ impl Imbalance {
             frequencies: (0..format.streams()).map(frequencies).collect(),
             latest: Equations::new(size),
             total: Equations::new(size),
-            cholesky: Cholesky::new(size),
+            factors: DMatrix::zeros(size, size),
             measured: [Complex64::ZERO; MAX_UNKNOWNS],
             applied: [Complex64::ZERO; MAX_UNKNOWNS],
             products: Default::default(),
@@ -156,14 +159,14 @@ impl Imbalance {
             self.latest.right[row] += corrected;
         }
         let difference = |a: &Unknowns, b: &Unknowns| std::array::from_fn(|k| a[k] - b[k]);
-        let alone = self.latest.solve(&mut self.cholesky);
+        let alone = self.latest.solve(&mut self.factors);
         // A change of gain or frequency changes the imbalance, and what was known is then void.
         let surprise = self.latest.energy(&difference(&alone, &self.measured), all.clone());
         self.total.scale(if surprise > 4.0 * all.len() as f64 + 30.0 { 0.0 } else { MEMORY });
         let sums = self.total.matrix.iter_mut().chain(&mut self.total.right);
         sums.zip(self.latest.matrix.iter().chain(&self.latest.right)).for_each(|(sum, new)| *sum += new);
         self.total.values += self.latest.values;
-        self.measured = self.total.solve(&mut self.cholesky);
+        self.measured = self.total.solve(&mut self.factors);
         // Only a garbled head suggests an image that would keep the next header from decoding.
         if !self.image_powers().into_iter().flatten().flatten().all(|power| power < LARGEST_IMAGE) {
             self.forget();

@@ -5,9 +5,10 @@
 
 use std::ops::Range;
 
+use nalgebra::{Cholesky, DMatrix, DVectorViewMut};
 use num_complex::{Complex32, Complex64};
 
-use crate::algebra::{Cholesky, narrow, widen};
+use crate::linalg::{narrow, widen};
 use crate::ofdm::Format;
 use crate::ofdm::window::Window;
 use crate::simd::*;
@@ -29,7 +30,8 @@ pub(in crate::ofdm) struct Prefilter {
     /// For each output: by time, oldest first, then antenna.
     taps: [[Complex32; MAX_TERMS]; MAX_ANTENNAS],
     pub is_active: bool,
-    cholesky: Cholesky,
+    /// The covariance of all that the filter sees, and then its Cholesky factor.
+    factors: DMatrix<Complex64>,
     filtered: Window,
 }
 
@@ -38,7 +40,7 @@ impl Prefilter {
         Self {
             taps: [[Complex32::ZERO; MAX_TERMS]; MAX_ANTENNAS],
             is_active: false,
-            cholesky: Cholesky::new((ORDER + 1) * antennas),
+            factors: DMatrix::zeros((ORDER + 1) * antennas, (ORDER + 1) * antennas),
             filtered: Window::new(antennas, capacity),
         }
     }
@@ -71,15 +73,19 @@ impl Prefilter {
     fn solve(&mut self, lags: &Lags) {
         let size = self.filtered.antennas();
         let terms = (ORDER + 1) * size;
-        self.cholesky.factor(terms, |row, column| {
+        for (row, column) in (0..terms).flat_map(|row| (0..=row).map(move |column| (row, column))) {
             let entry = widen(lags[row / size - column / size][row % size][column % size]);
-            if row == column { entry * (1.0 + LOADING) + 1e-30 } else { entry }
-        });
+            self.factors[(row, column)] =
+                if row == column { (entry.re * (1.0 + LOADING) + 1e-30).into() } else { entry };
+        }
+        self.factors = Cholesky::new_unchecked(std::mem::take(&mut self.factors)).unpack_dirty();
         let (mut power, mut logarithm) = (1e-30, 0.0);
+        // The last rows of the factor's inverse are the prediction error filters.
         for (antenna, taps) in self.taps[..size].iter_mut().enumerate() {
-            let (mut row, variance) = ([Complex64::ZERO; MAX_TERMS], self.cholesky.pivot(ORDER * size + antenna));
-            row[ORDER * size + antenna] = variance.sqrt().recip().into();
-            self.cholesky.solve_adjoint(&mut row);
+            let (mut row, newest) = ([Complex64::ZERO; MAX_TERMS], ORDER * size + antenna);
+            let variance = self.factors[(newest, newest)].norm_sqr();
+            row[newest] = Complex64::ONE;
+            self.factors.ad_solve_lower_triangular_unchecked_mut(&mut DVectorViewMut::from_slice(&mut row, terms));
             *taps = row.map(|tap| narrow(tap.conj()));
             power += f64::from(lags[0][antenna][antenna].re) / size as f64;
             logarithm += variance.ln() / size as f64;

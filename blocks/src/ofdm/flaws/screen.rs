@@ -1,6 +1,6 @@
 //! Finding the symbols that a burst has hit, and keeping interference out of the pilots before they are tracked.
 
-use crate::algebra::quantile;
+use crate::linalg::quantile;
 use crate::ofdm::Format;
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Matrices};

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use rustfft::{Fft, FftPlanner};
 
 use super::prefixes::{Prefixes, weigh};
-use crate::algebra::quantile;
+use crate::linalg::quantile;
 use crate::ofdm::Format;
 use crate::ofdm::dc::moments;
 use crate::ofdm::window::Window;

@@ -13,7 +13,7 @@ use num_complex::{Complex32, Complex64};
 
 use super::MAX_SPURS;
 use super::cleaner::{Cleaner, Tone};
-use crate::algebra::{narrow, quantile, widen};
+use crate::linalg::{narrow, quantile, widen};
 use crate::ofdm::Format;
 use crate::ofdm::dc::moments;
 use crate::ofdm::demodulator::Location;

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use crate::algebra::narrow;
+use crate::linalg::narrow;
 use crate::ofdm::Format;
 use crate::ofdm::demodulator::Location;
 use crate::ofdm::window::Window;

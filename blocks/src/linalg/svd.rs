@@ -1,7 +1,7 @@
 //! The SVD by one-sided Jacobi rotations, one subcarrier a lane. At 2×2 it is a single rotation: a closed form.
 
+use super::matrices::{MAX_ANTENNAS, Matrices, inner_product};
 use crate::simd::*;
-use crate::{MAX_ANTENNAS, Matrices};
 
 /// H = U Λ Vᴴ on every subcarrier, with λ1 ≥ λ2 ≥ …
 #[derive(Clone, Debug, Default)]
@@ -65,16 +65,6 @@ impl Svd {
             }
         }
     }
-}
-
-/// Column `left`, conjugated, times column `right`.
-#[inline(always)]
-pub(crate) fn inner_product<S: Simd>(simd: S, size: usize, matrix: &[Lanes], left: usize, right: usize) -> Cx<S> {
-    let mut sum = Cx::zero(simd);
-    for row in 0..size {
-        sum = matrix[left * size + row].load(simd).conj().mul_add(matrix[right * size + row].load(simd), sum);
-    }
-    sum
 }
 
 /// Rotates the columns of `matrix` until they are orthogonal, and those of `companion` (which may be empty) with them.

@@ -1,4 +1,7 @@
-//! The sorted, regularised QR decomposition that a sphere search walks.
+//! The sorted, regularised QR decomposition that a sphere search walks (Wübben, Böhnke, Kühn and Kammeyer,
+//! "MMSE extension of V-BLAST based on sorted QR decomposition", 2003).
+//!
+//! Each subcarrier sorts its columns in its own way, which lanes cannot, so this stands beside the lanes' `Qr`.
 
 /// Columns are padded to a multiple of this, so that the compiler vectorises their loops.
 const CHUNK: usize = 4;
@@ -6,7 +9,7 @@ type Chunk = [f32; CHUNK];
 
 /// [B; √α·I] = Q·R with the columns reordered, weakest first, so that the search meets the strongest first.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Basis {
+pub(crate) struct SortedQr {
     pub size: usize,
     /// α.
     pub regularisation: f32,
@@ -21,7 +24,7 @@ pub(super) struct Basis {
     powers: Vec<f32>,
 }
 
-impl Basis {
+impl SortedQr {
     /// Factors the square matrix `entry(row, column)`. Columns stay together in runs of `run`.
     #[inline(always)]
     pub fn factor(&mut self, size: usize, run: usize, regularisation: f32, entry: impl Fn(usize, usize) -> f32) {

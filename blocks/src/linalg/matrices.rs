@@ -4,6 +4,9 @@ use num_complex::Complex32;
 
 use crate::simd::*;
 
+/// The most antennas on either side of a link.
+pub const MAX_ANTENNAS: usize = 6;
+
 /// One complex matrix for each subcarrier.
 ///
 /// A channel has a row for each receive antenna and a column for each transmit antenna. Symbols, codewords and received
@@ -204,4 +207,14 @@ fn multiply<S: Simd>(simd: S, rows: usize, inner: usize, left: &Matrices, right:
             }
         }
     }
+}
+
+/// Column `left`, conjugated, times column `right`.
+#[inline(always)]
+pub(crate) fn inner_product<S: Simd>(simd: S, rows: usize, matrix: &[Lanes], left: usize, right: usize) -> Cx<S> {
+    let mut sum = Cx::zero(simd);
+    for row in 0..rows {
+        sum = matrix[left * rows + row].load(simd).conj().mul_add(matrix[right * rows + row].load(simd), sum);
+    }
+    sum
 }

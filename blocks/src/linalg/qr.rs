@@ -1,0 +1,65 @@
+//! The QR decomposition of a small real matrix by modified Gram–Schmidt, one subcarrier a lane.
+//!
+//! It takes the form that a tree search needs. With B = Q·R and t = [`Qr::targets`] of y,
+//!
+//! ```text
+//! |y − B·x|² = Σk weights[k] · (t[k] − x[k] − Σ(j > k) lean[k][j]·x[j])²
+//! ```
+
+use crate::simd::*;
+
+/// Has room for `N` unknowns. Each call says how many there are, so that a constant unrolls its loops.
+#[derive(Clone, Copy)]
+pub(crate) struct Qr<S: Simd, const N: usize> {
+    /// Q's columns over R's diagonal.
+    q: [[Real<S>; N]; N],
+    /// R's rows over their diagonal.
+    pub lean: [[Real<S>; N]; N],
+    /// The squares of that diagonal.
+    pub weights: [Real<S>; N],
+}
+
+impl<S: Simd, const N: usize> Qr<S, N> {
+    /// Factors the first `size` rows of the first `size` `columns`.
+    #[inline(always)]
+    pub fn new(size: usize, columns: [[Real<S>; N]; N]) -> Self {
+        let (mut q, mut lean, mut weights) = (columns, columns, columns[0]);
+        for level in 0..size {
+            let pivot = q[level];
+            weights[level] = dot(size, &pivot, &pivot);
+            let inverse = weights[level].recip();
+            for row in 0..size {
+                q[level][row] = pivot[row] * inverse;
+            }
+            for column in level + 1..size {
+                lean[level][column] = dot(size, &q[level], &q[column]);
+                for row in 0..size {
+                    q[column][row] = (-lean[level][column]).mul_add(pivot[row], q[column][row]);
+                }
+            }
+        }
+        Self { q, lean, weights }
+    }
+
+    /// Qᵀ·`observed` over R's diagonal. Each direction is taken out before the next, which keeps weak ones accurate.
+    #[inline(always)]
+    pub fn targets(&self, size: usize, observed: &[Real<S>; N]) -> [Real<S>; N] {
+        let (mut targets, mut rest) = (*observed, *observed);
+        for level in 0..size {
+            targets[level] = dot(size, &self.q[level], &rest);
+            for row in 0..size {
+                rest[row] -= targets[level] * self.weights[level] * self.q[level][row];
+            }
+        }
+        targets
+    }
+}
+
+#[inline(always)]
+fn dot<S: Simd, const N: usize>(size: usize, a: &[Real<S>; N], b: &[Real<S>; N]) -> Real<S> {
+    let mut sum = a[0] * b[0];
+    for row in 1..size {
+        sum = a[row].mul_add(b[row], sum);
+    }
+    sum
+}
