@@ -54,6 +54,7 @@ pub mod modulation;
 pub mod ofdm;
 mod random;
 pub mod rate;
+mod released;
 
 pub use error::Error;
 pub(crate) use error::ensure;

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use gcmb_blocks::detect::Effort;
+use gcmb_blocks::detect::{Algorithm, Effort};
 use gcmb_blocks::ofdm::{Frame, Impairments, InputLevel};
 use gcmb_blocks::rate::Mode;
 use gcmb_blocks::{Complex32, Matrices};
@@ -108,6 +108,8 @@ pub struct Reported {
 pub struct Decoded {
     /// The work so far.
     pub effort: Effort,
+    /// What detected the latest frame.
+    pub algorithm: Option<Algorithm>,
 }
 
 /// By a detector, whenever its [knob](Self::KNOB) is not 0.

@@ -1,6 +1,6 @@
 //! A frame's bits or LLRs to its payload.
 
-use gcmb_blocks::detect::reweigh;
+use gcmb_blocks::detect::llrs_with_priors;
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
 
 use crate::Result;
@@ -48,7 +48,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             PacketCodec::harden(&decisions.llrs, &mut payload.raw_bytes);
             let mut is_intact = codec.decode(rate, seed, &decisions.llrs, bytes);
             if let Some(observation) = decisions.evidence.observation().filter(|_| !is_intact && saved > 0.0) {
-                let again = |priors: &[f32], llrs: &mut [f32]| reweigh(&header.mode.code, &observation, priors, llrs);
+                let again =
+                    |priors: &[f32], llrs: &mut [f32]| llrs_with_priors(&header.mode.code, &observation, priors, llrs);
                 let turns;
                 (is_intact, turns) = codec.decode_in_turns(rate, seed, &decisions.llrs, again, bytes);
                 saved -= f64::from(turns);

@@ -1,6 +1,6 @@
 //! Received symbols to bits or LLRs.
 
-use gcmb_blocks::detect::Decoder;
+use gcmb_blocks::detect::{Decoder, Output};
 use gcmb_blocks::fec::CodeRate;
 
 use crate::Result;
@@ -34,11 +34,16 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             let Some(header) = estimate.header else { return Ok(()) };
             let observation = estimate.observation();
             let (code, is_coded) = (&header.mode.code, header.mode.rate != CodeRate::Uncoded);
-            let effort = match is_coded && is_soft {
-                true => decoder.decode_soft(code, &observation, &mut decisions.llrs),
-                false => decoder.decode_uneven(code, &observation, estimate.course.use_weights(), &mut decisions.bytes),
+            let output = if is_coded && is_soft { Output::Llrs } else { Output::Bits };
+            let effort = match output {
+                Output::Llrs => decoder.decode_soft(code, &observation, &mut decisions.llrs),
+                Output::Bits => {
+                    decoder.decode_uneven(code, &observation, estimate.course.use_weights(), &mut decisions.bytes)
+                }
             };
-            decisions.evidence.set(&observation, is_soft && header.mode.rate.is_ldpc() && decoder.can_reweigh(code));
+            decisions
+                .evidence
+                .set(&observation, is_soft && header.mode.rate.is_ldpc() && decoder.gains_from_priors(code));
             if is_coded && !is_soft {
                 let llrs = |byte: u8| (0..8).map(move |bit| if byte >> bit & 1 == 1 { -CERTAINTY } else { CERTAINTY });
                 decisions.llrs.clear();
@@ -49,7 +54,10 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
                 scatter.update(|scatter| decoder.scatter(code, &estimate.as_one_piece(), &mut scatter.points));
             }
             *tags.set() = effort;
-            decoded.update(|decoded| decoded.effort += effort);
+            decoded.update(|decoded| {
+                decoded.effort += effort;
+                decoded.algorithm = Some(decoder.plan(code, output).algorithm);
+            });
             Ok(())
         })
     }))

@@ -3,7 +3,7 @@
 use gcmb_blocks::beamform::{AngleBits, Precoder, ReportFormat, Svd};
 use gcmb_blocks::channel::{ChannelSettings, Fading, Trace};
 use gcmb_blocks::code::{Scheme, quantise_ratio};
-use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, reweigh};
+use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, llrs_with_priors};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
 use gcmb_blocks::modulation::{ErrorCounts, count_bit_errors, fill_prbs, map};
 use gcmb_blocks::ofdm::Format;
@@ -212,10 +212,10 @@ impl<'a> Simulator<'a> {
         PacketCodec::harden(&self.llrs, &mut self.decoded);
         let raw = Counts::of_codewords(&code, effort, ErrorCounts::between(&code, &self.sent, &self.decoded));
         let mut intact = self.codec.decode(rate, seed, &self.llrs, &mut self.decoded);
-        if !intact && self.decoder.can_reweigh(&code) {
+        if !intact && self.decoder.gains_from_priors(&code) {
             let (channel, received, noise_variance) = (&self.beams, &self.received, self.noise_variance);
             let observation = Observation { channel, received, noise_variance, ratios: &self.ratios };
-            let again = |priors: &[f32], llrs: &mut [f32]| reweigh(&code, &observation, priors, llrs);
+            let again = |priors: &[f32], llrs: &mut [f32]| llrs_with_priors(&code, &observation, priors, llrs);
             intact = self.codec.decode_in_turns(rate, seed, &self.llrs, again, &mut self.decoded).0;
         }
         raw.as_packet(8 * self.payload.len() as u64, count_bit_errors(&self.payload, &self.decoded), intact)

@@ -57,6 +57,8 @@ pub struct Summary {
     pub impairments: Impairments,
     /// The carrier offset of the last frame.
     pub carrier_offset_hz: f64,
+    /// The algorithm that detected the last frame.
+    pub detection_algorithm: Option<&'static str>,
     /// The share of codewords that needed no search of the whole codeword.
     pub fast_path_share: f64,
     /// Codewords whose search ran out of nodes, and which may not be ML.
@@ -193,6 +195,7 @@ impl Summary {
             evm_db: now.sounded.evm_db_since(&Default::default()),
             impairments: Impairments::new(&now.heard.impairments, link.format.antennas(), now.sample_rate),
             carrier_offset_hz: f64::from(now.heard.carrier_offset) * now.sample_rate,
+            detection_algorithm: now.algorithm.map(|algorithm| algorithm.name()),
             fast_path_share: share(now.effort.fast, now.effort.codewords),
             codewords_over_budget: now.effort.over_budget,
             closed_loop_share: if now.has_receiver {
@@ -309,7 +312,8 @@ impl Display for Summary {
             writeln!(f, "goodput   {}", si(self.goodput_bit_s, "bit/s"))?;
             writeln!(
                 f,
-                "decoder   {:.1} % fast path, {} codewords over budget",
+                "decoder   {}{:.1} % fast path, {} codewords over budget",
+                self.detection_algorithm.map_or(String::new(), |name| format!("{name}, ")),
                 100.0 * self.fast_path_share,
                 self.codewords_over_budget
             )?;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use gcmb_blocks::Complex32;
-use gcmb_blocks::detect::Effort;
+use gcmb_blocks::detect::{Algorithm, Effort};
 use gcmb_blocks::ofdm::Format;
 use gcmb_blocks::rate::Mode;
 
@@ -27,6 +27,7 @@ pub struct Reading {
     pub sounded: Sounded,
     pub counted: Counted,
     pub effort: Effort,
+    pub algorithm: Option<Algorithm>,
     pub scatter: Vec<Complex32>,
     pub feedback_bytes: u64,
     pub good_bits: u64,
@@ -66,6 +67,7 @@ impl Reading {
             sounded: all(published).next().cloned().unwrap_or_default(),
             counted: all(published).next().cloned().unwrap_or_default(),
             effort,
+            algorithm: all(published).find_map(|decoded: &Decoded| decoded.algorithm),
             scatter: all(published).next().map_or(Vec::new(), |scatter: &Scatter| scatter.points.clone()),
             feedback_bytes: all(published).map(|reported: &Reported| reported.bytes).sum(),
             good_bits: all(published).map(|delivered: &Delivered| delivered.bits).sum(),

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use gcmb_blocks::channel::Trace;
+use gcmb_blocks::detect::{Output, Plan};
+use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::mix_seed;
 use num_complex::Complex64;
 
@@ -145,7 +147,9 @@ impl<'a> Measuring<'a> {
         (now.sounded.signal_power, now.sounded.noise_power) = turn.powers;
         now.sounded.error_vector = turn.error_vector;
         if now.has_transmitter && !link.auto_rate {
-            now.mode = member.mode;
+            let is_soft = link.soft_decisions && member.mode.rate != CodeRate::Uncoded;
+            let plan = Plan::new(&member.mode.code, link.detector, if is_soft { Output::Llrs } else { Output::Bits });
+            (now.mode, now.algorithm) = (member.mode, now.algorithm.and(Some(plan.algorithm)));
         }
         if turn.closed_loop == 0 {
             now.sounded.beam_gains = Default::default();

@@ -42,14 +42,14 @@ impl Code {
     }
 
     fn adapts(&self, ratios: &[u8]) -> bool {
-        self.scheme == Scheme::Adaptive && !ratios.is_empty()
+        self.scheme() == Scheme::Adaptive && !ratios.is_empty()
     }
 
     /// The real 2×2 matrix that mixes a layer on one subcarrier.
     #[inline(always)]
     pub(crate) fn pair_rotation_at(&self, ratios: &[u8], carrier: usize) -> Rotation {
         if self.adapts(ratios) {
-            return PRECODERS[self.constellation.bits() / 2 - 1][usize::from(ratios[carrier].min(MAX_RATIO))];
+            return PRECODERS[self.constellation().bits() / 2 - 1][usize::from(ratios[carrier].min(MAX_RATIO))];
         }
         [[self.rotation(0, 0).re, self.rotation(0, 1).re], [self.rotation(1, 0).re, self.rotation(1, 1).re]]
     }
@@ -94,7 +94,7 @@ impl Code {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::detect::bound::union_bound;
+    use crate::code::bound::union_bound;
     use crate::modulation::Constellation;
 
     #[test]

@@ -1,6 +1,7 @@
 //! The codewords on subcarriers that leak, gathered into full groups so that a costly detector wastes no lane on others.
 
-use super::{Effort, Observation};
+use super::effort::Effort;
+use super::observation::Observation;
 use crate::code::Code;
 use crate::linalg::inner_product;
 use crate::simd::*;
@@ -44,13 +45,13 @@ impl Leaks {
         misfit < SLIGHT_MISFIT * channel.carriers() as f32
     }
 
-    /// Gathers the `lanes` of each codeword, has `weigh` fill their LLRs, and adds its work to `effort`.
-    pub fn weigh(
+    /// Gathers the `lanes` of each codeword, has `detect` fill their LLRs, and adds its work to `effort`.
+    pub fn gather(
         &mut self,
         code: &Code,
         observation: &Observation,
         lanes: impl Iterator<Item = u64>,
-        weigh: impl FnOnce(&Observation, &mut [f32]) -> Effort,
+        detect: impl FnOnce(&Observation, &mut [f32]) -> Effort,
         effort: &mut Effort,
     ) {
         let (size, uses, received) = (code.antennas(), code.uses(), observation.received);
@@ -87,13 +88,13 @@ impl Leaks {
         self.llrs.resize(code.bits(carriers, uses), 0.0);
         let gathered =
             Observation { channel: &self.channel, received: &self.received, ratios: &self.ratios, ..*observation };
-        let more = weigh(&gathered, &mut self.llrs);
+        let more = detect(&gathered, &mut self.llrs);
         effort.fast -= count;
         effort.nodes += more.nodes * count / more.codewords;
         effort.worst_nodes += more.worst_nodes;
     }
 
-    /// Calls `put(plane, lane, llr)` for each bit that was weighed, with its place in the whole observation.
+    /// Calls `put(plane, lane, llr)` for each bit that was gathered, with its place in the whole observation.
     #[inline(always)]
     pub fn scatter(&self, code: &Code, mut put: impl FnMut(usize, usize, f32)) {
         let planes = code.bits(1, code.uses());

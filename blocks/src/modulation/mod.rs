@@ -5,16 +5,15 @@
 //! stands. Planes run by label bit (most significant first), then row, then column, then group of subcarriers.
 
 mod constellation;
-mod errors;
 mod hex;
 mod mapper;
 mod planes;
 mod prbs;
 
+pub use crate::code::ErrorCounts;
 pub use constellation::Constellation;
 pub(crate) use constellation::{Axis, gray};
-pub use errors::{ErrorCounts, count_bit_errors};
 pub(crate) use hex::Hex;
 pub use mapper::map;
 pub(crate) use planes::{get_label, plane, put_label, put_levels};
-pub use prbs::fill_prbs;
+pub use prbs::{count_bit_errors, fill_prbs};

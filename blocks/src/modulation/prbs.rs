@@ -1,6 +1,14 @@
-//! The test pattern and scrambling sequence.
+//! The test pattern and scrambling sequence, and the errors in it.
 
 use crate::mix_seed;
+
+/// The bits in which two byte strings differ, over their common length.
+pub fn count_bit_errors(sent: &[u8], received: &[u8]) -> u64 {
+    if sent == received {
+        return 0;
+    }
+    vectorised!(_simd => sent.iter().zip(received).map(|(a, b)| u64::from((a ^ b).count_ones())).sum())
+}
 
 /// Fills `bytes` with PRBS-31 (x³¹ + x²⁸ + 1), from a state that `seed` picks.
 pub fn fill_prbs(seed: u64, bytes: &mut [u8]) {

@@ -1,7 +1,7 @@
 use gcmb_blocks::SimdPath;
 use gcmb_blocks::beamform::Svd;
 use gcmb_blocks::code::{Code, Scheme, Scheme::*};
-use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, UseWeights, reweigh};
+use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, UseWeights, llrs_with_priors};
 use gcmb_blocks::modulation::{Constellation, Constellation::*, count_bit_errors, fill_prbs, map};
 
 use crate::*;
@@ -340,7 +340,7 @@ fn llrs_with_priors_equal_the_sum_over_all_layers_and_leaking_beams_keep_theirs(
         }
         for path in SimdPath::available() {
             let mut llrs = vec![7.0; priors.len()];
-            path.with(|| reweigh(&case.code, &case.observation(), &priors, &mut llrs)).unwrap();
+            path.with(|| llrs_with_priors(&case.code, &case.observation(), &priors, &mut llrs)).unwrap();
             for place in (0..llrs.len()).filter(|place| place % 16 >= 3) {
                 let expected = ((sums[place][0] / sums[place][1]).ln() as f32 - priors[place]).clamp(-30.0, 30.0);
                 assert!((llrs[place].clamp(-30.0, 30.0) - expected).abs() < 0.07, "{constellation} {path} {place}");

@@ -3,7 +3,7 @@
 //! The outer metric is a real part plus an imaginary part, so two lists of M values rule out most candidates. Real parts
 //! are taken best first, and each is tried with 16 imaginary parts at a time.
 
-use super::golden::{Inner, Levels};
+use super::inner::{Inner, Levels};
 use super::pair::{Pair, Target, broadcast};
 use crate::simd::*;
 
@@ -20,7 +20,7 @@ struct List {
 
 /// Scratch space for [`Search::run`].
 #[derive(Clone, Debug)]
-pub(super) struct Candidates([List; 2]);
+pub(in crate::detect) struct Candidates([List; 2]);
 
 impl Default for Candidates {
     fn default() -> Self {

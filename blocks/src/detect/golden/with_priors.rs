@@ -1,10 +1,12 @@
-//! Weighing a Golden codeword's bits again, once a decoder has some belief about the others.
+//! The detector's half of iterative detection and decoding (BICM-ID): a Golden codeword's extrinsic LLRs, given a FEC
+//! decoder's priors. See Hochwald and ten Brink, "Achieving near-capacity on a multiple-antenna channel", 2003.
 //!
 //! The rotation lays one symbol's levels between the other's, so the labels along the strong beam are far from Gray's.
 //! What is known of one bit then says much about the next.
 
-use super::{Observation, checked_bits, with_levels};
 use crate::code::Code;
+use crate::detect::answer::with_levels;
+use crate::detect::observation::{Observation, checked_bits};
 use crate::modulation::gray;
 use crate::simd::*;
 
@@ -16,7 +18,7 @@ const MOST_LEAK: f32 = 0.15;
 ///
 /// # Panics
 /// If the shapes in `observation` do not fit `code`, or there is not one prior and one LLR for each bit.
-pub fn reweigh(code: &Code, observation: &Observation, priors: &[f32], llrs: &mut [f32]) {
+pub fn llrs_with_priors(code: &Code, observation: &Observation, priors: &[f32], llrs: &mut [f32]) {
     assert!([priors.len(), llrs.len()] == [checked_bits(code, observation); 2], "not one LLR for each bit");
     if code.is_golden() {
         let (priors, llrs) = (priors.as_chunks().0, llrs.as_chunks_mut().0);

@@ -8,9 +8,10 @@
 //! list holds those whose two ranks add up to less than a depth. Nearly parallel beams leave the ranking in doubt, and
 //! those are the channels that lose packets, so the depth grows with that doubt.
 
-use super::pair::{Pair, Target, put_llrs};
-use super::{Effort, Observation};
+use super::pair::{Pair, Target};
 use crate::code::Code;
+use crate::detect::answer::put_llrs;
+use crate::detect::{Effort, Observation};
 use crate::modulation::Axis;
 use crate::simd::*;
 
@@ -18,7 +19,7 @@ use crate::simd::*;
 const INDEX_BITS: u32 = 4;
 
 /// Fills `llrs`.
-pub(super) fn weigh(code: &Code, observation: &Observation, llrs: &mut [f32]) -> Effort {
+pub(in crate::detect) fn llrs(code: &Code, observation: &Observation, llrs: &mut [f32]) -> Effort {
     match code.constellation().axis().count {
         2 => vectorised!(simd => run::<_, 2, 4>(simd, code, observation, llrs)),
         4 => vectorised!(simd => run::<_, 4, 16>(simd, code, observation, llrs)),
@@ -118,7 +119,7 @@ impl<S: Simd> Beams<S> {
     /// The LLRs of the layer whose matched filters gave `wanted`, with the `other` one listed. Stream k of the wanted layer
     /// hears the other stream of that one through `couplings[k]`.
     #[inline(always)]
-    fn weigh_layer<const LEVELS: usize, const DEEPEST: usize>(
+    fn layer_llrs<const LEVELS: usize, const DEEPEST: usize>(
         &self,
         depth: usize,
         wanted: [Cx<S>; 2],
@@ -256,7 +257,7 @@ fn run<S: Simd, const LEVELS: usize, const DEEPEST: usize>(
             let (plain, turned) = (beams.overlap, beams.overlap.times_i());
             let couplings = [[turned, plain.conj()], [plain, turned.conj()]];
             for (layer, llrs) in (0..2).zip(&mut layers) {
-                beams.weigh_layer::<LEVELS, DEEPEST>(depth, matched[layer], matched[1 - layer], couplings[layer], llrs);
+                beams.layer_llrs::<LEVELS, DEEPEST>(depth, matched[layer], matched[1 - layer], couplings[layer], llrs);
             }
         }
     }

@@ -2,30 +2,21 @@
 
 use num_complex::Complex32;
 
-use super::equaliser::Equaliser;
+use super::first_pass::{FirstPass, SURE_MARGIN, real_form};
+use super::lane_sphere;
 use super::sphere::{MAX_LEVELS, Outcome, Sphere};
-use super::{Effort, Observation, UseWeights, lane_sphere};
 use crate::code::{Code, Scheme};
+use crate::detect::linear::Equaliser;
+use crate::detect::{Effort, Observation, Plan, UseWeights};
 use crate::modulation::{get_label, put_label};
 use crate::{LANES, MAX_ANTENNAS};
 
-/// A layer's answer is sure if every rival is at least this much less likely, in nats, with the leak counted as noise.
-pub(super) const SURE_MARGIN: f32 = 7.0;
-
 #[derive(Clone, Debug, Default)]
-pub(super) struct LatticeDecoder {
+pub(in crate::detect) struct LatticeDecoder {
     layer: Sphere,
     whole: Sphere,
     /// For each group's codewords.
     passes: Vec<FirstPass>,
-}
-
-/// How layer-by-layer decoding went for one codeword on each lane.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct FirstPass {
-    /// The lanes to search whole.
-    pub doubts: u64,
-    pub nodes: [f32; LANES],
 }
 
 /// One codeword on one subcarrier.
@@ -37,13 +28,6 @@ struct Place {
     codeword: usize,
     /// The bit plane at which its first symbol starts.
     first_plane: usize,
-}
-
-/// An entry of the real form of a complex matrix, whose rows and columns alternate real and imaginary parts.
-#[inline(always)]
-pub(super) fn real_form(row: usize, column: usize, entry: impl Fn(usize, usize) -> Complex32) -> f32 {
-    let z = entry(row / 2, column / 2);
-    [[z.re, -z.im], [z.im, z.re]][row % 2][column % 2]
 }
 
 fn places(code: &Code, observation: &Observation, carrier: usize) -> impl Iterator<Item = Place> {
@@ -80,14 +64,14 @@ impl LatticeDecoder {
         self.passes.iter().map(|pass| pass.doubts)
     }
 
-    /// Searches the whole codeword from each answer that is in doubt or whose uses differ in weight; if `exact`, from
-    /// every answer.
+    /// Searches the whole codeword from each answer that is in doubt or whose uses differ in weight; in an exact `plan`,
+    /// from every answer.
     pub fn search_whole(
         &mut self,
         code: &Code,
-        (observation, weights): (&Observation, UseWeights),
-        exact: bool,
-        budget: u64,
+        observation: &Observation,
+        weights: UseWeights,
+        plan: &Plan,
         bytes: &mut [u8],
         effort: &mut Effort,
     ) {
@@ -97,14 +81,14 @@ impl LatticeDecoder {
             for place in places(code, observation, carrier) {
                 let FirstPass { doubts, nodes } = &self.passes[place.codeword];
                 let first_nodes = nodes[carrier % LANES] as u64;
-                if !exact && weights.is_none() && doubts >> (carrier % LANES) & 1 == 0 {
+                if !plan.is_exact && weights.is_none() && doubts >> (carrier % LANES) & 1 == 0 {
                     continue;
                 }
                 let scale = *prepared.get_or_insert_with(|| self.prepare_whole(code, observation, weights, carrier));
                 observe_whole(code, observation, place, &scale, &mut observed);
                 let guess = read_point(code, place, bytes);
                 let (answer, outcome) =
-                    self.whole.decide(&observed, Some(&guess[..2 * code.antennas() * code.uses()]), budget);
+                    self.whole.decide(&observed, Some(&guess[..2 * code.antennas() * code.uses()]), plan.node_budget);
                 write_point(code, place, answer, bytes);
                 *effort += Effort { codewords: 0, worst_nodes: first_nodes + outcome.nodes, ..tally(outcome, true) };
                 effort.fast -= 1;
@@ -144,7 +128,7 @@ impl LatticeDecoder {
     }
 
     /// Max-log LLRs over the `whole` codeword, or over each layer with the leak counted as noise.
-    pub fn weigh(
+    pub fn llrs(
         &mut self,
         code: &Code,
         observation: &Observation,
@@ -169,11 +153,11 @@ impl LatticeDecoder {
                 };
                 if whole {
                     observe_whole(code, observation, place, &scale, &mut observed);
-                    outcome = self.whole.weigh(&observed, budget, put);
+                    outcome = self.whole.llrs(&observed, budget, put);
                 } else {
                     for_each_layer_problem(code, equaliser, place, |problem, first, stride| {
                         let put = |k: usize, bit: usize, llr: f32| put(first + k * stride, bit, llr);
-                        outcome += self.layer.weigh(problem, budget.max(LAYER_BUDGET), put);
+                        outcome += self.layer.llrs(problem, budget.max(LAYER_BUDGET), put);
                     });
                 }
                 effort += tally(outcome, whole);

@@ -1,16 +1,8 @@
 //! Counting wrong bits, symbols and codewords.
 
-use super::{Constellation, plane};
-use crate::code::Code;
+use super::scheme::Code;
+use crate::modulation::{Constellation, plane};
 use crate::simd::*;
-
-/// The bits in which two byte strings differ, over their common length.
-pub fn count_bit_errors(sent: &[u8], received: &[u8]) -> u64 {
-    if sent == received {
-        return 0;
-    }
-    vectorised!(_simd => sent.iter().zip(received).map(|(a, b)| u64::from((a ^ b).count_ones())).sum())
-}
 
 /// Errors over independent codewords. The sums of squares give the variance of errors that come in bursts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

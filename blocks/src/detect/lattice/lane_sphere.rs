@@ -3,11 +3,11 @@
 //! Every lane takes its levels nearest first, so the lanes' trees have much the same shape. A branch is followed while
 //! any lane needs it.
 
-use super::Effort;
-use super::equaliser::Equaliser;
-use super::lattice::{FirstPass, SURE_MARGIN};
+use super::first_pass::{FirstPass, SURE_MARGIN, real_form};
 use crate::MAX_ANTENNAS;
 use crate::code::Code;
+use crate::detect::Effort;
+use crate::detect::linear::Equaliser;
 use crate::linalg::Qr;
 use crate::modulation::put_levels;
 use crate::simd::*;
@@ -189,7 +189,7 @@ impl<S: Simd> Search<S> {
         for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
             let (stream, entry) = match code.is_real() {
                 true => (row, code.rotation(row, column).re),
-                false => (row / 2, super::lattice::real_form(row, column, |row, column| code.rotation(row, column))),
+                false => (row / 2, real_form(row, column, |row, column| code.rotation(row, column))),
             };
             columns[column][row] = Real::load_array_ref(simd, &gains[stream]).max(floor) * (entry * step);
         }

@@ -11,60 +11,17 @@
 //! problem does not depend on v and this is the paper's decoder. If not, the answer is still provably ML when the
 //! second-best v loses by more than the whole inner metric. Only the remaining codewords are searched.
 
-use super::golden_search::{Candidates, Search};
-use super::pair::{Decision, Pair, broadcast};
-use super::{Effort, Observation, UseWeights, with_levels};
+use super::inner::{Inner, Levels};
+use super::pair::{Pair, put_layer};
+use super::search::{Candidates, Search};
 use crate::code::Code;
-use crate::modulation::put_levels;
+use crate::detect::answer::with_levels;
+use crate::detect::{Effort, Observation, Plan, UseWeights};
 use crate::simd::*;
 
 /// The hybrid accepts the first answer below this normalised inner product of the beams. Half the symbols then lose at
 /// most 0.18 dB.
 const SMALL_LEAK: f32 = 0.2;
-
-/// Level indices by layer, then real or imaginary part, then symbol.
-pub(super) type Levels<S> = [[[Real<S>; 2]; 2]; 2];
-
-/// What the inner problem needs from a candidate for v.
-#[derive(Clone, Copy)]
-pub(super) struct Inner<S: Simd> {
-    pub pair: Pair<S>,
-    /// How v2 leaks into u1, and v1 into u2, negated.
-    coupling: [Cx<S>; 2],
-    /// v as an affine function of its level indices.
-    mix: [[Real<S>; 3]; 2],
-}
-
-impl<S: Simd> Inner<S> {
-    #[inline(always)]
-    pub fn broadcast(&self, lane: usize) -> Self {
-        let mut copy = Self { pair: self.pair.broadcast(lane), ..*self };
-        for k in 0..2 {
-            copy.coupling[k] =
-                Cx { re: broadcast(&self.coupling[k].re, lane), im: broadcast(&self.coupling[k].im, lane) };
-            for term in 0..3 {
-                copy.mix[k][term] = broadcast(&self.mix[k][term], lane);
-            }
-        }
-        copy
-    }
-
-    /// The best real and imaginary parts of x1, given those of x2.
-    #[inline(always)]
-    pub fn decide<const LEVELS: usize>(&self, z: [Cx<S>; 2], [re, im]: [[Real<S>; 2]; 2]) -> [Decision<S>; 2] {
-        let mut clean = z;
-        for k in 0..2 {
-            let [first, second, offset] = self.mix[1 - k];
-            let v = Cx {
-                re: first.mul_add(re[0], second.mul_add(re[1], offset)),
-                im: first.mul_add(im[0], second.mul_add(im[1], offset)),
-            };
-            clean[k] = self.coupling[k].mul_add(v, z[k]);
-        }
-        let [real, imaginary] = self.pair.targets(clean);
-        [self.pair.decide::<LEVELS, false>(real), self.pair.decide::<LEVELS, false>(imaginary)]
-    }
-}
 
 /// The factored channel of one group.
 struct Beams<S: Simd> {
@@ -133,18 +90,17 @@ fn filter<S: Simd>(row: &[Cx<S>; 2], samples: &[Lanes]) -> Cx<S> {
     row[0].mul_add(samples[0].load(simd), row[1] * samples[1].load(simd))
 }
 
-/// `exact` proves or searches every codeword, however small the leak.
-pub(super) fn decode(
+/// Fills `bytes`.
+pub(in crate::detect) fn decide(
     code: &Code,
     observation: &Observation,
     weights: UseWeights,
-    exact: bool,
-    budget: u64,
+    plan: &Plan,
     candidates: &mut Candidates,
     bytes: &mut [u8],
 ) -> Effort {
     with_levels!(code.constellation(), LEVELS => {
-        vectorised!(simd => decode_groups::<_, LEVELS>(simd, code, (observation, weights), exact, budget, candidates, bytes))
+        vectorised!(simd => decode_groups::<_, LEVELS>(simd, code, observation, weights, plan, candidates, bytes))
     })
 }
 
@@ -152,9 +108,9 @@ pub(super) fn decode(
 fn decode_groups<S: Simd, const LEVELS: usize>(
     simd: S,
     code: &Code,
-    (observation, weights): (&Observation, UseWeights),
-    exact: bool,
-    budget: u64,
+    observation: &Observation,
+    weights: UseWeights,
+    plan: &Plan,
     candidates: &mut Candidates,
     bytes: &mut [u8],
 ) -> Effort {
@@ -164,7 +120,7 @@ fn decode_groups<S: Simd, const LEVELS: usize>(
     let mut outputs = bytes.chunks_exact_mut(16 * LEVELS.trailing_zeros() as usize);
     for group in 0..received.groups() {
         let beams = Beams::new(simd, code, observation, weights.of(group, 2).map_or([1.0; 2], |w| [w[0], w[1]]), group);
-        let unproven = if exact { 0xffff } else { beams.leaky };
+        let unproven = if plan.is_exact { 0xffff } else { beams.leaky };
         for (codeword, output) in received.group(group).chunks_exact(4).zip(&mut outputs) {
             let (y0, y1) = codeword.split_at(2);
             let z = [filter(&beams.inner_filters[0], y0), filter(&beams.inner_filters[1], y1)];
@@ -190,7 +146,7 @@ fn decode_groups<S: Simd, const LEVELS: usize>(
                 };
                 let mut searched = levels;
                 for lane in set_lanes(doubtful) {
-                    let (nodes, finished) = search.run::<LEVELS>(lane, budget, candidates, &mut searched);
+                    let (nodes, finished) = search.run::<LEVELS>(lane, plan.node_budget, candidates, &mut searched);
                     effort.fast -= 1;
                     effort.over_budget += u64::from(!finished);
                     effort.nodes += nodes;
@@ -209,14 +165,4 @@ fn put_codeword<S: Simd, const LEVELS: usize>(levels: &Levels<S>, bytes: &mut [u
     let (first, second) = bytes.split_at_mut(8 * LEVELS.trailing_zeros() as usize);
     put_layer::<S, LEVELS>(levels[0], first);
     put_layer::<S, LEVELS>(levels[1], second);
-}
-
-/// Writes the labels of two symbols from their real and imaginary level indices.
-#[inline(always)]
-pub(super) fn put_layer<S: Simd, const LEVELS: usize>([re, im]: [[Real<S>; 2]; 2], bytes: &mut [u8]) {
-    let bits = LEVELS.trailing_zeros() as usize;
-    put_levels(re[0], bits, bytes);
-    put_levels(im[0], bits, &mut bytes[2 * bits..]);
-    put_levels(re[1], bits, &mut bytes[4 * bits..]);
-    put_levels(im[1], bits, &mut bytes[6 * bits..]);
 }

@@ -1,7 +1,7 @@
 //! Linear filters that separate the beams, so that each layer can be decoded alone.
 
-use super::{Detector, Observation};
 use crate::code::{Code, Scheme};
+use crate::detect::{Detector, Observation};
 use crate::linalg::{inner_product, mmse, orthogonalise};
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Matrices};
@@ -14,7 +14,7 @@ const EQUAL_POWERS: f32 = 0.1;
 /// After [`Self::run`], row k of `streams` is `gain(k)` times the code's entry, without its row's phase, plus noise and
 /// leak of unit variance.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Equaliser {
+pub(in crate::detect) struct Equaliser {
     pub streams: Matrices,
     /// By group, then stream.
     pub gains: Vec<[f32; LANES]>,

@@ -1,19 +1,18 @@
 //! Exact ML and max-log LLRs for two symbols in one use of any 2×2 channel: FPMB and plain SVD. Each of one symbol's M
 //! points is tried, and the other symbol is rounded.
 
-use super::pair::put_llrs;
-use super::{Effort, Observation};
 use crate::code::Code;
+use crate::detect::answer::{Answer, put_llrs};
+use crate::detect::{Effort, Observation};
 use crate::modulation::{Axis, Constellation, put_levels};
 use crate::simd::*;
 
 const MOST_LEVELS: usize = 16;
 
-/// Fills `bytes`, or `llrs` if `bytes` is empty.
-pub(super) fn run(code: &Code, observation: &Observation, bytes: &mut [u8], llrs: &mut [f32]) -> Effort {
+pub(in crate::detect) fn detect(code: &Code, observation: &Observation, answer: Answer) -> Effort {
     let [strong, weak] = code.constellation().on_beams().map(Constellation::size);
-    let nodes = if bytes.is_empty() { strong + weak } else { weak };
-    vectorised!(simd => run_groups(simd, code, observation, bytes, llrs));
+    let nodes = if let Answer::Llrs(_) = answer { strong + weak } else { weak };
+    vectorised!(simd => run_groups(simd, code, observation, answer));
     Effort::uniform(observation.received.carriers() * observation.received.columns(), nodes)
 }
 
@@ -90,7 +89,7 @@ impl<S: Simd> Order<S> {
 
     /// Writes the far symbol's LLRs.
     #[inline(always)]
-    fn weigh(&self, target: &Target<S>, llrs: &mut [f32]) {
+    fn llrs(&self, target: &Target<S>, llrs: &mut [f32]) {
         let (simd, count) = (target.ideal.re.simd, self.far.count.min(MOST_LEVELS));
         let mut least = [[splat(simd, f32::INFINITY); MOST_LEVELS]; 2];
         for real in 0..count {
@@ -134,7 +133,7 @@ impl<S: Simd> Order<S> {
 }
 
 #[inline(always)]
-fn run_groups<S: Simd>(simd: S, code: &Code, observation: &Observation, bytes: &mut [u8], llrs: &mut [f32]) {
+fn run_groups<S: Simd>(simd: S, code: &Code, observation: &Observation, mut answer: Answer) {
     let ([first, second], step) = (code.constellation().on_beams().map(Constellation::axis), code.bits(LANES, 1));
     let (mut position, mut target) = (0, Target { ideal: Cx::zero(simd), outer: [[splat(simd, 0.0); MOST_LEVELS]; 2] });
     for group in 0..observation.received.groups() {
@@ -159,14 +158,17 @@ fn run_groups<S: Simd>(simd: S, code: &Code, observation: &Observation, bytes: &
         ];
         for column in observation.received.group(group).chunks_exact(2) {
             let y = [column[0].load(simd), column[1].load(simd)];
-            if bytes.is_empty() {
-                for (symbol, order) in orders.iter().enumerate() {
-                    order.aim(y, &mut target);
-                    order.weigh(&target, &mut llrs[position + symbol * 2 * first.bits() * LANES..]);
+            match &mut answer {
+                Answer::Llrs(llrs) => {
+                    for (symbol, order) in orders.iter().enumerate() {
+                        order.aim(y, &mut target);
+                        order.llrs(&target, &mut llrs[position + symbol * 2 * first.bits() * LANES..]);
+                    }
                 }
-            } else {
-                orders[1].aim(y, &mut target);
-                orders[1].decide(&target, &mut bytes[position / 8..]);
+                Answer::Bits(bytes) => {
+                    orders[1].aim(y, &mut target);
+                    orders[1].decide(&target, &mut bytes[position / 8..]);
+                }
             }
             position += step;
         }

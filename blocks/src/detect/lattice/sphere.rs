@@ -156,7 +156,7 @@ impl Sphere {
     }
 
     /// Calls `put(column, bit, llr)` for each label bit of each column, or for HEX of each even column's symbol.
-    pub fn weigh(&mut self, observed: &[f32], budget: u64, mut put: impl FnMut(usize, usize, f32)) -> Outcome {
+    pub fn llrs(&mut self, observed: &[f32], budget: u64, mut put: impl FnMut(usize, usize, f32)) -> Outcome {
         let bits = self.label_bits;
         self.least.clear();
         self.least.resize(self.basis.size << bits, f32::INFINITY);

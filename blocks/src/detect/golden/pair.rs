@@ -4,7 +4,8 @@
 //! `scale · ((t − lean·far − near)² + (p − gain·far)²)` in the level indices `near` and `far`. Given `far`, the best
 //! `near` is a rounding, so trying the √M values of `far` is exact ML, with no branch.
 
-use crate::modulation::Axis;
+use crate::detect::answer::{nearest, put_llrs};
+use crate::modulation::{Axis, put_levels};
 use crate::simd::*;
 
 /// The factored channel of a pair of levels.
@@ -140,7 +141,7 @@ impl<S: Simd> Pair<S> {
 
     /// Writes the max-log LLRs of the second level's label bits, one plane each. Swap the columns for the first's.
     #[inline(always)]
-    pub fn weigh_far<const LEVELS: usize>(&self, target: Target<S>, llrs: &mut [f32]) {
+    pub fn far_llrs<const LEVELS: usize>(&self, target: Target<S>, llrs: &mut [f32]) {
         put_llrs(self.far_metrics::<LEVELS>(target), self.scale, llrs);
     }
 
@@ -166,45 +167,17 @@ impl<S: Simd> Pair<S> {
     }
 }
 
-/// Writes max-log LLRs, one plane for each label bit, from the least metric of each level.
-#[inline(always)]
-pub(super) fn put_llrs<S: Simd>(metrics: impl AsRef<[Real<S>]>, scale: Real<S>, llrs: &mut [f32]) {
-    let metrics = metrics.as_ref();
-    match metrics.len() {
-        2 => _ = fold::<S, 1>(metrics, scale, llrs),
-        4 => _ = fold::<S, 1>(&fold::<S, 2>(metrics, scale, llrs), scale, &mut llrs[LANES..]),
-        8 => {
-            let four = fold::<S, 4>(metrics, scale, llrs);
-            fold::<S, 1>(&fold::<S, 2>(&four, scale, &mut llrs[LANES..]), scale, &mut llrs[2 * LANES..]);
-        }
-        _ => {
-            let four = fold::<S, 4>(&fold::<S, 8>(metrics, scale, llrs), scale, &mut llrs[LANES..]);
-            fold::<S, 1>(&fold::<S, 2>(&four, scale, &mut llrs[2 * LANES..]), scale, &mut llrs[3 * LANES..]);
-        }
-    }
-}
-
-/// Writes the LLR of the first label bit, which tells the levels' halves apart. The other bits of a Gray label are the
-/// same in mirrored levels, so what is left to weigh is the axis folded in two.
-#[inline(always)]
-fn fold<S: Simd, const HALF: usize>(metrics: &[Real<S>], scale: Real<S>, llrs: &mut [f32]) -> [Real<S>; HALF] {
-    let metrics = &metrics[..2 * HALF];
-    let (mut low, mut high) = (metrics[0], metrics[2 * HALF - 1]);
-    let mut folded = [low.min(high); HALF];
-    for level in 1..HALF {
-        let (own, mirrored) = (metrics[level], metrics[2 * HALF - 1 - level]);
-        (low, high, folded[level]) = (low.min(own), high.min(mirrored), own.min(mirrored));
-    }
-    ((high - low) * scale).store_slice(&mut llrs[..LANES]);
-    folded
-}
-
-#[inline(always)]
-pub(super) fn nearest<S: Simd, const LEVELS: usize>(ideal: Real<S>) -> Real<S> {
-    ideal.max(0.0).min((LEVELS - 1) as f32).round_ties_even()
-}
-
 #[inline(always)]
 pub(super) fn broadcast<S: Simd>(vector: &Real<S>, lane: usize) -> Real<S> {
     splat(vector.simd, vector.as_array()[lane % LANES])
+}
+
+/// Writes the labels of two symbols from their real and imaginary level indices.
+#[inline(always)]
+pub(super) fn put_layer<S: Simd, const LEVELS: usize>([re, im]: [[Real<S>; 2]; 2], bytes: &mut [u8]) {
+    let bits = LEVELS.trailing_zeros() as usize;
+    put_levels(re[0], bits, bytes);
+    put_levels(im[0], bits, &mut bytes[2 * bits..]);
+    put_levels(re[1], bits, &mut bytes[4 * bits..]);
+    put_levels(im[1], bits, &mut bytes[6 * bits..]);
 }

@@ -1,168 +1,34 @@
-//! Soft output for QAM under a real rotation at 3, 4 and 6 antennas, at a bounded cost.
+//! Soft output for QAM under a real rotation of 3, 4 or 6 streams, by expectation propagation (Céspedes, Olmos,
+//! Sánchez-Fernández and Perez-Cruz, 2014).
 //!
-//! A layer's real and imaginary parts are problems of S levels each. Half of the levels are tried in every combination,
-//! and the others rounded one by one; then the halves swap. That reaches wherever the weak beams leave doubt.
-//!
-//! Where beams leak, expectation propagation passes between those problems and an MMSE filter for each use of the channel:
-//! each layer is filtered again with the others taken off, as far as they are known.
+//! Where beams leak, beliefs pass between each layer's [`Tree`] and an MMSE filter for each use of the channel: each layer
+//! is filtered again with the others taken off, as far as they are known. Elsewhere the tree alone is enough.
 
-use super::equaliser::Equaliser;
-use super::pair::put_llrs;
-use super::{Effort, Observation};
+use super::partial_tree::Tree;
 use crate::code::Code;
-use crate::linalg::{Qr, mmse};
-use crate::modulation::Axis;
+use crate::detect::linear::Equaliser;
+use crate::detect::{Effort, Observation};
+use crate::linalg::mmse;
 use crate::simd::*;
 
 /// Times that a leaky codeword is filtered.
 const PASSES: usize = 3;
-/// Points that are less likely than the best by this many nats do not move a mean.
-const NEGLIGIBLE: f32 = 8.0;
 /// The share of a pass's news that the next filter takes. More makes the passes overshoot.
 const DAMPING: f32 = 0.15;
 /// A layer may claim at most this many times the precision that the filter gave it: it can be sure and wrong.
 const MOST_GAIN: f32 = 10.0;
-const MOST_LEVELS: usize = 16;
-
-/// Whether hard decisions from here cost far less than a sphere search and are about as good, while leaks are slight. With
-/// heavy leaks, or at 3×3 or 6×6, they have up to many times the errors.
-pub(super) fn can_replace_search(code: &Code) -> bool {
-    code.is_real() && code.antennas() == 4 && code.constellation().size() <= 64
-}
 
 /// Fills `llrs`. Without an `equaliser` every subcarrier is taken to leak.
-pub(super) fn weigh(code: &Code, observation: &Observation, equaliser: Option<&Equaliser>, llrs: &mut [f32]) -> Effort {
+pub(in crate::detect) fn llrs(
+    code: &Code,
+    observation: &Observation,
+    equaliser: Option<&Equaliser>,
+    llrs: &mut [f32],
+) -> Effort {
     match code.antennas() {
         3 => vectorised!(simd => run::<_, 3>(simd, code, observation, equaliser, llrs)),
         4 => vectorised!(simd => run::<_, 4>(simd, code, observation, equaliser, llrs)),
         _ => vectorised!(simd => run::<_, 6>(simd, code, observation, equaliser, llrs)),
-    }
-}
-
-/// diag(gains) times the rotation, with its columns turned round by `shift`, after a QR step.
-struct Tree<S: Simd, const N: usize> {
-    axis: Axis,
-    shift: usize,
-    qr: Qr<S, N>,
-}
-
-/// A way through all the leaves of a tree. Levels are indices less their mean.
-struct Walk<S: Simd, const N: usize> {
-    targets: [Real<S>; N],
-    tried: [usize; N],
-    levels: [Real<S>; N],
-    /// The metric of the levels from each on.
-    costs: [Real<S>; N],
-}
-
-impl<S: Simd, const N: usize> Tree<S, N> {
-    /// The levels below this are rounded.
-    const TRIED: usize = N / 2;
-
-    #[inline(always)]
-    fn new(code: &Code, gains: &[Real<S>; N], shift: usize) -> Self {
-        let (axis, mut floor) = (code.constellation().axis(), splat(gains[0].simd, 1e-9));
-        for gain in gains {
-            floor = floor.max(*gain * 1e-4);
-        }
-        let mut columns = [*gains; N];
-        for column in 0..N {
-            for row in 0..N {
-                columns[column][row] =
-                    gains[row].max(floor) * (code.rotation(row, (column + shift) % N).re * axis.step);
-            }
-        }
-        Self { axis, shift, qr: Qr::new(N, columns) }
-    }
-
-    fn leaves(&self) -> usize {
-        self.axis.count.pow((N - Self::TRIED) as u32)
-    }
-
-    #[inline(always)]
-    fn walk(&self, observed: &[Real<S>; N]) -> Walk<S, N> {
-        let targets = self.qr.targets(N, observed);
-        Walk { targets, tried: [0; N], levels: targets, costs: targets }
-    }
-
-    /// Goes to a `leaf` from the one before, and returns its metric.
-    #[inline(always)]
-    fn visit(&self, walk: &mut Walk<S, N>, leaf: usize) -> Real<S> {
-        let (simd, bits, half) = (self.qr.weights[0].simd, self.axis.bits(), (self.axis.count - 1) as f32 / 2.0);
-        for k in (0..N).rev() {
-            let shift = bits * k.saturating_sub(Self::TRIED);
-            if leaf & ((1 << shift) - 1) != 0 {
-                continue;
-            }
-            let mut ideal = walk.targets[k];
-            for above in k + 1..N {
-                ideal = (-self.qr.lean[k][above]).mul_add(walk.levels[above], ideal);
-            }
-            walk.tried[k] = leaf >> shift & (self.axis.count - 1);
-            walk.levels[k] = if k >= Self::TRIED {
-                splat(simd, walk.tried[k] as f32 - half)
-            } else {
-                (ideal.floor() + 0.5).max(-half).min(half)
-            };
-            let error = ideal - walk.levels[k];
-            walk.costs[k] = (error * self.qr.weights[k])
-                .mul_add(error, if k + 1 < N { walk.costs[k + 1] } else { splat(simd, 0.0) });
-        }
-        walk.costs[0]
-    }
-
-    /// Writes the LLRs of the symbols that are tried, for one part of a layer.
-    #[inline(always)]
-    fn weigh(&self, observed: &[Real<S>; N], llrs: &mut [f32]) {
-        let (simd, mut walk) = (observed[0].simd, self.walk(observed));
-        let mut least = [[splat(simd, f32::INFINITY); MOST_LEVELS]; 3];
-        for leaf in 0..self.leaves() {
-            let metric = self.visit(&mut walk, leaf);
-            for k in Self::TRIED..N {
-                let least = &mut least[k - Self::TRIED][walk.tried[k] % MOST_LEVELS];
-                *least = least.min(metric);
-            }
-        }
-        for k in Self::TRIED..N {
-            let first = (k + self.shift) % N * 2 * self.axis.bits() * LANES;
-            put_llrs(&least[k - Self::TRIED][..self.axis.count], splat(simd, 1.0), &mut llrs[first..]);
-        }
-    }
-
-    /// The mean and the variance of each stream's entry, for one part of a layer. The tree must have no shift.
-    #[inline(always)]
-    fn moments(&self, code: &Code, observed: &[Real<S>; N]) -> [[Real<S>; N]; 2] {
-        let (simd, mut walk) = (observed[0].simd, self.walk(observed));
-        let (mut best, zero) = (splat(simd, f32::INFINITY), splat(simd, 0.0));
-        for leaf in 0..self.leaves() {
-            best = best.min(self.visit(&mut walk, leaf));
-        }
-        let (mut total, mut means, mut squares) = (zero, [zero; N], [zero; N]);
-        for leaf in 0..self.leaves() {
-            let worse = self.visit(&mut walk, leaf) - best;
-            if !worse.simd_lt(NEGLIGIBLE).any_true() {
-                continue;
-            }
-            // (1 − x/16)¹⁶ is near enough to e^(−x).
-            let mut weight = worse.mul_add(-1.0 / 16.0, 1.0).max(0.05);
-            for _ in 0..4 {
-                weight *= weight;
-            }
-            total += weight;
-            for stream in 0..N {
-                let mut entry = zero;
-                for k in 0..N {
-                    entry = walk.levels[k].mul_add(code.rotation(stream, k).re * self.axis.step, entry);
-                }
-                (means[stream], squares[stream]) =
-                    (entry.mul_add(weight, means[stream]), (entry * entry).mul_add(weight, squares[stream]));
-            }
-        }
-        for stream in 0..N {
-            means[stream] /= total;
-            squares[stream] = squares[stream] / total - means[stream] * means[stream];
-        }
-        [means, squares]
     }
 }
 
@@ -309,7 +175,7 @@ fn run<S: Simd, const N: usize>(
                     let observed = parts(code, layer, &entries);
                     if passes_left == 0 {
                         for k in 0..4 {
-                            trees[k / 2].weigh(&observed[k % 2], &mut llrs[k % 2 * axis_bits..]);
+                            trees[k / 2].llrs(&observed[k % 2], &mut llrs[k % 2 * axis_bits..]);
                         }
                         continue;
                     }

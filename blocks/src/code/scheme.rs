@@ -1,0 +1,169 @@
+//! A scheme at one size, and its structure.
+
+use num_complex::Complex32;
+
+use super::generators::{self, Generator};
+use crate::modulation::Constellation;
+use crate::{Error, ensure};
+
+named_enum! {
+    /// How symbols are spread over antennas and time.
+    pub enum Scheme {
+        /// The Golden code over SVD beams.
+        #[default]
+        Gcmb = "gcmb",
+        /// A perfect code over SVD beams.
+        Pcmb = "pcmb",
+        /// The Golden code without beamforming.
+        Gc = "gc",
+        /// A perfect code without beamforming.
+        Pc = "pc",
+        /// Fully precoded multiple beamforming, with the unitary Vandermonde precoder.
+        Fpmb = "fpmb",
+        /// One symbol on each beam.
+        Svd = "svd",
+        /// GCMB with a rotation and a power split that follow λ2/λ1.
+        Adaptive = "adaptive",
+        /// All the power and one symbol on the strongest beam.
+        OneBeam = "one-beam",
+    }
+}
+
+impl Scheme {
+    /// Whether the transmitter precodes with the receiver's feedback.
+    pub fn is_beamformed(self) -> bool {
+        !matches!(self, Self::Gc | Self::Pc)
+    }
+
+    fn is_threaded(self) -> bool {
+        !matches!(self, Self::Fpmb | Self::Svd | Self::OneBeam)
+    }
+}
+
+/// A scheme at one size, with its constellation.
+#[derive(Clone, Copy)]
+pub struct Code {
+    scheme: Scheme,
+    antennas: usize,
+    constellation: Constellation,
+    generator: &'static Generator,
+}
+
+impl std::fmt::Debug for Code {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{} {1}x{1} {2}", self.scheme, self.antennas, self.constellation)
+    }
+}
+
+impl PartialEq for Code {
+    fn eq(&self, other: &Self) -> bool {
+        (self.scheme, self.antennas, self.constellation) == (other.scheme, other.antennas, other.constellation)
+    }
+}
+
+impl Default for Code {
+    /// GCMB with 16-QAM.
+    fn default() -> Self {
+        let generator = generators::perfect(2);
+        Self { scheme: Scheme::Gcmb, antennas: 2, constellation: Constellation::Qam16, generator }
+    }
+}
+
+impl Code {
+    /// Fails, with the valid choices, for a combination that does not exist.
+    pub fn new(scheme: Scheme, antennas: usize, constellation: Constellation) -> Result<Self, Error> {
+        ensure!([2, 3, 4, 6].contains(&antennas), "there is no code for {antennas} antennas: choose 2, 3, 4 or 6");
+        ensure!(
+            antennas == 2 || !matches!(scheme, Scheme::Gcmb | Scheme::Gc | Scheme::Adaptive),
+            "{scheme} exists only at 2 antennas: at {antennas} choose pcmb, pc, fpmb, svd or one-beam"
+        );
+        ensure!(
+            !constellation.is_pair() || (scheme, antennas) == (Scheme::Svd, 2),
+            "{constellation} gives each beam a constellation of its own, which only svd at 2 antennas does"
+        );
+        let exists = |constellation: Constellation| match (constellation.is_hex(), antennas.is_multiple_of(3)) {
+            (true, hex_size) => hex_size && scheme != Scheme::OneBeam,
+            (false, hex_size) => !(hex_size && scheme == Scheme::Pc),
+        };
+        ensure!(
+            exists(constellation),
+            "{scheme} at {antennas} antennas cannot carry {constellation}: choose {}",
+            Constellation::ALL.iter().filter(|&&c| exists(c)).map(|c| c.name()).collect::<Vec<_>>().join(", ")
+        );
+        let generator = match scheme {
+            Scheme::Fpmb => generators::vandermonde(antennas),
+            Scheme::Svd | Scheme::OneBeam => generators::identity(),
+            _ if antennas == 6 && !constellation.is_hex() => generators::real_rotation_of_six(),
+            _ => generators::perfect(antennas),
+        };
+        Ok(Self { scheme, antennas, constellation, generator })
+    }
+
+    /// The scheme.
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    /// Antennas on each side, S.
+    pub fn antennas(&self) -> usize {
+        self.antennas
+    }
+
+    /// The constellation.
+    pub fn constellation(&self) -> Constellation {
+        self.constellation
+    }
+
+    /// Symbols in one use of the channel.
+    pub fn streams(&self) -> usize {
+        if self.scheme == Scheme::OneBeam { 1 } else { self.antennas }
+    }
+
+    /// Uses of the channel that one codeword spans.
+    pub fn uses(&self) -> usize {
+        if self.scheme.is_threaded() { self.antennas } else { 1 }
+    }
+
+    /// Bits in `uses` uses of `carriers` subcarriers.
+    pub fn bits(&self, carriers: usize, uses: usize) -> usize {
+        carriers * uses * self.streams() * self.constellation.bits()
+    }
+
+    /// An entry of the unitary generator matrix.
+    #[inline]
+    pub fn generator(&self, row: usize, column: usize) -> Complex32 {
+        self.generator.matrix[row][column]
+    }
+
+    /// Where a layer's entry for `stream` goes: its use within the codeword, and the unit factor that it takes.
+    #[inline(always)]
+    pub(crate) fn thread(&self, layer: usize, stream: usize) -> (usize, Complex32) {
+        match layer + stream {
+            _ if !self.scheme.is_threaded() => (0, Complex32::ONE),
+            slot if slot < self.antennas => (slot, Complex32::ONE),
+            slot => (slot - self.antennas, self.generator.corner),
+        }
+    }
+
+    /// Whether the real and imaginary parts of a layer can be decoded apart, once [`Self::row_phase`] is undone.
+    pub(crate) fn is_real(&self) -> bool {
+        self.generator.is_real && !self.constellation.is_hex()
+    }
+
+    /// The phase that all entries of a row of the generator share, if they do; otherwise 1.
+    #[inline(always)]
+    pub(crate) fn row_phase(&self, row: usize) -> Complex32 {
+        self.generator.row_phases[row]
+    }
+
+    /// An entry of the generator without its row's phase.
+    #[inline(always)]
+    pub(crate) fn rotation(&self, row: usize, column: usize) -> Complex32 {
+        self.generator(row, column) * self.row_phase(row).conj()
+    }
+
+    /// Whether codewords have the Golden code's shape.
+    pub(crate) fn is_golden(&self) -> bool {
+        self.antennas == 2 && self.scheme.is_threaded()
+    }
+}

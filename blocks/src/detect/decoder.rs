@@ -1,0 +1,237 @@
+//! Runs a [`Plan`].
+
+use super::answer::Answer;
+use super::effort::Effort;
+use super::golden::{self, Candidates};
+use super::lattice::{self, LatticeDecoder};
+use super::leaks::Leaks;
+use super::linear::{Equaliser, per_beam, points};
+use super::observation::{Observation, UseWeights, checked_bits};
+use super::plan::{Algorithm, Detector, Output, Plan};
+use crate::code::{Code, Scheme};
+use crate::modulation::{Constellation, put_label};
+use crate::{Complex32, LANES, Matrices};
+
+/// The GCMB decoder, and the decoder of every other scheme.
+///
+/// Zero, singular, NaN and infinite inputs give arbitrary bits on their own subcarrier, in bounded time.
+#[derive(Clone, Debug, Default)]
+pub struct Decoder {
+    detector: Detector,
+    node_budget: Option<u64>,
+    /// The last plan, and what it is for.
+    planned: Option<((Code, Output), Plan)>,
+    equaliser: Equaliser,
+    candidates: Box<Candidates>,
+    lattice: LatticeDecoder,
+    leaks: Leaks,
+    diagonal: Matrices,
+}
+
+impl Decoder {
+    /// A decoder with the default node budgets: 100,000 a codeword for a sphere search, or 2,000 where it is the
+    /// hybrid's fallback. The Golden code's own search is unlimited with [`Detector::Full`], and otherwise has 500,000.
+    pub fn new(detector: Detector) -> Self {
+        Self { detector, ..Self::default() }
+    }
+
+    /// A hybrid decoder that has met a `payload` of this shape, and so need not allocate when link adaptation first
+    /// sends plain SVD.
+    pub(crate) fn hybrid_with_room(payload: &Matrices) -> Self {
+        let mut own = Self::new(Detector::Full).with_node_budget(1);
+        if let Ok(code) = Code::new(Scheme::Svd, payload.rows(), Constellation::Qam4) {
+            let channel = Matrices::new(payload.carriers(), payload.rows(), payload.rows());
+            let observation = Observation { channel: &channel, received: payload, noise_variance: 1.0, ratios: &[] };
+            own.decode(&code, &observation, &mut Vec::new());
+        }
+        Self { detector: Detector::Hybrid, node_budget: None, planned: None, ..own }
+    }
+
+    /// Limits the search for one codeword to about `nodes` nodes. That never changes the algorithm.
+    #[must_use]
+    pub fn with_node_budget(self, nodes: u64) -> Self {
+        Self { node_budget: Some(nodes), planned: None, ..self }
+    }
+
+    /// How it detects `code`.
+    pub fn plan(&mut self, code: &Code, output: Output) -> Plan {
+        self.planned.take_if(|(purpose, _)| *purpose != (*code, output));
+        let plan = || {
+            let usual = Plan::new(code, self.detector, output);
+            ((*code, output), Plan { node_budget: self.node_budget.unwrap_or(usual.node_budget), ..usual })
+        };
+        self.planned.get_or_insert_with(plan).1
+    }
+
+    /// Replaces `bytes` with the decided bits.
+    ///
+    /// # Panics
+    /// If the shapes in `observation` do not fit `code`.
+    pub fn decode(&mut self, code: &Code, observation: &Observation, bytes: &mut Vec<u8>) -> Effort {
+        self.decode_uneven(code, observation, UseWeights::default(), bytes)
+    }
+
+    /// [`Self::decode`] for codewords whose uses of the channel differ in noise. The paper's receiver ignores that.
+    ///
+    /// # Panics
+    /// If the shapes in `observation` do not fit `code`.
+    pub fn decode_uneven(
+        &mut self,
+        code: &Code,
+        observation: &Observation,
+        weights: UseWeights,
+        bytes: &mut Vec<u8>,
+    ) -> Effort {
+        bytes.resize(checked_bits(code, observation) / 8, 0);
+        let weights = if observation.received.columns() == code.uses() { weights } else { UseWeights::default() };
+        let plan = self.plan(code, Output::Bits);
+        match plan.algorithm {
+            Algorithm::GoldenMl => {
+                let effort = golden::decide(code, observation, weights, &plan, &mut self.candidates, bytes);
+                self.as_reported(effort)
+            }
+            Algorithm::TwoSymbols => self.two_symbols(code, observation, Answer::Bits(bytes)),
+            Algorithm::GoldenLayers | Algorithm::PerBeam => self.ignoring_leaks(code, observation, Answer::Bits(bytes)),
+            _ => self.search_spheres(code, observation, weights, &plan, bytes),
+        }
+    }
+
+    /// Replaces `llrs` with the max-log ln P(0)/P(1) of each bit. The 2×2 real-rotation schemes get them in O(√M)
+    /// where the beams do not leak. Those from a sphere search are clipped at ±16.
+    ///
+    /// # Panics
+    /// If the shapes in `observation` do not fit `code`.
+    pub fn decode_soft(&mut self, code: &Code, observation: &Observation, llrs: &mut Vec<f32>) -> Effort {
+        llrs.resize(checked_bits(code, observation), 0.0);
+        let Plan { algorithm, node_budget, is_exact } = self.plan(code, Output::Llrs);
+        match algorithm {
+            Algorithm::GoldenLayers | Algorithm::PerBeam => self.ignoring_leaks(code, observation, Answer::Llrs(llrs)),
+            Algorithm::TwoSymbols => self.two_symbols(code, observation, Answer::Llrs(llrs)),
+            Algorithm::GoldenList => golden::list_llrs(code, observation, llrs),
+            Algorithm::GoldenLayersAndList => self.mending_leaks(code, observation, golden::list_llrs, llrs),
+            Algorithm::PerBeamAndTwoSymbols => {
+                let search = |code: &Code, leaky: &Observation, llrs: &mut [f32]| {
+                    lattice::two_symbols(code, leaky, Answer::Llrs(llrs))
+                };
+                self.mending_leaks(code, observation, search, llrs)
+            }
+            Algorithm::TreeAndPropagation => {
+                self.equalise(code, observation);
+                lattice::propagate(code, observation, (!is_exact).then_some(&self.equaliser), llrs)
+            }
+            _ => {
+                self.equalise(code, observation);
+                let has_leaks = self.equaliser.leaky.iter().any(|&lanes| lanes != 0);
+                let is_whole = is_exact || (algorithm == Algorithm::LayerSphereAndSphere && has_leaks);
+                self.lattice.llrs(code, observation, &self.equaliser, is_whole, node_budget, llrs)
+            }
+        }
+    }
+
+    /// Whether [`llrs_with_priors`](super::llrs_with_priors) improves on its soft output for this `code`. The paper's
+    /// receiver is left as it is.
+    pub fn gains_from_priors(&self, code: &Code) -> bool {
+        self.detector != Detector::Fast && code.is_golden() && code.scheme().is_beamformed()
+    }
+
+    /// Replaces `points` with the first layer of each subcarrier: what a constellation display shows.
+    ///
+    /// # Panics
+    /// If the shapes in `observation` do not fit `code`.
+    pub fn scatter(&mut self, code: &Code, observation: &Observation, points: &mut Vec<Complex32>) {
+        self.equalise(code, observation);
+        points::first_layers(code, &self.equaliser, observation.ratios, points);
+    }
+
+    /// Replaces `points` with all of them: by group of [`LANES`] subcarriers, layer, subcarrier, and then symbol. One on
+    /// a beam without gain is 0.
+    ///
+    /// # Panics
+    /// If the shapes in `observation` do not fit `code`.
+    pub fn points(&mut self, code: &Code, observation: &Observation, points: &mut Vec<Complex32>) {
+        self.equalise(code, observation);
+        points::all_layers(code, &self.equaliser, observation.ratios, points);
+    }
+
+    fn equalise(&mut self, code: &Code, observation: &Observation) {
+        checked_bits(code, observation);
+        self.equaliser.run(code, observation, self.detector);
+    }
+
+    /// The full detector has no fast path, even where its proof is quick.
+    fn as_reported(&self, effort: Effort) -> Effort {
+        Effort { fast: if self.detector == Detector::Full { 0 } else { effort.fast }, ..effort }
+    }
+
+    fn ignoring_leaks(&mut self, code: &Code, observation: &Observation, answer: Answer) -> Effort {
+        self.equalise(code, observation);
+        self.layer_by_layer(code, observation, answer)
+    }
+
+    fn layer_by_layer(&self, code: &Code, observation: &Observation, answer: Answer) -> Effort {
+        let passes = if let Answer::Llrs(_) = answer { 2 } else { 1 };
+        match code.is_golden() {
+            true => golden::layers(code, &self.equaliser, observation.ratios, answer),
+            false => per_beam::detect(code, &self.equaliser, answer),
+        }
+        let codewords = observation.received.carriers() * observation.received.columns() / code.uses();
+        Effort::uniform(codewords, passes * 2 * code.uses() * code.constellation().axis().count)
+    }
+
+    /// LLRs layer by layer, and by a `search` on the subcarriers that leak.
+    fn mending_leaks(
+        &mut self,
+        code: &Code,
+        observation: &Observation,
+        search: fn(&Code, &Observation, &mut [f32]) -> Effort,
+        llrs: &mut [f32],
+    ) -> Effort {
+        self.equalise(code, observation);
+        if Leaks::are_everywhere(&self.equaliser.leaky) {
+            return Effort { fast: 0, ..search(code, observation, llrs) };
+        }
+        let mut effort = self.layer_by_layer(code, observation, Answer::Llrs(llrs));
+        let per_group = observation.received.columns() / code.uses();
+        let lanes = self.equaliser.leaky.iter().flat_map(|&lanes| std::iter::repeat_n(lanes, per_group));
+        self.leaks.gather(code, observation, lanes, |leaky, llrs| search(code, leaky, llrs), &mut effort);
+        self.leaks.scatter(code, |plane, lane, llr| llrs[plane * LANES + lane] = llr);
+        effort
+    }
+
+    fn two_symbols(&mut self, code: &Code, observation: &Observation, answer: Answer) -> Effort {
+        if self.detector != Detector::Fast {
+            return self.as_reported(lattice::two_symbols(code, observation, answer));
+        }
+        self.equalise(code, observation);
+        self.equaliser.without_leak(code, &mut self.diagonal);
+        let (channel, received) = (&self.diagonal, &self.equaliser.streams);
+        lattice::two_symbols(code, &Observation { channel, received, noise_variance: 1.0, ratios: &[] }, answer)
+    }
+
+    /// Decides each layer, and then looks again at the codewords that the `plan` calls for.
+    fn search_spheres(
+        &mut self,
+        code: &Code,
+        observation: &Observation,
+        weights: UseWeights,
+        plan: &Plan,
+        bytes: &mut [u8],
+    ) -> Effort {
+        self.equalise(code, observation);
+        let mut effort = self.lattice.decide_layers(code, observation, &self.equaliser, plan.node_budget, bytes);
+        match plan.algorithm {
+            Algorithm::LayerSphere => {}
+            Algorithm::LayerSphereAndPropagation if weights.0.is_empty() && Leaks::are_slight(observation.channel) => {
+                let propagate =
+                    |doubtful: &Observation, llrs: &mut [f32]| lattice::propagate(code, doubtful, None, llrs);
+                self.leaks.gather(code, observation, self.lattice.doubts(), propagate, &mut effort);
+                let put = |plane: usize, lane: usize, llr: f32| {
+                    put_label((llr < 0.0).into(), 1, lane, &mut bytes[2 * plane..])
+                };
+                self.leaks.scatter(code, put);
+            }
+            _ => self.lattice.search_whole(code, observation, weights, plan, bytes, &mut effort),
+        }
+        effort
+    }
+}

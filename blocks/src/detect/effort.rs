@@ -1,0 +1,37 @@
+//! What detection costs.
+
+use std::ops::AddAssign;
+
+/// The work that decoding took. A node is one level tried for one real unknown, or one point of a search tree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Effort {
+    /// Codewords decoded.
+    pub codewords: u64,
+    /// Those that needed no search of the whole codeword.
+    pub fast: u64,
+    /// Those whose search ran out of nodes. They hold the best answer found, which may not be the ML one.
+    pub over_budget: u64,
+    /// Nodes in all.
+    pub nodes: u64,
+    /// Nodes of the hardest codeword.
+    pub worst_nodes: u64,
+}
+
+impl AddAssign for Effort {
+    fn add_assign(&mut self, other: Self) {
+        self.codewords += other.codewords;
+        self.fast += other.fast;
+        self.over_budget += other.over_budget;
+        self.nodes += other.nodes;
+        self.worst_nodes = self.worst_nodes.max(other.worst_nodes);
+    }
+}
+
+impl Effort {
+    /// Codewords that each took the fast path in `nodes` nodes.
+    pub(super) fn uniform(codewords: usize, nodes: usize) -> Self {
+        let (codewords, nodes) = (codewords as u64, nodes as u64);
+        Self { codewords, fast: codewords, over_budget: 0, nodes: codewords * nodes, worst_nodes: nodes }
+    }
+}

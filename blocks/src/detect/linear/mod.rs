@@ -1,0 +1,7 @@
+//! Linear filters that separate the beams, and what can be read straight off their output.
+
+mod equaliser;
+pub(super) mod per_beam;
+pub(super) mod points;
+
+pub(super) use equaliser::Equaliser;
