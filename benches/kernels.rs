@@ -25,7 +25,7 @@ const QAMS: [(Constellation, f32); 4] = [
     (Constellation::Qam256, 36.0),
 ];
 
-/// The receiver would take the noise of a shorter loop for a flaw, and correct it.
+/// The receiver would take the noise of a shorter loop for an impairment, and correct it.
 const FRAMES: usize = 256;
 
 fn measure(group: &mut BenchmarkGroup<WallTime>, name: &str, elements: usize, mut work: impl FnMut()) {

@@ -3,6 +3,52 @@
 
 use crate::code::Code;
 use crate::detect::{Decoder, Observation, llrs_with_priors};
+use crate::fec::{CodeRate, PacketCodec};
+use crate::frame::Format;
+
+#[doc(hidden)]
+#[deprecated = "use ChannelImpairments"]
+pub use crate::channel::ChannelImpairments as Flaws;
+#[doc(hidden)]
+#[deprecated = "use code::ErrorCounts"]
+pub use crate::code::ErrorCounts;
+#[doc(hidden)]
+#[deprecated = "use TimeVaryingChannel"]
+pub use crate::estimate::TimeVaryingChannel as Course;
+#[doc(hidden)]
+#[deprecated = "use Mcs"]
+pub use crate::frame::Mcs as Mode;
+
+impl Code {
+    #[doc(hidden)]
+    #[deprecated = "use size"]
+    pub fn antennas(&self) -> usize {
+        self.size()
+    }
+}
+
+impl PacketCodec {
+    #[doc(hidden)]
+    #[deprecated = "use decode_iteratively"]
+    pub fn decode_in_turns(
+        &mut self,
+        rate: CodeRate,
+        seed: u64,
+        llrs: &[f32],
+        reweigh: impl FnMut(&[f32], &mut [f32]),
+        payload: &mut Vec<u8>,
+    ) -> (bool, u32) {
+        self.decode_iteratively(rate, seed, llrs, reweigh, payload)
+    }
+}
+
+impl Format {
+    #[doc(hidden)]
+    #[deprecated = "use tx_antennas or rx_antennas"]
+    pub fn antennas(&self) -> usize {
+        self.rx_antennas()
+    }
+}
 
 #[doc(hidden)]
 #[deprecated = "use llrs_with_priors"]

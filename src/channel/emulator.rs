@@ -60,7 +60,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         leak_db,
         output: setup.output("out")?,
         emulator,
-        antennas: format.antennas(),
+        antennas: format.tx_antennas(),
         tells_truth,
         snr_db: setup.knob("snr_db", settings.snr_db),
         doppler_hz: fades.then(|| setup.knob("doppler_hz", settings.doppler_hz)),

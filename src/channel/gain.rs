@@ -23,8 +23,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     if setup.link().perfect_csi {
         refuse!("link.csi=perfect cannot tell the receiver of this block's gain");
     }
-    if muted.is_some_and(|muted| muted >= setup.format().antennas()) {
-        refuse!("mute_antenna must be below {}", setup.format().antennas());
+    if muted.is_some_and(|muted| muted >= setup.format().rx_antennas()) {
+        refuse!("mute_antenna must be below {}", setup.format().rx_antennas());
     }
     Ok(Box::new(move || {
         output.relay(&mut input, |samples, scaled| {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::channel::{ChannelSettings, Flaws, Model};
+use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Model};
 
 use crate::error::refuse;
 use crate::link::kit::{Link, Setting, Settings, Unit};
@@ -85,7 +85,7 @@ pub const SETTINGS: &[Setting] = &[
         "preset",
         "none",
         &["none", "cheap-boards"],
-        "gives the flaws that are unset the values of cheap 8-bit boards",
+        "gives the impairments that are unset the values of cheap 8-bit boards",
     ),
     Setting::numbers(
         "tx_iq_gains_db",
@@ -189,7 +189,7 @@ pub fn draws(settings: &Settings, link: &Link) -> Result<Option<(u64, u64)>> {
 }
 
 pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSettings> {
-    let (mut channel, antennas, sample_rate) = (front_end(settings)?, link.format.antennas(), link.sample_rate);
+    let (mut channel, antennas, sample_rate) = (front_end(settings)?, link.format.rx_antennas(), link.sample_rate);
     for (field, key) in [
         (&mut channel.snr_db, "snr_db"),
         (&mut channel.doppler_hz, "doppler_hz"),
@@ -220,9 +220,9 @@ pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSetti
     }
     channel.delay_samples = settings.count("delay_samples").ok();
     if settings.text("preset")? == "cheap-boards" {
-        channel.flaws = Flaws::cheap_boards(sample_rate);
+        channel.flaws = ChannelImpairments::cheap_boards(sample_rate);
     }
-    set_flaws(settings, antennas, sample_rate, &mut channel.flaws)?;
+    set_impairments(settings, antennas, sample_rate, &mut channel.flaws)?;
     if settings.path("trace").is_ok() {
         if ![Model::Trace, Model::default()].contains(&channel.model) {
             refuse!("a trace is given, but the model is {}: set model to trace", channel.model);
@@ -233,18 +233,23 @@ pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSetti
     Ok(channel)
 }
 
-/// Overrides those of `flaws` that are set.
-fn set_flaws(settings: &Settings, antennas: usize, sample_rate: f64, flaws: &mut Flaws) -> Result<()> {
-    flaws.spurs_hz = settings.numbers("spurs_hz").unwrap_or(&flaws.spurs_hz).into();
-    let (chains, spurs) = ((antennas, "antennas"), (flaws.spurs_hz.len(), "spurs_hz"));
+/// Overrides those of `impairments` that are set.
+fn set_impairments(
+    settings: &Settings,
+    antennas: usize,
+    sample_rate: f64,
+    impairments: &mut ChannelImpairments,
+) -> Result<()> {
+    impairments.spurs_hz = settings.numbers("spurs_hz").unwrap_or(&impairments.spurs_hz).into();
+    let (chains, spurs) = ((antennas, "antennas"), (impairments.spurs_hz.len(), "spurs_hz"));
     for (field, key, (most, what)) in [
-        (&mut flaws.tx_iq_gains_db, "tx_iq_gains_db", chains),
-        (&mut flaws.tx_iq_phases_deg, "tx_iq_phases_deg", chains),
-        (&mut flaws.rx_iq_gains_db, "rx_iq_gains_db", chains),
-        (&mut flaws.rx_iq_phases_deg, "rx_iq_phases_deg", chains),
-        (&mut flaws.rx_iq_skews, "rx_iq_skews", chains),
-        (&mut flaws.rx_gains_db, "rx_gains_db", chains),
-        (&mut flaws.spur_levels_db, "spur_levels_db", spurs),
+        (&mut impairments.tx_iq_gains_db, "tx_iq_gains_db", chains),
+        (&mut impairments.tx_iq_phases_deg, "tx_iq_phases_deg", chains),
+        (&mut impairments.rx_iq_gains_db, "rx_iq_gains_db", chains),
+        (&mut impairments.rx_iq_phases_deg, "rx_iq_phases_deg", chains),
+        (&mut impairments.rx_iq_skews, "rx_iq_skews", chains),
+        (&mut impairments.rx_gains_db, "rx_gains_db", chains),
+        (&mut impairments.spur_levels_db, "spur_levels_db", spurs),
     ] {
         match settings.numbers(key) {
             Ok(values) if values.len() > most => refuse!("{key} has {} values for {most} {what}", values.len()),
@@ -252,26 +257,26 @@ fn set_flaws(settings: &Settings, antennas: usize, sample_rate: f64, flaws: &mut
             Err(_) => {}
         }
     }
-    (flaws.neighbour_hz, flaws.neighbour_width_hz) = (sample_rate / 4.0, sample_rate / 10.0);
+    (impairments.neighbour_hz, impairments.neighbour_width_hz) = (sample_rate / 4.0, sample_rate / 10.0);
     for (field, key) in [
-        (&mut flaws.droop_db, "droop_db"),
-        (&mut flaws.chain_phase_noise_hz, "chain_phase_noise_hz"),
-        (&mut flaws.spur_drift_hz, "spur_drift_hz"),
-        (&mut flaws.spur_on_ms, "spur_on_ms"),
-        (&mut flaws.neighbour_hz, "neighbour_hz"),
-        (&mut flaws.neighbour_width_hz, "neighbour_width_hz"),
-        (&mut flaws.burst_ms, "burst_ms"),
-        (&mut flaws.burst_period_ms, "burst_period_ms"),
+        (&mut impairments.droop_db, "droop_db"),
+        (&mut impairments.chain_phase_noise_hz, "chain_phase_noise_hz"),
+        (&mut impairments.spur_drift_hz, "spur_drift_hz"),
+        (&mut impairments.spur_on_ms, "spur_on_ms"),
+        (&mut impairments.neighbour_hz, "neighbour_hz"),
+        (&mut impairments.neighbour_width_hz, "neighbour_width_hz"),
+        (&mut impairments.burst_ms, "burst_ms"),
+        (&mut impairments.burst_period_ms, "burst_period_ms"),
     ] {
         *field = settings.number(key).unwrap_or(*field);
     }
     for (field, key) in [
-        (&mut flaws.carrier_leak_db, "carrier_leak_db"),
-        (&mut flaws.neighbour_db, "neighbour_db"),
-        (&mut flaws.burst_db, "burst_db"),
+        (&mut impairments.carrier_leak_db, "carrier_leak_db"),
+        (&mut impairments.neighbour_db, "neighbour_db"),
+        (&mut impairments.burst_db, "burst_db"),
     ] {
         *field = settings.number(key).ok().or(*field);
     }
-    flaws.swap_iq = settings.flag("swap_iq")?;
+    impairments.swap_iq = settings.flag("swap_iq")?;
     Ok(())
 }

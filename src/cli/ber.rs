@@ -155,7 +155,7 @@ fn channel(path: &Path, axes: Option<&str>, antennas: usize, delay_spread_ns: Op
 
 pub fn ber(args: BerArgs) -> Result<()> {
     let points = args.points()?;
-    let conditions = args.conditions(points[0].code.antennas())?;
+    let conditions = args.conditions(points[0].code.size())?;
     let limits = Limits {
         min_errors: args.min_errors,
         max_seconds: args.max_seconds,

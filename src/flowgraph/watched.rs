@@ -38,7 +38,7 @@ impl Watched {
     }
 
     /// Changes a setting through its knobs. That is counted, since the summary's totals then mix several settings.
-    pub fn turn(&self, name: &str, change: impl Fn(f64) -> f64) {
+    pub fn adjust(&self, name: &str, change: impl Fn(f64) -> f64) {
         let mut has_changed = false;
         for knob in self.knobs(name) {
             let before = knob.get();

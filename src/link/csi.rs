@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gcmb_blocks::beamform::{Precoder, ReportFormat, ReportHeader, ReportPlanner, Svd};
 use gcmb_blocks::code::Scheme;
 use gcmb_blocks::ofdm::{Frame, Header};
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 use super::measurements::Reported;
 use super::messages::{CSI, DerivedReports};
@@ -32,7 +32,7 @@ impl Reporter {
         Self { format, is_on_every_frame: false }
     }
 
-    fn for_turns(format: ReportFormat, turns: &[Mode]) -> Self {
+    fn for_turns(format: ReportFormat, turns: &[Mcs]) -> Self {
         let has = |test: fn(Scheme) -> bool| turns.iter().any(|mode| test(mode.code.scheme()));
         let format = if has(|scheme| scheme == Scheme::Adaptive) { format.with_ratios() } else { format };
         Self { format, is_on_every_frame: has(Scheme::is_beamformed) }

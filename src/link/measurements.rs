@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use gcmb_blocks::detect::{Algorithm, Effort};
 use gcmb_blocks::ofdm::{Frame, Impairments, InputLevel};
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 use gcmb_blocks::{Complex32, Matrices};
 
 use super::messages::FrameCount;
@@ -34,7 +34,7 @@ pub struct Sent {
     /// The OFDM symbols that they gave to feedback on the other direction.
     pub feedback_symbols: u64,
     /// Of the latest.
-    pub mode: Mode,
+    pub mode: Mcs,
 }
 
 /// By a precoder.
@@ -70,10 +70,10 @@ pub struct Heard {
     /// Frames of this station's own transmitter, which were passed over.
     pub own_frames: u64,
     /// Of the latest frame.
-    pub mode: Mode,
+    pub mode: Mcs,
     /// Likewise; 0 is open loop.
     pub report_age: u16,
-    /// Likewise, in turns a sample.
+    /// Likewise, in cycles per sample.
     pub carrier_offset: f32,
     /// Likewise.
     pub clock_offset: f32,

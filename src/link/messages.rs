@@ -5,7 +5,7 @@
 
 use std::time::Instant;
 
-use gcmb_blocks::beamform::{Course, Svd};
+use gcmb_blocks::beamform::{Svd, TimeVaryingChannel};
 use gcmb_blocks::detect::{Effort, Observation};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
@@ -129,7 +129,7 @@ pub struct Estimate {
     /// λ²/N0 by subcarrier, then stream.
     pub stream_snrs: Vec<f32>,
     /// The channel and the data in finer detail, if the channel or the noise changed within the frame.
-    pub course: Course,
+    pub course: TimeVaryingChannel,
     /// H itself, at the head of the frame: neither precoded nor whitened, and in the scale of `noise_variances`.
     pub unprecoded: Matrices,
     /// N0 before whitening, by subcarrier, then receive antenna.

@@ -1,6 +1,6 @@
 //! Which frames of a run count, and which modes take turns in them.
 
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 /// A link's frames, in *draws* of the channel if its emulator makes any. A draw starts with frames that only close the
 /// loop, and goes on with *rounds* of one counted frame for each mode.
@@ -12,7 +12,7 @@ pub struct Schedule {
     /// The first frame's sequence number.
     pub first_sequence: u32,
     /// The modes that take turns; empty if there is only the link's.
-    pub turns: Vec<Mode>,
+    pub turns: Vec<Mcs>,
     /// The uncounted frames and the rounds of each draw.
     pub draws: Option<(u64, u64)>,
 }

@@ -9,7 +9,7 @@ use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::ofdm::{Format, Header, Layout};
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 use super::{RunOptions, Schedule, StoredReports};
 use crate::Result;
@@ -45,7 +45,7 @@ pub const LINK_SETTINGS: &[Setting] = &[
         "corrections",
         "on",
         &["on", "off"],
-        "off is the plain receiver: it measures the boards' flaws, but corrects none",
+        "off is the plain receiver: it measures the boards' impairments, but corrects none",
     ),
     Setting::count(
         "node_budget",
@@ -104,7 +104,7 @@ pub struct Link {
     /// Its table in the flowgraph.
     pub name: String,
     /// `link.scheme`, `antennas`, `constellation` and `fec`. A receiver goes by each frame's header instead.
-    pub mode: Mode,
+    pub mode: Mcs,
     /// `link.rate=auto`.
     pub auto_rate: bool,
     /// `link.detector`.
@@ -169,7 +169,7 @@ impl Link {
         let code = code().map_err(|error| (error, &["antennas", "constellation", "scheme"][..]))?;
         let format = || -> Result<Format> {
             let (fft_size, prefix) = (link.count("fft_size")?, link.count("cyclic_prefix")?);
-            Ok(Format::new(code.antennas(), link.parsed("layout")?, fft_size, prefix, link.count("frame_symbols")?)?)
+            Ok(Format::new(code.size(), link.parsed("layout")?, fft_size, prefix, link.count("frame_symbols")?)?)
         };
         let format = format()
             .map_err(|error| (error, &["fft_size", "cyclic_prefix", "frame_symbols", "layout", "antennas"][..]))?;
@@ -179,7 +179,7 @@ impl Link {
     fn with(code: Code, format: Format, link: Settings, feedback: Settings) -> Result<Self> {
         Ok(Self {
             name: "link".into(),
-            mode: Mode { code, rate: link.parsed("fec")? },
+            mode: Mcs { code, rate: link.parsed("fec")? },
             auto_rate: link.text("rate")? == "auto",
             detector: link.parsed("detector")?,
             node_budget: link.count("node_budget").ok(),
@@ -189,7 +189,7 @@ impl Link {
             format,
             sample_rate: link.number("sample_rate")?,
             report_format: ReportFormat::new(
-                code.antennas(),
+                code.size(),
                 format.carriers(),
                 feedback.parsed("bits")?,
                 feedback.count("grouping")?,
@@ -297,7 +297,7 @@ impl Link {
         match self.format.layout() {
             Layout::Subbands => "1x1 radio, two subbands (frequency diversity)".into(),
             Layout::MixedSubbands => "1x1 radio, emulated 2x2 mixing over two subbands".into(),
-            _ => format!("{0}x{0} MIMO", self.format.antennas()),
+            _ => format!("{}x{} MIMO", self.format.tx_antennas(), self.format.rx_antennas()),
         }
     }
 }

@@ -81,8 +81,7 @@ impl Sounded {
         self.singular_values = Some(std::array::from_fn(|k| values(k * step).map(|value| value / frame.gain)));
 
         // One subcarrier of each frame, in turn, is enough for the averages.
-        let turn = frame.header.sequence as usize;
-        let carrier = turn * 19 % channel.carriers();
+        let carrier = frame.header.sequence as usize * 19 % channel.carriers();
         self.recent_snrs.push(values(carrier).map(|value| value.powi(2) / frame.noise_variance.max(1e-9)));
         for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
             let power = f64::from(channel.get(carrier, row, column).norm_sqr());

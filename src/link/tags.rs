@@ -65,7 +65,7 @@ pub struct Quality {
     pub noise_power: f64,
     /// The same with all else that the frame's head shows, which is steadier.
     pub disturbance: f64,
-    /// In turns a sample.
+    /// In cycles per sample.
     pub carrier_offset: f32,
     /// 1e-6 for each ppm.
     pub clock_offset: f32,

@@ -84,14 +84,14 @@ fn frames(view: &View) -> Panel {
 }
 
 fn signal(view: &View, link: &Link) -> Panel {
-    let (now, (levels, clipped)) = (view.now(), view.input_level(link.format.antennas()));
+    let (now, (levels, clipped)) = (view.now(), view.input_level(link.format.rx_antennas()));
     let [least, most] = [f64::min, f64::max].map(|pick| levels.iter().copied().reduce(pick).unwrap_or(0.0));
     let figures = vec![
         figure("SNR", decibels(view.snr_db()), "The signal's power over the noise's, as the receiver measures it."),
         figure(
             "EVM",
             decibels(view.evm_db()),
-            "The error vector: how far the received points lie from the right ones. Fading puts it about 9 dB above -SNR; more than that is a flaw.",
+            "The error vector: how far the received points lie from the right ones. Fading puts it about 9 dB above -SNR; more than that is an impairment.",
         ),
         figure(
             "carrier",
@@ -164,7 +164,7 @@ pub fn in_brief(view: &View, link: &Link) -> Vec<String> {
 
 /// Those of the radio's page.
 pub fn of_radio(view: &View, link: &Link) -> [Panel; 3] {
-    let (antennas, found) = (link.format.antennas(), &view.summary().impairments);
+    let (antennas, found) = (link.format.rx_antennas(), &view.summary().impairments);
     let level = |(antenna, dbfs): (usize, f64)| {
         let meaning = if antenna == 0 { "Each receive antenna's level, in dB of full scale." } else { "" };
         figure(&format!("RX {antenna}"), view.now().has_receiver.then(|| format!("{dbfs:.1} dBFS")), meaning)

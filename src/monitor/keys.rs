@@ -11,19 +11,19 @@ pub fn press(key: char, watched: &Watched) {
     match key {
         '+' | '=' | '-' => {
             let step = if key == '-' { -1.0 } else { 1.0 };
-            watched.turn("snr_db", |db| (db + step).clamp(-200.0, 300.0));
-            watched.turn("tx_gain_db", |db| db + step);
+            watched.adjust("snr_db", |db| (db + step).clamp(-200.0, 300.0));
+            watched.adjust("tx_gain_db", |db| db + step);
         }
-        'g' | 'G' => watched.turn("rx_gain_db", |db| db + if key == 'g' { -2.0 } else { 2.0 }),
-        'a' => watched.turn("rx_gain_is_auto", |is_auto| f64::from(is_auto == 0.0)),
-        'D' => watched.turn("doppler_hz", |hz| (2.0 * hz).max(1.0).min(fastest_hz)),
-        'd' => watched.turn("doppler_hz", |hz| if hz > 1.0 { hz / 2.0 } else { 0.0 }),
-        'c' => watched.turn("constellation", |now| {
-            let exists = |next: &&Constellation| Code::new(code.scheme(), code.antennas(), **next).is_ok();
+        'g' | 'G' => watched.adjust("rx_gain_db", |db| db + if key == 'g' { -2.0 } else { 2.0 }),
+        'a' => watched.adjust("rx_gain_is_auto", |is_auto| f64::from(is_auto == 0.0)),
+        'D' => watched.adjust("doppler_hz", |hz| (2.0 * hz).max(1.0).min(fastest_hz)),
+        'd' => watched.adjust("doppler_hz", |hz| if hz > 1.0 { hz / 2.0 } else { 0.0 }),
+        'c' => watched.adjust("constellation", |now| {
+            let exists = |next: &&Constellation| Code::new(code.scheme(), code.size(), **next).is_ok();
             let mut later = Constellation::WITH_PAIRS.iter().cycle().skip(now as usize + 1);
             later.find(exists).map_or(now, |&next| f64::from(next as u8))
         }),
-        'f' => watched.turn(FEEDBACK_OFF, |off| f64::from(off == 0.0)),
+        'f' => watched.adjust(FEEDBACK_OFF, |off| f64::from(off == 0.0)),
         _ => {}
     }
 }
@@ -44,7 +44,7 @@ pub fn of(watched: &Watched, has_others: bool, is_radio: bool) -> impl Iterator<
         (Some("? help".into()), "Opens and closes this page."),
         (
             Some(if is_radio { "r link" } else { "r radio" }.into()),
-            "Changes to the radio's page, with the spectrum and the flaws found, and back.",
+            "Changes to the radio's page, with the spectrum and the impairments found, and back.",
         ),
         (
             has_others.then(|| "Tab link".into()),

@@ -16,13 +16,13 @@ pub const TYPE: BlockType = BlockType::new(
         "",
         Unit::None,
         (0.0, 5.0),
-        "turns of detector and LDPC decoder on Golden frames that fail, as a mean for each frame; unset is 0.25, or 0 with link.rate=auto",
+        "iterations of detector and LDPC decoder on Golden frames that fail, as a mean for each frame; unset is 0.25, or 0 with link.rate=auto",
     )],
     build,
 );
 
-const USUAL_TURNS: f64 = 0.25;
-/// Turns that are not used are saved for a fade, over so many frames.
+const USUAL_ITERATIONS: f64 = 0.25;
+/// Iterations that are not used are saved for a fade, over so many frames.
 const SAVED_FRAMES: f64 = 1024.0;
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
@@ -30,7 +30,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let most_bits = setup.link().most_frame_bits();
     let (mut codec, mut counters) = (PacketCodec::with_room(most_bits), setup.counters());
     // The automatic rate would rise until it had used them all, for 1.5 % more goodput and half as much CPU time again.
-    let usual = if setup.link().auto_rate { 0.0 } else { USUAL_TURNS };
+    let usual = if setup.link().auto_rate { 0.0 } else { USUAL_ITERATIONS };
     let allowance = setup.settings().number("turns").unwrap_or(usual);
     let mut saved = allowance * SAVED_FRAMES;
     Ok(Box::new(move || {
@@ -50,9 +50,9 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             if let Some(observation) = decisions.evidence.observation().filter(|_| !is_intact && saved > 0.0) {
                 let again =
                     |priors: &[f32], llrs: &mut [f32]| llrs_with_priors(&header.mode.code, &observation, priors, llrs);
-                let turns;
-                (is_intact, turns) = codec.decode_in_turns(rate, seed, &decisions.llrs, again, bytes);
-                saved -= f64::from(turns);
+                let iterations;
+                (is_intact, iterations) = codec.decode_iteratively(rate, seed, &decisions.llrs, again, bytes);
+                saved -= f64::from(iterations);
                 counters.count("frames_mended_in_turns", is_intact.into());
             }
             payload.crc_holds = Some(is_intact);

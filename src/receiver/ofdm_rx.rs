@@ -59,7 +59,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
         deriver: (link.corrections && lacks_reports).then(|| Deriver::new(format, link.report_format)),
         heeds_gaps: !lacks_reports,
-        antennas: format.antennas(),
+        antennas: format.rx_antennas(),
         chunks: 0,
         dropped: 0,
         ahead: Frame::default(),

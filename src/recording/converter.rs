@@ -28,7 +28,7 @@ struct Resampler {
 }
 
 pub struct Converter {
-    /// Turns a sample, and the phase in turns.
+    /// Cycles per sample, and the phase in cycles.
     shift: f64,
     phase: f64,
     dc: Vec<Complex32>,
@@ -44,7 +44,7 @@ fn fraction(ratio: f64) -> (usize, usize) {
 }
 
 impl Converter {
-    /// Moves a signal down by `offset` turns a sample, and then gives `ratio` samples for each.
+    /// Moves a signal down by `offset` cycles per sample, and then gives `ratio` samples for each.
     pub fn new(channels: usize, offset: f64, ratio: f64) -> Self {
         let (up, down) = fraction(ratio);
         let resampler = (up != down).then(|| {
@@ -97,11 +97,11 @@ impl Converter {
             let sum: Complex32 = samples.iter().filter(|sample| sample.is_finite()).sum();
             *dc += (sum - *dc * count as f32) / self.seen;
             for (index, stretch) in samples.chunks_mut(STRETCH).enumerate() {
-                let mut turn =
+                let mut rotation =
                     Complex32::cis((TAU * (self.phase + self.shift * (index * STRETCH) as f64).fract()) as f32);
                 for sample in stretch {
-                    *sample = (*sample - *dc) * turn;
-                    turn *= step;
+                    *sample = (*sample - *dc) * rotation;
+                    rotation *= step;
                 }
             }
         }

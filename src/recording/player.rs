@@ -179,7 +179,7 @@ struct Player {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let (mut recording, link, antennas) = (open(setup.settings())?, setup.link(), setup.format().antennas());
+    let (mut recording, link, antennas) = (open(setup.settings())?, setup.link(), setup.format().rx_antennas());
     if recording.are_channels_guessed {
         recording.streams[0].channels = antennas;
     }

@@ -78,7 +78,7 @@ impl Block for Recorder {
         });
         let description = Description {
             datatype: self.datatype,
-            channels: link.format.antennas(),
+            channels: link.format.rx_antennas(),
             sample_rate: link.real_sample_rate(),
             frequency_hz: link.frequency_hz(),
             text: format!(
@@ -109,7 +109,7 @@ impl Block for Recorder {
         }
         writer.write_reports(&self.log)?;
         if let Some(samples) = samples {
-            samples.check(self.link.format.antennas())?;
+            samples.check(self.link.format.rx_antennas())?;
             if let Some(Framed(header)) = Taken::tags(&samples).get() {
                 self.is_before_channel = true;
                 writer.annotations.add(writer.written, samples.len(), header);

@@ -9,10 +9,10 @@ const CHUNK: usize = 1 << 14;
 /// So many samples are tried, beyond two frames.
 const SAMPLES: usize = 1 << 20;
 
-/// The carrier offset of the first frame, in turns a sample, if the recording has one of this `format` as it stands.
+/// The carrier offset of the first frame, in cycles per sample, if the recording has one of this `format` as it stands.
 /// A pipe cannot be tried.
 pub fn first_frame(recording: &Recording, format: &Format) -> Option<f64> {
-    if recording.is_piped() || recording.channels() != format.antennas() {
+    if recording.is_piped() || recording.channels() != format.rx_antennas() {
         return None;
     }
     let mut reader = Reader::open(recording).ok()?;

@@ -2,10 +2,11 @@
 
 use gcmb_blocks::beamform::{AngleBits, Precoder, ReportFormat, Svd};
 use gcmb_blocks::channel::{ChannelSettings, Fading, Trace};
+use gcmb_blocks::code::ErrorCounts;
 use gcmb_blocks::code::{Scheme, quantise_ratio};
 use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, llrs_with_priors};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
-use gcmb_blocks::modulation::{ErrorCounts, count_bit_errors, fill_prbs, map};
+use gcmb_blocks::modulation::{count_bit_errors, fill_prbs, map};
 use gcmb_blocks::ofdm::Format;
 use gcmb_blocks::{Matrices, Random, mix_seed};
 
@@ -48,11 +49,11 @@ impl<'a> Simulator<'a> {
     pub fn new(point: Point, conditions: &'a Conditions) -> Self {
         let code = point.code;
         // A batch is long enough to hide the threads' meeting, and short enough to keep a time limit.
-        let searches_widely = code.antennas() > 2
+        let searches_widely = code.size() > 2
             && (code.scheme() == Scheme::Pc
                 || conditions.feedback != FeedbackQuality::IDEAL
                 || conditions.detector == Detector::Full);
-        let (carriers, rounds) = match (point.rate, code.antennas()) {
+        let (carriers, rounds) = match (point.rate, code.size()) {
             (CodeRate::Uncoded, _) if searches_widely => (16, 1),
             (CodeRate::Uncoded, 2) => (128, 16),
             (CodeRate::Uncoded, _) => (128, 1),
@@ -65,12 +66,12 @@ impl<'a> Simulator<'a> {
             conditions,
             carriers,
             rounds,
-            noise_variance: code.antennas() as f32 / 10f64.powf(point.snr_db / 10.0) as f32,
+            noise_variance: code.size() as f32 / 10f64.powf(point.snr_db / 10.0) as f32,
             frequencies: Format::default().data_subcarriers(0).map(|k| k as f32 * SPACING_HZ).collect(),
             fading: None,
             random: Random::new(0),
             svd: Svd::default(),
-            precoder: Precoder::new(carriers, code.antennas()),
+            precoder: Precoder::new(carriers, code.size()),
             decoder: Decoder::new(conditions.detector).with_node_budget(conditions.node_budget),
             codec: PacketCodec::default(),
             channel,
@@ -90,18 +91,18 @@ impl<'a> Simulator<'a> {
     pub fn run_batch(&mut self, batch: u64) -> Result<Counts> {
         let Point { code, rate, snr_db } = self.point;
         // Two names for one scheme give the same draws.
-        let scheme = match (code.scheme(), code.antennas()) {
+        let scheme = match (code.scheme(), code.size()) {
             (Scheme::Pcmb, 2) => Scheme::Gcmb,
             (Scheme::Pc, 2) => Scheme::Gc,
             (scheme, _) => scheme,
         };
         let labels =
-            [scheme as u64, code.antennas() as u64, code.constellation() as u64, rate as u64, snr_db.to_bits(), batch];
+            [scheme as u64, code.size() as u64, code.constellation() as u64, rate as u64, snr_db.to_bits(), batch];
         self.random = Random::new(labels.into_iter().fold(self.conditions.seed, mix_seed));
         if let Channel::Model(model, delay_spread_ns) = self.conditions.channel {
             let mut settings = ChannelSettings::default();
             (settings.model, settings.delay_spread_ns) = (model, delay_spread_ns);
-            self.fading = Some(Fading::new(&settings, code.antennas(), self.random.bits())?);
+            self.fading = Some(Fading::new(&settings, code.size(), self.random.bits())?);
         }
         let mut counts = Counts::default();
         for _ in 0..self.rounds {
@@ -113,7 +114,7 @@ impl<'a> Simulator<'a> {
     }
 
     fn draw_channel(&mut self) {
-        let (size, is_packet) = (self.point.code.antennas(), self.point.rate != CodeRate::Uncoded);
+        let (size, is_packet) = (self.point.code.size(), self.point.rate != CodeRate::Uncoded);
         self.channel.reshape(self.carriers, size, size);
         match (&self.conditions.channel, &mut self.fading) {
             (Channel::Trace(trace, _), _) => draw_from_trace(trace, is_packet, &mut self.random, &mut self.channel),
@@ -155,7 +156,7 @@ impl<'a> Simulator<'a> {
             );
         }
         if bits != AngleBits::Exact {
-            ReportFormat::new(code.antennas(), self.carriers, bits, 1)?.write(
+            ReportFormat::new(code.size(), self.carriers, bits, 1)?.write(
                 &self.svd,
                 self.noise_variance,
                 0,
@@ -216,7 +217,7 @@ impl<'a> Simulator<'a> {
             let (channel, received, noise_variance) = (&self.beams, &self.received, self.noise_variance);
             let observation = Observation { channel, received, noise_variance, ratios: &self.ratios };
             let again = |priors: &[f32], llrs: &mut [f32]| llrs_with_priors(&code, &observation, priors, llrs);
-            intact = self.codec.decode_in_turns(rate, seed, &self.llrs, again, &mut self.decoded).0;
+            intact = self.codec.decode_iteratively(rate, seed, &self.llrs, again, &mut self.decoded).0;
         }
         raw.as_packet(8 * self.payload.len() as u64, count_bit_errors(&self.payload, &self.decoded), intact)
     }

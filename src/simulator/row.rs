@@ -3,10 +3,10 @@
 use std::f64::consts::FRAC_PI_2;
 use std::ops::AddAssign;
 
+use gcmb_blocks::code::ErrorCounts;
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::detect::{Effort, gcmb_union_bound};
 use gcmb_blocks::fec::CodeRate;
-use gcmb_blocks::modulation::ErrorCounts;
 use serde::{Deserialize, Serialize};
 
 use super::{Channel, Conditions, FeedbackQuality, Point};
@@ -130,14 +130,14 @@ impl Row {
     /// A point with no draws yet.
     pub fn new(point: &Point, conditions: &Conditions) -> Self {
         let Conditions { channel, feedback, detector, node_budget, seed, shard } = conditions;
-        let is_gcmb = point.code.antennas() == 2 && matches!(point.code.scheme(), Scheme::Gcmb | Scheme::Pcmb);
+        let is_gcmb = point.code.size() == 2 && matches!(point.code.scheme(), Scheme::Gcmb | Scheme::Pcmb);
         let has_bound = is_gcmb
             && point.rate == CodeRate::Uncoded
             && *feedback == FeedbackQuality::IDEAL
             && matches!(channel, Channel::Rayleigh);
         Self {
             scheme: point.code.scheme().to_string(),
-            antennas: point.code.antennas(),
+            antennas: point.code.size(),
             constellation: point.code.constellation().to_string(),
             snr_db: point.snr_db,
             union_bound: has_bound.then(|| rayleigh_union_bound(point)),

@@ -52,8 +52,8 @@ impl Scene<'_> {
         self.link.format.fft_size() as f64
     }
 
-    fn hertz(&self, turns: f64) -> String {
-        si((turns * self.sample_rate).round(), "Hz")
+    fn hertz(&self, cycles: f64) -> String {
+        si((cycles * self.sample_rate).round(), "Hz")
     }
 
     /// Advice on a setting that both ends share.

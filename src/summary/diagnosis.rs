@@ -55,7 +55,7 @@ impl Span<'_> {
     /// The first antenna that has under a hundredth of the strongest one's `power`.
     fn dead_antenna(&self, power: impl Fn(&Reading, usize) -> f64) -> Option<usize> {
         let powers =
-            (0..self.link.format.antennas()).map(|antenna| power(self.now, antenna) - power(self.before, antenna));
+            (0..self.link.format.rx_antennas()).map(|antenna| power(self.now, antenna) - power(self.before, antenna));
         let strongest = powers.clone().fold(0.0, f64::max);
         powers.into_iter().position(|power| power < strongest / 100.0)
     }
@@ -105,7 +105,7 @@ impl Span<'_> {
     }
 
     fn signal_fault(&self) -> Option<String> {
-        let parts = 2.0 * self.link.format.antennas() as f64 * self.count(|t| t.heard.input.samples);
+        let parts = 2.0 * self.link.format.rx_antennas() as f64 * self.count(|t| t.heard.input.samples);
         let clipped = self.count(|t| t.heard.input.clipped) / parts;
         if self.count(|t| t.heard.input.invalid) > 0.01 * parts {
             return Some(
@@ -173,7 +173,7 @@ impl Span<'_> {
             return Some(format!("This station hears its own transmitter, and not the other one. {remedy}."));
         }
         if headers == 0.0 && detected < 0.2 * expected {
-            let antennas = self.link.format.antennas();
+            let antennas = self.link.format.rx_antennas();
             let power = |antenna: usize| self.now.heard.input.power_since(&self.before.heard.input, antenna);
             let level = 10.0 * ((0..antennas).map(power).sum::<f64>() / antennas as f64).max(1e-20).log10();
             return Some(

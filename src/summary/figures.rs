@@ -193,7 +193,7 @@ impl Summary {
             ber_before_fec: now.counted.raw_errors.rate(),
             snr_db: now.sounded.snr_db_since(&Default::default()),
             evm_db: now.sounded.evm_db_since(&Default::default()),
-            impairments: Impairments::new(&now.heard.impairments, link.format.antennas(), now.sample_rate),
+            impairments: Impairments::new(&now.heard.impairments, link.format.rx_antennas(), now.sample_rate),
             carrier_offset_hz: f64::from(now.heard.carrier_offset) * now.sample_rate,
             detection_algorithm: now.algorithm.map(|algorithm| algorithm.name()),
             fast_path_share: share(now.effort.fast, now.effort.codewords),

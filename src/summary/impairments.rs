@@ -48,7 +48,7 @@ pub(super) fn decibels(ratio: f32) -> f64 {
 
 impl Impairments {
     pub(super) fn new(measured: &gcmb_blocks::ofdm::Impairments, antennas: usize, sample_rate: f64) -> Self {
-        let hertz = |turns: f32| f64::from(turns) * sample_rate;
+        let hertz = |cycles: f32| f64::from(cycles) * sample_rate;
         let images = |powers: &[f32]| powers[..antennas].iter().copied().map(decibels).collect();
         let spur = |&(frequency, power): &(f32, f32)| Spur { offset_hz: hertz(frequency), level_db: decibels(power) };
         let mut spurs: Vec<Spur> = measured.spurs.iter().flatten().map(spur).collect();

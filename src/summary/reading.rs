@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use gcmb_blocks::Complex32;
 use gcmb_blocks::detect::{Algorithm, Effort};
 use gcmb_blocks::ofdm::Format;
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 use crate::link::Link;
 use crate::link::measurements::*;
@@ -19,7 +19,7 @@ pub struct Reading {
     pub has_transmitter: bool,
     pub has_receiver: bool,
     /// Of the latest frame heard, or else sent.
-    pub mode: Mode,
+    pub mode: Mcs,
     pub report_age: u16,
     pub sent: Sent,
     pub precoded: Precoded,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use gcmb_blocks::Complex32;
 use gcmb_blocks::code::Code;
 use gcmb_blocks::detect::Effort;
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 use crate::Result;
 use crate::error::refuse;
@@ -32,8 +32,8 @@ pub const TYPE: BlockType = BlockType::new(
         let [scheme, constellation, rate] = turn.split(' ').collect::<Vec<_>>()[..] else {
             refuse!("{turn:?} is no mode")
         };
-        let code = Code::new(scheme.parse()?, link.mode.code.antennas(), constellation.parse()?)?;
-        link.schedule.turns.push(Mode { code, rate: rate.parse()? });
+        let code = Code::new(scheme.parse()?, link.mode.code.size(), constellation.parse()?)?;
+        link.schedule.turns.push(Mcs { code, rate: rate.parse()? });
     }
     Ok(())
 });
@@ -42,8 +42,8 @@ pub const TYPE: BlockType = BlockType::new(
 pub const SUBCARRIERS: usize = 48;
 const ENTRIES: usize = 1 << 19;
 
-pub fn turns_text(modes: impl Iterator<Item = Mode>) -> String {
-    modes.map(|Mode { code, rate }| format!("{} {} {rate};", code.scheme(), code.constellation())).collect()
+pub fn turns_text(modes: impl Iterator<Item = Mcs>) -> String {
+    modes.map(|Mcs { code, rate }| format!("{} {} {rate};", code.scheme(), code.constellation())).collect()
 }
 
 /// The sums of one mode's frames.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 use serde_json::{Map, Value};
 
 use crate::error::refuse;
@@ -24,7 +24,7 @@ pub struct Member {
     pub place: usize,
     pub varied: Map<String, Value>,
     pub settings: BTreeMap<String, String>,
-    pub mode: Mode,
+    pub mode: Mcs,
 }
 
 pub struct Group {

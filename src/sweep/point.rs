@@ -1,6 +1,6 @@
 //! The result of one point: a run's summary, with what it takes to add more runs to it. `docs/sweeps.md` has its keys.
 
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
@@ -76,7 +76,7 @@ impl Point {
     pub(super) fn of_run(
         summary: &Summary,
         turn: &Turn,
-        reference: Option<(Mode, &Turn)>,
+        reference: Option<(Mcs, &Turn)>,
         theory_ber: Option<f64>,
         batches: u64,
     ) -> Result<Self> {
@@ -84,7 +84,7 @@ impl Point {
             refuse!("a summary is an object")
         };
         let (mut point, (variance, burst)) = (Self(keys), turn.counted.errors.scatter());
-        let pair = reference.map(|(Mode { code, rate }, Turn { paired: other, .. })| {
+        let pair = reference.map(|(Mcs { code, rate }, Turn { paired: other, .. })| {
             json!({
                 "reference": format!("{} {} {rate}", code.scheme(), code.constellation()),
                 "bits": turn.paired.bits,

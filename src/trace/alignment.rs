@@ -16,28 +16,28 @@ const UNRELATED: f64 = 0.5;
 
 /// The phase at the carrier, and its growth with each spacing.
 #[derive(Clone, Copy, Debug, Default)]
-struct Turn(f64, f64);
+struct Rotation(f64, f64);
 
-impl Turn {
+impl Rotation {
     /// The one that best explains `values`, which lie at `positions`.
     fn of(values: &[Complex64], positions: &[f64]) -> Self {
         let near = (1..values.len()).filter(|&k| positions[k] - positions[k - 1] == 1.0);
-        let mut turn = Self(0.0, near.map(|k| values[k] * values[k - 1].conj()).sum::<Complex64>().arg());
+        let mut rotation = Self(0.0, near.map(|k| values[k] * values[k - 1].conj()).sum::<Complex64>().arg());
         let weight: f64 = values.iter().map(|value| value.norm()).sum();
         let centre = values.iter().zip(positions).map(|(value, x)| value.norm() * x).sum::<f64>() / weight;
         let inertia: f64 = values.iter().zip(positions).map(|(value, x)| value.norm() * (x - centre).powi(2)).sum();
         for step in 0..4 {
             let (mut sum, mut moment) = (Complex64::ZERO, Complex64::ZERO);
             for (value, x) in values.iter().zip(positions) {
-                let left = value * turn.undo(*x);
+                let left = value * rotation.undo(*x);
                 (sum, moment) = (sum + left, moment + left * (x - centre));
             }
-            turn.0 += sum.arg();
+            rotation.0 += sum.arg();
             if step < 3 && inertia > 0.0 {
-                turn.1 += (moment * Complex64::cis(-sum.arg())).im / inertia;
+                rotation.1 += (moment * Complex64::cis(-sum.arg())).im / inertia;
             }
         }
-        turn
+        rotation
     }
 
     fn undo(self, position: f64) -> Complex64 {
@@ -49,9 +49,9 @@ pub struct Alignment {
     /// [`RX`], or [`TX`] if it is that axis whose chains jump.
     side: usize,
     /// By snapshot, then chain.
-    turns: Vec<Turn>,
+    rotations: Vec<Rotation>,
     /// For each of those after the first: its distance from the last as it was and once aligned, over its power, and
-    /// whether it turned unlike the last.
+    /// whether it rotated unlike the last.
     steps: Vec<(f64, f64, bool)>,
 }
 
@@ -64,7 +64,7 @@ impl Alignment {
 
     fn along(side: usize, trace: &Selection, positions: &[f64]) -> Self {
         let [snapshots, bins, size, _] = trace.shape();
-        let (mut turns, mut steps) = (vec![Turn::default(); snapshots * size], Vec::new());
+        let (mut rotations, mut steps) = (vec![Rotation::default(); snapshots * size], Vec::new());
         for chain in 0..size {
             // Both by bin, then antenna of the other side.
             let (mut last, mut last_aligned, mut last_step) = (Vec::new(), Vec::new(), Complex64::ZERO);
@@ -78,16 +78,16 @@ impl Alignment {
                 };
                 let now: Vec<Complex64> = (0..bins * size).map(|k| trace.entry(index(k))).collect();
                 let own_slope = now.iter().zip(&now[size..]).map(|(a, b)| b * a.conj()).sum::<Complex64>().arg();
-                let mut turn = Turn(0.0, own_slope);
+                let mut rotation = Rotation(0.0, own_slope);
                 if snapshot > 0 {
                     let likeness =
                         |(a, b): (&[Complex64], &[Complex64])| a.iter().zip(b).map(|(a, b)| a * b.conj()).sum();
                     let products: Vec<Complex64> =
                         now.chunks(size).zip(last_aligned.chunks(size)).map(likeness).collect();
-                    turn = Turn::of(&products, positions);
-                    turn.1 += PULL * Complex64::cis(own_slope - turn.1).arg();
+                    rotation = Rotation::of(&products, positions);
+                    rotation.1 += PULL * Complex64::cis(own_slope - rotation.1).arg();
                 }
-                let undone = now.chunks(size).zip(positions).map(|(values, &x)| (values, turn.undo(x)));
+                let undone = now.chunks(size).zip(positions).map(|(values, &x)| (values, rotation.undo(x)));
                 let aligned: Vec<Complex64> =
                     undone.flat_map(|(values, undo)| values.iter().map(move |z| z * undo)).collect();
                 let power = now.iter().chain(&last).map(|z| z.norm_sqr()).sum::<f64>() / 2.0;
@@ -95,20 +95,20 @@ impl Alignment {
                     let distance = |a: &[Complex64], b: &[Complex64]| {
                         a.iter().zip(b).map(|(a, b)| (a - b).norm_sqr()).sum::<f64>()
                     };
-                    let before = turns[(snapshot - 1) * size + chain];
+                    let before = rotations[(snapshot - 1) * size + chain];
                     // The phase's step, and the delay's as a phase at the band's edge.
                     let step = Complex64::new(
-                        Complex64::cis(turn.0 - before.0).arg(),
-                        (turn.1 - before.1) * positions[bins - 1],
+                        Complex64::cis(rotation.0 - before.0).arg(),
+                        (rotation.1 - before.1) * positions[bins - 1],
                     );
                     let is_erratic = snapshot > 1 && (step - last_step).norm() > 0.5 * step.norm();
                     steps.push((distance(&now, &last) / power, distance(&aligned, &last_aligned) / power, is_erratic));
                     last_step = step;
                 }
-                (turns[snapshot * size + chain], last, last_aligned) = (turn, now, aligned);
+                (rotations[snapshot * size + chain], last, last_aligned) = (rotation, now, aligned);
             }
         }
-        Self { side, turns, steps }
+        Self { side, rotations, steps }
     }
 
     fn usual_distance(&self) -> f64 {
@@ -132,6 +132,6 @@ impl Alignment {
 
     /// What an entry is to be multiplied by, in a trace of `size` antennas.
     pub fn factor(&self, index: [usize; 4], size: usize, position: f64) -> Complex64 {
-        self.turns[index[0] * size + index[self.side]].undo(position)
+        self.rotations[index[0] * size + index[self.side]].undo(position)
     }
 }

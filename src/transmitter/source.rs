@@ -8,7 +8,7 @@ use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
 use gcmb_blocks::modulation::{Constellation, fill_prbs};
 use gcmb_blocks::ofdm::Header;
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 use super::courier::{self, Courier};
 use crate::Result;
@@ -104,7 +104,7 @@ pub struct Source<C> {
     frames: u64,
     frame_limit: u64,
     /// The mode that the receiver last asked for, and the frame at which it did.
-    request: Option<(Mode, u64)>,
+    request: Option<(Mcs, u64)>,
     /// The place of a constellation among all.
     constellation: Option<Knob>,
     stop: Stop,
@@ -126,7 +126,7 @@ impl<C: Content> Source<C> {
         (header.carries_data, header.data_symbols) = (C::IS_DATA, link.format.data_symbols() as u16);
 
         let mut slowest = header;
-        slowest.mode = if link.auto_rate { Mode::robust(&link.mode.code) } else { link.mode };
+        slowest.mode = if link.auto_rate { Mcs::robust(&link.mode.code) } else { link.mode };
         if let (true, Ok(code)) =
             (link.auto_rate, Code::new(Scheme::OneBeam, link.format.streams(), slowest.mode.code.constellation()))
         {
@@ -168,24 +168,23 @@ impl<C: Content> Source<C> {
         if std::mem::replace(&mut self.is_finished, true) { Ok(()) } else { self.content.finish() }
     }
 
-    fn next_mode(&mut self) -> Mode {
+    fn next_mode(&mut self) -> Mcs {
         let link = &self.link;
         self.control.take_due(self.frames, |report| {
             let Some(control) = Control::parse(report).filter(|control| control.run_id == self.header.run_id) else {
                 return;
             };
             self.content.acknowledge(&control);
-            let fits = |mode: &Mode| mode.code.antennas() == link.format.streams() && mode.rate != CodeRate::Uncoded;
+            let fits = |mode: &Mcs| mode.code.size() == link.format.streams() && mode.rate != CodeRate::Uncoded;
             self.request = control.request.filter(fits).map(|mode| (mode, self.frames));
         });
         if link.auto_rate {
             let fresh = self.request.filter(|(_, frame)| self.frames - frame <= link.feedback_timeout);
-            let Some((mode, _)) = fresh else { return Mode::robust(&link.mode.code) };
+            let Some((mode, _)) = fresh else { return Mcs::robust(&link.mode.code) };
             // A receiver that has heard `adaptive` only as it backs off takes it for GCMB.
             let is_backed_off = (link.mode.code.scheme(), mode.code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
-            let own =
-                is_backed_off.then(|| Code::new(Scheme::Adaptive, mode.code.antennas(), mode.code.constellation()));
-            return Mode { code: own.and_then(Result::ok).unwrap_or(mode.code), ..mode };
+            let own = is_backed_off.then(|| Code::new(Scheme::Adaptive, mode.code.size(), mode.code.constellation()));
+            return Mcs { code: own.and_then(Result::ok).unwrap_or(mode.code), ..mode };
         }
         if let Some(&mode) = link.schedule.turns.get(link.schedule.turn(self.sent.frames)) {
             return mode;
@@ -193,8 +192,8 @@ impl<C: Content> Source<C> {
         let code = link.mode.code;
         let chosen =
             self.constellation.as_ref().and_then(|knob| Constellation::WITH_PAIRS.get(knob.get() as usize).copied());
-        Mode {
-            code: chosen.and_then(|chosen| Code::new(code.scheme(), code.antennas(), chosen).ok()).unwrap_or(code),
+        Mcs {
+            code: chosen.and_then(|chosen| Code::new(code.scheme(), code.size(), chosen).ok()).unwrap_or(code),
             ..link.mode
         }
     }

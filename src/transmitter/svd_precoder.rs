@@ -90,7 +90,7 @@ impl Block for SvdPrecoder {
             let adapts = code.scheme() == Scheme::Adaptive && !self.precoder.ratios().is_empty();
             if adapts && !self.staleness.favours_adaptive(code.constellation(), precoded.header.report_age.into()) {
                 // The codewords are GCMB's so far. The header tells the receiver that they stay so.
-                *code = Code::new(Scheme::Gcmb, code.antennas(), code.constellation())?;
+                *code = Code::new(Scheme::Gcmb, code.size(), code.constellation())?;
                 self.counters.count("adaptive_frames_sent_as_gcmb", u64::from(!self.link.is_warming_up(header)));
             }
             if code.scheme().is_beamformed() {

@@ -4,7 +4,7 @@ use gcmb_blocks::beamform::{ReportFormat, ReportHeader};
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 use super::control::REMEMBERED;
 use super::{Control, take};
@@ -32,7 +32,7 @@ pub fn write(csi: Option<(ReportHeader, &[u8])>, control: Option<&Control>, fram
     let Some(control) = control else { return };
     bytes[0] |= HAS_CONTROL | (IS_COMPLETE * u8::from(control.is_complete));
     bytes.extend(csi.map(|_| frames_between(sequence, control.sequence) as u8));
-    if let Some(Mode { code, rate }) = control.request {
+    if let Some(Mcs { code, rate }) = control.request {
         bytes[0] |= HAS_REQUEST;
         bytes.extend([(code.scheme() as u8) << 4 | code.constellation() as u8, rate as u8]);
     }
@@ -75,7 +75,7 @@ pub fn parse(mut bytes: &[u8], format: ReportFormat, antennas: usize, csi: &mut 
         let (scheme, constellation) =
             (Scheme::ALL.get(modulation >> 4)?, Constellation::WITH_PAIRS.get(modulation & 15)?);
         let code = Code::new(*scheme, antennas, *constellation).ok()?;
-        control.request = Some(Mode { code, rate: *CodeRate::ALL.get(rate)? });
+        control.request = Some(Mcs { code, rate: *CodeRate::ALL.get(rate)? });
     }
     if flags & HAS_FATES != 0 {
         let [sizes] = take(rest)?.map(usize::from);
@@ -102,7 +102,7 @@ mod tests {
         let control =
             parse(include_bytes!("../../tests/data/v2/feedback.bundle"), format, 2, &mut csi).flatten().unwrap();
         assert_eq!(csi, [&[1, 2, 3, 4, 0, 48, 0, 0x34, 0x12, 0x70, 0x11, 1, 0, 50, 30][..], &[0x14; 9]].concat());
-        let Mode { code, rate } = control.request.unwrap();
+        let Mcs { code, rate } = control.request.unwrap();
         assert_eq!([code.scheme().name(), code.constellation().name(), rate.name()], ["svd", "qam64+16", "ldpc-3/4"]);
         assert_eq!((control.run_id, control.sequence, control.delivered), (0x1234, 69_998, 0x012345));
         assert_eq!([69_998, 69_997, 69_996].map(|frame| control.fate(frame).unwrap()), [true, false, true]);
@@ -124,7 +124,7 @@ mod tests {
             let last = sequence.wrapping_add_signed(later);
             let mut control = Control::new(7, last.wrapping_sub(400));
             (0..fates.len()).rev().for_each(|age| control.note(last.wrapping_sub(age as u32), fates[age]));
-            (control.delivered, control.request) = (delivered >> shift | 1, fates[0].then(Mode::default));
+            (control.delivered, control.request) = (delivered >> shift | 1, fates[0].then(Mcs::default));
 
             let csi = Some((ReportHeader::parse(&report).unwrap(), &report[..]));
             write(csi, None, frames, &mut bytes);

@@ -3,7 +3,7 @@
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
-use gcmb_blocks::rate::Mode;
+use gcmb_blocks::rate::Mcs;
 
 use super::take;
 use crate::link::messages::frames_between;
@@ -22,7 +22,7 @@ pub struct Control {
     pub delivered: u64,
     /// A file has arrived whole.
     pub is_complete: bool,
-    pub request: Option<Mode>,
+    pub request: Option<Mcs>,
 }
 
 impl Control {
@@ -61,7 +61,7 @@ impl Control {
 
     pub fn write(&self, bytes: &mut Vec<u8>) {
         let request =
-            |Mode { code, rate }| [code.antennas() as u8, code.scheme() as u8, code.constellation() as u8, rate as u8];
+            |Mcs { code, rate }| [code.size() as u8, code.scheme() as u8, code.constellation() as u8, rate as u8];
         bytes.clear();
         bytes.extend([VERSION, self.is_complete.into()]);
         bytes.extend(self.run_id.to_le_bytes());
@@ -81,7 +81,7 @@ impl Control {
                 let code =
                     Code::new(*Scheme::ALL.get(scheme)?, antennas, *Constellation::WITH_PAIRS.get(constellation)?)
                         .ok()?;
-                Some(Mode { code, rate: *CodeRate::ALL.get(rate)? })
+                Some(Mcs { code, rate: *CodeRate::ALL.get(rate)? })
             }
         };
         let (delivered, intact) = (u64::from_le_bytes(take(bytes)?), take(bytes)?);

@@ -5,11 +5,11 @@ mod ber;
 #[cfg(feature = "soapy")]
 mod boards;
 mod coded;
-mod flaws;
 mod flowgraphs;
 mod formats;
 #[cfg(feature = "soapy")]
 mod gains;
+mod impairments;
 mod link;
 #[cfg(feature = "soapy")]
 mod radio_stations;

@@ -195,8 +195,8 @@ fn a_closed_loop_recording_survives_rounding_to_8_bits_and_a_cut_at_its_start() 
 #[test]
 fn reports_are_stored_by_a_killed_recorder_and_by_one_that_records_a_replay() {
     let bench = Bench::new();
-    let flaws = "channel.preset=cheap-boards link.constellation=qam4 channel.snr_db=40";
-    let process = bench.start(&format!("run record recorder.path=take link.sample_rate=1M {COARSE} {flaws}"));
+    let impairments = "channel.preset=cheap-boards link.constellation=qam4 channel.snr_db=40";
+    let process = bench.start(&format!("run record recorder.path=take link.sample_rate=1M {COARSE} {impairments}"));
     wait_until(|| size(&bench.path("take.sigmf-data")) > 3_000_000);
     drop(process);
     bench.write(

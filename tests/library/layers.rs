@@ -1,68 +1,88 @@
-//! Imports point one way.
+//! Imports point one way, in both crates.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
-/// A module of `src` may import those in the rows above its own.
-const LAYERS: &[&[&str]] = &[
+use crate::imports::{Module, imports};
+
+/// A module may import those in the rows above its own.
+const LINK_LAYERS: &[&[&str]] = &[
     &["error", "clock", "stats"],
     &["text"],
     &["console", "files", "pipe", "runtime", "settings"],
-    &["trace", "link", "results"],
-    &["transport", "simulator"],
-    &["transmitter", "receiver", "channel", "recording", "export", "feedback", "radio"],
+    &["trace", "link", "results", "socket"],
+    &["feedback", "simulator"],
+    &["transport"],
+    &["transmitter", "receiver", "channel", "recording", "export", "radio"],
     &["data", "summary"],
     &["flowgraph"],
     &["monitor", "sweep", "graph", "fuzzing"],
     &["cli"],
 ];
-/// What the crate's root passes on, and where it is from.
-const RE_EXPORTS: &[(&str, &str)] = &[
-    ("Error", "error"),
-    ("Result", "error"),
-    ("seeded", "error"),
-    ("RunOptions", "link"),
-    ("BlockLoad", "summary"),
-    ("Summary", "summary"),
-    ("Flowgraph", "flowgraph"),
-    ("Running", "flowgraph"),
+const KERNEL_LAYERS: &[&[&str]] = &[
+    &["error"],
+    &["simd"],
+    &["linalg"],
+    &["random"],
+    &["modulation"],
+    &["code", "fec"],
+    &["detect", "frame"],
+    &["sync", "precode", "rate", "channel"],
+    &["correct", "estimate"],
+    &["receive"],
+    &["released"],
 ];
 
-fn home(name: &str) -> &str {
-    RE_EXPORTS.iter().find(|export| export.0 == name).map_or(name, |export| export.1)
+fn crates() -> [(BTreeSet<(Module, Module)>, &'static [&'static [&'static str]]); 2] {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    [(imports(&root.join("src")), LINK_LAYERS), (imports(&root.join("blocks/src")), KERNEL_LAYERS)]
 }
 
-fn layer(module: &str) -> usize {
-    LAYERS.iter().position(|row| row.contains(&module)).unwrap_or_else(|| panic!("{module} has no layer"))
-}
-
-/// The first word after each `crate::` outside comments, in a file or a folder.
-fn imports(path: &Path) -> Vec<String> {
-    if path.is_dir() {
-        return path.read_dir().unwrap().flat_map(|entry| imports(&entry.unwrap().path())).collect();
-    }
-    let text = std::fs::read_to_string(path).unwrap();
-    let code: String = text.lines().filter(|line| !line.trim_start().starts_with("//")).collect();
-    let word = |text: &str| text.trim().split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap().to_owned();
-    let names = |rest: &str| match rest.strip_prefix('{') {
-        Some(list) => list.split('}').next().unwrap().split(',').map(word).filter(|name| !name.is_empty()).collect(),
-        None => vec![word(rest)],
+/// The imports that lie on a cycle.
+fn on_cycles(imports: BTreeSet<(Module, Module)>) -> Vec<String> {
+    let leads_back = |(from, to): &&(Module, Module)| {
+        let mut reached = BTreeSet::from([to]);
+        while let Some((_, next)) = imports.iter().find(|(a, b)| reached.contains(a) && !reached.contains(b)) {
+            reached.insert(next);
+        }
+        reached.contains(from)
     };
-    code.split("crate::").skip(1).flat_map(names).collect()
+    imports.iter().filter(leads_back).map(|(from, to)| format!("{} -> {}", from.join("/"), to.join("/"))).collect()
 }
 
 #[test]
-fn a_module_imports_only_those_below_it() {
-    let mut seen = 0;
-    for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join("src").read_dir().unwrap() {
-        let path = entry.unwrap().path();
-        let module = path.file_stem().unwrap().to_str().unwrap();
-        if ["lib", "main"].contains(&module) {
-            continue;
-        }
-        for name in imports(&path).iter().map(|name| home(name)).filter(|name| *name != module) {
-            assert!(layer(name) < layer(module), "{module} imports {name}");
-            seen += 1;
-        }
+fn a_module_imports_only_those_in_the_layers_below() {
+    for (imports, layers) in crates() {
+        let layer = |name: &str| {
+            layers.iter().position(|row| row.contains(&name)).unwrap_or_else(|| panic!("{name} has no layer"))
+        };
+        let outer =
+            imports.iter().filter_map(|(from, to)| from.first().zip(to.first())).filter(|(from, to)| from != to);
+        let wrong: Vec<_> = outer.clone().filter(|(from, to)| layer(to) >= layer(from)).collect();
+        assert!(wrong.is_empty() && outer.count() > 200, "{wrong:?}");
     }
-    assert!(seen > 200, "{seen}");
+}
+
+#[test]
+fn no_files_or_folders_import_each_other() {
+    for (imports, _) in crates() {
+        // Each import counts between the two files or folders, side by side, that hold its ends.
+        let siblings = |(from, to): &(Module, Module)| {
+            let depth = 1 + from.iter().zip(to).take_while(|(a, b)| a == b).count();
+            (from.iter().take(depth).cloned().collect(), to.iter().take(depth).cloned().collect())
+        };
+        let cycles = on_cycles(imports.iter().map(siblings).collect());
+        assert!(cycles.is_empty(), "{}", cycles.join("\n"));
+    }
+}
+
+#[test]
+fn a_cycle_through_a_name_that_is_passed_on_is_found() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in
+        [("lib", "mod a; mod b; pub use a::A;"), ("a", "use super::b::{self, B};"), ("b", "pub struct B(crate::A);")]
+    {
+        std::fs::write(folder.path().join(name).with_extension("rs"), format!("{text} struct A;")).unwrap();
+    }
+    assert_eq!(on_cycles(imports(folder.path())), ["a -> b", "b -> a"]);
 }

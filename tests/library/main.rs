@@ -1,9 +1,11 @@
 //! The library, used as its users do: with blocks of their own, and with programs written for an earlier release.
 
 mod air_interface;
+mod imports;
 mod layers;
 mod outside;
 mod own_blocks;
+#[allow(deprecated)]
 mod released;
 mod several_links;
 mod stopping;

@@ -5,31 +5,35 @@ use std::f64::consts::TAU;
 use num_complex::Complex32;
 
 use super::filtering::{Line, load_vector};
-use super::flaws::{amplitude, nth};
-use super::front_end::{Wander, quadrature};
+use super::impairments::{amplitude, nth};
 use super::interference::Interference;
-use super::{ChannelSettings, Flaws};
-use crate::ofdm::TRANSMIT_RMS;
+use super::oscillator::{PhaseNoise, quadrature};
+use super::{ChannelImpairments, ChannelSettings};
+use crate::frame::TRANSMIT_RMS;
 use crate::simd::*;
 use crate::{Random, mix_seed};
 
 /// Of the filters on I and Q.
 const TAPS: usize = 25;
-/// The outermost subcarrier, in turns a sample.
+/// The outermost subcarrier, in cycles per sample.
 const BAND_EDGE: f64 = 26.0 / 64.0;
 
 /// A mixer: an oscillator and an imbalance.
 #[derive(Clone, Debug)]
 struct Mixer {
-    wander: Wander,
+    phase_noise: PhaseNoise,
     /// Q becomes `iq[0]`·Q + `iq[1]`·I.
     iq: [f32; 2],
 }
 
 impl Mixer {
     #[inline(always)]
-    fn turn<S: Simd>(&mut self, samples: Cx<S>, random: &mut Random) -> Cx<S> {
-        if self.wander.is_still() { samples } else { samples * phasor(self.wander.next(samples.re.simd, random)) }
+    fn mix<S: Simd>(&mut self, samples: Cx<S>, random: &mut Random) -> Cx<S> {
+        if self.phase_noise.is_still() {
+            samples
+        } else {
+            samples * phasor(self.phase_noise.next(samples.re.simd, random))
+        }
     }
 
     #[inline(always)]
@@ -47,14 +51,14 @@ pub(super) struct TransmitChains {
 }
 
 impl TransmitChains {
-    pub fn new(flaws: &Flaws, antennas: usize, sample_rate: f64, seed: u64) -> Self {
+    pub fn new(impairments: &ChannelImpairments, antennas: usize, sample_rate: f64, seed: u64) -> Self {
         let mixer = |antenna: usize| Mixer {
-            wander: Wander::new(flaws.chain_phase_noise_hz, sample_rate),
-            iq: quadrature(nth(&flaws.tx_iq_gains_db, antenna), nth(&flaws.tx_iq_phases_deg, antenna)),
+            phase_noise: PhaseNoise::new(impairments.chain_phase_noise_hz, sample_rate),
+            iq: quadrature(nth(&impairments.tx_iq_gains_db, antenna), nth(&impairments.tx_iq_phases_deg, antenna)),
         };
         Self {
             mixers: (0..antennas).map(mixer).collect(),
-            leak: flaws.carrier_leak_db.map_or(0.0, |level_db| TRANSMIT_RMS * amplitude(level_db)),
+            leak: impairments.carrier_leak_db.map_or(0.0, |level_db| TRANSMIT_RMS * amplitude(level_db)),
             random: Random::new(seed),
             outputs: vec![Vec::new(); antennas],
         }
@@ -67,7 +71,7 @@ impl TransmitChains {
             vectorised!(simd => {
                 for samples in output.chunks_exact_mut(LANES) {
                     let leaky = mixer.unbalance(Cx::from_samples(simd, samples)) + Cx::splat(simd, self.leak.into());
-                    mixer.turn(leaky, &mut self.random).to_samples(samples);
+                    mixer.mix(leaky, &mut self.random).to_samples(samples);
                 }
             });
             output.truncate(input.len());
@@ -96,26 +100,27 @@ pub(super) struct ReceiveChains {
 
 impl ReceiveChains {
     pub fn new(settings: &ChannelSettings, antennas: usize, sample_rate: f64, seed: u64) -> Self {
-        let flaws = &settings.flaws;
+        let impairments = &settings.flaws;
         let chain = |antenna: usize| {
-            let gain = amplitude(nth(&flaws.rx_gains_db, antenna));
-            let delays = [0.0, nth(&flaws.rx_iq_skews, antenna)];
-            let tap =
-                |k: usize| delays.map(|delay| gain * filter_tap((TAPS / 2) as f64 - k as f64, delay, flaws.droop_db));
+            let gain = amplitude(nth(&impairments.rx_gains_db, antenna));
+            let delays = [0.0, nth(&impairments.rx_iq_skews, antenna)];
+            let tap = |k: usize| {
+                delays.map(|delay| gain * filter_tap((TAPS / 2) as f64 - k as f64, delay, impairments.droop_db))
+            };
             let iq = quadrature(
-                settings.iq_gain_db + nth(&flaws.rx_iq_gains_db, antenna),
-                settings.iq_phase_deg + nth(&flaws.rx_iq_phases_deg, antenna),
+                settings.iq_gain_db + nth(&impairments.rx_iq_gains_db, antenna),
+                settings.iq_phase_deg + nth(&impairments.rx_iq_phases_deg, antenna),
             );
             ReceiveChain {
-                mixer: Mixer { wander: Wander::new(flaws.chain_phase_noise_hz, sample_rate), iq },
-                taps: if flaws.has_filter() { (0..TAPS).map(tap).collect() } else { vec![[gain; 2]] },
+                mixer: Mixer { phase_noise: PhaseNoise::new(impairments.chain_phase_noise_hz, sample_rate), iq },
+                taps: if impairments.has_filter() { (0..TAPS).map(tap).collect() } else { vec![[gain; 2]] },
                 input: Line::default(),
             }
         };
         Self {
-            interference: Interference::new(flaws, antennas, sample_rate, mix_seed(seed, 1)),
+            interference: Interference::new(impairments, antennas, sample_rate, mix_seed(seed, 1)),
             chains: (0..antennas).map(chain).collect(),
-            swap_iq: flaws.swap_iq,
+            swap_iq: impairments.swap_iq,
             random: Random::new(mix_seed(seed, 2)),
         }
     }
@@ -128,8 +133,8 @@ impl ReceiveChains {
             let history = taps.len() - 1;
             input.resize(input.len().max(line.len() + history));
             for first in (0..count).step_by(LANES) {
-                let turned = mixer.turn(line.load(simd, first), &mut self.random);
-                input.store(history + first, mixer.unbalance(turned));
+                let rotated = mixer.mix(line.load(simd, first), &mut self.random);
+                input.store(history + first, mixer.unbalance(rotated));
             }
             for first in (0..count).step_by(LANES) {
                 let mut sum = Cx::zero(simd);

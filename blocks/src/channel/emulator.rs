@@ -8,7 +8,7 @@ use super::filtering::Line;
 use super::front_end::{FrontEnd, Leak};
 use super::multipath::Multipath;
 use super::{ChannelSettings, Fading};
-use crate::ofdm::{Format, Truth};
+use crate::frame::{Format, Truth};
 use crate::{Error, ensure, mix_seed};
 
 const MAX_CLOCK_PPM: f64 = 200.0;
@@ -35,22 +35,22 @@ impl Emulator {
     pub fn new(settings: &ChannelSettings, format: &Format, sample_rate: f64, seed: u64) -> Result<Self, Error> {
         ensure!(sample_rate > 0.0 && sample_rate.is_finite(), "the sample rate must be positive");
         ensure!(settings.clock_ppm.abs() <= MAX_CLOCK_PPM, "the clock error must be within ±{MAX_CLOCK_PPM} ppm");
-        let (antennas, flaws) = (format.antennas(), &settings.flaws);
-        flaws.check(sample_rate)?;
-        let fading = Fading::new(settings, antennas, mix_seed(seed, 1))?;
+        let (tx_antennas, rx_antennas, impairments) = (format.tx_antennas(), format.rx_antennas(), &settings.flaws);
+        impairments.check(sample_rate)?;
+        let fading = Fading::between(settings, tx_antennas, rx_antennas, mix_seed(seed, 1))?;
         let delay = settings.delay_samples.unwrap_or(mix_seed(seed, 2) as usize % 500);
-        let front_end = FrontEnd::new(settings, antennas, sample_rate, mix_seed(seed, 3));
+        let front_end = FrontEnd::new(settings, rx_antennas, sample_rate, mix_seed(seed, 3));
         let clock_offset = settings.clock_ppm * 1e-6;
         let mut emulator = Self {
             format: *format,
             sample_rate,
             draw_frames: if settings.hold_frames > 0 { settings.hold_frames } else { settings.jump_frames },
-            transmitters: flaws
+            transmitters: impairments
                 .touch_transmitter()
-                .then(|| TransmitChains::new(flaws, antennas, sample_rate, mix_seed(seed, 4))),
-            multipath: Multipath::new(fading, antennas, sample_rate, settings.hold_frames > 0)?,
-            clock: Clock::new(antennas, delay, clock_offset),
-            resampled: vec![Line::default(); antennas],
+                .then(|| TransmitChains::new(impairments, tx_antennas, sample_rate, mix_seed(seed, 4))),
+            multipath: Multipath::new(fading, tx_antennas, rx_antennas, sample_rate, settings.hold_frames > 0)?,
+            clock: Clock::new(rx_antennas, delay, clock_offset),
+            resampled: vec![Line::default(); rx_antennas],
             frames: 0,
             samples: 0,
             truth: Truth {
@@ -67,7 +67,7 @@ impl Emulator {
 
     /// Changes the SNR from the next frame on.
     pub fn set_snr_db(&mut self, snr_db: f64) {
-        self.truth.noise_variance = self.format.antennas() as f32 / 10f64.powf(snr_db / 10.0) as f32;
+        self.truth.noise_variance = self.format.tx_antennas() as f32 / 10f64.powf(snr_db / 10.0) as f32;
         self.front_end.noise =
             self.format.subcarrier_amplitude() * (self.truth.noise_variance * self.format.fft_size() as f32).sqrt();
     }
@@ -100,9 +100,9 @@ impl Emulator {
         leak_db: f64,
         output: &mut Vec<Vec<Complex32>>,
     ) {
-        let scale = (self.format.antennas() as f64 * 10f64.powf(leak_db / 10.0)).sqrt() as f32;
+        let scale = (self.format.tx_antennas() as f64 * 10f64.powf(leak_db / 10.0)).sqrt() as f32;
         let equal = frame.iter().all(|samples| samples.len() == frame[0].len());
-        assert!(frame.len() == self.format.antennas() && equal, "one vector for each antenna, all of one length");
+        assert!(frame.len() == self.format.tx_antennas() && equal, "one vector for each antenna, all of one length");
         self.truth.arrival = self.clock.arrival(self.samples + self.multipath.lead as u64);
         self.truth.carrier_phase = self.front_end.carrier_phase(self.truth.arrival);
         let redraw = self.draw_frames > 0 && self.frames > 0 && self.frames.is_multiple_of(self.draw_frames);

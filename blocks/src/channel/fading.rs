@@ -20,7 +20,7 @@ enum Source {
     Trace(TracePlayer),
     Rays {
         amplitudes: Vec<f32>,
-        /// For each ray of each gain: its phase in turns, and the cosine of its angle of arrival.
+        /// For each ray of each gain: its phase in cycles, and the cosine of its angle of arrival.
         phases: Vec<f32>,
         cosines: Vec<f32>,
         /// If the first path is a line of sight: the phase of each receive and each transmit antenna.
@@ -31,7 +31,8 @@ enum Source {
 /// A MIMO channel as paths, each with a delay and a matrix of gains.
 #[derive(Clone, Debug)]
 pub struct Fading {
-    antennas: usize,
+    tx_antennas: usize,
+    rx_antennas: usize,
     delays_s: Vec<f64>,
     /// By path, receiver, then transmitter.
     gains: Vec<Complex32>,
@@ -45,12 +46,23 @@ pub struct Fading {
 impl Fading {
     /// The fading that `settings` describe, between `antennas` antennas on each side.
     pub fn new(settings: &ChannelSettings, antennas: usize, seed: u64) -> Result<Self, Error> {
+        Self::between(settings, antennas, antennas, seed)
+    }
+
+    pub(super) fn between(
+        settings: &ChannelSettings,
+        tx_antennas: usize,
+        rx_antennas: usize,
+        seed: u64,
+    ) -> Result<Self, Error> {
         let correlations = [settings.rx_correlation as f32, settings.tx_correlation as f32];
         ensure!(
             correlations.iter().all(|value| (0.0..=1.0).contains(value)),
             "antenna correlation must be from 0 to 1"
         );
-        ensure!((1..=MAX_ANTENNAS).contains(&antennas), "a channel cannot have {antennas} antennas");
+        for antennas in [tx_antennas, rx_antennas] {
+            ensure!((1..=MAX_ANTENNAS).contains(&antennas), "a channel cannot have {antennas} antennas");
+        }
         let mut random = Random::new(seed);
         let profile: tdl::Profile = match settings.model {
             Model::TdlA => tdl::A,
@@ -67,24 +79,38 @@ impl Fading {
                 return Err(Error("the trace model needs a trace: set channel.trace to a .npy file".into()));
             }
             (Model::Trace, Some(trace)) => {
-                ensure!(trace.antennas() == antennas, "the trace has {} antennas, not {antennas}", trace.antennas());
+                ensure!(
+                    [tx_antennas, rx_antennas] == [trace.antennas(); 2],
+                    "the trace has {} antennas, not {rx_antennas}",
+                    trace.antennas()
+                );
                 let player = TracePlayer::new(trace.clone());
                 delays_s.clone_from(&player.delays_s);
                 Source::Trace(player)
             }
-            (model, _) => Self::rays(profile, matches!(model, Model::TdlD | Model::TdlE), antennas, &mut random),
+            (model, _) => {
+                Self::rays(profile, matches!(model, Model::TdlD | Model::TdlE), rx_antennas * tx_antennas, &mut random)
+            }
         };
-        let gains = vec![Complex32::ZERO; delays_s.len() * antennas * antennas];
-        let mut fading =
-            Self { antennas, delays_s, gains, source, doppler_hz: settings.doppler_hz, correlations, random };
+        let gains = vec![Complex32::ZERO; delays_s.len() * rx_antennas * tx_antennas];
+        let mut fading = Self {
+            tx_antennas,
+            rx_antennas,
+            delays_s,
+            gains,
+            source,
+            doppler_hz: settings.doppler_hz,
+            correlations,
+            random,
+        };
         fading.advance(0.0);
         Ok(fading)
     }
 
-    fn rays(profile: tdl::Profile, has_sight: bool, antennas: usize, random: &mut Random) -> Source {
+    fn rays(profile: tdl::Profile, has_sight: bool, entries: usize, random: &mut Random) -> Source {
         let powers = profile.iter().map(|(_, power_db)| 10f64.powf(power_db / 10.0));
         let total: f64 = powers.clone().sum();
-        let rays = profile.len() * antennas * antennas * RAYS;
+        let rays = profile.len() * entries * RAYS;
         let mut uniform = || random.uniform() as f32;
         Source::Rays {
             amplitudes: powers.map(|power| (power / total).sqrt() as f32).collect(),
@@ -96,21 +122,21 @@ impl Fading {
 
     /// Lets `seconds` pass.
     pub fn advance(&mut self, seconds: f64) {
-        let turns = self.doppler_hz * seconds;
+        let cycles = self.doppler_hz * seconds;
         match &mut self.source {
             Source::Fixed => self
                 .gains
                 .iter_mut()
-                .step_by(self.antennas + 1)
-                .for_each(|gain| gain.re = (self.antennas as f32).sqrt()),
+                .step_by(self.tx_antennas + 1)
+                .for_each(|gain| gain.re = (self.tx_antennas as f32).sqrt()),
             Source::Trace(player) => {
                 player.time += seconds / player.interval_s();
                 player.gains(&mut self.gains);
             }
             Source::Rays { phases, cosines, sight, .. } => {
-                vectorised!(simd => turn_rays(simd, turns as f32, phases, cosines, &mut self.gains));
+                vectorised!(simd => rotate_rays(simd, cycles as f32, phases, cosines, &mut self.gains));
                 for phase in sight.iter_mut().flat_map(|[receivers, _]| receivers) {
-                    *phase = (f64::from(*phase) + SIGHT_DOPPLER * turns).fract() as f32;
+                    *phase = (f64::from(*phase) + SIGHT_DOPPLER * cycles).fract() as f32;
                 }
             }
         }
@@ -153,16 +179,22 @@ impl Fading {
     /// Gives white, unit gains their correlation and their paths' powers.
     fn shape_rays(&mut self) {
         let Source::Rays { amplitudes, sight, .. } = &self.source else { return };
-        let size = self.antennas;
-        for (path, (gains, amplitude)) in self.gains.chunks_exact_mut(size * size).zip(amplitudes).enumerate() {
-            for (correlation, stride) in self.correlations.into_iter().zip([size, 1]).filter(|pair| pair.0 > 0.0) {
-                for k in (0..size * size).filter(|k| k / stride % size > 0) {
+        let (tx_antennas, entries) = (self.tx_antennas, self.rx_antennas * self.tx_antennas);
+        for (path, (gains, amplitude)) in self.gains.chunks_exact_mut(entries).zip(amplitudes).enumerate() {
+            for (correlation, (stride, antennas)) in self
+                .correlations
+                .into_iter()
+                .zip([(tx_antennas, self.rx_antennas), (1, tx_antennas)])
+                .filter(|pair| pair.0 > 0.0)
+            {
+                for k in (0..entries).filter(|k| k / stride % antennas > 0) {
                     gains[k] = gains[k - stride] * correlation + gains[k] * (1.0 - correlation * correlation).sqrt();
                 }
             }
             if let Some([receivers, transmitters]) = sight.filter(|_| path == 0) {
-                (0..size * size)
-                    .for_each(|k| gains[k] = Complex32::cis(TAU * (receivers[k / size] + transmitters[k % size])));
+                (0..entries).for_each(|k| {
+                    gains[k] = Complex32::cis(TAU * (receivers[k / tx_antennas] + transmitters[k % tx_antennas]))
+                });
             }
             gains.iter_mut().for_each(|gain| *gain *= amplitude);
         }
@@ -173,16 +205,16 @@ impl Fading {
     /// # Panics
     /// If their number is not a multiple of [`LANES`].
     pub fn response(&self, frequencies_hz: &[f32], channel: &mut Matrices) {
-        let size = self.antennas;
-        channel.reshape(frequencies_hz.len(), size, size);
+        let (tx_antennas, entries) = (self.tx_antennas, self.rx_antennas * self.tx_antennas);
+        channel.reshape(frequencies_hz.len(), self.rx_antennas, tx_antennas);
         channel.clear();
         vectorised!(simd => {
             for (group, frequencies) in frequencies_hz.chunks_exact(LANES).enumerate() {
-                for (gains, &delay) in self.gains.chunks_exact(size * size).zip(&self.delays_s) {
-                    let turn = phasor(Real::from_slice(simd, frequencies) * -delay as f32);
+                for (gains, &delay) in self.gains.chunks_exact(entries).zip(&self.delays_s) {
+                    let rotation = phasor(Real::from_slice(simd, frequencies) * -delay as f32);
                     for (k, &gain) in gains.iter().enumerate() {
-                        let cell = channel.at_mut(group, k / size, k % size);
-                        cell.store(turn.mul_add(Cx::splat(simd, gain), cell.load(simd)));
+                        let cell = channel.at_mut(group, k / tx_antennas, k % tx_antennas);
+                        cell.store(rotation.mul_add(Cx::splat(simd, gain), cell.load(simd)));
                     }
                 }
             }
@@ -193,7 +225,7 @@ impl Fading {
         self.doppler_hz = doppler_hz;
     }
 
-    /// About how many radians a second the gains turn.
+    /// About how many radians a second the gains rotate.
     pub(super) fn speed(&self) -> f64 {
         match &self.source {
             Source::Fixed => 0.0,
@@ -212,13 +244,13 @@ impl Fading {
 }
 
 #[inline(always)]
-fn turn_rays<S: Simd>(simd: S, turns: f32, phases: &mut [f32], cosines: &[f32], gains: &mut [Complex32]) {
+fn rotate_rays<S: Simd>(simd: S, cycles: f32, phases: &mut [f32], cosines: &[f32], gains: &mut [Complex32]) {
     for ((phases, cosines), gain) in phases.chunks_exact_mut(RAYS).zip(cosines.chunks_exact(RAYS)).zip(gains) {
         let mut sum = Cx::zero(simd);
         for (phases, cosines) in phases.chunks_exact_mut(LANES).zip(cosines.chunks_exact(LANES)) {
-            let turned = Real::from_slice(simd, cosines).mul_add(turns, Real::from_slice(simd, phases));
-            (turned - turned.round_ties_even()).store_slice(phases);
-            sum = sum + phasor(turned);
+            let rotated = Real::from_slice(simd, cosines).mul_add(cycles, Real::from_slice(simd, phases));
+            (rotated - rotated.round_ties_even()).store_slice(phases);
+            sum = sum + phasor(rotated);
         }
         *gain = sum.sum() / (RAYS as f32).sqrt();
     }

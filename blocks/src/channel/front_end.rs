@@ -1,69 +1,28 @@
 //! What a receiving radio does to a signal: carrier offset, phase noise, noise, IQ imbalance, DC and the converter.
 
-use std::f64::consts::TAU;
-
 use num_complex::Complex32;
 
 use super::ChannelSettings;
 use super::chains::ReceiveChains;
 use super::filtering::Line;
+use super::oscillator::{PhaseNoise, quadrature};
 use crate::simd::*;
 use crate::{Random, mix_seed};
 
-const TURN: f64 = (1u128 << 64) as f64;
+const CYCLE: f64 = (1u128 << 64) as f64;
 
 /// The samples of a transmitter beside the receiver, and the factor with which they get in.
 pub(super) type Leak<'a> = (&'a [Vec<Complex32>], f32);
-
-/// An imbalance as the factors of Q and of I in the new Q.
-pub(super) fn quadrature(gain_db: f64, phase_deg: f64) -> [f32; 2] {
-    let (gain, (sin, cos)) = (10f64.powf(gain_db / 20.0), phase_deg.to_radians().sin_cos());
-    [(gain * cos) as f32, (gain * sin) as f32]
-}
-
-/// Wiener phase noise.
-#[derive(Clone, Debug)]
-pub(super) struct Wander {
-    /// The deviation in a sample, and the sum so far, in turns.
-    jitter: f32,
-    phase: f32,
-}
-
-impl Wander {
-    pub fn new(linewidth_hz: f64, sample_rate: f64) -> Self {
-        Self { jitter: (linewidth_hz / (TAU * sample_rate)).sqrt() as f32, phase: 0.0 }
-    }
-
-    pub fn is_still(&self) -> bool {
-        self.jitter == 0.0
-    }
-
-    /// The next 16 phases.
-    #[inline(always)]
-    pub fn next<S: Simd>(&mut self, simd: S, random: &mut Random) -> Real<S> {
-        if self.is_still() {
-            return splat(simd, 0.0);
-        }
-        let Cx { re, im } = random.gaussians(simd);
-        let mut walk = ((re + im) * self.jitter).to_array();
-        for step in &mut walk {
-            self.phase += *step;
-            *step = self.phase;
-        }
-        self.phase -= self.phase.round();
-        Real::load_array(simd, walk)
-    }
-}
 
 #[derive(Clone, Debug)]
 pub(super) struct FrontEnd {
     /// The standard deviation of the complex noise in a sample.
     pub noise: f32,
-    /// The carrier's phase step, in 2⁻⁶⁴ turns, so that the phase wraps exactly and never drifts.
+    /// The carrier's phase step, in 2⁻⁶⁴ cycles, so that the phase wraps exactly and never drifts.
     step: i64,
     samples: u64,
-    wander: Wander,
-    /// With flaws, these take over the IQ imbalance.
+    phase_noise: PhaseNoise,
+    /// With impairments, these take over the IQ imbalance.
     chains: Option<ReceiveChains>,
     /// Q becomes `iq[0]`·Q + `iq[1]`·I.
     iq: [f32; 2],
@@ -84,9 +43,9 @@ impl FrontEnd {
         let limit = settings.full_scale();
         Self {
             noise: 0.0,
-            step: ((offset - offset.round()) * TURN) as i64,
+            step: ((offset - offset.round()) * CYCLE) as i64,
             samples: 0,
-            wander: Wander::new(settings.phase_noise_hz, sample_rate),
+            phase_noise: PhaseNoise::new(settings.phase_noise_hz, sample_rate),
             iq: if chains.is_some() { [1.0, 0.0] } else { quadrature(settings.iq_gain_db, settings.iq_phase_deg) },
             chains,
             dc: settings.dc_offset as f32,
@@ -99,14 +58,14 @@ impl FrontEnd {
         }
     }
 
-    /// Turns a sample.
+    /// Cycles per sample.
     pub fn carrier_offset(&self) -> f64 {
-        self.step as f64 / TURN
+        self.step as f64 / CYCLE
     }
 
-    /// In turns, at an output `position`.
+    /// In cycles, at an output `position`.
     pub fn carrier_phase(&self, position: f64) -> f64 {
-        self.step.wrapping_mul(position as i64) as f64 / TURN + self.carrier_offset() * position.fract()
+        self.step.wrapping_mul(position as i64) as f64 / CYCLE + self.carrier_offset() * position.fract()
     }
 
     /// Replaces `outputs` with the first `count` samples of `lines`, impaired. A `leak` shares the receiver's oscillator.
@@ -132,16 +91,19 @@ impl FrontEnd {
 
     #[inline(always)]
     fn add_offset_and_noise<S: Simd>(&mut self, simd: S, lines: &mut [Line], count: usize) {
-        let turns = self.step != 0 || !self.wander.is_still();
+        let cycles = self.step != 0 || !self.phase_noise.is_still();
         let ramp = lane_numbers(simd) * self.carrier_offset() as f32;
         for first in (0..count).step_by(LANES) {
-            let mut turn = Cx::one(simd);
-            if turns {
-                let phase = self.step.wrapping_mul((self.samples + first as u64) as i64) as f32 / TURN as f32;
-                turn = phasor(ramp + phase + self.wander.next(simd, &mut self.random));
+            let mut rotation = Cx::one(simd);
+            if cycles {
+                let phase = self.step.wrapping_mul((self.samples + first as u64) as i64) as f32 / CYCLE as f32;
+                rotation = phasor(ramp + phase + self.phase_noise.next(simd, &mut self.random));
             }
             for line in lines.iter_mut() {
-                line.store(first, line.load(simd, first).mul_add(turn, self.random.gaussians(simd).scale(self.noise)));
+                line.store(
+                    first,
+                    line.load(simd, first).mul_add(rotation, self.random.gaussians(simd).scale(self.noise)),
+                );
             }
         }
     }

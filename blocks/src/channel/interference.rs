@@ -4,10 +4,10 @@ use std::f32::consts::TAU;
 
 use num_complex::Complex32;
 
-use super::Flaws;
+use super::ChannelImpairments;
 use super::filtering::{Line, interpolation_tap, load_vector};
-use super::flaws::{amplitude, nth};
-use crate::ofdm::TRANSMIT_RMS;
+use super::impairments::{amplitude, nth};
+use crate::frame::TRANSMIT_RMS;
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Random};
 
@@ -27,7 +27,7 @@ struct Neighbour {
     noise: Line,
 }
 
-/// Frequencies are in turns a sample, and times in samples.
+/// Frequencies are in cycles per sample, and times in samples.
 #[derive(Clone, Debug)]
 pub(super) struct Interference {
     spurs: Vec<(f64, Direction)>,
@@ -40,26 +40,28 @@ pub(super) struct Interference {
 }
 
 impl Interference {
-    pub fn new(flaws: &Flaws, antennas: usize, sample_rate: f64, seed: u64) -> Self {
+    pub fn new(impairments: &ChannelImpairments, antennas: usize, sample_rate: f64, seed: u64) -> Self {
         let (mut random, signal) = (Random::new(seed), TRANSMIT_RMS * (antennas as f32).sqrt());
         let samples = |ms: f64| (ms * 1e-3 * sample_rate).ceil() as u64;
         let mut direction = |level_db: f64| -> Direction {
             std::array::from_fn(|_| Complex32::from_polar(signal * amplitude(level_db), TAU * random.uniform() as f32))
         };
-        let level =
-            |k: usize| if flaws.spur_levels_db.is_empty() { DEFAULT_SPUR_DB } else { nth(&flaws.spur_levels_db, k) };
-        let spurs = flaws.spurs_hz.iter().enumerate().map(|(k, hz)| (hz / sample_rate, direction(level(k)))).collect();
-        let neighbour = flaws.neighbour_db.map(|level_db| Neighbour {
-            frequency: flaws.neighbour_hz / sample_rate,
+        let level = |k: usize| {
+            if impairments.spur_levels_db.is_empty() { DEFAULT_SPUR_DB } else { nth(&impairments.spur_levels_db, k) }
+        };
+        let spurs =
+            impairments.spurs_hz.iter().enumerate().map(|(k, hz)| (hz / sample_rate, direction(level(k)))).collect();
+        let neighbour = impairments.neighbour_db.map(|level_db| Neighbour {
+            frequency: impairments.neighbour_hz / sample_rate,
             direction: direction(level_db),
-            taps: low_pass(flaws.neighbour_width_hz / sample_rate),
+            taps: low_pass(impairments.neighbour_width_hz / sample_rate),
             noise: Line::default(),
         });
-        let bursts = flaws
-            .burst_db
-            .map(|level_db| (signal * amplitude(level_db), samples(flaws.burst_ms), samples(flaws.burst_period_ms)));
-        let drift = flaws.spur_drift_hz / (sample_rate * sample_rate);
-        Self { spurs, drift, spur_on: samples(flaws.spur_on_ms), neighbour, bursts, random }
+        let bursts = impairments.burst_db.map(|level_db| {
+            (signal * amplitude(level_db), samples(impairments.burst_ms), samples(impairments.burst_period_ms))
+        });
+        let drift = impairments.spur_drift_hz / (sample_rate * sample_rate);
+        Self { spurs, drift, spur_on: samples(impairments.spur_on_ms), neighbour, bursts, random }
     }
 
     /// Adds to the first `count` samples of `lines`, which start at `position` in the stream.
@@ -69,9 +71,9 @@ impl Interference {
             for first in (0..count).step_by(LANES) {
                 let now = position + first as u64;
                 if self.spur_on == 0 || (now / self.spur_on).is_multiple_of(2) {
-                    let turns = (frequency + self.drift * now as f64 / 2.0) * now as f64;
+                    let cycles = (frequency + self.drift * now as f64 / 2.0) * now as f64;
                     let step = frequency + self.drift * now as f64;
-                    let tone = phasor(lane_numbers(simd).mul_add(step.fract() as f32, turns.fract() as f32));
+                    let tone = phasor(lane_numbers(simd).mul_add(step.fract() as f32, cycles.fract() as f32));
                     add_from(direction, tone, first, lines);
                 }
             }

@@ -51,7 +51,13 @@ pub(super) struct Multipath {
 
 impl Multipath {
     /// An `is_static` channel changes only when it is redrawn.
-    pub fn new(fading: Fading, antennas: usize, sample_rate: f64, is_static: bool) -> Result<Self, Error> {
+    pub fn new(
+        fading: Fading,
+        tx_antennas: usize,
+        rx_antennas: usize,
+        sample_rate: f64,
+        is_static: bool,
+    ) -> Result<Self, Error> {
         let delays: Vec<f64> = fading.delays_s().iter().map(|delay| delay * sample_rate).collect();
         let (earliest, latest) =
             delays.iter().fold((0f64, 0f64), |(low, high), &delay| (low.min(delay), high.max(delay)));
@@ -68,7 +74,7 @@ impl Multipath {
             ((first - origin) as usize, weights.collect())
         };
         let length = (latest.floor() - earliest.floor()) as usize + width;
-        let taps = vec![Complex32::ZERO; antennas * antennas * length];
+        let taps = vec![Complex32::ZERO; rx_antennas * tx_antennas * length];
         let mut multipath = Self {
             fading,
             sample_rate,
@@ -83,9 +89,9 @@ impl Multipath {
             since_step: 0,
             is_static,
             share: None,
-            by_fft: OverlapSave::new(antennas, length),
+            by_fft: OverlapSave::new(tx_antennas, rx_antennas, length),
             has_spectra: false,
-            inputs: vec![Line::default(); antennas],
+            inputs: vec![Line::default(); tx_antennas],
         };
         if is_static {
             multipath.fading.draw();
@@ -260,7 +266,7 @@ impl Multipath {
 fn the_fft_gives_what_the_taps_give_one_by_one() {
     let (settings, mut random) =
         (super::ChannelSettings { delay_spread_ns: 300.0, ..Default::default() }, crate::Random::new(1));
-    let by_fft = Multipath::new(Fading::new(&settings, 3, 1).unwrap(), 3, 20e6, false).unwrap();
+    let by_fft = Multipath::new(Fading::new(&settings, 3, 1).unwrap(), 3, 3, 20e6, false).unwrap();
     let mut filters = [Multipath { by_fft: None, ..by_fft.clone() }, by_fft];
     for (count, redraw) in [(4800, false), (4801, true), (77, false), (40_000, false)] {
         let input: Vec<Vec<Complex32>> = (0..3).map(|_| (0..count).map(|_| random.gaussian()).collect()).collect();

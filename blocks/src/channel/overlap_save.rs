@@ -41,11 +41,11 @@ impl Debug for OverlapSave {
 
 impl OverlapSave {
     /// For filters of `length` taps, unless they are too short to gain from it.
-    pub fn new(antennas: usize, length: usize) -> Option<Self> {
+    pub fn new(tx_antennas: usize, rx_antennas: usize, length: usize) -> Option<Self> {
         let (size, mut planner) = ((4 * length).next_power_of_two().max(256), FftPlanner::new());
         let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
         let scratch = forward.get_outofplace_scratch_len().max(inverse.get_outofplace_scratch_len());
-        let spectra = vec![Lanes::default(); antennas * antennas * size / LANES];
+        let spectra = vec![Lanes::default(); rx_antennas * tx_antennas * size / LANES];
         (length >= LEAST_TAPS).then(|| Self {
             forward,
             inverse,
@@ -53,7 +53,7 @@ impl OverlapSave {
             knots: [spectra.clone(), spectra.clone()],
             spectra,
             share: None,
-            inputs: vec![Lanes::default(); antennas * size / LANES],
+            inputs: vec![Lanes::default(); tx_antennas * size / LANES],
             work: [size, size, scratch].map(Aligned::new),
         })
     }

@@ -15,15 +15,15 @@ impl Code {
     /// Unless `symbols` has [`Self::streams`] rows and whole codewords of columns.
     pub fn encode(&self, symbols: &Matrices, codewords: &mut Matrices) {
         assert!(symbols.rows() == self.streams() && symbols.columns().is_multiple_of(self.uses()), "wrong shape");
-        codewords.reshape(symbols.carriers(), self.antennas(), symbols.columns());
+        codewords.reshape(symbols.carriers(), self.size(), symbols.columns());
         if self.scheme() == Scheme::OneBeam {
             codewords.clear();
-            for (column, symbol) in codewords.cells_mut().chunks_exact_mut(self.antennas()).zip(symbols.cells()) {
+            for (column, symbol) in codewords.cells_mut().chunks_exact_mut(self.size()).zip(symbols.cells()) {
                 column[0] = *symbol;
             }
-            return codewords.scale((self.antennas() as f32).sqrt());
+            return codewords.scale((self.size() as f32).sqrt());
         }
-        vectorised!(simd => match (self.antennas(), self.uses()) {
+        vectorised!(simd => match (self.size(), self.uses()) {
             (2, 2) => self.thread_layers(simd, 2, 2, symbols.cells(), codewords.cells_mut()),
             (size, uses) => self.thread_layers(simd, size, uses, symbols.cells(), codewords.cells_mut()),
         });

@@ -46,11 +46,11 @@ impl Generator {
     }
 }
 
-fn size_index(antennas: usize) -> usize {
-    (antennas - 2).min(3)
+fn size_index(size: usize) -> usize {
+    (size - 2).min(3)
 }
 
-pub(super) fn perfect(antennas: usize) -> &'static Generator {
+pub(super) fn perfect(size: usize) -> &'static Generator {
     static ALL: LazyLock<[Generator; 4]> = LazyLock::new(|| {
         let cosine = |turn: f64| move |k: f64| 2.0 * (turn * k).cos();
         let root5 = 5f64.sqrt();
@@ -78,11 +78,11 @@ pub(super) fn perfect(antennas: usize) -> &'static Generator {
             }),
         ]
     });
-    &ALL[size_index(antennas)]
+    &ALL[size_index(size)]
 }
 
 /// Row k holds the powers of exp(iπ(p + 2k/S)), over √S.
-pub(super) fn vandermonde(antennas: usize) -> &'static Generator {
+pub(super) fn vandermonde(size: usize) -> &'static Generator {
     static ALL: LazyLock<[Generator; 4]> = LazyLock::new(|| {
         [(2, 4.0), (3, 9.0), (4, 8.0), (6, 18.0)].map(|(size, order): (usize, f64)| {
             Generator::new(size, Complex64::ONE, |row, column| {
@@ -91,7 +91,7 @@ pub(super) fn vandermonde(antennas: usize) -> &'static Generator {
             })
         })
     });
-    &ALL[size_index(antennas)]
+    &ALL[size_index(size)]
 }
 
 /// The full-diversity rotation of Z⁶ from the field of 2cos(2π/13), which lets six beams carry square QAM.

@@ -7,7 +7,7 @@ use crate::modulation::Constellation;
 use crate::{Error, ensure};
 
 named_enum! {
-    /// How symbols are spread over antennas and time.
+    /// How symbols are spread over size and time.
     pub enum Scheme {
         /// The Golden code over SVD beams.
         #[default]
@@ -44,20 +44,20 @@ impl Scheme {
 #[derive(Clone, Copy)]
 pub struct Code {
     scheme: Scheme,
-    antennas: usize,
+    size: usize,
     constellation: Constellation,
     generator: &'static Generator,
 }
 
 impl std::fmt::Debug for Code {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(formatter, "{} {1}x{1} {2}", self.scheme, self.antennas, self.constellation)
+        write!(formatter, "{} {1}x{1} {2}", self.scheme, self.size, self.constellation)
     }
 }
 
 impl PartialEq for Code {
     fn eq(&self, other: &Self) -> bool {
-        (self.scheme, self.antennas, self.constellation) == (other.scheme, other.antennas, other.constellation)
+        (self.scheme, self.size, self.constellation) == (other.scheme, other.size, other.constellation)
     }
 }
 
@@ -65,38 +65,38 @@ impl Default for Code {
     /// GCMB with 16-QAM.
     fn default() -> Self {
         let generator = generators::perfect(2);
-        Self { scheme: Scheme::Gcmb, antennas: 2, constellation: Constellation::Qam16, generator }
+        Self { scheme: Scheme::Gcmb, size: 2, constellation: Constellation::Qam16, generator }
     }
 }
 
 impl Code {
     /// Fails, with the valid choices, for a combination that does not exist.
-    pub fn new(scheme: Scheme, antennas: usize, constellation: Constellation) -> Result<Self, Error> {
-        ensure!([2, 3, 4, 6].contains(&antennas), "there is no code for {antennas} antennas: choose 2, 3, 4 or 6");
+    pub fn new(scheme: Scheme, size: usize, constellation: Constellation) -> Result<Self, Error> {
+        ensure!([2, 3, 4, 6].contains(&size), "there is no code for {size} antennas: choose 2, 3, 4 or 6");
         ensure!(
-            antennas == 2 || !matches!(scheme, Scheme::Gcmb | Scheme::Gc | Scheme::Adaptive),
-            "{scheme} exists only at 2 antennas: at {antennas} choose pcmb, pc, fpmb, svd or one-beam"
+            size == 2 || !matches!(scheme, Scheme::Gcmb | Scheme::Gc | Scheme::Adaptive),
+            "{scheme} exists only at 2 antennas: at {size} choose pcmb, pc, fpmb, svd or one-beam"
         );
         ensure!(
-            !constellation.is_pair() || (scheme, antennas) == (Scheme::Svd, 2),
+            !constellation.is_pair() || (scheme, size) == (Scheme::Svd, 2),
             "{constellation} gives each beam a constellation of its own, which only svd at 2 antennas does"
         );
-        let exists = |constellation: Constellation| match (constellation.is_hex(), antennas.is_multiple_of(3)) {
+        let exists = |constellation: Constellation| match (constellation.is_hex(), size.is_multiple_of(3)) {
             (true, hex_size) => hex_size && scheme != Scheme::OneBeam,
             (false, hex_size) => !(hex_size && scheme == Scheme::Pc),
         };
         ensure!(
             exists(constellation),
-            "{scheme} at {antennas} antennas cannot carry {constellation}: choose {}",
+            "{scheme} at {size} antennas cannot carry {constellation}: choose {}",
             Constellation::ALL.iter().filter(|&&c| exists(c)).map(|c| c.name()).collect::<Vec<_>>().join(", ")
         );
         let generator = match scheme {
-            Scheme::Fpmb => generators::vandermonde(antennas),
+            Scheme::Fpmb => generators::vandermonde(size),
             Scheme::Svd | Scheme::OneBeam => generators::identity(),
-            _ if antennas == 6 && !constellation.is_hex() => generators::real_rotation_of_six(),
-            _ => generators::perfect(antennas),
+            _ if size == 6 && !constellation.is_hex() => generators::real_rotation_of_six(),
+            _ => generators::perfect(size),
         };
-        Ok(Self { scheme, antennas, constellation, generator })
+        Ok(Self { scheme, size, constellation, generator })
     }
 
     /// The scheme.
@@ -104,9 +104,9 @@ impl Code {
         self.scheme
     }
 
-    /// Antennas on each side, S.
-    pub fn antennas(&self) -> usize {
-        self.antennas
+    /// S: the rows of a codeword, and so the beams that it is sent over.
+    pub fn size(&self) -> usize {
+        self.size
     }
 
     /// The constellation.
@@ -116,12 +116,12 @@ impl Code {
 
     /// Symbols in one use of the channel.
     pub fn streams(&self) -> usize {
-        if self.scheme == Scheme::OneBeam { 1 } else { self.antennas }
+        if self.scheme == Scheme::OneBeam { 1 } else { self.size }
     }
 
     /// Uses of the channel that one codeword spans.
     pub fn uses(&self) -> usize {
-        if self.scheme.is_threaded() { self.antennas } else { 1 }
+        if self.scheme.is_threaded() { self.size } else { 1 }
     }
 
     /// Bits in `uses` uses of `carriers` subcarriers.
@@ -140,8 +140,8 @@ impl Code {
     pub(crate) fn thread(&self, layer: usize, stream: usize) -> (usize, Complex32) {
         match layer + stream {
             _ if !self.scheme.is_threaded() => (0, Complex32::ONE),
-            slot if slot < self.antennas => (slot, Complex32::ONE),
-            slot => (slot - self.antennas, self.generator.corner),
+            slot if slot < self.size => (slot, Complex32::ONE),
+            slot => (slot - self.size, self.generator.corner),
         }
     }
 
@@ -164,6 +164,6 @@ impl Code {
 
     /// Whether codewords have the Golden code's shape.
     pub(crate) fn is_golden(&self) -> bool {
-        self.antennas == 2 && self.scheme.is_threaded()
+        self.size == 2 && self.scheme.is_threaded()
     }
 }

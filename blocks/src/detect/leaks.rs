@@ -54,7 +54,7 @@ impl Leaks {
         detect: impl FnOnce(&Observation, &mut [f32]) -> Effort,
         effort: &mut Effort,
     ) {
-        let (size, uses, received) = (code.antennas(), code.uses(), observation.received);
+        let (size, uses, received) = (code.size(), code.uses(), observation.received);
         let (per_group, most) = (received.columns() / uses, received.carriers() * received.columns() / uses);
         // Room for the worst now, so that the first leak does not allocate.
         self.received.reserve(received);

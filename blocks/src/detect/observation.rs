@@ -33,7 +33,7 @@ impl UseWeights<'_> {
 /// The bits in an observation, whose shapes must fit `code`.
 pub(super) fn checked_bits(code: &Code, Observation { channel, received, .. }: &Observation) -> usize {
     let sizes = [channel.rows(), channel.columns(), received.rows()];
-    assert!(sizes == [code.antennas(); 3] && channel.carriers() == received.carriers(), "shapes do not fit the code");
+    assert!(sizes == [code.size(); 3] && channel.carriers() == received.carriers(), "shapes do not fit the code");
     assert!(received.columns().is_multiple_of(code.uses()), "not whole codewords");
     code.bits(received.carriers(), received.columns())
 }

@@ -116,7 +116,7 @@ enum Family {
 
 impl Family {
     fn of(code: &Code) -> Self {
-        match (code.scheme(), code.antennas()) {
+        match (code.scheme(), code.size()) {
             (Scheme::OneBeam, _) => Self::OneBeam,
             (Scheme::Svd, 2) => Self::TwoBeams,
             (Scheme::Fpmb, 2) => Self::TwoRotated,
@@ -140,7 +140,7 @@ fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> 
         (_, Detector::Fast) => Algorithm::LayerSphere,
         _ if is_exact => Algorithm::Sphere,
         // Here it takes a tenth of a search's time, for up to 8 % more errors. At 3×3 and 6×6 it makes many times more.
-        (Family::RealRotation, _) if code.antennas() == 4 && points <= 64 => Algorithm::LayerSphereAndPropagation,
+        (Family::RealRotation, _) if code.size() == 4 && points <= 64 => Algorithm::LayerSphereAndPropagation,
         _ => Algorithm::LayerSphereAndSphere,
     }
 }

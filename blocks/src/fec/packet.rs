@@ -8,8 +8,8 @@ use crate::modulation::fill_prbs;
 use crate::simd::*;
 
 const CRC_BYTES: usize = 4;
-/// Twice as many turns of detector and decoder would gain another 0.1 dB.
-const MOST_TURNS: u32 = 5;
+/// Twice as many iterations of detector and decoder would gain another 0.1 dB.
+const MOST_ITERATIONS: u32 = 5;
 /// A belief of this size counts as sure, when progress is judged.
 const SURE: u8 = 16;
 
@@ -25,7 +25,7 @@ pub struct PacketCodec {
     viterbi: Viterbi,
     ldpc: LdpcDecoder,
     /// LLRs and priors.
-    in_turns: [Vec<f32>; 2],
+    iterated: [Vec<f32>; 2],
 }
 
 impl PacketCodec {
@@ -70,7 +70,7 @@ impl PacketCodec {
         });
     }
 
-    /// Replaces `payload` with the padded payload that the LLRs of a coded frame carry. Returns whether its CRC holds.
+    /// Replaces `payload` with the padded payload that the LLRs of a coded frame carry. Reiterations whether its CRC holds.
     pub fn decode(&mut self, rate: CodeRate, seed: u64, llrs: &[f32], payload: &mut Vec<u8>) -> bool {
         if rate.is_ldpc() {
             return self.decode_ldpc(rate, seed, llrs, false, payload);
@@ -86,36 +86,36 @@ impl PacketCodec {
         self.check(seed, payload)
     }
 
-    /// For an LDPC frame that [`Self::decode`] could not mend: it takes turns with a detector, which is to
-    /// [`reweigh`](crate::detect::reweigh) the LLRs (its second argument) by what the code says of each bit (its first).
-    /// It gives up when the code grows no surer. Returns whether the CRC holds, and the decodings that it took: at most 5.
-    pub fn decode_in_turns(
+    /// Iterative detection and decoding (BICM-ID), for an LDPC frame that [`Self::decode`] could not mend. `detect` gets the
+    /// code's priors and the LLRs to compute again, as [`llrs_with_priors`](crate::detect::llrs_with_priors) does.
+    /// It gives up when the code grows no surer. Reiterations whether the CRC holds, and the decodings that it took: at most 5.
+    pub fn decode_iteratively(
         &mut self,
         rate: CodeRate,
         seed: u64,
         llrs: &[f32],
-        mut reweigh: impl FnMut(&[f32], &mut [f32]),
+        mut detect: impl FnMut(&[f32], &mut [f32]),
         payload: &mut Vec<u8>,
     ) -> (bool, u32) {
         let filling = Filling::new(rate, 8 * (Self::capacity(rate, llrs.len()) + CRC_BYTES), llrs.len());
         let Some(filling) = filling.filter(|_| llrs.len().is_multiple_of(LANES)) else { return (false, 0) };
-        let ([mut current, mut priors], mut turns, mut sureness) = (std::mem::take(&mut self.in_turns), 0, 0);
+        let ([mut current, mut priors], mut iterations, mut sureness) = (std::mem::take(&mut self.iterated), 0, 0);
         llrs.clone_into(&mut current);
         priors.resize(llrs.len(), 0.0);
         let is_intact = loop {
             let is_intact = self.decode_ldpc(rate, seed, &current, true, payload);
             let now: usize = self.soft.iter().map(|belief| usize::from(belief.unsigned_abs().min(SURE))).sum();
-            turns += 1;
-            if is_intact || turns == MOST_TURNS || now - now / 50 <= std::mem::replace(&mut sureness, now) {
+            iterations += 1;
+            if is_intact || iterations == MOST_ITERATIONS || now - now / 50 <= std::mem::replace(&mut sureness, now) {
                 break is_intact;
             }
             for (beliefs, place) in self.soft.as_chunks::<LANES>().0.iter().zip(filling.places()) {
                 priors.as_chunks_mut().0[place] = beliefs.map(LdpcDecoder::to_llr);
             }
-            reweigh(&priors, &mut current);
+            detect(&priors, &mut current);
         };
-        self.in_turns = [current, priors];
-        (is_intact, turns)
+        self.iterated = [current, priors];
+        (is_intact, iterations)
     }
 
     /// A codec with room for LDPC frames of so many bits, so that a faster mode does not make it allocate.
@@ -126,7 +126,7 @@ impl PacketCodec {
             sequence: bytes(),
             mother: bytes(),
             soft: Vec::with_capacity(frame_bits),
-            in_turns: [(); 2].map(|()| Vec::with_capacity(frame_bits)),
+            iterated: [(); 2].map(|()| Vec::with_capacity(frame_bits)),
             ..Self::default()
         }
     }
@@ -153,7 +153,7 @@ impl PacketCodec {
         self.check(seed, payload)
     }
 
-    /// Turns the bits of an uncoded frame into its padded payload, in place. Returns whether its CRC holds.
+    /// Turns the bits of an uncoded frame into its padded payload, in place. Reiterations whether its CRC holds.
     pub fn check(&mut self, seed: u64, packet: &mut Vec<u8>) -> bool {
         scramble(seed, &mut self.sequence, packet);
         let intact =

@@ -14,7 +14,7 @@ const SOFT_SCALE: f32 = 2.5;
 const OVERLAP: usize = 192;
 
 pub(super) fn quantise(llrs: &[f32], soft: &mut Vec<i8>) {
-    super::quantise(llrs, SOFT_SCALE, SOFT_LIMIT, soft);
+    super::soft::quantise(llrs, SOFT_SCALE, SOFT_LIMIT, soft);
 }
 
 /// The decoder of [`convolve`](super::convolve).

@@ -7,7 +7,7 @@ use crate::Matrices;
 use crate::simd::*;
 
 /// Maps `bytes` to `symbols`, with `rows` symbols on each of `carriers` subcarriers in a column. A pair of
-/// constellations takes turns by row.
+/// constellations alternates by row.
 ///
 /// # Panics
 /// If `bytes` does not fill whole columns.

@@ -8,7 +8,10 @@ mod information;
 
 use crate::code::{Code, Scheme};
 use crate::fec::CodeRate;
+pub use crate::frame::Mcs;
 use crate::modulation::Constellation;
+#[allow(deprecated)]
+pub use crate::released::Mode;
 
 /// Each rate's two codes, and the information in a coded bit at which a frame of ten LDPC codewords seldom fails.
 const NEEDS: [([CodeRate; 2], f32); 4] = [
@@ -25,29 +28,6 @@ const FIRST_MARGIN_DB: f32 = 0.2;
 const MARGIN_RANGE_DB: (f32, f32) = (-1.0, 30.0);
 /// Subcarriers that a prediction looks at.
 const SAMPLED_CARRIERS: usize = 24;
-
-/// How a payload is sent.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Mode {
-    /// The scheme and the constellation.
-    pub code: Code,
-    /// The FEC.
-    pub rate: CodeRate,
-}
-
-impl Mode {
-    /// What to send on `code`'s scheme when nothing is known about the channel.
-    pub fn robust(code: &Code) -> Self {
-        let smallest = if code.constellation().is_hex() { Constellation::Hex4 } else { Constellation::Qam4 };
-        Self { code: Code::new(code.scheme(), code.antennas(), smallest).unwrap_or(*code), rate: CodeRate::Half }
-    }
-
-    /// Information bits in one use of one subcarrier.
-    pub fn efficiency(&self) -> f32 {
-        let (information, coded) = self.rate.ratio();
-        (self.code.bits(1, 1) * information) as f32 / coded as f32
-    }
-}
 
 /// Ways of using the beams. Each is predicted in its own way, and so has its own margin.
 #[derive(Clone, Copy, PartialEq)]
@@ -89,11 +69,10 @@ impl RateAdapter {
     pub fn new(code: &Code) -> Self {
         let mut schemes = vec![code.scheme()];
         schemes.extend(code.scheme().is_beamformed().then_some(Scheme::OneBeam));
-        schemes.extend(
-            (code.scheme().is_beamformed() && code.antennas() == 2 && code.streams() == 2).then_some(Scheme::Svd),
-        );
+        schemes
+            .extend((code.scheme().is_beamformed() && code.size() == 2 && code.streams() == 2).then_some(Scheme::Svd));
         let family = Constellation::WITH_PAIRS.iter().filter(|c| c.is_hex() == code.constellation().is_hex());
-        let codes = |&scheme: &Scheme| family.clone().filter_map(move |&c| Code::new(scheme, code.antennas(), c).ok());
+        let codes = |&scheme: &Scheme| family.clone().filter_map(move |&c| Code::new(scheme, code.size(), c).ok());
         information::prepare();
         Self {
             own: *code,
@@ -118,35 +97,35 @@ impl RateAdapter {
 
     /// The fastest mode with the convolutional code and one constellation that should work, given λ²/N0 by subcarrier and
     /// then stream. Unless the frames are `beamformed`, that is on the link's own scheme.
-    pub fn choose(&self, stream_snrs: &[f32], beamformed: bool) -> Mode {
+    pub fn choose(&self, stream_snrs: &[f32], beamformed: bool) -> Mcs {
         self.best(&self.offer(stream_snrs, stream_snrs, CONVOLUTIONAL_LOSS_DB), beamformed, false)
     }
 
     /// [`Self::choose`] among the LDPC codes, and with a constellation for each beam too. `beam_snrs` are those of the beams
     /// that a frame took, |H·v̂|²/N0, which stale feedback makes more even than the singular values. If there are none, the
     /// feedback is taken to be ideal.
-    pub fn choose_ldpc(&self, stream_snrs: &[f32], beam_snrs: &[f32], beamformed: bool) -> Mode {
+    pub fn choose_ldpc(&self, stream_snrs: &[f32], beam_snrs: &[f32], beamformed: bool) -> Mcs {
         let beam_snrs = if beam_snrs.len() == stream_snrs.len() { beam_snrs } else { stream_snrs };
         self.best(&self.offer(stream_snrs, beam_snrs, 0.0), beamformed, true)
     }
 
-    fn best(&self, offer: &Offer, beamformed: bool, is_ldpc: bool) -> Mode {
+    fn best(&self, offer: &Offer, beamformed: bool, is_ldpc: bool) -> Mcs {
         let usable = self.candidates.iter().filter(|code| beamformed || code.scheme() == self.own.scheme());
         let modes = usable.filter(|code| is_ldpc || !code.constellation().is_pair()).flat_map(|&code| {
             let (offer, [strong, weak]) =
                 (&offer[Family::of(&code) as usize], code.constellation().on_beams().map(|c| c.bits() / 2 - 1));
             let share = (offer[0][strong] + offer[1][weak] * (code.streams() - 1) as f32) / code.bits(1, 1) as f32;
-            NEEDS.map(|(rates, need)| (Mode { code, rate: rates[usize::from(is_ldpc)] }, share - need))
+            NEEDS.map(|(rates, need)| (Mcs { code, rate: rates[usize::from(is_ldpc)] }, share - need))
         });
         // Among modes that are equally fast, and where none should work, the safest.
-        let merit = |&(mode, slack): &(Mode, f32)| {
+        let merit = |&(mode, slack): &(Mcs, f32)| {
             if slack >= 0.0 { mode.efficiency() + slack / 100.0 } else { slack.max(-1.0) }
         };
-        modes.max_by(|a, b| merit(a).total_cmp(&merit(b))).map_or(Mode::robust(&self.own), |best| best.0)
+        modes.max_by(|a, b| merit(a).total_cmp(&merit(b))).map_or(Mcs::robust(&self.own), |best| best.0)
     }
 
     fn offer(&self, stream_snrs: &[f32], beam_snrs: &[f32], loss_db: f32) -> Offer {
-        let (size, mut offer) = (self.own.antennas(), Offer::default());
+        let (size, mut offer) = (self.own.size(), Offer::default());
         let carriers = stream_snrs.chunks_exact(size).zip(beam_snrs.chunks_exact(size));
         let sampled = carriers.clone().step_by(carriers.len().div_ceil(SAMPLED_CARRIERS).max(1));
         let weight = (sampled.len() as f32).recip();

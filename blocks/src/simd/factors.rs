@@ -15,10 +15,10 @@ impl Factors {
     pub fn set<S: Simd>(&mut self, factors: Cx<S>) {
         let simd = factors.re.simd;
         factors.to_samples(&mut self.0[0]);
-        let [plain, turned]: &mut [[[f32; LANES]; 2]; 2] = bytemuck::cast_mut(&mut self.0);
+        let [plain, rotated]: &mut [[[f32; LANES]; 2]; 2] = bytemuck::cast_mut(&mut self.0);
         for half in 0..2 {
             let swapped = pick::<S, 1, 0>(Real::load_array_ref(simd, &plain[half]));
-            (swapped * pairs(simd, -1.0, 1.0)).store_array(&mut turned[half]);
+            (swapped * pairs(simd, -1.0, 1.0)).store_array(&mut rotated[half]);
         }
     }
 
@@ -31,13 +31,13 @@ impl Factors {
         offset: Complex32,
         products: &mut [Complex32; LANES],
     ) {
-        let [plain, turned]: &[[[f32; LANES]; 2]; 2] = bytemuck::cast_ref(&self.0);
+        let [plain, rotated]: &[[[f32; LANES]; 2]; 2] = bytemuck::cast_ref(&self.0);
         let (samples, products): (&[[f32; LANES]; 2], &mut [[f32; LANES]; 2]) =
             (bytemuck::cast_ref(samples), bytemuck::cast_mut(products));
         for half in 0..2 {
             let values = Real::load_array_ref(simd, &samples[half]) - pairs(simd, offset.re, offset.im);
             let (re, im) = (pick::<S, 0, 0>(values), pick::<S, 1, 1>(values));
-            let across = (if CONJUGATE { -im } else { im }) * Real::load_array_ref(simd, &turned[half]);
+            let across = (if CONJUGATE { -im } else { im }) * Real::load_array_ref(simd, &rotated[half]);
             re.mul_add(Real::load_array_ref(simd, &plain[half]), across).store_array(&mut products[half]);
         }
     }

@@ -25,10 +25,10 @@ fn polynomial<S: Simd, const N: usize>(x: Real<S>, coefficients: [f32; N]) -> Re
     sum
 }
 
-/// e^(2πi·turns), from the series of the half angle.
+/// e^(2πi·cycles), from the series of the half angle.
 #[inline(always)]
-pub(crate) fn phasor<S: Simd>(turns: Real<S>) -> Cx<S> {
-    let half = (turns - turns.round_ties_even()) * PI;
+pub(crate) fn phasor<S: Simd>(cycles: Real<S>) -> Cx<S> {
+    let half = (cycles - cycles.round_ties_even()) * PI;
     let square = half * half;
     let sin = half * polynomial(square, [-1. / 39_916_800., 1. / 362_880., -1. / 5040., 1. / 120., -1. / 6., 1.]);
     let cos = polynomial(square, [-1. / 3_628_800., 1. / 40_320., -1. / 720., 1. / 24., -0.5, 1.]);
@@ -54,11 +54,11 @@ mod tests {
         for path in SimdPath::available() {
             for step in 1..4000 {
                 let x = step as f32 * 1.37e-3;
-                let (turn, log) = path
+                let (rotation, log) = path
                     .with(|| vectorised!(simd => (phasor(splat(simd, x - 2.0)).sum() / 16.0, ln(splat(simd, x))[0])))
                     .unwrap();
                 let angle = f64::from(x - 2.0) * std::f64::consts::TAU;
-                assert!((f64::from(turn.re) - angle.cos()).hypot(f64::from(turn.im) - angle.sin()) < 2e-6);
+                assert!((f64::from(rotation.re) - angle.cos()).hypot(f64::from(rotation.im) - angle.sin()) < 2e-6);
                 assert!((log - x.ln()).abs() < 1e-6);
             }
         }

@@ -2,27 +2,27 @@
 
 use super::*;
 
-const TURN: f64 = (1u128 << 64) as f64;
+const CYCLE: f64 = (1u128 << 64) as f64;
 
 /// e^(2πi·frequency·n).
 #[derive(Clone, Copy)]
 pub(crate) struct Oscillator<S: Simd> {
-    /// In 2⁻⁶⁴ turns, which wrap exactly.
+    /// In 2⁻⁶⁴ cycles, which wrap exactly.
     step: i64,
     ramp: Real<S>,
 }
 
 impl<S: Simd> Oscillator<S> {
-    /// `frequency` is in turns a sample.
+    /// `frequency` is in cycles per sample.
     #[inline(always)]
     pub fn new(simd: S, frequency: f64) -> Self {
         let frequency = frequency - frequency.round();
-        Self { step: (frequency * TURN) as i64, ramp: lane_numbers(simd) * frequency as f32 }
+        Self { step: (frequency * CYCLE) as i64, ramp: lane_numbers(simd) * frequency as f32 }
     }
 
     /// The 16 samples from `position` on.
     #[inline(always)]
     pub fn at(&self, position: i64) -> Cx<S> {
-        phasor(self.ramp + self.step.wrapping_mul(position) as f32 / TURN as f32)
+        phasor(self.ramp + self.step.wrapping_mul(position) as f32 / CYCLE as f32)
     }
 }

@@ -1,7 +1,7 @@
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
-use gcmb_blocks::channel::{ChannelSettings, Emulator, Fading, Flaws, Model, Trace};
+use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Emulator, Fading, Model, Trace};
 use gcmb_blocks::ofdm::Format;
 
 use crate::*;
@@ -19,7 +19,7 @@ fn response(fading: &Fading) -> Matrices {
     channel
 }
 
-/// The first antenna's output for a tone of `frequency` turns a sample, after the start-up.
+/// The first antenna's output for a tone of `frequency` cycles per sample, after the start-up.
 fn tone_through(settings: &ChannelSettings, frequency: f64, amplitude: f32) -> Vec<Complex64> {
     let mut emulator = Emulator::new(settings, &Format::default(), 20e6, 1).unwrap();
     let (mut all, mut output) = (Vec::new(), Vec::new());
@@ -138,7 +138,7 @@ fn a_trace_plays_its_own_frequency_response() {
     }
 }
 
-fn flawed(change: impl FnOnce(&mut Flaws)) -> ChannelSettings {
+fn flawed(change: impl FnOnce(&mut ChannelImpairments)) -> ChannelSettings {
     settings(Model::Awgn, |settings| {
         settings.snr_db = 200.0;
         change(&mut settings.flaws);
@@ -173,7 +173,7 @@ fn each_chains_imbalance_gives_the_image_of_the_closed_form() {
 
 #[test]
 fn interference_has_the_set_level_and_place() {
-    let heard = |change: fn(&mut Flaws)| tone_through(&flawed(change), 0.0, 0.0);
+    let heard = |change: fn(&mut ChannelImpairments)| tone_through(&flawed(change), 0.0, 0.0);
     let level_db = |samples: &[Complex64]| 10.0 * (power(samples) / (2.0 * 0.2 * 0.2)).log10();
     let spurs = heard(|f| (f.spurs_hz, f.spur_levels_db) = (vec![2e6, -5.1e6], vec![-10.0, -30.0]));
     for (frequency, expected) in [(0.1, -10.0), (-0.255, -30.0)] {

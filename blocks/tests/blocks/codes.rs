@@ -1,5 +1,6 @@
+use gcmb_blocks::code::ErrorCounts;
 use gcmb_blocks::code::{Code, Scheme};
-use gcmb_blocks::modulation::{Constellation, ErrorCounts, count_bit_errors, fill_prbs, map};
+use gcmb_blocks::modulation::{Constellation, count_bit_errors, fill_prbs, map};
 use serde_json::Value;
 
 use crate::*;

@@ -1,5 +1,5 @@
 use gcmb_blocks::beamform::ChannelEstimator;
-use gcmb_blocks::channel::{ChannelSettings, Emulator, Flaws, Model};
+use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Emulator, Model};
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::ofdm::{Format, Frame, Header, Layout, Receiver, Transmitter, Truth};
@@ -25,7 +25,7 @@ fn data(format: &Format, sequence: u32) -> Matrices {
 fn transmit(format: &Format, channel: &ChannelSettings, frames: u32) -> (Signal, Vec<Truth>) {
     let (mut transmitter, mut emulator) = (Transmitter::new(format), Emulator::new(channel, format, 20e6, 5).unwrap());
     let (mut sent, mut output, mut all, mut truths) =
-        (Vec::new(), Vec::new(), vec![Vec::new(); format.antennas()], Vec::new());
+        (Vec::new(), Vec::new(), vec![Vec::new(); format.rx_antennas()], Vec::new());
     for sequence in 0..=frames {
         if sequence < frames {
             transmitter.modulate(&header(format, sequence), &data(format, sequence), None, &mut sent);
@@ -63,7 +63,7 @@ fn excess_db(format: &Format, frames: &[Frame], snr_db: f64) -> f64 {
             / f64::from(frame.gain).powi(2)
             / (clean.carriers() * clean.rows() * clean.columns() * frames.len()) as f64;
     }
-    10.0 * (error / format.antennas() as f64).log10() + snr_db
+    10.0 * (error / format.rx_antennas() as f64).log10() + snr_db
 }
 
 fn rough(snr_db: f64, ppm: f64) -> ChannelSettings {
@@ -198,7 +198,7 @@ proptest! {
     #[test]
     fn chunking_changes_nothing_with_flaws(chunk in prop_oneof![1..40usize, 40..20_000usize], spur_db in -30.0..15.0, swap_iq: bool) {
         let (format, mut channel) = (Format::default(), rough(30.0, 33.0));
-        channel.flaws = Flaws::cheap_boards(20e6);
+        channel.flaws = ChannelImpairments::cheap_boards(20e6);
         (channel.flaws.spur_levels_db, channel.flaws.swap_iq, channel.flaws.rx_iq_skews) = (vec![spur_db], swap_iq, vec![0.05]);
         let signal = transmit(&format, &channel, 8).0;
         let [whole, cut] = [usize::MAX / 2, chunk].map(|chunk| receive(Receiver::new(&format), &signal, chunk));

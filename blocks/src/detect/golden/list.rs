@@ -254,8 +254,8 @@ fn run<S: Simd, const LEVELS: usize, const DEEPEST: usize>(
             let (y0, y1) = codeword.split_at(2);
             let matched =
                 [[beams.matched(0, y0), beams.matched(1, y1)], [beams.matched(0, y1), -beams.matched(1, y0).times_i()]];
-            let (plain, turned) = (beams.overlap, beams.overlap.times_i());
-            let couplings = [[turned, plain.conj()], [plain, turned.conj()]];
+            let (plain, rotated) = (beams.overlap, beams.overlap.times_i());
+            let couplings = [[rotated, plain.conj()], [plain, rotated.conj()]];
             for (layer, llrs) in (0..2).zip(&mut layers) {
                 beams.layer_llrs::<LEVELS, DEEPEST>(depth, matched[layer], matched[1 - layer], couplings[layer], llrs);
             }

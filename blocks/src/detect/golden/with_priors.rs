@@ -51,8 +51,8 @@ fn run<S: Simd, const LEVELS: usize>(
         let (mut filters, mut steps) = ([[d, -b], [-c, a]], rotation);
         for stream in 0..2 {
             let scale = splat(simd, 1.0) / (powers[1 - stream] * noise_variance.max(1e-9)).sqrt();
-            let turn = (determinant * Cx::splat(simd, code.row_phase(stream))).conj().scale(scale / size);
-            filters[stream] = [filters[stream][0] * turn, filters[stream][1] * turn];
+            let factor = (determinant * Cx::splat(simd, code.row_phase(stream))).conj().scale(scale / size);
+            filters[stream] = [filters[stream][0] * factor, filters[stream][1] * factor];
             steps[stream] = [rotation[stream][0] * size * scale, rotation[stream][1] * size * scale];
         }
         for column in 0..received.columns() {

@@ -18,7 +18,7 @@ const MAX_LEAVES: usize = 4096;
 
 /// The real unknowns of one problem, and how many of the lowest are just rounded.
 fn shape(code: &Code) -> (usize, usize) {
-    if code.is_real() { (code.antennas(), 1) } else { (2 * code.antennas(), 2) }
+    if code.is_real() { (code.size(), 1) } else { (2 * code.size(), 2) }
 }
 
 pub(super) fn fits(code: &Code) -> bool {
@@ -47,28 +47,28 @@ fn decide_groups<S: Simd, Top: Level>(
     bytes: &mut [u8],
     passes: &mut [FirstPass],
 ) -> Effort {
-    let (streams, antennas, bits) = (&equaliser.streams, code.antennas(), code.constellation().axis().bits());
+    let (streams, beams, bits) = (&equaliser.streams, code.size(), code.constellation().axis().bits());
     let mut effort = Effort::uniform(streams.carriers() * streams.columns() / code.uses(), 0);
     let mut outputs = bytes.chunks_exact_mut(code.bits(LANES, code.uses()) / 8).zip(passes);
     let mut search = Search::new(simd, code);
     for (group, &leaky) in equaliser.leaky.iter().enumerate() {
-        search.factor(code, &equaliser.gains[group * antennas..]);
+        search.factor(code, &equaliser.gains[group * beams..]);
         let margin = mask32x16::from_bitmask(simd, leaky).select(splat(simd, SURE_MARGIN), splat(simd, 0.0));
-        for (codeword, (bytes, pass)) in streams.group(group).chunks_exact(antennas * code.uses()).zip(&mut outputs) {
+        for (codeword, (bytes, pass)) in streams.group(group).chunks_exact(beams * code.uses()).zip(&mut outputs) {
             search.nodes = splat(simd, 0.0);
-            for (layer, bytes) in bytes.chunks_exact_mut(4 * bits * antennas).enumerate() {
+            for (layer, bytes) in bytes.chunks_exact_mut(4 * bits * beams).enumerate() {
                 // The real and imaginary parts are two problems, or alternate in one.
                 let mut parts = [[margin; MAX_LEVELS]; 2];
-                for stream in 0..antennas {
+                for stream in 0..beams {
                     let (slot, factor) = code.thread(layer, stream);
-                    let Cx { re, im } = codeword[slot * antennas + stream].load(simd) * Cx::splat(simd, factor.conj());
+                    let Cx { re, im } = codeword[slot * beams + stream].load(simd) * Cx::splat(simd, factor.conj());
                     if code.is_real() {
                         (parts[0][stream], parts[1][stream]) = (re, im);
                     } else {
                         (parts[0][2 * stream], parts[0][2 * stream + 1]) = (re, im);
                     }
                 }
-                let problems = 2 * antennas / search.size;
+                let problems = 2 * beams / search.size;
                 for (part, observed) in parts[..problems].iter().enumerate() {
                     pass.doubts |= leaky & search.run::<Top>(observed, margin);
                     for level in 0..search.size {
@@ -182,7 +182,7 @@ impl<S: Simd> Search<S> {
         let (simd, size, step) = (self.nodes.simd, self.size, code.constellation().axis().step);
         // A floor keeps a singular channel factorable, and is far below what rounding could tell.
         let mut floor = splat(simd, 1e-12);
-        for gain in &gains[..code.antennas()] {
+        for gain in &gains[..code.size()] {
             floor = floor.max(Real::load_array_ref(simd, gain) * 1e-6);
         }
         let mut columns = [[floor; MAX_LEVELS]; MAX_LEVELS];

@@ -25,7 +25,7 @@ pub(in crate::detect) fn llrs(
     equaliser: Option<&Equaliser>,
     llrs: &mut [f32],
 ) -> Effort {
-    match code.antennas() {
+    match code.size() {
         3 => vectorised!(simd => run::<_, 3>(simd, code, observation, equaliser, llrs)),
         4 => vectorised!(simd => run::<_, 4>(simd, code, observation, equaliser, llrs)),
         _ => vectorised!(simd => run::<_, 6>(simd, code, observation, equaliser, llrs)),

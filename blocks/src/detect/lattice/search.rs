@@ -88,7 +88,7 @@ impl LatticeDecoder {
                 observe_whole(code, observation, place, &scale, &mut observed);
                 let guess = read_point(code, place, bytes);
                 let (answer, outcome) =
-                    self.whole.decide(&observed, Some(&guess[..2 * code.antennas() * code.uses()]), plan.node_budget);
+                    self.whole.decide(&observed, Some(&guess[..2 * code.size() * code.uses()]), plan.node_budget);
                 write_point(code, place, answer, bytes);
                 *effort += Effort { codewords: 0, worst_nodes: first_nodes + outcome.nodes, ..tally(outcome, true) };
                 effort.fast -= 1;
@@ -119,7 +119,7 @@ impl LatticeDecoder {
                         *doubts |= leaky;
                     }
                 });
-                write_point(code, place, &point[..2 * code.antennas() * code.uses()], bytes);
+                write_point(code, place, &point[..2 * code.size() * code.uses()], bytes);
                 nodes[carrier % LANES] = outcome.nodes as f32;
                 effort += tally(outcome, false);
             }
@@ -167,7 +167,7 @@ impl LatticeDecoder {
     }
 
     fn prepare_layer(&mut self, code: &Code, equaliser: &Equaliser, carrier: usize) {
-        let size = code.antennas();
+        let size = code.size();
         let gains = &equaliser.gains[carrier / LANES * size..];
         let entry = |row: usize, column: usize| code.rotation(row, column) * gains[row][carrier % LANES];
         if code.is_real() {
@@ -185,7 +185,7 @@ impl LatticeDecoder {
         weights: Option<&[f32]>,
         carrier: usize,
     ) -> [f32; MAX_ANTENNAS] {
-        let (size, uses, channel) = (code.antennas(), code.uses(), observation.channel);
+        let (size, uses, channel) = (code.size(), code.uses(), observation.channel);
         let power: f32 = (0..size * size).map(|k| channel.get(carrier, k / size, k % size).norm_sqr()).sum();
         let scale = observation.noise_variance.max(1e-7 * power + 1e-20).sqrt().recip();
         let scale: [f32; MAX_ANTENNAS] =
@@ -221,7 +221,7 @@ fn for_each_layer_problem(
     place: Place,
     mut solve: impl FnMut(&[f32], usize, usize),
 ) {
-    let size = code.antennas();
+    let size = code.size();
     for layer in 0..code.uses() {
         let mut z = [Complex32::ZERO; 8];
         for stream in 0..size {
@@ -238,7 +238,7 @@ fn for_each_layer_problem(
 }
 
 fn observe_whole(code: &Code, observation: &Observation, place: Place, scale: &[f32], observed: &mut [f32]) {
-    let size = code.antennas();
+    let size = code.size();
     for (k, pair) in observed.as_chunks_mut().0[..size * code.uses()].iter_mut().enumerate() {
         let z = observation.received.get(place.carrier, k % size, place.first_column + k / size) * scale[k / size];
         *pair = [z.re, z.im];
@@ -260,7 +260,7 @@ fn write_point(code: &Code, place: Place, point: &[u8], bytes: &mut [u8]) {
 
 fn read_point(code: &Code, place: Place, bytes: &[u8]) -> [u8; MAX_LEVELS] {
     let (constellation, bits, mut point) = (code.constellation(), code.constellation().bits(), [0; MAX_LEVELS]);
-    for (symbol, indices) in point.as_chunks_mut().0[..code.antennas() * code.uses()].iter_mut().enumerate() {
+    for (symbol, indices) in point.as_chunks_mut().0[..code.size() * code.uses()].iter_mut().enumerate() {
         let label = get_label(bits, place.carrier % LANES, &bytes[2 * (place.first_plane + symbol * bits)..]);
         *indices = constellation.indices(label).map(|index| index as u8);
     }

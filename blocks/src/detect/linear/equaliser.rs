@@ -27,7 +27,7 @@ pub(in crate::detect) struct Equaliser {
 impl Equaliser {
     /// Uᴴ for [`Detector::Fast`], and otherwise the unbiased MMSE filter. Both are lossless for orthogonal beams.
     pub fn run(&mut self, code: &Code, observation: &Observation, detector: Detector) {
-        let (channel, size) = (observation.channel, code.antennas());
+        let (channel, size) = (observation.channel, code.size());
         self.filters.reshape(channel.carriers(), size, size);
         self.work.reshape(LANES, size, size);
         self.gains.resize(channel.groups() * size, [0.0; LANES]);
@@ -45,7 +45,7 @@ impl Equaliser {
 
     /// Replaces `channel` with the one that `streams` have come through, if that is taken to have no leak.
     pub fn without_leak(&self, code: &Code, channel: &mut Matrices) {
-        let size = code.antennas();
+        let size = code.size();
         channel.reshape(self.streams.carriers(), size, size);
         channel.clear();
         for (carrier, stream) in (0..channel.carriers() * size).map(|k| (k / size, k % size)) {

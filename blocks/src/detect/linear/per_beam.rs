@@ -20,7 +20,7 @@ fn run_beam<S: Simd, const LEVELS: usize>(
     equaliser: &Equaliser,
     answer: &mut Answer,
 ) {
-    let (size, constellations) = (code.antennas(), code.constellation().on_beams());
+    let (size, constellations) = (code.size(), code.constellation().on_beams());
     let (axis, step) = (constellations[beam].axis(), code.bits(LANES, 1));
     let mut first = beam * constellations[0].bits() * LANES;
     for group in 0..equaliser.streams.groups() {

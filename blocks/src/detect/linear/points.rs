@@ -34,7 +34,7 @@ fn layer(
     carrier: usize,
     column: usize,
 ) -> [Complex32; MAX_ANTENNAS] {
-    let (Equaliser { streams, gains, .. }, size, layer) = (equaliser, code.antennas(), column % code.uses());
+    let (Equaliser { streams, gains, .. }, size, layer) = (equaliser, code.size(), column % code.uses());
     let (mut entries, mut symbols) = ([Complex32::ZERO; MAX_ANTENNAS], [Complex32::ZERO; MAX_ANTENNAS]);
     for stream in 0..code.streams() {
         let (slot, factor) = code.thread(layer, stream);

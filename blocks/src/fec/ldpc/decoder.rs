@@ -5,12 +5,10 @@
 
 use fearless_simd::{i8x32, u8x32};
 
-use super::{COLUMNS, Columns, LdpcCode};
+use super::code::{Columns, LdpcCode};
+use super::plan::{Block, Plan, STRIDE, Stage, WIDTH};
 use crate::simd::*;
 
-const WIDTH: usize = 32;
-/// A column's room.
-const STRIDE: usize = 4 * WIDTH;
 /// Room for any `u16`, so that no load needs a check of its bounds. Only the first 3 KiB are touched.
 const PLACES: usize = 1 << 16;
 const MOST_BLOCKS: usize = 88;
@@ -24,74 +22,6 @@ const STRONGEST: u8 = 36;
 /// quarter of what their distance falls short of this.
 const OFFSET: u8 = 1;
 const NEARNESS: u8 = 8;
-
-/// Where each block of a code reads and writes.
-#[derive(Debug)]
-pub(super) struct Plan {
-    degrees: Vec<usize>,
-    /// Before the first iteration, and after any.
-    stages: [Stage; 2],
-}
-
-/// The way to the columns, from the rotations in which they lie between iterations.
-#[derive(Debug)]
-struct Stage {
-    rests: [usize; COLUMNS],
-    /// Each block while decoding, and while checking.
-    blocks: Vec<Block>,
-    checks: Vec<Block>,
-    /// Each column in the codeword's order.
-    columns: [Block; COLUMNS],
-}
-
-impl Plan {
-    pub fn new(size: usize, layers: &[Vec<(usize, usize)>]) -> Self {
-        // A layer waits for the columns that it shares with the one before, so each is followed by the one that shares fewest.
-        let mut layers = layers.to_vec();
-        for index in 1..layers.len() {
-            let shared =
-                |other: &usize| layers[*other].iter().filter(|a| layers[index - 1].iter().any(|b| a.0 == b.0)).count();
-            let best = (index..layers.len()).min_by_key(shared).unwrap_or(index);
-            layers.swap(index, best);
-        }
-        let mut rests = [0; COLUMNS];
-        layers.iter().flatten().for_each(|&(column, shift)| rests[column] = shift);
-        // A load waits for a store that it overlaps. So the columns that the layer before had are read last, and a layer
-        // writes in reverse.
-        for index in 0..layers.len() {
-            let before = layers[(index + layers.len() - 1) % layers.len()].clone();
-            layers[index].sort_by_key(|block| before.iter().any(|earlier| earlier.0 == block.0));
-        }
-        Self {
-            degrees: layers.iter().map(Vec::len).collect(),
-            stages: [[0; COLUMNS], rests].map(|rests| Stage::new(size, &layers, rests)),
-        }
-    }
-}
-
-impl Stage {
-    fn new(size: usize, layers: &[Vec<(usize, usize)>], rests: [usize; COLUMNS]) -> Self {
-        let (mut now, all) = (rests, || layers.iter().flatten().copied());
-        let block = |column: usize, stored: usize, shift: usize| Block {
-            reads: [0, 1, 2].map(|vector| (column * STRIDE + (vector * WIDTH + shift + size - stored) % size) as u16),
-            write: (column * STRIDE) as u16,
-        };
-        Self {
-            blocks: all()
-                .map(|(column, shift)| block(column, std::mem::replace(&mut now[column], shift), shift))
-                .collect(),
-            checks: all().map(|(column, shift)| block(column, rests[column], shift)).collect(),
-            columns: std::array::from_fn(|column| block(column, rests[column], 0)),
-            rests,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Block {
-    reads: [u16; 3],
-    write: u16,
-}
 
 type Sums = [i8; PLACES + STRIDE];
 
@@ -128,7 +58,7 @@ impl LdpcDecoder {
 
     /// Replaces `soft` with `llrs`, each ln P(0)/P(1), in the steps that [`Self::decode`] takes. NaN becomes 0.
     pub fn quantise(llrs: &[f32], soft: &mut Vec<i8>) {
-        crate::fec::quantise(llrs, SCALE, LIMIT, soft);
+        crate::fec::soft::quantise(llrs, SCALE, LIMIT, soft);
     }
 
     /// [`Self::quantise`] for one plane.

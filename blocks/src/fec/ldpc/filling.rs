@@ -4,7 +4,8 @@
 //! and parity in proportion, so the rate stays. The last information bits are zeros and are not sent (*shortening*), and
 //! neither are some of every other parity column (*puncturing*), which one check each gives back.
 
-use super::{COLUMNS, Columns, LdpcCode, LdpcDecoder};
+use super::tables::COLUMNS;
+use super::{Columns, LdpcCode, LdpcDecoder};
 use crate::LANES;
 use crate::fec::CodeRate;
 

@@ -1,6 +1,8 @@
 //! The base matrices of IEEE 802.11n's twelve LDPC codes. −1 is an empty block; in a block with shift s, row k has its one
 //! in column (k + s) mod Z.
 
+pub(super) const COLUMNS: usize = 24;
+
 /// By length (648, 1296, 1944 bits), then rate (1/2, 2/3, 3/4, 5/6).
 #[rustfmt::skip]
 pub(super) const BASES: [[&[[i8; 24]]; 4]; 3] = [

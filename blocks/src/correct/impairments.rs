@@ -1,0 +1,44 @@
+//! The figures of the impairments, for the summary and the diagnosis.
+
+use crate::MAX_ANTENNAS;
+
+/// The most spurs that are cancelled at once.
+pub(super) const MAX_SPURS: usize = 8;
+
+/// What a [`Receiver`](crate::ofdm::Receiver) has measured of the boards and the room, over the last few thousand frames.
+///
+/// Frequencies are in cycles per sample, times in samples, and powers are ratios to the received signal's.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Impairments {
+    /// The largest Doppler shift of the Jakes spectrum that fades as fast.
+    pub doppler: Option<f32>,
+    /// The CFO of the last frame.
+    pub carrier_offset: f32,
+    /// The RMS delay spread.
+    pub delay_spread: Option<f32>,
+    /// The linewidth of the oscillators at both ends together; 0 if noise could feign it.
+    pub linewidth: Option<f32>,
+    /// Each receive chain's image, before it is corrected.
+    pub rx_images: Option<[f32; MAX_ANTENNAS]>,
+    /// Each transmit chain's.
+    pub tx_images: Option<[f32; MAX_ANTENNAS]>,
+    /// Whether I and Q are exchanged, on any chain.
+    pub mirrored: Option<bool>,
+    /// The frequency and the power of each spur.
+    pub spurs: [Option<(f32, f32)>; MAX_SPURS],
+    /// The noise on the subcarriers, with all that echoes and distortion add to it.
+    pub noise: f32,
+    /// The noise alone.
+    pub noise_floor: f32,
+    /// The noise's mean power over its geometric mean across antennas and subcarriers: 1 if it is white.
+    pub noise_unevenness: f32,
+    /// The same with each antenna's own level taken out, which leaves what others send.
+    pub interference: f32,
+    /// What the channel's change within a frame would add to the noise, if it were not followed.
+    pub ageing: f32,
+    /// The share of symbols that bursts have hit.
+    pub burst_share: f32,
+    /// The bursts' power, averaged over all symbols.
+    pub burst_power: f32,
+}

@@ -1,0 +1,120 @@
+//! The channel estimator.
+
+use super::reception::Reception;
+use super::remodulator::Remodulator;
+use super::smoother::{Shape, Smoother};
+use super::tracker::{ChannelTracker, Start};
+use crate::Matrices;
+use crate::frame::{Format, Frame};
+use crate::linalg::Svd;
+use crate::precode::Precoder;
+
+/// Chains without a pilot show only in the payload. One frame in so many is checked for a residual that grows
+/// by this factor from its first third to its last.
+const CHECK_PERIOD: u64 = 16;
+const GROWTH: f32 = 1.25;
+
+/// Estimates H from the unprecoded symbols at the head of a frame, takes its SVD, and tracks it through the payload.
+///
+/// H is smooth across subcarriers and H·V̂ is not, so the receiver estimates H and multiplies by the V̂ that the header
+/// names.
+#[derive(Clone, Debug)]
+pub struct ChannelEstimator {
+    format: Format,
+    smoother: Smoother,
+    channel: Matrices,
+    shape: Shape,
+    svd: Svd,
+    tracker: ChannelTracker,
+    remodulator: Remodulator,
+    frames: u64,
+    /// Whether the last check showed a change.
+    is_growing: bool,
+    work: [Matrices; 2],
+}
+
+impl ChannelEstimator {
+    /// An estimator for frames of `format`.
+    pub fn new(format: &Format) -> Self {
+        let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
+        let channel = shaped(format.tx_ports());
+        Self {
+            format: *format,
+            smoother: Smoother::new(format),
+            shape: Shape::default(),
+            svd: Svd::default(),
+            tracker: ChannelTracker::new(format),
+            remodulator: Remodulator::new(&shaped(format.data_symbols())),
+            frames: 0,
+            is_growing: false,
+            work: [channel.clone(), channel.clone()],
+            channel,
+        }
+    }
+
+    /// Estimates the channel at the head of `frame`, or takes the true one if the frame came with it.
+    pub fn estimate(&mut self, frame: &Frame) {
+        self.shape = self.smoother.estimate(frame, &mut self.channel);
+        self.svd.decompose(frame.whitened(&self.channel, &mut self.work[0]));
+    }
+
+    /// Fills `reception` for the `frame` that was estimated last, which was sent through `precoder`. If the channel
+    /// moves within it, that is tracked, and the SVD becomes that of the channel
+    /// which a report on this frame is expected to meet.
+    pub fn receive(&mut self, frame: &Frame, precoder: &Precoder, reception: &mut Reception) {
+        let [whitened, later] = &mut self.work;
+        Matrices::multiply(frame.whitened(&self.channel, whitened), precoder.v(), &mut reception.channel);
+        match frame.whitening() {
+            Some(whitening) => Matrices::multiply(whitening, &frame.data, &mut reception.data),
+            None => reception.data.copy_from(&frame.data),
+        }
+        reception.noise_variance = frame.noise_variance + frame.ageing_variance;
+        reception.ratios.clear();
+        reception.ratios.reserve(frame.data.carriers());
+        reception.ratios.extend(precoder.ratios());
+        reception.course.clear(&frame.data);
+        let Some(motion) = frame.motion else { return };
+        let has_pilotless_chains = self.format.tx_antennas() > self.format.pilot_subcarriers().count();
+        if has_pilotless_chains && self.frames.is_multiple_of(CHECK_PERIOD) {
+            self.is_growing = self.remodulator.growth(&frame.header.mode.code, &reception.as_one_piece()) > GROWTH;
+        }
+        self.frames += 1;
+        if motion.has_moved || self.is_growing {
+            let start = Start { frame, motion, precoder, channel: &self.channel, shape: self.shape, svd: &self.svd };
+            self.tracker.run(&start, &self.smoother, &mut self.remodulator, reception, later);
+            self.svd.decompose(frame.whitened(later, whitened));
+        }
+        frame.symbol_weights().into_iter().for_each(|weights| reception.weight_symbols(weights));
+    }
+
+    /// The error vector of a `reception` of `frame` after an MMSE equaliser, as a ratio of powers. It is taken against
+    /// the decided codewords, so it reads too low where many of them are wrong. It costs about one more decoding.
+    pub fn error_vector(&mut self, frame: &Frame, reception: &Reception) -> f32 {
+        self.remodulator.error_vector(&frame.header.mode.code, &reception.observation())
+    }
+
+    /// For each subcarrier, [`Self::error_vector`], and what the decided codewords leave unexplained at the antennas, over
+    /// the mean power of the signal there.
+    pub fn errors_by_carrier(&mut self, frame: &Frame, reception: &Reception) -> Vec<[f32; 2]> {
+        let (carriers, size) = (frame.data.carriers(), frame.data.rows());
+        let mut errors =
+            self.remodulator.errors_by_carrier(&frame.header.mode.code, &reception.observation(), carriers);
+        let signal = self.channel.mean_power() * size as f32;
+        for (carrier, [_, residual]) in errors.iter_mut().enumerate() {
+            // Whitening has made the noise even.
+            let noise = (0..size).map(|row| frame.noise_at(carrier, row)).sum::<f32>() / size as f32;
+            *residual *= noise / frame.noise_variance / signal;
+        }
+        errors
+    }
+
+    /// The latest H, at the head of its frame and in its scale.
+    pub fn channel(&self) -> &Matrices {
+        &self.channel
+    }
+
+    /// The SVD of the latest H, after [`Frame::whitening`]: what is best fed back.
+    pub fn svd(&self) -> &Svd {
+        &self.svd
+    }
+}

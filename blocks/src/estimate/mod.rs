@@ -1,0 +1,17 @@
+//! Channel estimation: H from the head of a frame, smoothed across subcarriers and tracked through the payload.
+
+mod chain_phases;
+mod estimator;
+mod forecast;
+mod kalman;
+mod polynomials;
+mod reception;
+mod remodulator;
+mod smoother;
+mod sounding;
+mod tracker;
+
+pub use estimator::ChannelEstimator;
+pub use reception::{Reception, TimeVaryingChannel};
+pub(crate) use smoother::Smoother;
+pub use sounding::Sounding;

@@ -1,0 +1,106 @@
+//! A frame's payload and its channel, in the form that a decoder takes.
+
+use crate::detect::{Observation, UseWeights};
+use crate::{LANES, Matrices};
+
+/// What [`ChannelEstimator::receive`](super::ChannelEstimator::receive) gives. The noise is white: where it was not,
+/// the data and the channel are both whitened.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Reception {
+    /// H·V̂; where it moves, in the middle of the frame.
+    pub channel: Matrices,
+    /// The payload symbols.
+    pub data: Matrices,
+    /// N0 in each entry of `data`, with what the channel's change during the frame adds.
+    pub noise_variance: f32,
+    /// What the adaptive precoder followed, or empty.
+    pub ratios: Vec<u8>,
+    /// The same in finer detail, if the channel or the noise changed within the frame.
+    pub course: TimeVaryingChannel,
+}
+
+impl Reception {
+    /// The best that is known of the payload.
+    pub fn observation(&self) -> Observation<'_> {
+        self.course.refine(self.as_one_piece())
+    }
+
+    /// Takes the `weights` of a frame that bursts have hit: N0 over the noise in each symbol.
+    pub(super) fn weight_symbols(&mut self, weights: &[f32]) {
+        let Self { channel, data, noise_variance, ratios, course: varying } = self;
+        if !varying.is_set {
+            let stretches = data.columns() / channel.columns();
+            varying.channel.repeats_of(channel, stretches);
+            varying.data.copy_from(data);
+            varying.data.regroup(channel.columns());
+            varying.set(stretches, *noise_variance, ratios);
+        }
+        varying.equalise_noise(weights);
+    }
+
+    pub(super) fn as_one_piece(&self) -> Observation<'_> {
+        let Self { channel, data, noise_variance, ratios, .. } = self;
+        Observation { channel, received: data, noise_variance: *noise_variance, ratios }
+    }
+}
+
+/// A channel for each *stretch* of S symbols, or nothing if one serves the whole frame.
+///
+/// Each stretch of a group of subcarriers is laid out as a group of its own. The bits then come in the same order, and
+/// a decoder need not know that there is a time axis.
+#[derive(Clone, Debug, Default)]
+pub struct TimeVaryingChannel {
+    is_set: bool,
+    pub(super) channel: Matrices,
+    pub(super) data: Matrices,
+    noise_variance: f32,
+    ratios: Vec<u8>,
+    use_weights: Vec<f32>,
+}
+
+impl TimeVaryingChannel {
+    /// The observation in stretches, or `whole` if there are none.
+    pub fn refine<'a>(&'a self, whole: Observation<'a>) -> Observation<'a> {
+        let Self { is_set, channel, data, noise_variance, ratios, .. } = self;
+        if *is_set { Observation { channel, received: data, noise_variance: *noise_variance, ratios } } else { whole }
+    }
+
+    /// How the noise still differs within a stretch, where a burst hit only a part of it.
+    pub fn use_weights(&self) -> UseWeights<'_> {
+        UseWeights(&self.use_weights)
+    }
+
+    /// Becomes empty, with room for the stretches of `data`.
+    pub(super) fn clear(&mut self, data: &Matrices) {
+        self.is_set = false;
+        self.channel.reserve(data);
+        self.data.reserve(data);
+        self.use_weights.clear();
+        self.use_weights.reserve(data.columns());
+        self.ratios.clear();
+        self.ratios.reserve(data.carriers() * data.columns() / data.rows());
+    }
+
+    /// Takes the channel and the data as filled, in so many `stretches`.
+    pub(super) fn set(&mut self, stretches: usize, noise_variance: f32, ratios: &[u8]) {
+        (self.is_set, self.noise_variance) = (true, noise_variance);
+        ratios.chunks_exact(LANES).for_each(|group| (0..stretches).for_each(|_| self.ratios.extend(group)));
+    }
+
+    /// Scales each stretch so that all have the same noise. `weights` are N0 over the noise in each symbol.
+    fn equalise_noise(&mut self, weights: &[f32]) {
+        let size = self.channel.columns();
+        let factor = |stretch: usize| {
+            let noise: f32 = weights[stretch * size..][..size].iter().map(|weight| weight.recip()).sum();
+            (size as f32 / noise).sqrt()
+        };
+        self.use_weights
+            .extend(weights.iter().enumerate().map(|(symbol, weight)| weight.sqrt() / factor(symbol / size)));
+        for matrices in [&mut self.channel, &mut self.data] {
+            matrices.regroup(weights.len());
+            matrices.scale_columns(|column| factor(column / size));
+            matrices.regroup(size);
+        }
+    }
+}

@@ -1,0 +1,402 @@
+//! Decision-directed channel tracking: decided codewords serve as pilots on every subcarrier.
+//!
+//! ```text
+//! y(s) = diag(r(s)) · H(s) · diag(t(s)) · x(s)
+//! ```
+//!
+//! H(s) fades smoothly in time and frequency. The phases r(s) and t(s) of the chains may jump from symbol to symbol.
+//!
+//! The first pass goes forwards in blocks of a few symbols: it predicts H from its level and slope, decides, fits the
+//! phases of each symbol, and measures H. The second lays a smooth line through those measurements, which now has the
+//! later ones to go by too, and fits the phases again. Deciding is most of the work, so unless the channel
+//! changes fast, every other block is passed over.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::chain_phases::{ChainPhases, rotate};
+use super::forecast::Forecast;
+use super::kalman::Dynamics;
+use super::reception::Reception;
+use super::remodulator::Remodulator;
+use super::smoother::{Shape, Smoother};
+use crate::code::{Code, Scheme};
+use crate::detect::Observation;
+use crate::frame::{Format, Frame, Layout, Motion, PREAMBLE_SYMBOLS, SEGMENT};
+use crate::linalg::Svd;
+use crate::precode::Precoder;
+use crate::simd::*;
+use crate::{MAX_ANTENNAS, Matrices};
+
+/// The farthest that the second pass looks, in symbols.
+const LONGEST_REACH: f32 = 64.0;
+
+/// The cube of a decision's margin over the noise at which wrong decisions hide half the power of an error in the channel.
+const HALF_HIDDEN: f32 = 40.0;
+/// A chain's phase follows its measurement fully only where the signal is this many times the noise.
+const PHASE_DOUBT: f32 = 50.0;
+/// The least share of the change that the pilots show which is taken to be fading, and not the chains' phases.
+const LEAST_FADING_SHARE: f32 = 0.02;
+
+/// What is known of a frame before it is tracked.
+pub(super) struct Start<'a> {
+    pub frame: &'a Frame,
+    pub motion: Motion,
+    pub precoder: &'a Precoder,
+    /// H in the head, its shape across the band, and the SVD of the whitened H.
+    pub channel: &'a Matrices,
+    pub shape: Shape,
+    pub svd: &'a Svd,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct ChannelTracker {
+    is_diagonal: bool,
+    /// The size of the code, and so the symbols in a stretch.
+    streams: usize,
+    head_symbols: usize,
+    block_symbols: usize,
+    /// The weights of each subcarrier and row: as the real part that of its error, and as the imaginary part that of its signal.
+    trust: Matrices,
+    forecast: Forecast,
+    level: Matrices,
+    slope: Matrices,
+    /// A column of S² entries for the head and for each block; and the time and the weight of each.
+    measured: Matrices,
+    knots: Vec<(f32, f32)>,
+    phases: Vec<ChainPhases>,
+    decided: Vec<Range<usize>>,
+    /// The decided codewords, what the antennas sent for them, and what that leaves unexplained.
+    codewords: Matrices,
+    sent: Matrices,
+    residual: Matrices,
+    /// H for each stretch.
+    paths: Matrices,
+    innovation: Matrices,
+    /// For one block, and for the whole frame. A buffer that keeps its size need not be filled as it grows.
+    block_work: [Matrices; 5],
+    work: [Matrices; 2],
+}
+
+impl ChannelTracker {
+    pub fn new(format: &Format) -> Self {
+        let (size, symbols) = (format.streams(), format.data_symbols());
+        let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
+        Self {
+            is_diagonal: format.layout() == Layout::Subbands,
+            streams: size,
+            head_symbols: format.head_symbols(),
+            block_symbols: if size == 2 { 4 } else { size },
+            trust: shaped(1),
+            forecast: Forecast::new(&shaped(size)),
+            level: shaped(size),
+            slope: shaped(size),
+            measured: shaped(symbols + size),
+            knots: Vec::with_capacity(symbols),
+            decided: Vec::with_capacity(symbols),
+            phases: Vec::with_capacity(symbols),
+            codewords: shaped(symbols),
+            sent: shaped(symbols),
+            residual: shaped(symbols),
+            paths: shaped(symbols),
+            innovation: shaped(size),
+            block_work: std::array::from_fn(|_| shaped(size.max(4))),
+            work: std::array::from_fn(|_| shaped(symbols)),
+        }
+    }
+
+    /// Gives a time-varying channel to `reception`, which holds the frame as if the channel stood still. Sets `later` to H as
+    /// it will be when a report on this frame is used.
+    pub fn run(
+        &mut self,
+        start: &Start,
+        smoother: &Smoother,
+        remodulator: &mut Remodulator,
+        reception: &mut Reception,
+        later: &mut Matrices,
+    ) {
+        let (frame, size) = (start.frame, start.channel.rows());
+        self.set_trust(start);
+        let columns = frame.data.columns();
+        // The pilots cannot tell fading from the chains' phases. The last frames can.
+        let (power, span) = (start.channel.mean_power().max(1e-20), (self.head_symbols + columns) as f32);
+        let by_pilots = 4.0 * frame.ageing_variance / (size as f32 * power * span * span);
+        let dynamics = Dynamics {
+            noise: frame.head_noise.max(1e-12) / power * start.shape.order as f32 / SEGMENT as f32,
+            speed: self.forecast.fading.unwrap_or(by_pilots).max(LEAST_FADING_SHARE * by_pilots),
+        };
+        self.go_forwards(start, &dynamics, smoother, remodulator, reception);
+        self.smooth_in_time(start, &dynamics);
+        self.paths.regroup(columns);
+        self.forecast.note_fading(&self.paths, power);
+        self.paths.regroup(size);
+        // Where nothing was decided, all that came is residual.
+        self.residual.copy_from(&frame.data);
+        for index in 0..self.decided.len() {
+            vectorised!(simd => match [start.channel.rows(), start.channel.columns()] {
+                [2, 2] => self.fit_phases::<_, false>(simd, [2, 2], frame, self.decided[index].clone()),
+                ports => self.fit_phases::<_, false>(simd, ports, frame, self.decided[index].clone()),
+            });
+        }
+        self.paths.regroup(columns);
+        rotate(&mut self.paths, size, self.phases[size / 2..].iter().step_by(size));
+        // The report on this frame will be as old as the one that this frame followed.
+        let ahead = f32::from(frame.header.report_age)
+            * (span + f32::from(frame.header.feedback_symbols) + PREAMBLE_SYMBOLS as f32);
+        self.forecast.predict(&self.paths, power, ahead, later);
+        self.describe(start, reception);
+    }
+
+    fn set_trust(&mut self, Start { frame, svd, .. }: &Start) {
+        let (code, size) = (&frame.header.mode.code, frame.data.rows());
+        let per_point = 3.0 / (code.constellation().size() - 1) as f32;
+        for row in 0..size {
+            let noise = |carrier: usize| frame.noise_at(carrier, row).max(1e-20);
+            let least = (0..self.trust.carriers()).map(noise).fold(f32::INFINITY, f32::min);
+            for carrier in 0..self.trust.carriers() {
+                self.trust.set(carrier, row, 0, Complex32::new(0.0, (2.0 * least / noise(carrier)).min(1.0)));
+            }
+        }
+        let (boost, root) =
+            ((size / code.streams()) as f32 / frame.head_noise.max(1e-12), (code.streams() as f32).recip());
+        for carrier in 0..self.trust.carriers() {
+            let product: f32 =
+                (0..code.streams()).map(|k| (1.0 + boost * svd.singular_value(carrier, k).powi(2)).min(1e6)).product();
+            // The squared distance to a decision's edge, over the noise. Wrong decisions hide a share of any error in
+            // the channel, and this is near what they leave.
+            let margin = (per_point * (if root == 0.5 { product.sqrt() } else { product.powf(root) } - 1.0)).powi(3);
+            let seen = (margin / (margin + HALF_HIDDEN)).sqrt();
+            for row in 0..size {
+                let by_noise = self.trust.get(carrier, row, 0).im;
+                self.trust.set(carrier, row, 0, Complex32::new(seen, 0.25 + 0.75 * seen) * by_noise);
+            }
+        }
+    }
+
+    fn go_forwards(
+        &mut self,
+        start: &Start,
+        dynamics: &Dynamics,
+        smoother: &Smoother,
+        remodulator: &mut Remodulator,
+        whole: &Reception,
+    ) {
+        let (Start { frame, precoder, .. }, code) = (start, &start.frame.header.mode.code);
+        let (carriers, size, columns) = (frame.data.carriers(), frame.data.rows(), frame.data.columns());
+        self.sent.reshape(carriers, size, columns);
+        self.codewords.reshape(carriers, size, columns);
+        self.codewords.clear();
+        self.decided.clear();
+        self.measured.reshape(carriers, size, size * (1 + columns.div_ceil(self.block_symbols)));
+        self.measured.put_columns(0, start.channel);
+        self.level.copy_from(start.channel);
+        self.slope.clear();
+        self.phases.clear();
+        self.phases.resize(columns, ChainPhases::ZERO);
+        let mut time = -(self.head_symbols as f32 + 1.0) / 2.0;
+        let mut gains = dynamics.gains(self.head_symbols as f32);
+        self.knots.clear();
+        self.knots.push((time, self.head_symbols as f32));
+        let (blocks, stride) = (columns.div_ceil(self.block_symbols), if start.motion.is_fast { 1 } else { 2 });
+        // The last block is never passed over.
+        for first in ((blocks - 1) % stride * self.block_symbols..columns).step_by(stride * self.block_symbols) {
+            let block = first..columns.min(first + self.block_symbols);
+            let (gap, before) = (self.decided.last().map_or(0, |last| last.end)..first, first.saturating_sub(1));
+            let earlier = self.phases[gap.start.saturating_sub(1)];
+            self.phases[gap.clone()].fill(earlier);
+            self.decided.push(block.clone());
+            let (length, [rotated, whitened, beams, received, sent]) = (block.len() as f32, &mut self.block_work);
+            let elapsed = first as f32 + (length - 1.0) / 2.0 - time;
+            time += elapsed;
+            self.level.blend(1.0, elapsed, &self.slope);
+
+            rotated.copy_from(&self.level);
+            rotate(rotated, size, self.phases[before..].iter().take(1));
+            Matrices::multiply(frame.whitened(rotated, whitened), precoder.v(), beams);
+            received.columns_of(&whole.data, block.clone());
+            let observation =
+                Observation { channel: beams, received, noise_variance: frame.head_noise, ratios: precoder.ratios() };
+            let codewords = remodulator.decide(code, &observation);
+            self.codewords.put_columns(first, codewords);
+            Matrices::multiply(precoder.v(), codewords, sent);
+            self.sent.put_columns(first, sent);
+
+            self.innovation.clear();
+            vectorised!(simd => match [start.channel.rows(), start.channel.columns()] {
+                [2, 2] => self.fit_phases::<_, true>(simd, [2, 2], frame, block.clone()),
+                ports => self.fit_phases::<_, true>(simd, ports, frame, block.clone()),
+            });
+            let later = self.phases[first];
+            self.phases[gap.start + gap.len() / 2..gap.end].fill(later);
+            if self.is_diagonal {
+                self.innovation.keep_diagonal();
+            }
+            smoother.project(&mut self.innovation, start.shape);
+            self.innovation.scale((length * concentration(code)).recip());
+            self.block_work[0].copy_from(&self.level);
+            self.block_work[0].blend(1.0, 1.0, &self.innovation);
+            self.measured.put_columns(self.knots.len() * size, &self.block_work[0]);
+            self.knots.push((time, length));
+            let (to_level, to_slope) = gains.next(elapsed, length);
+            self.level.blend(1.0, to_level, &self.innovation);
+            self.slope.blend(1.0, to_slope, &self.innovation);
+        }
+    }
+
+    /// Corrects the phases of each of the `symbols`, by the `level` or by their stretch's `paths`. Going
+    /// `FORWARDS`, it takes the former, starts from the symbol before and adds to the innovation; otherwise it fills the
+    /// residual.
+    #[inline(always)]
+    fn fit_phases<S: Simd, const FORWARDS: bool>(
+        &mut self,
+        simd: S,
+        [rx_ports, tx_ports]: [usize; 2],
+        frame: &Frame,
+        symbols: Range<usize>,
+    ) {
+        let zero = splat(simd, 0.0);
+        let (channel, runs) =
+            if FORWARDS { (&self.level, 1) } else { (&self.paths, frame.data.columns() / self.streams) };
+        for symbol in symbols {
+            let weight = frame.symbol_weights.get(self.head_symbols + symbol).copied().unwrap_or(1.0);
+            let mut phases = self.phases[if FORWARDS { symbol.saturating_sub(1) } else { symbol }];
+            let matrix = if FORWARDS { 0 } else { symbol / self.streams };
+            // For each path: its phase error, and its power.
+            let mut sums = [[Cx { re: zero, im: zero }; MAX_ANTENNAS]; MAX_ANTENNAS];
+            for group in 0..self.sent.groups() {
+                let (paths, sent) =
+                    (channel.group(group * runs + matrix), self.sent_by_chains(simd, tx_ports, group, symbol, &phases));
+                for row in 0..rx_ports {
+                    let (mut parts, mut model) = (sent, Cx::zero(simd));
+                    for column in 0..tx_ports {
+                        parts[column] = paths[column * rx_ports + row].load(simd) * sent[column];
+                        model = model + parts[column];
+                    }
+                    let error = frame.data.at(group, row, symbol).load(simd)
+                        * Cx::splat(simd, phases.receive[row].conj())
+                        - model;
+                    let trust = self.trust.at(group, row, 0).load(simd);
+                    let (error, model) = (error.scale(trust.re), model.scale(trust.im));
+                    for column in 0..tx_ports {
+                        let (part, sum) = (parts[column], &mut sums[row][column]);
+                        sum.im = part.re.mul_add(error.im, (-part.im).mul_add(error.re, sum.im));
+                        sum.re = part.re.mul_add(model.re, part.im.mul_add(model.im, sum.re));
+                    }
+                }
+            }
+            let mut totals = [[Complex32::ZERO; MAX_ANTENNAS]; MAX_ANTENNAS];
+            for row in 0..rx_ports {
+                for column in 0..tx_ports {
+                    totals[row][column] = sums[row][column].sum();
+                }
+            }
+            phases.correct([rx_ports, tx_ports], &totals, PHASE_DOUBT * frame.head_noise / weight.powi(2) + 1e-12);
+            self.phases[symbol] = phases;
+            for group in 0..self.sent.groups() {
+                let (paths, sent) =
+                    (channel.group(group * runs + matrix), self.sent_by_chains(simd, tx_ports, group, symbol, &phases));
+                for row in 0..rx_ports {
+                    let rotation = Cx::splat(simd, phases.receive[row]);
+                    let mut error = frame.data.at(group, row, symbol).load(simd) * rotation.conj();
+                    for column in 0..tx_ports {
+                        error = (-sent[column]).mul_add(paths[column * rx_ports + row].load(simd), error);
+                    }
+                    if !FORWARDS {
+                        self.residual.at_mut(group, row, symbol).store(error * rotation);
+                        continue;
+                    }
+                    let error = error.scale(self.trust.at(group, row, 0).load(simd).re * weight);
+                    for column in 0..tx_ports {
+                        let cell = self.innovation.at_mut(group, row, column);
+                        cell.store(error.mul_add(sent[column].conj(), cell.load(simd)));
+                    }
+                }
+            }
+        }
+    }
+
+    /// What the antennas sent in one symbol, with their chains' phases.
+    #[inline(always)]
+    fn sent_by_chains<S: Simd>(
+        &self,
+        simd: S,
+        tx_ports: usize,
+        group: usize,
+        symbol: usize,
+        phases: &ChainPhases,
+    ) -> [Cx<S>; MAX_ANTENNAS] {
+        let mut sent = [Cx::zero(simd); MAX_ANTENNAS];
+        for column in 0..tx_ports {
+            sent[column] = self.sent.at(group, column, symbol).load(simd) * Cx::splat(simd, phases.transmit[column]);
+        }
+        sent
+    }
+
+    /// Fills `paths` with H for each stretch, from a straight line through the measurements nearby.
+    fn smooth_in_time(&mut self, Start { frame, channel, .. }: &Start, dynamics: &Dynamics) {
+        let (carriers, size, columns) = (channel.carriers(), channel.rows(), frame.data.columns());
+        let reach = dynamics.reach().max(2.0 * self.block_symbols as f32).min(LONGEST_REACH);
+        self.paths.reshape(carriers * columns / size, size, size);
+        self.paths.clear();
+        vectorised!(simd => {
+            for stretch in 0..columns / size {
+                let time = (stretch * size) as f32 + (size - 1) as f32 / 2.0;
+                let first = self.knots.partition_point(|knot| knot.0 <= time - reach);
+                let near = self.knots[first..].iter().take_while(|knot| knot.0 < time + reach);
+                let near = near.map(|&(at, weight)| (at - time, weight * (1.0 - ((at - time) / reach).powi(2))));
+                let [w, wt, wtt] = near.clone().fold([0.0, 0.0, dynamics.slope_prior()], |[w, wt, wtt], (t, weight)| [w + weight, wt + weight * t, wtt + weight * t * t]);
+                for (knot, (t, weight)) in (first..).zip(near) {
+                    let share = weight * (wtt - wt * t) / (w * wtt - wt * wt);
+                    for group in 0..self.measured.groups() {
+                        let measured = &self.measured.group(group)[knot * size * size..][..size * size];
+                        for (cell, measured) in self.paths.group_mut(group * columns / size + stretch).iter_mut().zip(measured) {
+                            cell.store(cell.load(simd) + measured.load(simd).scale(share));
+                        }
+                    }
+                }
+            }
+        });
+    }
+
+    /// The data of a stretch becomes its channel's share of the decided codewords, plus the residual. That takes out how
+    /// the chains' phases differ within it.
+    fn describe(&mut self, Start { frame, precoder, .. }: &Start, reception: &mut Reception) {
+        let (size, stretches) = (frame.data.rows(), frame.data.columns() / frame.data.rows());
+        let ([buffer, precoders], Reception { channel, noise_variance, course: varying, .. }) =
+            (&mut self.work, reception);
+        if let Some(whitening) = frame.whitening() {
+            for matrices in [&mut self.paths, &mut self.residual] {
+                Matrices::multiply(whitening, matrices, buffer);
+                std::mem::swap(matrices, buffer);
+            }
+        }
+        let (part, middle) = (&mut self.block_work[0], stretches / 2 * size);
+        part.columns_of(&self.paths, middle..middle + size);
+        Matrices::multiply(part, precoder.v(), channel);
+        self.paths.regroup(size);
+        precoders.repeats_of(precoder.v(), stretches);
+        Matrices::multiply(&self.paths, precoders, &mut varying.channel);
+        self.codewords.regroup(size);
+        Matrices::multiply(&varying.channel, &self.codewords, &mut varying.data);
+        varying.data.blend(1.0, 1.0, &self.residual);
+
+        let noise = |block: &Range<usize>| {
+            part.columns_of(&self.residual, block.clone());
+            frame
+                .symbol_weights()
+                .into_iter()
+                .for_each(|weights| part.scale_columns(|k| weights[block.start + k].sqrt()));
+            part.mean_power()
+        };
+        let noise = (self.decided.iter().map(noise).sum::<f32>() / self.decided.len() as f32).max(frame.head_noise);
+        varying.set(stretches, noise, precoder.ratios());
+        // From the middle, the channel changes half as far.
+        *noise_variance = noise + frame.ageing_variance / 3.0;
+    }
+}
+
+/// How much more than its share of the power the strongest beam may carry. A measurement overshoots by that much.
+fn concentration(code: &Code) -> f32 {
+    if code.scheme() == Scheme::Adaptive { 1.5 } else { (code.size() / code.streams()) as f32 }
+}

@@ -1,0 +1,272 @@
+//! The shape of a frame in time and frequency.
+
+use crate::code::{Code, Scheme};
+use crate::modulation::Constellation;
+use crate::{Error, LANES, ensure};
+
+/// The RMS amplitude that each antenna transmits: 14 dB below full scale, which leaves room for OFDM's peaks.
+pub const TRANSMIT_RMS: f32 = 0.2;
+/// Data subcarriers for each 64 points of the FFT.
+pub(crate) const SEGMENT: usize = 48;
+pub(crate) const MAX_FFT_SIZE: usize = 1024;
+pub(crate) const PREAMBLE_SYMBOLS: usize = 2;
+/// Each run of this many occupied subcarriers has a pilot in its middle.
+const PILOT_SPACING: i32 = 13;
+/// Feedback ends in a CRC-32, and the header has room to count so many of its symbols.
+pub(super) const CRC_BYTES: usize = 4;
+const MOST_FEEDBACK_SYMBOLS: usize = 126;
+/// A subcarrier of a symbol holds two coded bits, which are half a bit of the message.
+const CELLS_PER_BYTE: usize = 16;
+
+named_enum! {
+    /// What carries the code's streams.
+    pub enum Layout {
+        /// One antenna each.
+        #[default]
+        Spatial = "spatial",
+        /// One antenna in all: the two streams ride on subcarriers half a band apart. This is frequency diversity over a
+        /// diagonal channel, not spatial MIMO.
+        Subbands = "subbands",
+        /// As `Subbands`, but the transmitter first mixes the streams through an emulated 2×2 channel.
+        MixedSubbands = "mixed-subbands",
+    }
+}
+
+/// The settings that both ends of a link must share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Format {
+    streams: usize,
+    tx_ports: usize,
+    rx_ports: usize,
+    layout: Layout,
+    fft_size: usize,
+    cyclic_prefix: usize,
+    data_symbols: usize,
+}
+
+impl Default for Format {
+    /// 2×2, FFT size 64, cyclic prefix 16, 60 symbols.
+    fn default() -> Self {
+        Self {
+            streams: 2,
+            tx_ports: 2,
+            rx_ports: 2,
+            layout: Layout::Spatial,
+            fft_size: 64,
+            cyclic_prefix: 16,
+            data_symbols: 52,
+        }
+    }
+}
+
+impl Format {
+    /// The longest frame, in samples.
+    pub const MAX_FRAME_SAMPLES: usize = 1 << 19;
+
+    /// Frames of at most `frame_symbols` OFDM symbols, overhead included. The data is rounded down to whole codewords.
+    pub fn new(
+        streams: usize,
+        layout: Layout,
+        fft_size: usize,
+        cyclic_prefix: usize,
+        frame_symbols: usize,
+    ) -> Result<Self, Error> {
+        Code::new(Scheme::Svd, streams, Constellation::Qam4)?;
+        ensure!([64, 128, 256, 512, 1024].contains(&fft_size), "FFT size {fft_size} is not 64, 128, 256, 512 or 1024");
+        let longest = fft_size / 2;
+        ensure!(
+            (4..=longest).contains(&cyclic_prefix),
+            "cyclic prefix {cyclic_prefix} is not from 4 to {longest}, half the FFT size"
+        );
+        if layout != Layout::Spatial {
+            ensure!(streams == 2, "the {layout} layout carries 2 streams, not {streams}");
+            ensure!(fft_size >= 128, "the {layout} layout needs an fft_size of at least 128");
+        }
+        let mut format =
+            Self { streams, tx_ports: streams, rx_ports: streams, layout, fft_size, cyclic_prefix, data_symbols: 0 };
+        let overhead = PREAMBLE_SYMBOLS + format.head_symbols();
+        let (least, most) = (overhead + streams.max(4), Self::MAX_FRAME_SAMPLES / format.symbol_samples());
+        ensure!(
+            (least..=most).contains(&frame_symbols),
+            "a frame of {frame_symbols} symbols is not from {least} to {most}"
+        );
+        format.data_symbols = (frame_symbols - overhead) / streams * streams;
+        Ok(format)
+    }
+
+    /// The size of the code, S.
+    pub fn streams(&self) -> usize {
+        self.streams
+    }
+
+    /// What carries the streams.
+    pub fn layout(&self) -> Layout {
+        self.layout
+    }
+
+    /// Physical transmit antennas, Nt.
+    pub fn tx_antennas(&self) -> usize {
+        self.tx_ports() / self.subbands()
+    }
+
+    /// Physical receive antennas, Nr.
+    pub fn rx_antennas(&self) -> usize {
+        self.rx_ports() / self.subbands()
+    }
+
+    /// The columns of H: one for each transmit antenna, or for each subband of a single one.
+    pub fn tx_ports(&self) -> usize {
+        self.tx_ports
+    }
+
+    /// The rows of H and of a received frame: one for each receive antenna, or for each subband of a single one.
+    pub fn rx_ports(&self) -> usize {
+        self.rx_ports
+    }
+
+    /// The parts of the band that carry ports of their own.
+    pub(crate) fn subbands(&self) -> usize {
+        if self.layout == Layout::Spatial { 1 } else { 2 }
+    }
+
+    /// Points of the FFT.
+    pub fn fft_size(&self) -> usize {
+        self.fft_size
+    }
+
+    /// Samples of the cyclic prefix.
+    pub fn cyclic_prefix(&self) -> usize {
+        self.cyclic_prefix
+    }
+
+    /// Data subcarriers of each stream.
+    pub fn carriers(&self) -> usize {
+        SEGMENT * self.fft_size / 64 / self.subbands()
+    }
+
+    /// OFDM symbols that carry payload.
+    pub fn data_symbols(&self) -> usize {
+        self.data_symbols
+    }
+
+    /// Samples in a frame, on each antenna.
+    pub fn frame_samples(&self) -> usize {
+        self.samples_with(self.data_symbols)
+    }
+
+    /// The signed FFT index of each data subcarrier of a `port`, rising.
+    pub fn data_subcarriers(&self, port: usize) -> impl Iterator<Item = i32> + use<> {
+        let skipped = port % self.subbands() * self.carriers();
+        self.occupied(false).skip(skipped).take(self.carriers())
+    }
+
+    /// For each group of a `port`'s subcarriers, the FFT bins at which its pairs start. Pilots never part a pair.
+    pub(crate) fn bin_pairs(&self, port: usize) -> Vec<[u16; LANES / 2]> {
+        let firsts: Vec<u16> = self.data_subcarriers(port).step_by(2).map(|k| self.bin(k) as u16).collect();
+        firsts.as_chunks().0.into()
+    }
+
+    pub(crate) fn samples_with(&self, data_symbols: usize) -> usize {
+        (PREAMBLE_SYMBOLS + self.head_symbols() + data_symbols) * self.symbol_samples()
+    }
+
+    /// Samples in an OFDM symbol, with its cyclic prefix.
+    pub fn symbol_samples(&self) -> usize {
+        self.fft_size + self.cyclic_prefix
+    }
+
+    pub(crate) fn preamble_samples(&self) -> usize {
+        PREAMBLE_SYMBOLS * self.symbol_samples()
+    }
+
+    /// Two ports need less, because their header sounds the channel too.
+    pub(crate) fn sounding_symbols(&self) -> usize {
+        if self.tx_ports == 2 { 2 } else { 2 * self.tx_ports }
+    }
+
+    pub(crate) fn header_symbols(&self) -> usize {
+        if self.carriers() > SEGMENT { 2 } else { 4 }
+    }
+
+    /// Sounding and header.
+    pub(crate) fn head_symbols(&self) -> usize {
+        self.sounding_symbols() + self.header_symbols()
+    }
+
+    pub(crate) fn pilot_subcarriers(&self) -> impl Iterator<Item = i32> + use<> {
+        self.occupied(true)
+    }
+
+    /// The first row that holds the data subcarrier above a pilot, and that subcarrier's number in the row.
+    pub(crate) fn above(&self, pilot: i32) -> (usize, usize) {
+        let index = self.occupied(false).take_while(|&k| k < pilot).count();
+        (index / self.carriers(), index % self.carriers())
+    }
+
+    /// The FFT bins between the two edges of the band.
+    pub(crate) fn guard_bins(&self) -> std::ops::Range<usize> {
+        self.edge() as usize + 1..self.fft_size - self.edge() as usize
+    }
+
+    fn occupied(&self, pilots: bool) -> impl Iterator<Item = i32> + use<> {
+        let edge = self.edge();
+        (-edge..=edge).filter(move |&k| k != 0 && ((k.abs() - 1) % PILOT_SPACING == PILOT_SPACING / 2) == pilots)
+    }
+
+    fn edge(&self) -> i32 {
+        2 * PILOT_SPACING * self.fft_size as i32 / 64
+    }
+
+    /// The amplitude in the time domain of a unit symbol on one subcarrier.
+    pub(crate) fn subcarrier_amplitude(&self) -> f32 {
+        TRANSMIT_RMS / (2.0 * self.edge() as f32).sqrt()
+    }
+
+    /// Where the FFT keeps a signed subcarrier.
+    pub(crate) fn bin(&self, subcarrier: i32) -> usize {
+        subcarrier.rem_euclid(self.fft_size as i32) as usize
+    }
+
+    pub(crate) fn antenna_of(&self, port: usize) -> usize {
+        port / self.subbands()
+    }
+
+    /// The spacing of the data subcarriers, which is the same in every segment.
+    pub(crate) fn segment_positions(&self) -> Vec<f32> {
+        self.data_subcarriers(0).take(SEGMENT).map(|k| k as f32).collect()
+    }
+
+    /// Where a symbol should be taken to start, given the power that arrives at each delay. The paths that matter fit
+    /// the cyclic prefix, with more of the slack after them, where weak echoes are.
+    pub(crate) fn best_start(&self, profile: &[f32]) -> isize {
+        let peak = (0..profile.len()).max_by(|&a, &b| profile[a].total_cmp(&profile[b])).unwrap_or(0);
+        let nearby = peak.saturating_sub(self.cyclic_prefix)..profile.len().min(peak + self.cyclic_prefix + 1);
+        let mut strong = nearby.filter(|&delay| profile[delay] > 0.15 * profile[peak]);
+        let first = strong.next().unwrap_or(peak);
+        let slack = self.cyclic_prefix.saturating_sub(strong.next_back().unwrap_or(first) - first);
+        first as isize - (slack * 3 / 8) as isize
+    }
+}
+
+impl Format {
+    /// The symbols that a frame gives up for so many `bytes` of feedback, unless they are too many.
+    pub fn feedback_symbols(&self, bytes: usize) -> Option<usize> {
+        let symbols = ((bytes + CRC_BYTES + 1) * CELLS_PER_BYTE).div_ceil(self.carriers());
+        Some(symbols.next_multiple_of(self.feedback_step())).filter(|&symbols| symbols <= self.most_feedback_symbols())
+    }
+
+    /// Feedback may take up to three quarters of a frame's data symbols.
+    pub fn most_feedback_symbols(&self) -> usize {
+        (self.data_symbols() * 3 / 4).min(MOST_FEEDBACK_SYMBOLS) / self.feedback_step() * self.feedback_step()
+    }
+
+    /// The bytes that so many `symbols` of feedback hold.
+    pub fn feedback_bytes(&self, symbols: usize) -> usize {
+        (symbols * self.carriers() / CELLS_PER_BYTE).saturating_sub(CRC_BYTES + 1)
+    }
+
+    /// Whole Alamouti pairs, which leave the payload whole codewords.
+    fn feedback_step(&self) -> usize {
+        self.streams() * (1 + self.streams() % 2)
+    }
+}

@@ -1,0 +1,101 @@
+//! The frame header's fields and bytes.
+
+use super::mcs::Mcs;
+use crate::code::{Code, Scheme};
+use crate::fec::CodeRate;
+use crate::modulation::Constellation;
+
+/// Version 2 adds feedback. A frame without any keeps version 1, which every receiver reads.
+const VERSIONS: [u8; 2] = [1, 2];
+/// In version 2 the data symbols leave three bits for the feedback's.
+const DATA_BITS: u32 = 13;
+
+/// What a frame says about itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Header {
+    /// Changes whenever a transmitter starts.
+    pub run_id: u16,
+    /// Counts the frames of a run, and wraps.
+    pub sequence: u32,
+    /// The scheme, constellation and code rate of the payload.
+    pub mode: Mcs,
+    /// Whether the payload is a user's data, and not the PRBS that [`Self::seed`] gives.
+    pub carries_data: bool,
+    /// The precoder followed the report on the frame this many before; 0 for open loop.
+    pub report_age: u16,
+    /// OFDM symbols of payload.
+    pub data_symbols: u16,
+    /// OFDM symbols of feedback before those: an even number.
+    pub feedback_symbols: u8,
+}
+
+impl Header {
+    /// The length of [`Self::to_bytes`].
+    pub const BYTES: usize = 17;
+
+    /// The OFDM symbols that follow the header.
+    pub fn body_symbols(&self) -> usize {
+        usize::from(self.feedback_symbols) + usize::from(self.data_symbols)
+    }
+
+    /// The seed of the frame's PRBS and scrambler.
+    pub fn seed(&self) -> u64 {
+        u64::from(self.run_id) << 32 | u64::from(self.sequence)
+    }
+
+    /// Bits that the payload symbols hold on `carriers` subcarriers, FEC included.
+    pub fn frame_bits(&self, carriers: usize) -> usize {
+        self.mode.code.bits(carriers, self.data_symbols.into())
+    }
+
+    /// Whether the payload is a packet with a CRC. Only the uncoded PRBS is not.
+    pub fn is_packet(&self) -> bool {
+        self.carries_data || self.mode.rate != CodeRate::Uncoded
+    }
+
+    /// The header as it is sent, CRC-32 last.
+    pub fn to_bytes(&self) -> [u8; Self::BYTES] {
+        let Mcs { code, rate } = self.mode;
+        let (mut bytes, pairs) = ([0; Self::BYTES], self.feedback_symbols / 2);
+        bytes[0] = VERSIONS[usize::from(pairs > 0)] << 4 | code.size() as u8;
+        bytes[1] = (code.scheme() as u8) << 4 | code.constellation() as u8;
+        bytes[2] = (rate as u8) << 4 | (pairs & 7) << 1 | u8::from(self.carries_data);
+        bytes[3..5].copy_from_slice(&self.run_id.to_le_bytes());
+        bytes[5..9].copy_from_slice(&self.sequence.to_le_bytes());
+        bytes[9..11].copy_from_slice(&self.report_age.to_le_bytes());
+        bytes[11..13].copy_from_slice(&(self.data_symbols | u16::from(pairs >> 3) << DATA_BITS).to_le_bytes());
+        let crc = crc32fast::hash(&bytes[..13]);
+        bytes[13..].copy_from_slice(&crc.to_le_bytes());
+        bytes
+    }
+
+    /// `None` unless the length, the CRC, the version and every field are valid.
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let (fields, crc) = bytes.split_last_chunk()?;
+        let &[first, modulation, coding, r0, r1, s0, s1, s2, s3, a0, a1, d0, d1] = fields else { return None };
+        if crc32fast::hash(fields).to_le_bytes() != *crc {
+            return None;
+        }
+        let (mut data_symbols, mut pairs) = (u16::from_le_bytes([d0, d1]), coding >> 1 & 7);
+        if first >> 4 == VERSIONS[1] {
+            (data_symbols, pairs) = (data_symbols % (1 << DATA_BITS), pairs | ((data_symbols >> DATA_BITS) as u8) << 3);
+        }
+        if first >> 4 != VERSIONS[usize::from(pairs > 0)] {
+            return None;
+        }
+        let scheme = *Scheme::ALL.get(usize::from(modulation >> 4))?;
+        let code =
+            Code::new(scheme, usize::from(first & 15), *Constellation::WITH_PAIRS.get(usize::from(modulation & 15))?)
+                .ok()?;
+        (data_symbols > 0 && usize::from(data_symbols).is_multiple_of(code.size())).then_some(Self {
+            run_id: u16::from_le_bytes([r0, r1]),
+            sequence: u32::from_le_bytes([s0, s1, s2, s3]),
+            mode: Mcs { code, rate: *CodeRate::ALL.get(usize::from(coding >> 4))? },
+            carries_data: coding & 1 == 1,
+            report_age: u16::from_le_bytes([a0, a1]),
+            data_symbols,
+            feedback_symbols: 2 * pairs,
+        })
+    }
+}

@@ -1,0 +1,22 @@
+//! The air interface: what a frame holds, how it is made, and what a received one is.
+
+mod format;
+mod header;
+mod mcs;
+mod piggyback;
+mod received;
+mod robust;
+mod training;
+mod transmitter;
+mod truth;
+
+pub use format::{Format, Layout, TRANSMIT_RMS};
+pub(crate) use format::{MAX_FFT_SIZE, PREAMBLE_SYMBOLS, SEGMENT};
+pub use header::Header;
+pub use mcs::Mcs;
+pub(crate) use piggyback::PiggybackCodec;
+pub use received::Frame;
+pub(crate) use received::Motion;
+pub(crate) use training::{PERIOD, Training, pilot_sign, pilot_signs};
+pub use transmitter::Transmitter;
+pub use truth::Truth;

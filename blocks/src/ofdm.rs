@@ -1,0 +1,10 @@
+//! The OFDM modem. `docs/air-interface.md` describes the air interface.
+//!
+//! A frame is a preamble, sounding symbols, a header, perhaps feedback, and data symbols. Only the data is precoded. Every
+//! symbol after the preamble carries tracking pilots.
+
+pub use crate::correct::Impairments;
+pub use crate::estimate::Sounding;
+pub use crate::frame::{Format, Frame, Header, Layout, TRANSMIT_RMS, Transmitter, Truth};
+pub use crate::receive::Receiver;
+pub use crate::sync::InputLevel;

@@ -1,0 +1,67 @@
+//! How a receiver comes to know where the next frame is.
+
+use super::front_end::{FrontEnd, Tracking};
+use crate::frame::{Format, Frame, Header, Truth};
+use crate::sync::Location;
+
+/// A frame whose header is decoded.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Found {
+    pub header: Header,
+    pub location: Location,
+}
+
+impl Found {
+    /// `None` if the header is not one of this format's.
+    pub fn new(format: &Format, header: Header, location: Location) -> Option<Self> {
+        let fits = format.samples_with(header.body_symbols()) <= Format::MAX_FRAME_SAMPLES;
+        (fits && header.mode.code.size() == format.streams()).then_some(Self { header, location })
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Counts {
+    pub detections: u64,
+    pub false_starts: u64,
+    pub ignored_frames: u64,
+}
+
+/// What the receiver and its acquisition share.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Shared {
+    pub counts: Counts,
+    /// The transmitter run whose frames are passed over.
+    pub ignored_run: Option<u16>,
+    /// The SFO that is tried first.
+    pub sfo: f32,
+}
+
+/// The search, or a genie that tells.
+pub(super) trait Acquisition: Send + Sync {
+    /// The next frame, unless that takes more samples. It uses `frame` for its work.
+    fn acquire(&mut self, front_end: &mut FrontEnd, shared: &mut Shared, frame: &mut Frame) -> Option<Found>;
+
+    /// Demodulates the whole of the frame that it found.
+    fn demodulate(&mut self, front_end: &mut FrontEnd, found: &Found, frame: &mut Frame) {
+        front_end.demodulate(&found.location, found.header.body_symbols(), Tracking::On, frame);
+    }
+
+    /// Takes the `frame` that it found once that is finished. It may put a better channel into it.
+    fn finish(&mut self, found: &Found, frame: &mut Frame);
+
+    /// Goes on from `position`, with the `counts` as they are there.
+    fn go_on_from(&mut self, position: i64, counts: Counts);
+
+    /// From where on it may still need the samples.
+    fn earliest(&self) -> i64;
+
+    fn tell(&mut self, _truth: &Truth) {}
+
+    fn boxed(&self) -> Box<dyn Acquisition>;
+}
+
+impl Clone for Box<dyn Acquisition> {
+    fn clone(&self) -> Self {
+        self.boxed()
+    }
+}

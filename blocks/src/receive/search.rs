@@ -1,0 +1,241 @@
+//! Acquisition from the samples alone: detect a preamble, confirm it on the sounding symbols, and decode the header.
+
+use super::acquisition::{Acquisition, Counts, Found, Shared};
+use super::front_end::FrontEnd;
+use super::header_reader::HeaderReader;
+use crate::correct::{Backoff, Chains, Event, Stretch};
+use crate::frame::{Format, Frame, PERIOD, Training};
+use crate::sync::{Location, Prefilter, Timing, preamble};
+
+/// The samples that are cleaned at a time while it looks for a preamble.
+const SPAN: usize = 512;
+/// Trying every other CFO and exchange of I and Q is costly. It is allowed this many times in a row, and then once in so
+/// many frame times.
+const EXPLORATIONS: i64 = 4;
+const EXPLORATION_FRAMES: i64 = 16;
+/// A ratio of powers that no fading gives within a frame time.
+const LEVEL_JUMP: f32 = 1000.0;
+/// The prefilter is needed only against noise that is this coloured, in nats, and this share of the signal.
+const PREFILTER_COLOUR: f32 = 0.3;
+const PREFILTER_NOISE: f32 = 1.0 / 16.0;
+/// It is fitted to a frame's noise again after so many frames, and then kept through so many idle stretches.
+const PREFILTER_PERIOD: u64 = 12;
+const PREFILTER_STRETCHES: u32 = 8;
+
+#[derive(Clone)]
+pub(super) struct Search {
+    format: Format,
+    /// Where it goes on.
+    position: i64,
+    prefilter: Prefilter,
+    timing: Timing,
+    reader: HeaderReader,
+    /// The whole sixteenths of the sample rate in the last CFO, which the preamble cannot tell apart.
+    alias: i32,
+    /// Where the samples begin that hold no frame and have not been studied, and the counts up to there.
+    idle_start: i64,
+    counts_before_idle: Counts,
+    idle_backoff: Backoff,
+    /// Exploring is allowed from here on.
+    next_exploration: i64,
+    frames: u64,
+}
+
+/// What came of one preamble.
+#[derive(Clone, Copy, Default)]
+struct Attempt {
+    /// Where the last frame whose sounding was confirmed starts.
+    confirmed: Option<i64>,
+    found: Option<Found>,
+}
+
+impl Search {
+    pub fn new(format: &Format) -> Self {
+        let timing = Timing::new(format, &Training::new(format));
+        let most_samples = FrontEnd::history(format) + timing.reach().max(SPAN + preamble::REACH);
+        Self {
+            format: *format,
+            position: 0,
+            prefilter: Prefilter::new(format.rx_antennas(), most_samples),
+            timing,
+            reader: HeaderReader::new(format),
+            alias: 0,
+            idle_start: 0,
+            counts_before_idle: Counts::default(),
+            idle_backoff: Backoff::default(),
+            next_exploration: i64::MIN / 2,
+            frames: 0,
+        }
+    }
+
+    /// Moves on to the next thing that looks like a preamble. Returns false if the samples end first.
+    fn detect(&mut self, front_end: &mut FrontEnd, counts: &mut Counts) -> bool {
+        loop {
+            if self.position >= self.idle_end() {
+                self.close_idle_stretch(front_end, counts);
+            }
+            let last = self.idle_end().min(self.position + SPAN as i64) - 1;
+            let range = self.position..front_end.available().min(last + preamble::REACH as i64);
+            if range.end - range.start < preamble::REACH as i64 {
+                return false;
+            }
+            front_end.clean(range.start - Prefilter::HISTORY..range.end, None);
+            if preamble::detect(self.prefilter.run(front_end.samples(), range.clone()), &mut self.position, range.end) {
+                return true;
+            }
+        }
+    }
+
+    fn idle_end(&self) -> i64 {
+        self.idle_start + Stretch::idle_samples(&self.format) as i64
+    }
+
+    /// Goes back over a stretch without frames, once, if a study of it finds what may have hidden them.
+    fn close_idle_stretch(&mut self, front_end: &mut FrontEnd, counts: &mut Counts) {
+        if front_end.corrections.are_on() && self.study_idle(front_end) {
+            (self.position, *counts) =
+                (self.idle_start, Counts { ignored_frames: counts.ignored_frames, ..self.counts_before_idle });
+        }
+        (self.idle_start, self.counts_before_idle) = (self.idle_end(), *counts);
+    }
+
+    fn study_idle(&mut self, FrontEnd { input, corrections, .. }: &mut FrontEnd) -> bool {
+        let (end, quarter) = (self.idle_end(), Stretch::idle_samples(&self.format) as i64 / 4);
+        let levels = [4, 3, 2, 1].map(|k| input.raw.power(end - k * quarter..end - (k - 1) * quarter));
+        // Across a jump in level, what was learnt before is void, and nothing new can be.
+        if levels.iter().any(|&level| levels.iter().any(|&other| level > LEVEL_JUMP * other)) {
+            let has_changed_samples = std::mem::take(&mut self.prefilter.is_active) || corrections.change_samples();
+            corrections.forget(Event::LevelJumped);
+            self.idle_backoff = Backoff::default();
+            return has_changed_samples;
+        }
+        self.idle_backoff.pass_time();
+        let (stretch, may_search) = (Stretch::idle(self.idle_start), self.idle_backoff.is_over());
+        let has_learnt = corrections.study_idle(&input.raw, &stretch, may_search);
+        if may_search {
+            self.prefilter.design(corrections.samples(&input.raw), stretch.span(&self.format));
+            self.idle_backoff.note(false);
+        }
+        has_learnt || (may_search && self.prefilter.is_active)
+    }
+
+    /// Tries the preamble at the search position with each of these `aliases` of its CFO.
+    fn try_aliases(
+        &mut self,
+        front_end: &mut FrontEnd,
+        aliases: impl Iterator<Item = i32>,
+        frame: &mut Frame,
+    ) -> Attempt {
+        let (position, mut attempt) = (self.position, Attempt::default());
+        let range = position - FrontEnd::history(&self.format) as i64..position + self.timing.reach() as i64;
+        front_end.clean(range.start - Prefilter::HISTORY..range.end, None);
+        let coarse_cfo = preamble::coarse_cfo(self.prefilter.run(front_end.samples(), range), &self.format, position);
+        // The prefilter blurs the timing, so the samples without it come first.
+        let views = 1 + usize::from(self.prefilter.is_active);
+        for (alias, is_filtered) in aliases.flat_map(|alias| [(alias, false), (alias, true)].into_iter().take(views)) {
+            let cfo = coarse_cfo + alias as f32 / PERIOD as f32;
+            let filtered = self.prefilter.output().unwrap_or(front_end.samples());
+            let samples = if is_filtered { filtered } else { front_end.samples() };
+            let Some(start) = self.timing.find_start(samples, position, cfo) else { continue };
+            let location =
+                Location { start, cfo: preamble::fine_cfo(filtered, &self.format, start, cfo).into(), sfo: 0.0 };
+            attempt.confirmed = attempt.confirmed.max(Some(start));
+            attempt.found = self
+                .reader
+                .read(front_end, location, frame)
+                .and_then(|header| Found::new(&self.format, header, location));
+            if attempt.found.is_some() {
+                self.alias = alias;
+                break;
+            }
+        }
+        attempt
+    }
+
+    /// Tries the preamble with I and Q exchanged, on all chains or on one, and at every CFO.
+    fn explore(&mut self, front_end: &mut FrontEnd, frame: &mut Frame) -> Option<Found> {
+        if !front_end.corrections.are_on() || self.position < self.next_exploration {
+            return None;
+        }
+        let (pause, antennas) = (EXPLORATION_FRAMES * self.format.frame_samples() as i64, self.format.rx_antennas());
+        self.next_exploration = self.next_exploration.max(self.position - (EXPLORATIONS - 1) * pause) + pause;
+        let on_all_or_none = [Chains::those(0..antennas, |_| true), Chains::NONE].map(|chains| (chains, PERIOD as i32));
+        let on_one = (0..antennas).filter(|_| antennas > 1).map(|chain| (Chains::those(chain..chain + 1, |_| true), 3));
+        for (chains, aliases) in on_all_or_none.into_iter().chain(on_one) {
+            front_end.corrections.try_swapping(chains);
+            // 0, −1, 1, −2 and so on.
+            let aliases = (0..aliases).map(|k| if k % 2 == 0 { k / 2 } else { -(k + 1) / 2 });
+            if let Some(found) = self.try_aliases(front_end, aliases, frame).found {
+                if chains != Chains::NONE {
+                    front_end.corrections.swap_iq(chains);
+                }
+                return Some(found);
+            }
+        }
+        front_end.corrections.try_swapping(Chains::NONE);
+        None
+    }
+
+    /// Moves past the preamble of a frame at `start`, or else a little way on.
+    fn skip(&mut self, start: Option<i64>) {
+        let past_preamble = start.map_or(self.position, |start| start + self.format.preamble_samples() as i64);
+        self.position = past_preamble.max(self.position + preamble::WINDOW as i64 / 2);
+    }
+}
+
+impl Acquisition for Search {
+    fn acquire(&mut self, front_end: &mut FrontEnd, shared: &mut Shared, frame: &mut Frame) -> Option<Found> {
+        let Shared { counts, ignored_run, sfo } = shared;
+        while self.detect(front_end, counts) && self.position + self.timing.reach() as i64 <= front_end.available() {
+            // The likeliest first: a CFO stays as it was.
+            let last = self.alias;
+            let aliases = if last.abs() > 1 {
+                [last, last - 1, last + 1]
+            } else {
+                [last, (last + 2) % 3 - 1, (last + 3) % 3 - 1]
+            };
+            let Attempt { confirmed, found } = self.try_aliases(front_end, aliases.into_iter(), frame);
+            match found.or_else(|| self.explore(front_end, frame)) {
+                Some(own) if Some(own.header.run_id) == *ignored_run => {
+                    (self.alias, counts.ignored_frames) = (last, counts.ignored_frames + 1);
+                    self.skip(Some(own.location.start));
+                }
+                Some(Found { header, location }) => {
+                    counts.detections += 1;
+                    return Some(Found { header, location: Location { sfo: *sfo, ..location } });
+                }
+                None => {
+                    *if confirmed.is_some() { &mut counts.detections } else { &mut counts.false_starts } += 1;
+                    self.skip(confirmed);
+                }
+            }
+        }
+        None
+    }
+
+    fn finish(&mut self, _: &Found, frame: &mut Frame) {
+        self.reader.learn(frame);
+        let is_fresh = self.prefilter.is_active
+            && !self.idle_backoff.has_failed()
+            && !self.frames.is_multiple_of(PREFILTER_PERIOD);
+        if frame.noise_colour < PREFILTER_COLOUR || frame.head_noise < PREFILTER_NOISE * frame.head.mean_power() {
+            self.prefilter.is_active = false;
+        } else if !is_fresh || self.frames < PREFILTER_PERIOD {
+            self.prefilter.design_for_noise(&self.format, &frame.covariance, frame.carrier_offset);
+        }
+        (self.idle_backoff, self.frames) = (Backoff::default(), self.frames + 1);
+        self.idle_backoff.wait_at_least(if self.prefilter.is_active { PREFILTER_STRETCHES } else { 0 });
+    }
+
+    fn go_on_from(&mut self, position: i64, counts: Counts) {
+        (self.position, self.idle_start, self.counts_before_idle) = (position, position, counts);
+    }
+
+    fn earliest(&self) -> i64 {
+        self.position.min(self.idle_start)
+    }
+
+    fn boxed(&self) -> Box<dyn Acquisition> {
+        Box::new(self.clone())
+    }
+}
