@@ -6,12 +6,13 @@ use std::path::Path;
 use gcmb_blocks::beamform::{AngleBits, Precoder, ReportFormat};
 use gcmb_blocks::ofdm::Header;
 
+use crate::feedback::{bundle, datagram};
 use crate::link::{ReportLog, StoredReports};
 use crate::recording::{Place, sigmf, wav};
 use crate::text::{Unit, decode, parse_quantity};
-use crate::trace::{Array, Cleaned};
+use crate::trace::{self, Cleaned};
 use crate::transport::packets::PacketReader;
-use crate::transport::{Segment, StreamReceiver, bundle, datagram};
+use crate::transport::{Segment, StreamReceiver};
 use crate::{Flowgraph, Result};
 
 struct AnyFile;
@@ -52,7 +53,7 @@ pub fn parse(name: &str, bytes: &[u8]) {
         "wav" => _ = wav::read(Cursor::new(bytes), Place { range: 0..bytes.len() as u64, ..Place::default() }),
         "reports" => _ = StoredReports::new(ReportLog { bytes: bytes.into() }).get(0, 0),
         "trace" => {
-            _ = Array::read(Cursor::new(bytes), bytes.len() as u64, None).and_then(|array| Cleaned::new(array, None, 2))
+            _ = trace::read(Cursor::new(bytes), bytes.len() as u64, None).and_then(|array| Cleaned::new(array, None, 2))
         }
         "quantity" => {
             for unit in [Unit::None, Unit::Hertz, Unit::Decibels, Unit::Seconds, Unit::Nanoseconds] {

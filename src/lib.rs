@@ -26,6 +26,7 @@
 //! # Ok::<(), gcmb::Error>(())
 //! ```
 
+mod bytes;
 mod channel;
 mod cli;
 mod clock;
@@ -46,10 +47,12 @@ mod pipe;
 mod radio;
 mod receiver;
 mod recording;
+mod released;
 mod results;
 mod runtime;
 mod settings;
 mod simulator;
+mod socket;
 mod stats;
 mod summary;
 mod sweep;

@@ -6,7 +6,7 @@ use gcmb_blocks::ofdm::Layout;
 use super::settings::{SETTINGS, channel_settings, draws, front_end};
 use crate::Result;
 use crate::error::refuse;
-use crate::link::kit::{Block, BlockType, Input, Knob, Output, Port, Progress, Setup, Taken};
+use crate::link::kit::{Block, BlockType, Declaration, Input, Knob, Output, Port, Progress, Setup, Taken};
 use crate::link::messages::{Framed, Samples};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -16,10 +16,8 @@ pub const TYPE: BlockType = BlockType::new(
     SETTINGS,
     build,
 )
-.settling(|settings, _, link| {
-    (link.is_emulated, link.full_scale) = (true, front_end(settings)?.full_scale());
-    link.schedule.draws = draws(settings, link)?.or(link.schedule.draws);
-    Ok(())
+.declaring(|settings, _, link| {
+    Ok(Declaration::Emulator { full_scale: front_end(settings)?.full_scale(), draws: draws(settings, link)? })
 });
 
 struct ChannelEmulator {

@@ -206,8 +206,12 @@ pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSetti
     }
     channel.model = settings.parsed("model")?;
     channel.hold_frames = settings.count("hold_frames")? as u64;
-    channel.jump_frames =
-        link.schedule.period().filter(|_| settings.count("draw_frames").is_ok_and(|rounds| rounds > 0)).unwrap_or(0);
+    channel.jump_frames = link
+        .wiring
+        .schedule
+        .period()
+        .filter(|_| settings.count("draw_frames").is_ok_and(|rounds| rounds > 0))
+        .unwrap_or(0);
     channel.carrier_hz = match settings.number("carrier_hz")? {
         usual if usual == channel.carrier_hz => link.frequency_hz().unwrap_or(usual),
         own => own,

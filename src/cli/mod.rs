@@ -2,6 +2,7 @@
 
 mod bench;
 mod ber;
+mod exit;
 mod list;
 mod output;
 mod run;
@@ -10,14 +11,11 @@ mod values;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
-use crate::console::{note, print};
 use clap::{CommandFactory, Parser, Subcommand};
 use gcmb_blocks::SimdPath;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
+use crate::console::print;
 use crate::text::printable;
 use crate::{Error, Result};
 
@@ -97,22 +95,7 @@ pub fn main() -> ExitCode {
         Err(help) if !help.use_stderr() => print(&help.to_string()),
         Err(error) => Err(Error::input(error.to_string().trim_start_matches("error: ").trim_end())),
     };
-    result.map_or_else(|error| report(&error).into(), |()| ExitCode::SUCCESS)
-}
-
-/// Prints an error, and returns the exit status for it.
-fn report(error: &Error) -> u8 {
-    note(&format!("error: {error}"));
-    if error.is_bad_input() { 2 } else { 1 }
-}
-
-/// Passes an `outcome` on, but ends the process at once on an error that has left a thread stuck in a driver. An orderly
-/// exit runs the driver's destructors, which may wait for that thread.
-fn unless_stuck(is_stuck: bool, outcome: Result<()>) -> Result<()> {
-    match outcome {
-        Err(error) if is_stuck => signal_hook::low_level::exit(report(&error).into()),
-        outcome => outcome,
-    }
+    result.map_or_else(|error| exit::report(&error).into(), |()| ExitCode::SUCCESS)
 }
 
 fn execute(command: Command) -> Result<()> {
@@ -136,16 +119,4 @@ fn execute(command: Command) -> Result<()> {
             print(&String::from_utf8_lossy(&script))
         }
     }
-}
-
-/// A flag that Ctrl-C, SIGTERM and a closed terminal set, in place of ending the process.
-fn catch_signals() -> Result<Arc<AtomicBool>> {
-    let interrupted = Arc::<AtomicBool>::default();
-    // With SIGXFSZ caught, a file that passes its size limit gives an error like a full disk.
-    for (signal, flag) in
-        [(SIGINT, &interrupted), (SIGTERM, &interrupted), (SIGHUP, &interrupted), (SIGXFSZ, &Arc::default())]
-    {
-        signal_hook::flag::register(signal, flag.clone()).map_err(Error::failure)?;
-    }
-    Ok(interrupted)
 }

@@ -77,7 +77,7 @@ impl OutputArgs {
     }
 
     pub fn begin<R: Shown>(&self, points: usize) -> Result<Sweeping<'_, R>> {
-        let (store, interrupted) = (self.open()?, super::catch_signals()?);
+        let (store, interrupted) = (self.open()?, super::exit::catch_signals()?);
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} points  {elapsed}  {wide_msg}")
             .map_err(Error::failure)?;
         let bar = ProgressBar::new(points as u64).with_style(style);

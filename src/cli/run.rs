@@ -5,7 +5,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{catch_signals, values};
+use super::exit::catch_signals;
+use super::values;
 use crate::console::{has_terminal, print, print_json};
 use crate::error::refuse;
 use crate::files::cannot_write;
@@ -125,7 +126,7 @@ pub fn run(args: RunArgs) -> Result<()> {
             .map(|file| (path, file))
     };
     let (log, interrupted) = (args.log.map(open_log).transpose()?, catch_signals()?);
-    let (seed, frames) = graph.repeats.unzip();
+    let (seed, frames) = graph.repeats().unzip();
     let options = RunOptions {
         frames: args.frames.or(frames.filter(|&frames| frames > 0 && args.seconds.is_none())),
         seconds: args.seconds,
@@ -144,5 +145,5 @@ pub fn run(args: RunArgs) -> Result<()> {
     // A run that failed still has figures.
     let (ended, summary) = (running.wait(), running.summary());
     let printed = if args.json { print_json(&summary) } else { print(&summary.to_string()) };
-    super::unless_stuck(running.has_stuck_threads(), ended).and(watched).and(printed)
+    super::exit::unless_stuck(running.has_stuck_threads(), ended).and(watched).and(printed)
 }

@@ -111,7 +111,7 @@ pub fn sweep(args: SweepArgs) -> Result<()> {
     radio::keep_open();
     let swept = groups.iter().try_for_each(|group| measure(group, &limits, &mut sweep, &mut is_stuck));
     let outcome = sweep.end(swept);
-    super::unless_stuck(is_stuck, outcome).and(super::unless_stuck(true, radio::close_kept()))
+    super::exit::unless_stuck(is_stuck, outcome).and(super::exit::unless_stuck(true, radio::close_kept()))
 }
 
 fn measure(group: &Group, limits: &Limits, sweep: &mut Sweeping<Point>, is_stuck: &mut bool) -> Result<()> {

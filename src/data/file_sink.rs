@@ -6,11 +6,12 @@ use std::path::PathBuf;
 
 use super::file_source::TIMEOUT;
 use crate::error::refuse;
+use crate::feedback::Control;
 use crate::files::{cannot_write, check_output, target_and_draft};
-use crate::link::kit::{BlockType, Hold, Meter, Setting};
+use crate::link::kit::{BlockType, Declaration, Hold, Meter, Setting};
 use crate::link::measurements::Transfer;
 use crate::receiver::sink::{Delivery, PORTS, Sink};
-use crate::transport::{Body, Control, Segment, StreamReceiver};
+use crate::transport::{Body, Segment, StreamReceiver};
 use crate::{Error, Result};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -38,16 +39,17 @@ pub const TYPE: BlockType = BlockType::new(
             timeout_s: setup.settings().number("timeout_s")?,
             sample_rate: setup.sample_rate(),
             transfer: setup.meter(Transfer::default()),
-            linger_s: if setup.link().own_run_id.is_some() && setup.link().is_two_way() { 0.0 } else { LINGER_S },
+            linger_s: if setup.link().wiring.own_run_id.is_some() && setup.link().is_two_way() {
+                0.0
+            } else {
+                LINGER_S
+            },
             hold: setup.stop().hold(),
         };
         Sink::build(setup, sink)
     },
 )
-.settling(|_, _, link| {
-    link.is_delivery_judged = true;
-    Ok(())
-});
+.declaring(|_, _, _| Ok(Declaration::DeliveryJudge));
 
 /// Signal time for which a finished receiver still tells a distant sender so.
 const LINGER_S: f64 = 0.5;

@@ -5,11 +5,12 @@ use std::path::PathBuf;
 
 use gcmb_blocks::ofdm::Header;
 
+use crate::feedback::Control;
 use crate::link::kit::{BlockType, Counters, Meter, Setting, Unit};
 use crate::link::measurements::Transfer;
 use crate::pipe::{CHUNK, Pipe, is_pipe};
-use crate::transmitter::source::{Content, PORTS, Source, choose_run_id};
-use crate::transport::{Control, StreamSender, WINDOW};
+use crate::transmitter::source::{self, Content, PORTS, Source};
+use crate::transport::{StreamSender, WINDOW};
 use crate::{Error, Result, files};
 
 pub const TIMEOUT: Setting = Setting::number(
@@ -36,13 +37,13 @@ pub const TYPE: BlockType = BlockType::new(
             is_confirmed: false,
             idle_frames: 0,
             timeout_frames: setup.link().frames_in(setup.settings().number("timeout_s")?),
-            transfer: (!setup.link().is_delivery_judged).then(|| setup.meter(Transfer::default())),
+            transfer: (!setup.link().wiring.is_delivery_judged).then(|| setup.meter(Transfer::default())),
             counters: setup.counters(),
         };
         Source::build(setup, file)
     },
 )
-.settling(choose_run_id);
+.declaring(source::declare);
 
 enum Reader {
     File(std::fs::File),

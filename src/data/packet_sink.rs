@@ -1,10 +1,11 @@
 //! Sends on the packets that a [`PacketSource`](super::packet_source::PacketSource) took, whole and in order.
 
 use crate::Result;
+use crate::feedback::Control;
 use crate::link::kit::{Block, Counters, Meter, Setup};
 use crate::receiver::sink::{Delivery, Sink};
+use crate::transport::Segment;
 use crate::transport::packets::PacketReader;
-use crate::transport::{Control, Segment};
 
 /// Where packets go.
 pub trait Outlet: Send + 'static {

@@ -5,10 +5,11 @@ use std::collections::VecDeque;
 use gcmb_blocks::ofdm::Header;
 
 use crate::Result;
+use crate::feedback::Control;
 use crate::link::kit::{Block, Counters, Meter, Setting, Setup, Stop, Unit};
 use crate::transmitter::source::{Content, Source};
+use crate::transport::StreamSender;
 use crate::transport::packets::{self, PREFIX_BYTES};
-use crate::transport::{Control, StreamSender};
 
 pub const MAX_DELAY: Setting =
     Setting::number("max_delay_s", "0.5", Unit::Seconds, (1e-3, 1e3), "signal time after which a packet is given up");

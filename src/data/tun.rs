@@ -11,7 +11,7 @@ use super::packet_source::{Inlet, MAX_DELAY, PacketSource};
 use crate::error::refuse;
 use crate::link::kit::{BlockType, Input, Message, Output, Port, Setting, Unit};
 use crate::receiver::sink;
-use crate::transmitter::source::{self, choose_run_id};
+use crate::transmitter::source;
 use crate::transport::WINDOW;
 use crate::{Error, Result};
 
@@ -46,7 +46,7 @@ pub const SOURCE: BlockType = BlockType::new(
         )
     },
 )
-.settling(choose_run_id);
+.declaring(source::declare);
 
 pub const SINK: BlockType = BlockType::new(
     "tun_sink",

@@ -7,8 +7,9 @@ use super::packet_source::{Inlet, MAX_DELAY, PacketSource};
 use crate::Result;
 use crate::link::kit::{BlockType, Setting};
 use crate::receiver::sink;
-use crate::transmitter::source::{self, choose_run_id};
-use crate::transport::{WINDOW, socket};
+use crate::socket;
+use crate::transmitter::source;
+use crate::transport::WINDOW;
 
 pub const SOURCE: BlockType = BlockType::new(
     "udp_source",
@@ -29,7 +30,7 @@ pub const SOURCE: BlockType = BlockType::new(
         PacketSource::build(setup, port, setup.settings().count("queue_bytes")?, f64::INFINITY)
     },
 )
-.settling(choose_run_id);
+.declaring(source::declare);
 
 pub const SINK: BlockType = BlockType::new(
     "udp_sink",

@@ -16,7 +16,7 @@ pub const TYPE: BlockType = BlockType::new(
     SETTINGS,
     |setup| {
         let link = setup.link().clone();
-        let known = (link.schedule.first_sequence, 0.0);
+        let known = (link.wiring.schedule.first_sequence, 0.0);
         Saver::build(setup, Frames { waiting: VecDeque::with_capacity(512), known, link })
     },
 );
@@ -98,7 +98,7 @@ impl Rows for Frames {
                 None => break,
                 Some(Outcome::Received(frame)) => self.received(&frame, &mut batch.bytes),
                 Some(Outcome::Lost { first, frames }) => {
-                    let counts = self.link.own_run_id.is_none() || self.link.schedule.counts(first);
+                    let counts = self.link.wiring.own_run_id.is_none() || self.link.wiring.schedule.counts(first);
                     if counts {
                         self.lost(first, &mut batch.bytes);
                     }

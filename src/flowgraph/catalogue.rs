@@ -4,7 +4,7 @@ use crate::channel::{emulator, gain};
 use crate::data::{file_sink, file_source, tun, udp};
 use crate::export;
 use crate::link::BlockType;
-use crate::receiver::{air_feedback, ber_counter, channel_estimator, fec_decoder, gcmb_decoder, ofdm_rx, sink};
+use crate::receiver::{ber_counter, channel_estimator, fec_decoder, gcmb_decoder, ofdm_rx, sink};
 use crate::recording::{player, recorder};
 use crate::transmitter::{fec_encoder, golden_encoder, ofdm_tx, qam_mapper, source, svd_precoder};
 use crate::{feedback, radio};
@@ -37,7 +37,7 @@ pub const TYPES: &[BlockType] = &[
     file_sink::TYPE,
     udp::SINK,
     tun::SINK,
-    air_feedback::TYPE,
-    feedback::sender::TYPE,
-    feedback::receiver::TYPE,
+    feedback::air_feedback::TYPE,
+    feedback::udp_sender::TYPE,
+    feedback::udp_receiver::TYPE,
 ];

@@ -6,14 +6,14 @@ use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Assignment, Flowgraph, Origin};
+use super::description::{Assignment, Description, Origin};
 use crate::error::refuse;
 use crate::text::unknown;
 use crate::{Error, Result};
 
 const VERSION: &str = "1";
 
-pub(super) fn parse(text: &str, name: &str, folder: &Path) -> Result<Flowgraph> {
+pub(super) fn parse(text: &str, name: &str, folder: &Path) -> Result<Description> {
     let line_starts: Vec<usize> = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
     let line = |span: Range<usize>| line_starts.partition_point(|&start| start <= span.start);
     let origin = |span: Range<usize>| Origin {
@@ -26,7 +26,7 @@ pub(super) fn parse(text: &str, name: &str, folder: &Path) -> Result<Flowgraph> 
         syntax_error(error.message(), text.lines().nth(line(span.clone()) - 1).unwrap_or("")).at(origin(span))
     })?;
 
-    let mut graph = Flowgraph::new();
+    let mut graph = Description::default();
     for (key, value) in root.get_ref() {
         let (name, here): (&str, _) = (key.get_ref(), origin(key.span()));
         match (name, value.get_ref()) {
@@ -68,7 +68,7 @@ pub(super) fn parse(text: &str, name: &str, folder: &Path) -> Result<Flowgraph> 
 }
 
 /// The flowgraph of the run that printed this summary.
-pub(super) fn parse_summary(text: &str, name: &str) -> Result<Flowgraph> {
+pub(super) fn parse_summary(text: &str, name: &str) -> Result<Description> {
     #[derive(serde::Deserialize)]
     struct Printed {
         settings: serde_json::Map<String, serde_json::Value>,
@@ -79,7 +79,7 @@ pub(super) fn parse_summary(text: &str, name: &str) -> Result<Flowgraph> {
     let Printed { settings, edges, seed, frames_sent } = serde_json::from_str(text)
         .map_err(|error| Error::input(format!("{name} is not one run's summary with its settings: {error}")))?;
     let (mut graph, origin) =
-        (Flowgraph::new(), Origin { place: name.into(), folder: Default::default(), is_call: false });
+        (Description::default(), Origin { place: name.into(), folder: Default::default(), is_call: false });
     for (key, value) in settings {
         let (table, key) = key.split_once('.').unwrap_or((&key, ""));
         graph.blocks.extend((key == "type").then(|| (table.into(), origin.clone())));

@@ -5,9 +5,9 @@
 
 use std::path::Path;
 
-use super::plan::{Planned, assign};
-use super::wiring::Wire;
-use super::{Assignment, Flowgraph};
+use super::block::{LINK, Planned, assign, named_link};
+use super::description::{Assignment, Description};
+use super::edges::Wire;
 use crate::error::refuse;
 use crate::link::messages::Samples;
 use crate::link::{FEEDBACK_SETTINGS, LINK_SETTINGS, Link};
@@ -16,18 +16,9 @@ use crate::settings::Settings;
 use crate::text::choose;
 use crate::{Error, Result};
 
-/// The table of the first link, the type of the others, and the key by which a block names its own.
-pub(super) const LINK: &str = "link";
-
-/// The assignment by which `block` names its link, unless its type has a setting of that name.
-pub(super) fn named_link<'a>(graph: &'a Flowgraph, block: &Planned) -> Option<&'a Assignment> {
-    let is_free = block.kind.settings.iter().all(|setting| setting.key != LINK);
-    graph.assignments.iter().rfind(|set| is_free && set.table == block.name && set.key == LINK)
-}
-
 /// Puts each block into one of the links called `names`. Returns those that got any.
 pub(super) fn divide<'a>(
-    graph: &Flowgraph,
+    graph: &Description,
     names: &[&'a str],
     blocks: &mut [Planned],
     wires: &[Wire],
@@ -66,7 +57,11 @@ pub(super) fn divide<'a>(
 }
 
 /// The settings of the link `name`: what its `blocks` bring along, then `[link]` and `[feedback]`, then its own.
-pub(super) fn plan_link<'a>(graph: &Flowgraph, name: &str, blocks: impl Iterator<Item = &'a Planned>) -> Result<Link> {
+pub(super) fn plan_link<'a>(
+    graph: &Description,
+    name: &str,
+    blocks: impl Iterator<Item = &'a Planned>,
+) -> Result<Link> {
     let (mut link, mut feedback) = (Settings::defaults(LINK_SETTINGS)?, Settings::defaults(FEEDBACK_SETTINGS)?);
     for block in blocks.filter(|block| block.missing().is_none()) {
         let at_block = |error: Error| error.at(format_args!("block {:?}", block.name));
@@ -92,13 +87,13 @@ pub(super) fn plan_link<'a>(graph: &Flowgraph, name: &str, blocks: impl Iterator
 }
 
 /// Those that concern the link `name`. A later one overrides an earlier.
-fn assignments<'a>(graph: &'a Flowgraph, name: &'a str) -> impl Iterator<Item = &'a Assignment> {
+fn assignments<'a>(graph: &'a Description, name: &'a str) -> impl Iterator<Item = &'a Assignment> {
     let shared = graph.assignments.iter().filter(|set| [LINK, "feedback"].contains(&set.table.as_str()));
     shared.chain(graph.assignments.iter().filter(move |set| name != LINK && set.table == name && set.key != "type"))
 }
 
 /// Where the last of these link or feedback `keys` was set for the link `name`.
-pub(super) fn blame(graph: &Flowgraph, name: &str, keys: &[&str]) -> String {
+pub(super) fn blame(graph: &Description, name: &str, keys: &[&str]) -> String {
     let last = assignments(graph, name).filter(|set| keys.contains(&set.key.trim_start_matches("feedback."))).last();
     last.map_or(name.into(), |set| set.origin.to_string())
 }

@@ -1,6 +1,9 @@
 //! Flowgraphs: described in TOML or in Rust, checked, and run.
 
+mod block;
 mod catalogue;
+mod description;
+mod edges;
 mod file;
 mod links;
 mod plan;
@@ -9,13 +12,13 @@ mod running;
 mod stations;
 mod tester;
 mod watched;
-mod wiring;
 
-use std::fmt::{self, Display};
-use std::path::{Path, PathBuf};
+use std::fmt::Display;
+use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use catalogue::TYPES;
+use description::{Assignment, Description, Origin};
 use plan::Plan;
 pub use running::Running;
 pub use tester::Tester;
@@ -58,35 +61,6 @@ pub(crate) fn built_in(name: &str) -> Result<(&'static str, &'static str)> {
     Ok(BUILT_IN[crate::text::choose("flowgraph", name, &names)?])
 }
 
-/// Where something was said: a line of a file, or a call or flag.
-#[derive(Clone, Debug)]
-struct Origin {
-    place: String,
-    /// What its paths are relative to.
-    folder: PathBuf,
-    is_call: bool,
-}
-
-impl Origin {
-    fn call(place: String) -> Self {
-        Self { place, folder: PathBuf::new(), is_call: true }
-    }
-}
-
-impl Display for Origin {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        self.place.fmt(formatter)
-    }
-}
-
-#[derive(Clone, Debug)]
-struct Assignment {
-    table: String,
-    key: String,
-    value: String,
-    origin: Origin,
-}
-
 /// Blocks, their settings and their edges. Nothing is checked until [`Self::check`], [`Self::start`] or [`Self::run`].
 ///
 /// ```
@@ -99,27 +73,8 @@ struct Assignment {
 /// assert_eq!(graph.run(&options)?.frames_received, 20);
 /// # Ok::<(), gcmb::Error>(())
 /// ```
-#[derive(Clone, Debug)]
-pub struct Flowgraph {
-    types: Vec<BlockType>,
-    /// Each block's name. Its type is the assignment to its key `type`.
-    blocks: Vec<(String, Origin)>,
-    /// A later one overrides an earlier.
-    assignments: Vec<Assignment>,
-    /// Chains such as `a -> b -> c.in`.
-    edges: Vec<(String, Origin)>,
-    /// Blocks that a command has added to watch the run.
-    taps: Vec<String>,
-    /// The seed and the frames of the run whose summary this was read from.
-    pub(crate) repeats: Option<(u64, u64)>,
-}
-
-impl Default for Flowgraph {
-    fn default() -> Self {
-        let (blocks, assignments, edges, taps, repeats) = Default::default();
-        Self { types: TYPES.to_vec(), blocks, assignments, edges, taps, repeats }
-    }
-}
+#[derive(Clone, Debug, Default)]
+pub struct Flowgraph(Description);
 
 impl Flowgraph {
     /// An empty graph that knows the built-in block types.
@@ -130,7 +85,7 @@ impl Flowgraph {
     /// One of the flowgraphs that `gcmb list` names.
     pub fn built_in(name: &str) -> Result<Self> {
         let (name, text) = built_in(name)?;
-        file::parse(text, name, Path::new(""))
+        file::parse(text, name, Path::new("")).map(Self)
     }
 
     /// Reads a flowgraph file, whose paths are relative to it, or the JSON summary of an earlier run.
@@ -138,9 +93,9 @@ impl Flowgraph {
         let path = path.as_ref();
         let text = crate::files::read_text(path, MAX_FILE_BYTES)?;
         if text.trim_start().starts_with('{') {
-            return file::parse_summary(&text, &path.display().to_string());
+            return file::parse_summary(&text, &path.display().to_string()).map(Self);
         }
-        file::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new("")))
+        file::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new(""))).map(Self)
     }
 
     /// Reads the text of a flowgraph file.
@@ -148,32 +103,37 @@ impl Flowgraph {
         if text.len() as u64 > MAX_FILE_BYTES {
             refuse!("the flowgraph is larger than the limit of 1 MiB");
         }
-        file::parse(text, "flowgraph", Path::new(""))
+        file::parse(text, "flowgraph", Path::new("")).map(Self)
     }
 
     /// Makes a block type of your own known. It replaces any of the same name.
     pub fn register(&mut self, block_type: BlockType) -> &mut Self {
-        self.types.retain(|known| known.name != block_type.name);
-        self.types.push(block_type);
+        self.0.types.retain(|known| known.name != block_type.name);
+        self.0.types.push(block_type);
         self
     }
 
     /// Adds a block, or with the type `link` a further link.
     pub fn add(&mut self, name: &str, block_type: &str) -> &mut Self {
-        self.blocks.push((name.into(), Origin::call(format!("add({name:?})"))));
+        self.0.blocks.push((name.into(), Origin::call(format!("add({name:?})"))));
         self.set(&format!("{name}.type"), block_type)
     }
 
     /// Adds a block that only watches, and whose inputs find their own edges. `place` is what asked for it.
     pub(crate) fn tap(&mut self, name: &str, block_type: &str, place: &str) -> &mut Self {
-        self.taps.push(name.into());
-        self.blocks.push((name.into(), Origin::call(place.into())));
+        self.0.taps.push(name.into());
+        self.0.blocks.push((name.into(), Origin::call(place.into())));
         self.set(&format!("{name}.type"), block_type)
+    }
+
+    /// The seed and the frames of the run whose summary this was read from.
+    pub(crate) fn repeats(&self) -> Option<(u64, u64)> {
+        self.0.repeats
     }
 
     /// The first link, with its settings checked and resolved. No block is built, so no trace is read.
     pub(crate) fn first_link(&self) -> Result<Arc<Link>> {
-        Ok(Plan::new(self)?.settle(&RunOptions::default())?.swap_remove(0).link)
+        Ok(Plan::new(&self.0)?.settle(&RunOptions::default())?.swap_remove(0).link)
     }
 
     /// Sets `TABLE.KEY`, as `--set` does. TABLE is `link`, `feedback`, or the name of a block or a further link.
@@ -181,25 +141,25 @@ impl Flowgraph {
         let value = value.to_string();
         let origin = Origin::call(format!("{key}={}", value.chars().take(80).collect::<String>()));
         let (table, key) = key.split_once('.').unwrap_or((key, ""));
-        self.assignments.push(Assignment { table: table.into(), key: key.into(), value, origin });
+        self.0.assignments.push(Assignment { table: table.into(), key: key.into(), value, origin });
         self
     }
 
     /// Adds the edges of a chain such as `a -> b -> c` or `estimator.csi -> precoder.csi`. A block without a port means
     /// its first input or output.
     pub fn connect(&mut self, chain: &str) -> &mut Self {
-        self.edges.push((chain.into(), Origin::call(format!("connect({chain:?})"))));
+        self.0.edges.push((chain.into(), Origin::call(format!("connect({chain:?})"))));
         self
     }
 
     /// Checks the graph without opening a radio, socket or output file. Returns it as text, with every setting resolved.
     pub fn check(&self) -> Result<String> {
-        Plan::new(self)?.describe()
+        Plan::new(&self.0)?.describe()
     }
 
     /// Checks the graph and starts it.
     pub fn start(&self, options: &RunOptions) -> Result<Running> {
-        Running::start(&Plan::new(self)?, options)
+        Running::start(&Plan::new(&self.0)?, options)
     }
 
     /// Checks the graph and runs it to its end.

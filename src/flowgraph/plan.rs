@@ -2,60 +2,22 @@
 
 use std::sync::Arc;
 
-use super::links::{LINK, blame, check_crossings, divide, named_link, plan_link};
+use super::block::{LINK, Planned, plan_block};
+use super::description::Description;
+use super::edges::{Wire, complete, sort, wire};
+use super::links::{blame, check_crossings, divide, plan_link};
 use super::stations::{self, Station};
-use super::wiring::{Wire, complete, sort, wire};
-use super::{Assignment, Flowgraph, Origin, Watched};
+use super::watched::Watched;
 use crate::Result;
 use crate::error::refuse;
-use crate::link::{BlockType, Link, RunOptions, Setup, block_seed};
-use crate::runtime::{Edge, Node, Panel, Stop};
-use crate::settings::{Setting, Settings};
-use crate::text::{choose, unknown};
+use crate::link::{Link, RunOptions};
+use crate::runtime::{Edge, Node, Stop};
+use crate::text::unknown;
 
 const MAX_BLOCKS: usize = 256;
 
-pub(super) struct Planned {
-    pub name: String,
-    pub kind: BlockType,
-    pub origin: Origin,
-    pub settings: Settings,
-    /// Its place among the links.
-    pub link: usize,
-}
-
-impl Planned {
-    pub fn missing(&self) -> Option<&'static Setting> {
-        self.settings
-            .entries()
-            .find(|(setting, value)| setting.is_required && value.is_empty())
-            .map(|(setting, _)| setting)
-    }
-
-    pub fn check_complete(&self) -> Result<()> {
-        let (name, Some(Setting { key, help, .. })) = (&self.name, self.missing()) else { return Ok(()) };
-        refuse!("{name}.{key} is not set ({help}): add --set {name}.{key}=...")
-    }
-
-    pub fn settle(&self, link: &mut Link) -> Result<()> {
-        let settled =
-            self.kind.settle.map(|settle| settle(&self.settings, block_seed(link.options.seed, &self.name), link));
-        settled.unwrap_or(Ok(())).map_err(|error| error.at(format_args!("block {:?}", self.name)))
-    }
-
-    /// Makes the block, at place `index` among the ends of `edges`, and adds it to its link.
-    pub fn build(&self, index: usize, edges: &[Arc<Edge>], watched: &mut Watched) -> Result<Arc<Node>> {
-        let (Self { name, kind, settings, .. }, Watched { link, stop, .. }) = (self, &*watched);
-        let panel = Panel::default();
-        let block = (kind.build)(&Setup { index, name, kind, settings, edges, link, stop, panel: &panel })?;
-        let node = Arc::new(Node::new((index, name), block, edges, kind.pace, panel, stop.clone()));
-        watched.blocks.push((kind.name, node.clone()));
-        Ok(node)
-    }
-}
-
 pub(super) struct Plan<'a> {
-    pub graph: &'a Flowgraph,
+    pub graph: &'a Description,
     pub links: Vec<Link>,
     pub blocks: Vec<Planned>,
     pub wires: Vec<Wire>,
@@ -64,7 +26,7 @@ pub(super) struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(graph: &'a Flowgraph) -> Result<Self> {
+    pub fn new(graph: &'a Description) -> Result<Self> {
         let tables: Vec<&str> =
             [LINK, "feedback"].into_iter().chain(graph.blocks.iter().map(|(name, _)| name.as_str())).collect();
         match graph.blocks.len() {
@@ -91,7 +53,11 @@ impl<'a> Plan<'a> {
             |(link, name): (usize, &&str)| plan_link(graph, name, blocks.iter().filter(|block| block.link == link));
         let links = names.iter().enumerate().map(plan).collect::<Result<Vec<Link>>>()?;
         let stations = stations::find(&blocks, &wires)?;
-        complete(&blocks, &stations, &mut wires)?;
+        complete(
+            &blocks,
+            |link| stations.iter().find(|station| station.hears == link).map(|station| station.sends),
+            &mut wires,
+        )?;
         check_crossings(&links, &blocks, &wires)?;
         let order = sort(&blocks, &wires)?;
         Ok(Self { graph, links, blocks, wires, order, stations })
@@ -100,18 +66,21 @@ impl<'a> Plan<'a> {
     /// The links, with all that their blocks must know of each other.
     pub fn settle(&self, options: &RunOptions) -> Result<Vec<Watched>> {
         let mut links = self.links.clone();
-        self.blocks.iter().for_each(|block| links[block.link].pace = links[block.link].pace.max(block.kind.pace));
+        self.blocks
+            .iter()
+            .for_each(|block| links[block.link].wiring.pace = links[block.link].wiring.pace.max(block.kind.pace));
         let joined = || self.wires.iter().map(|wire| [wire.from.0, wire.to.0].map(|block| self.blocks[block].link));
-        while let Some([one, other]) = joined().find(|&[one, other]| links[one].pace != links[other].pace) {
-            let pace = links[one].pace.max(links[other].pace);
-            (links[one].pace, links[other].pace) = (pace, pace);
+        while let Some([one, other]) = joined().find(|&[one, other]| links[one].wiring.pace != links[other].wiring.pace)
+        {
+            let pace = links[one].wiring.pace.max(links[other].wiring.pace);
+            (links[one].wiring.pace, links[other].wiring.pace) = (pace, pace);
         }
         self.stations.iter().try_for_each(|station| station.mark(&mut links))?;
         for (index, link) in links.iter_mut().enumerate() {
             let blocks = || self.blocks.iter().filter(|block| block.link == index);
             (link.options, link.resolved) = (options.clone(), self.resolved());
-            blocks().filter(|block| block.missing().is_none()).try_for_each(|block| block.settle(link))?;
-            if link.perfect_csi && !link.is_emulated {
+            blocks().filter(|block| block.missing().is_none()).try_for_each(|block| block.declare(link))?;
+            if link.perfect_csi && !link.wiring.is_emulated {
                 refuse!(
                     "{}: perfect CSI exists only in emulation, and this link has no channel_emulator",
                     blame(self.graph, &link.name, &["csi"])
@@ -153,50 +122,4 @@ impl<'a> Plan<'a> {
         }
         Ok(nodes)
     }
-}
-
-/// `None` if the table is a further link.
-pub(super) fn plan_block(graph: &Flowgraph, name: &str, origin: &Origin) -> Result<Option<Planned>> {
-    if name.is_empty() || name.len() > 64 || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c)) {
-        refuse!("{origin}: a block's name has 1 to 64 letters, digits, - or _, unlike {name:?}");
-    }
-    let Some(declared) = graph.assignments.iter().rfind(|set| set.table == name && set.key == "type") else {
-        let near =
-            [LINK, "feedback"].into_iter().find(|table| strsim::jaro_winkler(&name.to_lowercase(), table) > 0.85);
-        refuse!(
-            "{origin}: the block {name:?} has no type{}",
-            near.map_or("; `gcmb list` names them".into(), |table| format!(": did you mean [{table}]?"))
-        );
-    };
-    let names: Vec<&str> = graph.types.iter().map(|kind| kind.name).chain([LINK]).collect();
-    let chosen = choose("block type", &declared.value, &names).map_err(|error| error.at(&declared.origin))?;
-    let Some(&kind) = graph.types.get(chosen) else { return Ok(None) };
-    let settings = Settings::defaults(kind.settings)?;
-    let mut block = Planned { name: name.into(), kind, origin: origin.clone(), settings, link: 0 };
-    let names_link = named_link(graph, &block).is_some();
-    let own = || graph.assignments.iter().filter(|set| set.table == name);
-    let former =
-        own().filter(|set| set.key == "type").filter_map(|set| graph.types.get(choose("", &set.value, &names).ok()?));
-    let former: Vec<&BlockType> = former.filter(|former| former.name != kind.name).collect();
-    for set in own().filter(|set| set.key != "type" && !(names_link && set.key == LINK)) {
-        // What a file said of the block's former type need not suit the one that has taken its place.
-        let is_former = !set.origin.is_call
-            && former.iter().any(|former| former.settings.iter().any(|setting| setting.key == set.key));
-        match assign(&mut block.settings, &set.key, set) {
-            Err(_) if is_former => tracing::info!("{name}.{} was for a {}, and is left out", set.key, former[0].name),
-            assigned => assigned?,
-        }
-    }
-    Ok(Some(block))
-}
-
-/// Gives `key` the value of an assignment, whose place any error names.
-pub(super) fn assign(settings: &mut Settings, key: &str, set: &Assignment) -> Result<()> {
-    let Assignment { table, key: written, value, origin } = set;
-    let place = if origin.place.starts_with(&format!("{table}.{written}=")) {
-        origin.to_string()
-    } else {
-        format!("{origin}: {table}.{written}")
-    };
-    settings.set(key, value, &origin.folder).map_err(|error| error.at(place))
 }

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use super::links::{LINK, named_link};
+use super::block::{LINK, named_link};
+use super::edges::Wire;
 use super::plan::Plan;
-use super::wiring::Wire;
 use crate::Result;
 use crate::link::{Link, RunOptions};
 use crate::settings::{Setting, Settings};

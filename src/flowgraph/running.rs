@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
-use super::{Plan, Watched};
+use super::plan::Plan;
+use super::watched::Watched;
 use crate::clock::{cores, process_cpu_time};
 use crate::link::RunOptions;
 use crate::runtime::Scheduler;

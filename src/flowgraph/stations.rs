@@ -1,13 +1,13 @@
 //! Stations: a link's receiver, and the transmitter of another link that carries its feedback back.
 
-use super::plan::Planned;
-use super::wiring::Wire;
+use super::block::Planned;
+use super::edges::Wire;
 use crate::Result;
 use crate::error::refuse;
-use crate::link::Link;
+use crate::feedback::courier;
+use crate::link::{Link, OtherDirection};
 use crate::runtime::Stop;
 use crate::text::si;
-use crate::transmitter::courier;
 
 /// The least distance between a station's carriers, in sample rates. A filter as wide as the rate needs room to fall off.
 const LEAST_SPACING: f64 = 1.25;
@@ -35,7 +35,7 @@ pub(super) fn find(blocks: &[Planned], wires: &[Wire]) -> Result<Vec<Station>> {
 }
 
 impl Station {
-    /// Before the blocks settle.
+    /// Before the blocks declare themselves.
     pub fn mark(self, links: &mut [Link]) -> Result<()> {
         let [hears, sends] = [self.hears, self.sends].map(|link| &links[link]);
         if (hears.format, hears.sample_rate) != (sends.format, sends.sample_rate) {
@@ -46,18 +46,20 @@ impl Station {
                 sends.name
             );
         }
-        (links[self.hears].is_fed_back_on_air, links[self.sends].carries_feedback) = (true, true);
+        links[self.sends].wiring.carries_feedback_of =
+            Some(OtherDirection { auto_rate: hears.auto_rate, refresh_frames: hears.refresh_frames() });
+        links[self.hears].wiring.is_fed_back_on_air = true;
         Ok(())
     }
 
     /// After they have. Both links then end together.
     pub fn settle(self, links: &mut [Link], stops: &mut [Stop]) -> Result<()> {
         let [hears, sends] = [self.hears, self.sends].map(|link| &links[link]);
-        if hears.schedule.draws.is_some() {
+        if hears.wiring.schedule.draws.is_some() {
             refuse!("an emulator's draw_frames is for one-way links: here the feedback needs a channel that lasts");
         }
         let least_hz = LEAST_SPACING * hears.sample_rate;
-        if let (Some(sent_hz), Some(heard_hz)) = (sends.radio_hz[0], hears.radio_hz[1])
+        if let (Some(sent_hz), Some(heard_hz)) = (sends.wiring.transmit_hz, hears.wiring.receive_hz)
             && (sent_hz - heard_hz).abs() < least_hz
         {
             refuse!(
@@ -70,8 +72,8 @@ impl Station {
             );
         }
         // With equal ids the station would pass over the other one's frames as its own.
-        let own = sends.own_run_id.map(|own| own ^ u16::from(Some(own) == hears.own_run_id));
-        (links[self.sends].own_run_id, links[self.hears].neighbour_run_id) = (own, own);
+        let own = sends.wiring.own_run_id.map(|own| own ^ u16::from(Some(own) == hears.wiring.own_run_id));
+        (links[self.sends].wiring.own_run_id, links[self.hears].wiring.neighbour_run_id) = (own, own);
         stops[self.sends] = stops[self.hears].clone();
         Ok(())
     }

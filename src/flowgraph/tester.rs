@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use super::block::{Planned, plan_block};
 use super::links::plan_link;
-use super::plan::{Planned, plan_block};
 use super::{Flowgraph, Watched};
 use crate::error::refuse;
 use crate::link::{BlockType, Link, RunOptions};
-use crate::runtime::{Edge, Input, Measurement, Message, Node, Output, Progress};
+use crate::runtime::{Edge, Input, Measurement, Message, Node, Output, Port, Progress};
 use crate::{Error, Result};
 
 /// The places of the block and of its tester, at the ends of an edge.
@@ -55,11 +55,13 @@ impl Tester {
             let is_shared = key.starts_with("link.") || key.starts_with("feedback.");
             graph.set(&format!("{}{key}", if is_shared { "" } else { "tested." }), value);
         }
-        let Some(block) = plan_block(graph, "tested", &graph.blocks[0].1)? else { refuse!("a link is not a block") };
+        let Some(block) = plan_block(&graph.0, "tested", &graph.0.blocks[0].1)? else {
+            refuse!("a link is not a block")
+        };
         block.check_complete()?;
-        let mut link = plan_link(graph, "link", [&block].into_iter())?;
-        (link.pace, link.options) = (block.kind.pace, RunOptions { paced: false, ..RunOptions::default() });
-        block.settle(&mut link)?;
+        let mut link = plan_link(&graph.0, "link", [&block].into_iter())?;
+        (link.wiring.pace, link.options) = (block.kind.pace, RunOptions { paced: false, ..RunOptions::default() });
+        block.declare(&mut link)?;
         Ok(Self { block, watched: Watched::new(link, Default::default()), edges: Vec::new(), node: None })
     }
 
@@ -79,7 +81,7 @@ impl Tester {
     }
 
     fn connect<T: Message>(&mut self, name: &str, is_input: bool) -> Result<&Arc<Edge>> {
-        let port = self.block.kind.port::<T>(name, is_input)?;
+        let port = Port::find::<T>(self.block.kind.ports, self.block.kind.name, name, is_input)?;
         let (own, other) = ((BLOCK, port.name), (TESTER, port.name));
         let (from, to) = if is_input { (other, own) } else { (own, other) };
         if self.node.is_some() || (is_input && self.edges.iter().any(|edge| edge.to == to)) {

@@ -16,7 +16,8 @@ pub(crate) struct Watched {
 }
 
 impl Watched {
-    pub(super) fn new(link: Link, stop: Stop) -> Self {
+    pub(super) fn new(mut link: Link, stop: Stop) -> Self {
+        crate::released::show_wiring(&mut link);
         Self { link: Arc::new(link), stop, blocks: Vec::new(), live_changes: 0.into() }
     }
 

@@ -1,14 +1,12 @@
 //! The description from which a flowgraph makes a block.
 
-use std::any::TypeId;
-
-use super::{Link, Setup};
+use super::{Declaration, Link, Setup};
 use crate::Result;
-use crate::error::refuse;
-use crate::runtime::{Block, Message, Pace, Port};
+use crate::runtime::{Block, Pace, Port};
 use crate::settings::{Setting, Settings};
 
 type Presets = fn(&Settings) -> Result<Vec<(String, String)>>;
+type Declare = fn(&Settings, u64, &Link) -> Result<Declaration>;
 type Settle = fn(&Settings, u64, &mut Link) -> Result<()>;
 
 /// A kind of block that flowgraphs can name.
@@ -21,6 +19,7 @@ pub struct BlockType {
     pub(crate) build: fn(&Setup) -> Result<Box<dyn Block>>,
     pub(crate) pace: Pace,
     pub(crate) presets: Option<Presets>,
+    pub(crate) declare: Option<Declare>,
     pub(crate) settle: Option<Settle>,
 }
 
@@ -33,7 +32,7 @@ impl BlockType {
         settings: &'static [Setting],
         build: fn(&Setup) -> Result<Box<dyn Block>>,
     ) -> Self {
-        Self { name, summary, ports, settings, build, pace: Pace::Graph, presets: None, settle: None }
+        Self { name, summary, ports, settings, build, pace: Pace::Graph, presets: None, declare: None, settle: None }
     }
 
     /// For a block whose messages come at the pace of something outside the graph.
@@ -49,24 +48,10 @@ impl BlockType {
         Self { presets: Some(presets), ..self }
     }
 
-    /// `settle` tells the link what other blocks must know of this one, given its settings and its
+    /// `declare` says what other blocks must know of this one, given its settings and its
     /// [seed](Setup::seed). It is called before any block is built.
     #[must_use]
-    pub const fn settling(self, settle: Settle) -> Self {
-        Self { settle: Some(settle), ..self }
-    }
-
-    /// The declared port of this name, direction and type.
-    pub(crate) fn port<T: Message>(&self, name: &str, is_input: bool) -> Result<&'static Port> {
-        let wanted = (name, is_input, TypeId::of::<T>());
-        match self.ports.iter().find(|port| (port.name, port.is_input, port.type_id) == wanted) {
-            Some(port) => Ok(port),
-            None => refuse!(
-                "{} declares no {} {name:?} for {}",
-                self.name,
-                if is_input { "input" } else { "output" },
-                T::NAME
-            ),
-        }
+    pub const fn declaring(self, declare: Declare) -> Self {
+        Self { declare: Some(declare), ..self }
     }
 }

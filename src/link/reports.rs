@@ -1,6 +1,20 @@
 //! The CSI reports that a recording keeps. A closed-loop frame can be decoded only with the very report that it names.
 
+use std::sync::Arc;
+
 use gcmb_blocks::beamform::ReportHeader;
+
+/// Where a receiver gets the CSI report that a frame names.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum PastReports {
+    /// It sent that report itself.
+    Live,
+    /// From the recording that is played.
+    Stored(Arc<StoredReports>),
+    /// That has none, so they are derived from its samples.
+    Derived,
+}
 
 /// Reports one after the other, each with its length in four bytes in front.
 #[derive(Debug, Default)]

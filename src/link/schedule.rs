@@ -1,4 +1,4 @@
-//! Which frames of a run count, and which modes take turns in them.
+//! Which frames of a run count, and which modes are interleaved in them.
 
 use gcmb_blocks::rate::Mcs;
 
@@ -11,7 +11,7 @@ use gcmb_blocks::rate::Mcs;
 pub struct Schedule {
     /// The first frame's sequence number.
     pub first_sequence: u32,
-    /// The modes that take turns; empty if there is only the link's.
+    /// The modes that are interleaved; empty if there is only the link's.
     pub turns: Vec<Mcs>,
     /// The uncounted frames and the rounds of each draw.
     pub draws: Option<(u64, u64)>,
@@ -49,7 +49,7 @@ impl Schedule {
         self.rank(self.index(sequence) + 1) > self.rank(self.index(sequence))
     }
 
-    /// Whose turn a counted frame is. Each round starts one further on, so that no mode always follows another.
+    /// The place among them of a counted frame's mode. Each round starts one further on, so that no mode always follows another.
     pub fn turn(&self, rank: u64) -> usize {
         ((rank + rank / self.round()) % self.round()) as usize
     }

@@ -1,7 +1,7 @@
 //! The `[link]` and `[feedback]` tables.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use gcmb_blocks::beamform::{AngleBits, ReportFormat};
 use gcmb_blocks::code::{Code, Scheme};
@@ -11,7 +11,7 @@ use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::ofdm::{Format, Header, Layout};
 use gcmb_blocks::rate::Mcs;
 
-use super::{RunOptions, Schedule, StoredReports};
+use super::{PastReports, RunOptions, Schedule, Wiring};
 use crate::Result;
 use crate::runtime::Pace;
 use crate::settings::{Setting, Settings};
@@ -85,19 +85,7 @@ pub const FEEDBACK_SETTINGS: &[Setting] = &[
     Setting::count("timeout_frames", "100", (1, 10_000), "frames without a report before the link goes open-loop"),
 ];
 
-/// Where a receiver gets the CSI report that a frame names.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum PastReports {
-    /// It sent that report itself.
-    Live,
-    /// From the recording that is played.
-    Stored(Arc<StoredReports>),
-    /// That has none, so they are derived from its samples.
-    Derived,
-}
-
-/// A link's settings, and what was settled about it when the graph was planned. Nothing in it changes while blocks work.
+/// A link's settings. Nothing in it changes while blocks work.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Link {
@@ -131,33 +119,44 @@ pub struct Link {
     pub feedback_timeout: u64,
     /// How it is run.
     pub options: RunOptions,
-    /// What paces it: the last of its blocks' paces, and of those of links that edges join it to.
-    pub pace: Pace,
-    /// Settled by a source: the run id in its headers. `None` if the transmitter is elsewhere.
-    pub own_run_id: Option<u16>,
-    /// Settled by a source, an emulator and a sweep.
-    pub schedule: Schedule,
-    /// Settled by a player.
-    pub past_reports: PastReports,
-    /// Settled by an emulator: that the true channel can be told.
-    pub is_emulated: bool,
-    /// The level at which the receiver's input clips.
-    pub full_scale: f32,
-    /// Settled by a sink that judges whether a stream came whole, which the source then leaves to it.
-    pub is_delivery_judged: bool,
-    /// Whether its frames carry a station's feedback on another link.
-    pub carries_feedback: bool,
-    /// Whether its receiver's feedback rides on another link's frames.
-    pub is_fed_back_on_air: bool,
-    /// The run id of that link's transmitter, which stands beside this one's receiver and may leak into it.
-    pub neighbour_run_id: Option<u16>,
-    /// Settled by radio blocks: the carriers on which it is sent, and heard.
-    pub(crate) radio_hz: [Option<f64>; 2],
+    /// Its place in the flowgraph.
+    pub wiring: Wiring,
     /// The two tables as they were resolved.
     pub(crate) tables: [(&'static str, Settings); 2],
     /// Every `TABLE.KEY` of the whole flowgraph that is set, and its edges.
     pub(crate) resolved: (BTreeMap<String, String>, Vec<String>),
     coerced_rate: OnceLock<f64>,
+    // Copies of the wiring, which `released.rs` keeps for programs that read it here.
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub pace: Pace,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub own_run_id: Option<u16>,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub schedule: Schedule,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub past_reports: PastReports,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub is_emulated: bool,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub full_scale: f32,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub is_delivery_judged: bool,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub carries_feedback: bool,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub is_fed_back_on_air: bool,
+    #[doc(hidden)]
+    #[deprecated = "use wiring"]
+    pub neighbour_run_id: Option<u16>,
 }
 
 impl Link {
@@ -176,6 +175,7 @@ impl Link {
         Self::with(code, format, link, feedback).map_err(|error| (error, &["grouping"][..]))
     }
 
+    #[allow(deprecated)]
     fn with(code: Code, format: Format, link: Settings, feedback: Settings) -> Result<Self> {
         Ok(Self {
             name: "link".into(),
@@ -209,7 +209,7 @@ impl Link {
             carries_feedback: false,
             is_fed_back_on_air: false,
             neighbour_run_id: None,
-            radio_hz: [None; 2],
+            wiring: Wiring::default(),
             coerced_rate: OnceLock::new(),
             tables: [("link", link), ("feedback", feedback)],
         })
@@ -222,22 +222,22 @@ impl Link {
 
     /// Whether a frame of this link's own only closes the loop on a new draw of the channel, and is not counted.
     pub fn is_warming_up(&self, header: &Header) -> bool {
-        self.own_run_id == Some(header.run_id) && !self.schedule.counts(header.sequence)
+        self.wiring.own_run_id == Some(header.run_id) && !self.wiring.schedule.counts(header.sequence)
     }
 
     /// Whether only the graph paces the blocks, so that feedback can be delayed by an exact number of frames.
     pub fn is_in_lockstep(&self) -> bool {
-        self.pace == Pace::Graph
+        self.wiring.pace == Pace::Graph
     }
 
     /// Whether it is one direction of a two-way link.
     pub fn is_two_way(&self) -> bool {
-        self.carries_feedback || self.is_fed_back_on_air
+        self.wiring.carries_feedback() || self.wiring.is_fed_back_on_air
     }
 
     /// `feedback.when=moved`.
     pub fn reports_when_moved(&self) -> bool {
-        self.tables[1].1.text("when").map_or(self.is_fed_back_on_air, |when| when == "moved")
+        self.tables[1].1.text("when").map_or(self.wiring.is_fed_back_on_air, |when| when == "moved")
     }
 
     /// The bits of a frame at 256-QAM.
@@ -252,7 +252,7 @@ impl Link {
 
     /// Whether a radio sets the pace.
     pub fn has_radio(&self) -> bool {
-        self.pace == Pace::Device
+        self.wiring.pace == Pace::Device
     }
 
     /// Whether the wall clock holds the sources to the sample rate. A radio does that by itself.
@@ -262,7 +262,7 @@ impl Link {
 
     /// Whether the samples are a recording's.
     pub fn is_replay(&self) -> bool {
-        !matches!(self.past_reports, PastReports::Live)
+        !matches!(self.wiring.past_reports, PastReports::Live)
     }
 
     /// The rate that the radios really run at, once they have started.

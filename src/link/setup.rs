@@ -5,9 +5,9 @@ use std::sync::Arc;
 use gcmb_blocks::mix_seed;
 use gcmb_blocks::ofdm::Format;
 
-use super::{BlockType, Link};
+use super::Link;
 use crate::Result;
-use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Stop, Watchdog};
+use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Port, Stop, Watchdog};
 use crate::settings::Settings;
 
 /// Adding a block changes no other block's seed.
@@ -19,7 +19,8 @@ pub fn block_seed(run_seed: u64, name: &str) -> u64 {
 pub struct Setup<'a> {
     pub(crate) index: usize,
     pub(crate) name: &'a str,
-    pub(crate) kind: &'a BlockType,
+    pub(crate) type_name: &'static str,
+    pub(crate) ports: &'static [Port],
     pub(crate) settings: &'a Settings,
     pub(crate) edges: &'a [Arc<Edge>],
     pub(crate) link: &'a Arc<Link>,
@@ -30,13 +31,13 @@ pub struct Setup<'a> {
 impl Setup<'_> {
     /// The declared input `port`.
     pub fn input<T: Message>(&self, port: &str) -> Result<Input<T>> {
-        self.kind.port::<T>(port, true)?;
+        Port::find::<T>(self.ports, self.type_name, port, true)?;
         Ok(Input::new(self.edges.iter().find(|edge| edge.to == (self.index, port))))
     }
 
     /// The declared output `port`.
     pub fn output<T: Message>(&self, port: &str) -> Result<Output<T>> {
-        self.kind.port::<T>(port, false)?;
+        Port::find::<T>(self.ports, self.type_name, port, false)?;
         let mut output = Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port)));
         if self.must_keep_queues_short() && !T::IS_FEEDBACK {
             output.keep_short();
@@ -46,7 +47,7 @@ impl Setup<'_> {
 
     /// A radio's transmitter fills its queues, and every frame in them delays a station's packets and feedback.
     fn must_keep_queues_short(&self) -> bool {
-        self.link.carries_feedback && self.link.has_radio() && !self.link.is_fed_back_on_air
+        self.link.wiring.carries_feedback() && self.link.has_radio() && !self.link.wiring.is_fed_back_on_air
     }
 
     /// The edges that a source lets empty before it makes its next frame.

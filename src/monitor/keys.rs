@@ -3,8 +3,8 @@
 use gcmb_blocks::code::Code;
 use gcmb_blocks::modulation::Constellation;
 
+use crate::feedback::FEEDBACK_OFF;
 use crate::flowgraph::Watched;
-use crate::link::FEEDBACK_OFF;
 
 pub fn press(key: char, watched: &Watched) {
     let (code, fastest_hz) = (watched.link.mode.code, watched.link.sample_rate / 100.0);

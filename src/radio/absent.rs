@@ -1,6 +1,6 @@
 //! What stands in for the radios in a build without the `soapy` feature.
 
-use super::RadioSettings;
+use super::settings::RadioSettings;
 use crate::link::kit::{Block, Progress, Setup};
 use crate::{Error, Result};
 

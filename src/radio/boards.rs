@@ -2,7 +2,6 @@
 
 use soapysdr::{Args, Device};
 
-use super::device::describe;
 use super::drivers::with_defaults;
 use super::settings::{Pairs, value_of};
 use super::status::Claim;
@@ -113,3 +112,9 @@ pub fn check_pair(own: &Claim, other: &Claim, board: &str, is_full_duplex: bool)
     }
     Ok(())
 }
+
+/// A returned code has no message, and an exception no useful code.
+pub fn describe(error: &soapysdr::Error) -> String {
+    if error.message.is_empty() { format!("{:?}", error.code) } else { error.message.clone() }
+}
+

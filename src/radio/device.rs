@@ -13,7 +13,8 @@ use super::gains::{Chains, Gains};
 use super::settings::{Pairs, value_of};
 use super::status::Claim;
 use super::tuner::{Tuner, is_same_rate};
-use super::{RadioSettings, boards};
+use super::settings::RadioSettings;
+use super::boards::{self, describe};
 use crate::error::refuse;
 use crate::link::kit::{Link, Watchdog};
 use crate::link::measurements::Tuned;
@@ -29,11 +30,6 @@ impl From<soapysdr::Error> for Error {
     fn from(error: soapysdr::Error) -> Self {
         Self::failure(format!("the radio's driver says: {}", describe(&error)))
     }
-}
-
-/// A returned code has no message, and an exception no useful code.
-pub fn describe(error: &soapysdr::Error) -> String {
-    if error.message.is_empty() { format!("{:?}", error.code) } else { error.message.clone() }
 }
 
 /// The time that a driver is given, for one call and for moving any samples at all.

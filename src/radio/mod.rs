@@ -3,7 +3,6 @@
 mod settings;
 mod status;
 pub mod types;
-use settings::RadioSettings;
 
 cfg_select! {
     feature = "soapy" => {
@@ -23,12 +22,12 @@ cfg_select! {
         mod writer;
         pub use kept::{close_kept, keep_open};
         pub use probe::probe;
-        use sink::build_sink;
-        use source::build_source;
+        pub(crate) use sink::build_sink;
+        pub(crate) use source::build_source;
     }
     _ => {
         mod absent;
-        use absent::{build as build_sink, build as build_source};
+        pub(crate) use absent::{build as build_sink, build as build_source};
         pub use absent::{close_kept, keep_open, probe};
     }
 }

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use gcmb_blocks::{Complex32, MAX_ANTENNAS};
 use soapysdr::{ErrorCode, RxStream};
 
-use super::boards::to_args;
-use super::device::{CALL_TIMEOUT_US, Radio, describe};
+use super::boards::{describe, to_args};
+use super::device::{CALL_TIMEOUT_US, Radio};
 use super::stamps::Stamps;
 use crate::Result;
 use crate::link::kit::{Counters, Meter};

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use soapysdr::Direction;
 
-use super::RadioSettings;
+use super::settings::RadioSettings;
 use super::device::{Patience, Radio};
 use super::status::{Intercom, Phase};
 use super::writer::Writer;

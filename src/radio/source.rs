@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use soapysdr::Direction;
 
-use super::RadioSettings;
+use super::settings::RadioSettings;
 use super::agc::{Agc, Level};
 use super::boards;
 use super::device::{Patience, Radio};
@@ -128,7 +128,7 @@ struct Source {
 impl Source {
     /// With a transmitter in this link, the receiver goes on until that one's last frame must have come.
     fn has_ended(&mut self, queued: u64) -> bool {
-        let has_transmitter = self.link.own_run_id.is_some() || (self.intercom.has_other() && !self.link.is_replay());
+        let has_transmitter = self.link.wiring.own_run_id.is_some() || (self.intercom.has_other() && !self.link.is_replay());
         if !has_transmitter {
             return self.stop.is_requested() || self.received >= self.link.sample_limit();
         }

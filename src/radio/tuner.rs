@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use soapysdr::{Args, Device, Direction, Range};
 
-use super::RadioSettings;
+use super::settings::RadioSettings;
 use super::drivers::Driver;
 use crate::error::refuse;
 use crate::text::{choose, si};

@@ -1,9 +1,9 @@
 //! The radio blocks' types. They exist in every build, so that radio flowgraphs can be listed and checked.
 
+use super::settings::RadioSettings;
 use super::status::{Receiving, Transmitting};
-use super::{RadioSettings, build_sink, build_source};
-use crate::Result;
-use crate::link::kit::{BlockType, Link, Pace, Port, Setting, Settings, Unit};
+use super::{build_sink, build_source};
+use crate::link::kit::{BlockType, Declaration, Link, Pace, Port, Setting, Settings, Unit};
 use crate::link::messages::Samples;
 
 /// The settings that both directions have, then `$more`.
@@ -39,7 +39,7 @@ pub const SOURCE: BlockType = BlockType::new(
     settings!(),
     |setup| build_source(setup, RadioSettings::new(setup, false)?),
 )
-.settling(tell_carrier::<1>)
+.declaring(|settings, _, link| Ok(Declaration::Receiver(carrier_hz(settings, link))))
 .paced_by(Pace::Device);
 
 pub const SINK: BlockType = BlockType::new(
@@ -68,10 +68,9 @@ pub const SINK: BlockType = BlockType::new(
     ),
     |setup| build_sink(setup, RadioSettings::new(setup, true)?),
 )
-.settling(tell_carrier::<0>)
+.declaring(|settings, _, link| Ok(Declaration::Transmitter(carrier_hz(settings, link))))
 .paced_by(Pace::Device);
 
-fn tell_carrier<const END: usize>(settings: &Settings, _: u64, link: &mut Link) -> Result<()> {
-    link.radio_hz[END] = settings.number("frequency_hz").ok().or(link.frequency_hz());
-    Ok(())
+fn carrier_hz(settings: &Settings, link: &Link) -> Option<f64> {
+    settings.number("frequency_hz").ok().or(link.frequency_hz())
 }

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use gcmb_blocks::{Complex32, MAX_ANTENNAS};
 use soapysdr::{ErrorCode, TxStream};
 
-use super::boards::to_args;
-use super::device::{CALL_TIMEOUT_US, Radio, describe};
+use super::boards::{describe, to_args};
+use super::device::{CALL_TIMEOUT_US, Radio};
 use super::drivers::with_defaults;
 use super::lead::Lead;
 use super::settings::value_of;

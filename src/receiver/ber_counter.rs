@@ -52,7 +52,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         departures: vec![Departure::default(); TIMED_FRAMES],
         last_sent: None,
         numbering: Numbering::new(link.clone(), setup.counters()),
-        limit: link.options.frames.filter(|_| link.own_run_id.is_none()).unwrap_or(u64::MAX),
+        limit: link.options.frames.filter(|_| link.wiring.own_run_id.is_none()).unwrap_or(u64::MAX),
         expected: Vec::with_capacity(most_bits / 8),
         encoded: Vec::with_capacity(most_bits / 8),
         codec: PacketCodec::with_room(most_bits),
@@ -142,7 +142,7 @@ impl Block for BerCounter {
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.numbering.end(self.last_sent.filter(|_| self.link.own_run_id.is_some()));
+        self.numbering.end(self.last_sent.filter(|_| self.link.wiring.own_run_id.is_some()));
         self.settle();
         Ok(())
     }

@@ -6,7 +6,8 @@ use gcmb_blocks::beamform::{ChannelEstimator, Reception};
 use gcmb_blocks::ofdm::Frame;
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, CsiReports, Input, Knob, Link, Meter, Output, Port, Progress, Setup};
+use crate::feedback::CsiReports;
+use crate::link::kit::{Block, BlockType, Input, Knob, Link, Meter, Output, Port, Progress, Setup};
 use crate::link::measurements::{Sounded, Survey};
 use crate::link::messages::{Csi, Estimate, Spectrum};
 

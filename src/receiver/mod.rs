@@ -1,9 +1,7 @@
 //! The block types from samples to a payload: OFDM demodulator, estimator, decoder, FEC decoder, counter and sink.
 
-pub mod air_feedback;
 pub mod ber_counter;
 pub mod channel_estimator;
-mod derived_reports;
 pub mod fec_decoder;
 pub mod gcmb_decoder;
 mod numbering;

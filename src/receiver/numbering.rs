@@ -42,14 +42,15 @@ pub struct Numbering {
 
 impl Numbering {
     pub fn new(link: Arc<Link>, counters: Meter<Counters>) -> Self {
-        let first = link.schedule.first_sequence;
+        let first = link.wiring.schedule.first_sequence;
         let own = |id: u16| Run { id, lowest: first, highest: first, last: first.wrapping_sub(1), loops: false };
         let (outcomes, held) = (Vec::with_capacity(4 * MOST_REPEATS), Vec::with_capacity(MOST_REPEATS + 1));
-        Self { outcomes, run: link.own_run_id.map(own), held, counters, link }
+        Self { outcomes, run: link.wiring.own_run_id.map(own), held, counters, link }
     }
 
     pub fn take(&mut self, frame: FrameCount) {
-        let (id, sequence, is_own) = (frame.header.run_id, frame.header.sequence, self.link.own_run_id.is_some());
+        let (id, sequence, is_own) =
+            (frame.header.run_id, frame.header.sequence, self.link.wiring.own_run_id.is_some());
         let Some(run) = self.run.filter(|run| run.id == id) else {
             if is_own {
                 return self.counters.count("frames_of_another_transmitter", 1);
@@ -124,9 +125,9 @@ impl Numbering {
 
     /// Notes the frames between two numbers as lost.
     fn lose(&mut self, after: u32, before: u32) {
-        let (first, schedule) = (after.wrapping_add(1), &self.link.schedule);
+        let (first, schedule) = (after.wrapping_add(1), &self.link.wiring.schedule);
         let mut frames = frames_between(first, before).max(0) as u64;
-        if self.link.own_run_id.is_some() {
+        if self.link.wiring.own_run_id.is_some() {
             frames = schedule.rank(schedule.index(first) + frames) - schedule.rank(schedule.index(first));
         }
         self.outcomes.extend((frames > 0).then_some(Outcome::Lost { first, frames }));

@@ -2,9 +2,10 @@
 
 use gcmb_blocks::ofdm::{Frame, Receiver};
 
-use super::derived_reports::Deriver;
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Input, Knob, Meter, Output, PastReports, Port, Progress, Setup, Tags, Taken};
+use crate::feedback::Deriver;
+use crate::link::PastReports;
+use crate::link::kit::{Block, BlockType, Input, Knob, Meter, Output, Port, Progress, Setup, Tags, Taken};
 use crate::link::measurements::{Excerpt, Heard};
 use crate::link::messages::{Clock, DerivedReports, Samples, Spectrum};
 
@@ -49,15 +50,15 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         (_, true) => Receiver::new(format),
         _ => Receiver::plain(format),
     };
-    receiver.set_full_scale(link.full_scale);
-    link.neighbour_run_id.into_iter().for_each(|run_id| receiver.ignore_run(run_id));
-    let lacks_reports = matches!(link.past_reports, PastReports::Derived);
+    receiver.set_full_scale(link.wiring.full_scale);
+    link.wiring.neighbour_run_id.into_iter().for_each(|run_id| receiver.ignore_run(run_id));
+    let lacks_reports = matches!(link.wiring.past_reports, PastReports::Derived);
     Ok(Box::new(OfdmRx {
         input: setup.input("in")?,
         output: setup.output("out")?,
         receiver,
         surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
-        deriver: (link.corrections && lacks_reports).then(|| Deriver::new(format, link.report_format)),
+        deriver: lacks_reports.then(|| Deriver::new(format, link.report_format)),
         heeds_gaps: !lacks_reports,
         antennas: format.rx_antennas(),
         chunks: 0,
@@ -76,7 +77,6 @@ impl Block for OfdmRx {
         let Some(spectrum) = self.output.buffer() else { return Ok(Progress::Idle) };
         spectrum.found = if self.is_ahead {
             std::mem::swap(&mut spectrum.frame, &mut self.ahead);
-            self.tags.remove::<DerivedReports>();
             true
         } else {
             let Some(samples) = self.input.take() else { return Ok(Progress::Idle) };
@@ -87,9 +87,7 @@ impl Block for OfdmRx {
                 self.excerpt.update(|excerpt| excerpt.fill(&samples.antennas));
             }
             samples.truth.iter().for_each(|truth| self.receiver.tell(truth));
-            if let Some(deriver) = &mut self.deriver {
-                deriver.derive(&samples, self.tags.set::<DerivedReports>());
-            }
+            self.deriver.iter_mut().for_each(|deriver| deriver.push(&samples.antennas));
             if let Some(surveyor) = self.surveyor.as_mut().filter(|_| self.chunks % SURVEY_PERIOD < SURVEYED_CHUNKS) {
                 surveyor.push(&samples.antennas);
                 while surveyor.next_frame(&mut self.ahead) {}
@@ -105,6 +103,11 @@ impl Block for OfdmRx {
             (self.chunks, self.dropped) = (self.chunks + 1, self.dropped.saturating_add(samples.dropped_before));
             self.receiver.next_frame(&mut spectrum.frame)
         };
+        if let Some((deriver, frame)) = self.deriver.as_mut().zip(spectrum.frame()) {
+            let derived = self.tags.set::<DerivedReports>();
+            derived.clear();
+            derived.push(&deriver.report(frame));
+        }
         self.is_ahead = spectrum.found && self.receiver.next_frame(&mut self.ahead);
         self.heard.update(|heard| {
             (heard.input, heard.detections, heard.false_starts) =

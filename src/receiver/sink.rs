@@ -8,10 +8,12 @@ use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::rate::RateAdapter;
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Input, Link, Meter, Port, Progress, ReturnPath, Setup, Taken};
+use crate::feedback::Control;
+use crate::feedback::ReturnPath;
+use crate::link::kit::{Block, BlockType, Input, Link, Meter, Port, Progress, Setup, Taken};
 use crate::link::measurements::Delivered;
 use crate::link::messages::{self, CONTROL, Payload, StreamSnrs};
-use crate::transport::{Body, Control, Segment};
+use crate::transport::{Body, Segment};
 
 pub const PORTS: &[Port] = &[Port::input::<Payload>("in"), Port::output::<messages::Control>("control")];
 
@@ -89,7 +91,7 @@ impl<D: Delivery> Sink<D> {
     fn take_frame(&mut self, header: &Header, payload: &Taken<Payload>, intact: bool) -> Result<bool> {
         let code = &header.mode.code;
         let segment = Segment::parse(&payload.bytes).filter(|_| intact && header.carries_data);
-        if self.link.own_run_id.is_some_and(|own| own != header.run_id) {
+        if self.link.wiring.own_run_id.is_some_and(|own| own != header.run_id) {
             return Ok(false);
         }
         if self.control.is_some_and(|control| control.run_id != header.run_id) {

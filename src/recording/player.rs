@@ -14,8 +14,9 @@ use super::place::Place;
 use super::reader::Reader;
 use super::{raw, sigmf, trial, wav};
 use crate::error::refuse;
+use crate::link::PastReports;
 use crate::link::kit::{
-    Block, BlockType, Link, Output, Pace, Pacer, PastReports, Port, Progress, Setting, Settings, Setup, Unit,
+    Block, BlockType, Declaration, Link, Output, Pace, Pacer, Port, Progress, Setting, Settings, Setup, Unit,
 };
 use crate::link::messages::Samples;
 use crate::pipe::is_pipe;
@@ -53,10 +54,9 @@ pub const TYPE: BlockType = BlockType::new(
 )
 .paced_by(Pace::File)
 .with_presets(presets)
-.settling(|settings, _, link| {
+.declaring(|settings, _, _| {
     let stored = open(settings)?.reports()?;
-    link.past_reports = stored.map_or(PastReports::Derived, |reports| PastReports::Stored(Arc::new(reports)));
-    Ok(())
+    Ok(Declaration::Player(stored.map_or(PastReports::Derived, |reports| PastReports::Stored(Arc::new(reports)))))
 });
 
 const FREQUENCIES: (f64, f64) = (1e3, 1e12);

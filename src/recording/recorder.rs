@@ -8,9 +8,8 @@ use gcmb_blocks::Complex32;
 use super::datatype::Datatype;
 use super::sigmf::{Description, Writer};
 use crate::Result;
-use crate::link::kit::{
-    Block, BlockType, Counters, Input, Link, Meter, Port, Progress, ReportLog, Setting, Setup, Taken,
-};
+use crate::link::ReportLog;
+use crate::link::kit::{Block, BlockType, Counters, Input, Link, Meter, Port, Progress, Setting, Setup, Taken};
 use crate::link::messages::{Csi, Framed, Samples, Spectrum};
 
 pub const TYPE: BlockType = BlockType::new(

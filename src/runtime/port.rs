@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 use crossbeam_channel::{Receiver, Sender};
 
 use super::{Progress, Tags};
-use crate::Result;
+use crate::{Error, Result};
 
 /// Buffers of an output, unless its block asks for more.
 const BUFFERS: usize = 4;
@@ -97,6 +97,19 @@ impl Port {
     #[must_use]
     pub const fn listening_across(self) -> Self {
         Self { is_listening: true, listens_across: true, ..self }
+    }
+
+    /// The one of this name, direction and type among the `ports` of a `block_type`.
+    pub(crate) fn find<T: Message>(
+        ports: &'static [Self],
+        block_type: &str,
+        name: &str,
+        is_input: bool,
+    ) -> Result<&'static Self> {
+        let found =
+            ports.iter().find(|port| (port.name, port.is_input, port.type_id) == (name, is_input, TypeId::of::<T>()));
+        let side = if is_input { "input" } else { "output" };
+        found.ok_or_else(|| Error::input(format!("{block_type} declares no {side} {name:?} for {}", T::NAME)))
     }
 
     /// This input may stay unconnected, as one for feedback always may.

@@ -1,4 +1,4 @@
-//! The block that counts each turn's frames apart, and ends the run when all have enough.
+//! The block that counts each mode's frames apart, and ends the run when all have enough.
 
 use std::sync::Arc;
 
@@ -9,7 +9,9 @@ use gcmb_blocks::rate::Mcs;
 
 use crate::Result;
 use crate::error::refuse;
-use crate::link::kit::{Block, BlockType, Input, Link, Measurement, Meter, Port, Progress, Setting, Setup, Stop, Unit};
+use crate::link::kit::{
+    Block, BlockType, Declaration, Input, Link, Measurement, Meter, Port, Progress, Setting, Setup, Stop, Unit,
+};
 use crate::link::measurements::{Counted, ErrorHistory};
 use crate::link::messages::{Estimate, FrameCount, Outcome, Tally};
 
@@ -20,37 +22,45 @@ pub const TYPE: BlockType = BlockType::new(
     "counts for gcmb sweep",
     &[Port::input::<Tally>("in").listening(), Port::input::<Estimate>("channels").listening().optional()],
     &[
-        Setting::text("turns", "", "the modes that take turns, as turns_text writes them"),
+        Setting::text("modes", "", "the modes that are interleaved, as modes_text writes them"),
         Setting::number("rounds", "1", Unit::None, ANY, "ends after so many frames of each"),
         Setting::number("errors", "1", Unit::None, ANY, "or once each has so many wrong or lost ones"),
         Setting::number("lead_in", "0", Unit::None, ANY, "the most rounds that it waits for the loop to close"),
     ],
     build,
 )
-.settling(|settings, _, link| {
-    for turn in settings.text("turns").unwrap_or("").split_terminator(';') {
-        let [scheme, constellation, rate] = turn.split(' ').collect::<Vec<_>>()[..] else {
-            refuse!("{turn:?} is no mode")
+.declaring(|settings, _, link| {
+    let parse = |text: &str| {
+        let [scheme, constellation, rate] = text.split(' ').collect::<Vec<_>>()[..] else {
+            refuse!("{text:?} is no MCS")
         };
-        let code = Code::new(scheme.parse()?, link.mode.code.size(), constellation.parse()?)?;
-        link.schedule.turns.push(Mcs { code, rate: rate.parse()? });
-    }
-    Ok(())
+        Ok(Mcs {
+            code: Code::new(scheme.parse()?, link.mode.code.size(), constellation.parse()?)?,
+            rate: rate.parse()?,
+        })
+    };
+    settings
+        .text("modes")
+        .unwrap_or("")
+        .split_terminator(';')
+        .map(parse)
+        .collect::<Result<_>>()
+        .map(Declaration::Interleaving)
 });
 
 /// Subcarriers of a snapshot of the channel, and the entries of all snapshots that are kept.
 pub const SUBCARRIERS: usize = 48;
 const ENTRIES: usize = 1 << 19;
 
-pub fn turns_text(modes: impl Iterator<Item = Mcs>) -> String {
+pub fn modes_text(modes: impl Iterator<Item = Mcs>) -> String {
     modes.map(|Mcs { code, rate }| format!("{} {} {rate};", code.scheme(), code.constellation())).collect()
 }
 
 /// The sums of one mode's frames.
 #[derive(Clone, Debug, Default)]
-pub struct Turn {
+pub struct ModeCounts {
     pub counted: Counted,
-    /// With a place for each lost frame, so that the turns' batches cover the same channels.
+    /// With a place for each lost frame, so that the modes' batches cover the same channels.
     pub paired: ErrorHistory,
     pub good_bits: u64,
     pub closed_loop: u64,
@@ -59,7 +69,7 @@ pub struct Turn {
     pub error_vector: (f64, u64),
 }
 
-impl Turn {
+impl ModeCounts {
     fn add(&mut self, frame: Option<FrameCount>) {
         let (bits, errors) = frame.and_then(|frame| frame.errors).unwrap_or_default();
         self.paired.add(bits, errors);
@@ -83,7 +93,7 @@ impl Turn {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Headway {
     pub rounds: u64,
-    /// Of the turn that has the fewest.
+    /// Of the mode that has the fewest.
     pub bad_frames: u64,
     pub is_done: bool,
 }
@@ -91,7 +101,7 @@ pub struct Headway {
 /// Published at the end.
 #[derive(Clone, Debug, Default)]
 pub struct Collected {
-    pub turns: Vec<Turn>,
+    pub modes: Vec<ModeCounts>,
     /// Frames that were passed over while the loop closed.
     pub lead_in: u64,
     /// Snapshots of H from all through the run, by subcarrier, row and column, each row over its noise.
@@ -149,8 +159,8 @@ struct Collector {
     input: Input<Tally>,
     estimates: Input<Estimate>,
     snapshots: Snapshots,
-    turns: Vec<Turn>,
-    /// The frames of the round so far, by turn.
+    modes: Vec<ModeCounts>,
+    /// The frames of the round so far, by mode.
     round: Vec<Option<FrameCount>>,
     /// Frames so far, and those of them that came.
     rank: u64,
@@ -167,13 +177,13 @@ struct Collector {
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (link, count) = (setup.link(), |key: &str| setup.settings().number(key).map(|number| number as u64));
-    let (turns, length) = (link.schedule.round() as usize, SUBCARRIERS * link.format.streams().pow(2));
+    let (modes, length) = (link.wiring.schedule.round() as usize, SUBCARRIERS * link.format.streams().pow(2));
     Ok(Box::new(Collector {
         input: setup.input("in")?,
         estimates: setup.input("channels")?,
         snapshots: Snapshots { values: Vec::with_capacity(2 * ENTRIES + length), length, seen: 0, stride: 1 },
-        turns: vec![Turn::default(); turns],
-        round: vec![None; turns],
+        modes: vec![ModeCounts::default(); modes],
+        round: vec![None; modes],
         rank: 0,
         received: 0,
         lead_in: (count("lead_in")?, 0),
@@ -188,7 +198,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 
 impl Collector {
     fn take(&mut self, frame: Option<FrameCount>) {
-        self.round[self.link.schedule.turn(self.rank)] = frame;
+        self.round[self.link.wiring.schedule.turn(self.rank)] = frame;
         (self.rank, self.received) = (self.rank + 1, self.received + u64::from(frame.is_some()));
         if !self.rank.is_multiple_of(self.round.len() as u64) {
             return;
@@ -198,9 +208,9 @@ impl Collector {
             self.lead_in = (if is_closed { 0 } else { self.lead_in.0 - 1 }, self.lead_in.1 + 1);
             return;
         }
-        self.turns.iter_mut().zip(&self.round).for_each(|(turn, &frame)| turn.add(frame));
+        self.modes.iter_mut().zip(&self.round).for_each(|(counts, &frame)| counts.add(frame));
         let (rounds, bad_frames) =
-            (self.headway.rounds + 1, self.turns.iter().map(Turn::bad_frames).min().unwrap_or(0));
+            (self.headway.rounds + 1, self.modes.iter().map(ModeCounts::bad_frames).min().unwrap_or(0));
         let is_done = rounds >= self.rounds || bad_frames >= self.errors;
         self.headway.update(|headway| *headway = Headway { rounds, bad_frames, is_done });
         if is_done {
@@ -231,9 +241,9 @@ impl Block for Collector {
     }
 
     fn finish(&mut self) -> Result<()> {
-        let (turns, lead_in) = (std::mem::take(&mut self.turns), self.lead_in.1 * self.round.len() as u64);
+        let (modes, lead_in) = (std::mem::take(&mut self.modes), self.lead_in.1 * self.round.len() as u64);
         self.collected.update(|collected| {
-            *collected = Collected { turns, lead_in, channels: self.snapshots.first(self.received) }
+            *collected = Collected { modes, lead_in, channels: self.snapshots.first(self.received) }
         });
         Ok(())
     }

@@ -12,7 +12,7 @@ use crate::text::as_json;
 use crate::{Flowgraph, Result};
 
 /// What a frame's header tells the receiver, so that it may change from one frame to the next.
-const TURN_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
+const INTERLEAVED_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
 
 pub struct Variation {
     pub key: String,
@@ -43,10 +43,10 @@ fn named<'a>(link: &'a Link, type_name: &'a str) -> impl Iterator<Item = &'a str
         .filter_map(|(key, _)| key.strip_suffix(".type"))
 }
 
-/// And nothing else, so that its frames may take turns and its channel may jump.
+/// And nothing else, so that its frames may be interleaved and its channel may jump.
 fn sends_test_pattern(link: &Link) -> bool {
     let has = |type_name: &&str| named(link, type_name).next().is_some();
-    link.own_run_id.is_some() && !link.is_two_way() && !["file_source", "udp_source"].iter().any(has)
+    link.wiring.own_run_id.is_some() && !link.is_two_way() && !["file_source", "udp_source"].iter().any(has)
 }
 
 /// Unless the user has said how, each emulator draws independent channels: a run then averages over many in little time.
@@ -83,7 +83,9 @@ pub fn groups(base: &Flowgraph, variations: &[Variation]) -> Result<Vec<Group>> 
         check(&link, variations)?;
         let settings = link.resolved.0.clone();
         let mut shared = settings.clone();
-        shared.retain(|key, _| !(TURN_KEYS.contains(&key.as_str()) && sends_test_pattern(&link) && !link.auto_rate));
+        shared.retain(|key, _| {
+            !(INTERLEAVED_KEYS.contains(&key.as_str()) && sends_test_pattern(&link) && !link.auto_rate)
+        });
         let value = |key: &str| as_json(settings.get(key).map_or("", String::as_str));
         let varied = variations.iter().map(|variation| (variation.key.clone(), value(&variation.key))).collect();
         let place = index % (points / along) * along + index / (points / along);
@@ -109,8 +111,8 @@ fn check(link: &Link, variations: &[Variation]) -> Result<()> {
     {
         tracing::warn!("every run of this sweep writes {name}.path anew");
     }
-    match variations.iter().find(|variation| TURN_KEYS.contains(&variation.key.as_str())) {
-        Some(Variation { key, .. }) if link.own_run_id.is_none() => {
+    match variations.iter().find(|variation| INTERLEAVED_KEYS.contains(&variation.key.as_str())) {
+        Some(Variation { key, .. }) if link.wiring.own_run_id.is_none() => {
             refuse!("{key} cannot be varied without a transmitter: a receiver takes it from each frame's header")
         }
         _ => Ok(()),

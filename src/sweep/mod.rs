@@ -1,6 +1,6 @@
 //! `gcmb sweep`: a flowgraph, run over many settings.
 //!
-//! Points that differ only in scheme, constellation or code rate make one *group*. They share a run and take turns in it
+//! Points that differ only in scheme, constellation or code rate make one *group*. They share a run and are interleaved in it
 //! frame by frame, so they meet the same channels.
 
 mod collector;
@@ -9,6 +9,7 @@ mod point;
 mod report;
 mod runner;
 mod sheet;
+mod totals;
 
 pub use groups::{Group, Variation, groups};
 pub use point::Point;

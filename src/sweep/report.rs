@@ -1,7 +1,7 @@
 //! A sweep's points as a table and as a figure.
 
 use super::Point;
-use super::point::text_of;
+use super::sheet::text_of;
 use crate::results::{Axis, Curve, Figure, Mark, Record, SNR_DEFINITION, aligned, mode_label};
 use crate::text::{printable, rate};
 
@@ -46,7 +46,7 @@ pub fn table(points: &[Point]) -> String {
     let mut text = aligned(&std::iter::once(titles).chain(points.iter().map(cells)).collect::<Vec<_>>());
     text += "The SNR is measured. Theory is the BER on the measured channels, with ideal feedback and a perfect receiver.\n";
     if is_paired {
-        text += "A ratio is the BER over that of the first mode, which took turns with it on the same channels.\n";
+        text += "A ratio is the BER over that of the first mode, which was interleaved with it on the same channels.\n";
     }
     let mut said = Vec::new();
     for (point, diagnosis) in points.iter().filter_map(|point| Some((point, point.get("diagnosis").as_str()?))) {

@@ -8,7 +8,7 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::mix_seed;
 use num_complex::Complex64;
 
-use super::collector::{self, Collected, Headway, SUBCARRIERS, Turn};
+use super::collector::{self, Collected, Headway, ModeCounts, SUBCARRIERS};
 use super::groups::Member;
 use super::{Group, Point};
 use crate::results::{Record, Shard};
@@ -67,35 +67,35 @@ impl<'a> Measuring<'a> {
         else {
             return Ok(None);
         };
-        let (turns, frame_samples) = (group.members.len() as u64, link.format.frame_samples() as u64);
-        let has_loop =
-            link.own_run_id.is_some() && group.members.iter().any(|member| member.mode.code.scheme().is_beamformed());
-        let lead_in = match has_loop && link.schedule.draws.is_none() {
+        let (modes, frame_samples) = (group.members.len() as u64, link.format.frame_samples() as u64);
+        let has_loop = link.wiring.own_run_id.is_some()
+            && group.members.iter().any(|member| member.mode.code.scheme().is_beamformed());
+        let lead_in = match has_loop && link.wiring.schedule.draws.is_none() {
             true if link.is_in_lockstep() => link.feedback_delay + 8,
             true => RADIO_QUEUES / frame_samples,
             false => 0,
         }
-        .div_ceil(turns);
+        .div_ceil(modes);
 
         let mut graph = group.graph.clone();
         graph.register(collector::TYPE).tap(COLLECTOR, collector::TYPE.name, "gcmb sweep");
         for (key, value) in [("rounds", rounds), ("errors", errors), ("lead_in", lead_in)] {
             graph.set(&format!("{COLLECTOR}.{key}"), value);
         }
-        if turns > 1 {
+        if modes > 1 {
             graph.set(
-                &format!("{COLLECTOR}.turns"),
-                collector::turns_text(group.members.iter().map(|member| member.mode)),
+                &format!("{COLLECTOR}.modes"),
+                collector::modes_text(group.members.iter().map(|member| member.mode)),
             );
         }
         let (batch, most) = (
             points.iter().map(|point| point.count("batches")).max().unwrap_or(0),
-            (rounds + lead_in).saturating_mul(turns),
+            (rounds + lead_in).saturating_mul(modes),
         );
         let options = RunOptions {
             frames: Some(most),
             // A radio that hears nothing counts no frames.
-            seconds: (link.own_run_id.is_none() && link.has_radio())
+            seconds: (link.wiring.own_run_id.is_none() && link.has_radio())
                 .then(|| 2.0 + 2.0 * most as f64 * frame_samples as f64 / link.sample_rate),
             seed: Some(limits.shard.batch(batch))
                 .filter(|&number| number > 0)
@@ -117,7 +117,7 @@ impl<'a> Measuring<'a> {
 
     /// Adds what the ended run has measured to the `points`.
     pub fn add_to(&self, points: &mut [Point]) -> Result<()> {
-        let Collected { turns, lead_in, channels } = self.running.links[0].measurement().unwrap_or_default();
+        let Collected { modes, lead_in, channels } = self.running.links[0].measurement().unwrap_or_default();
         let ((whole, mut reading), size) = (self.running.reading(0), self.group.link.format.streams());
         reading.counters.extend((lead_in > 0).then_some(("frames_before_the_loop_closed", lead_in)));
         let shape = [channels.len() / SUBCARRIERS / size / size, SUBCARRIERS, size, size];
@@ -125,50 +125,50 @@ impl<'a> Measuring<'a> {
         let trace = Trace::new(shape, size, 1.0, 1.0, |at| Complex64::new(entry(at).re.into(), entry(at).im.into()))
             .ok()
             .map(Arc::new);
-        for (index, ((point, member), turn)) in points.iter_mut().zip(&self.group.members).zip(&turns).enumerate() {
-            let summary = self.summary(&whole, reading.clone(), member, turn);
+        for (index, ((point, member), counts)) in points.iter_mut().zip(&self.group.members).zip(&modes).enumerate() {
+            let summary = self.summary(&whole, reading.clone(), member, counts);
             let measured = trace.clone().zip(summary.snr_db).filter(|_| !self.group.link.auto_rate && summary.bits > 0);
-            let mode = if self.group.link.own_run_id.is_some() { member.mode } else { reading.mode };
+            let mode = if self.group.link.wiring.own_run_id.is_some() { member.mode } else { reading.mode };
             let ideal = |(trace, snr_db)| {
                 simulator::ideal_ber(simulator::Point { code: mode.code, rate: mode.rate, snr_db }, trace)
             };
-            let reference = (index > 0).then(|| (self.group.members[0].mode, &turns[0]));
-            let run = Point::of_run(&summary, turn, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
+            let reference = (index > 0).then(|| (self.group.members[0].mode, &modes[0]));
+            let run = Point::of_run(&summary, counts, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
             point.absorb(Some(&run), point.source().into());
         }
         Ok(())
     }
 
-    /// The summary of the `whole` run, as if only one turn's frames had been sent.
-    fn summary(&self, whole: &Summary, mut now: Reading, member: &Member, turn: &Turn) -> Summary {
-        let (link, frames) = (&self.running.links[0].link, turn.counted.frames_spanned);
-        let latencies = std::mem::replace(&mut now.counted, turn.counted.clone()).latencies;
-        (now.counted.latencies, now.effort) = (latencies, turn.effort);
-        (now.sounded.signal_power, now.sounded.noise_power) = turn.powers;
-        now.sounded.error_vector = turn.error_vector;
+    /// The summary of the `whole` run, as if only one mode's frames had been sent.
+    fn summary(&self, whole: &Summary, mut now: Reading, member: &Member, counts: &ModeCounts) -> Summary {
+        let (link, frames) = (&self.running.links[0].link, counts.counted.frames_spanned);
+        let latencies = std::mem::replace(&mut now.counted, counts.counted.clone()).latencies;
+        (now.counted.latencies, now.effort) = (latencies, counts.effort);
+        (now.sounded.signal_power, now.sounded.noise_power) = counts.powers;
+        now.sounded.error_vector = counts.error_vector;
         if now.has_transmitter && !link.auto_rate {
             let is_soft = link.soft_decisions && member.mode.rate != CodeRate::Uncoded;
             let plan = Plan::new(&member.mode.code, link.detector, if is_soft { Output::Llrs } else { Output::Bits });
             (now.mode, now.algorithm) = (member.mode, now.algorithm.and(Some(plan.algorithm)));
         }
-        if turn.closed_loop == 0 {
+        if counts.closed_loop == 0 {
             now.sounded.beam_gains = Default::default();
         }
         let diagnosis = diagnose(link, &Reading::default(), &now, &whole.blocks, whole.wall_s);
         let samples = frames * link.format.frame_samples() as u64;
         (now.sent.frames, now.sent.uncounted, now.sent.samples, now.heard.input.samples) =
             (frames, 0, samples, samples);
-        now.good_bits = turn.good_bits;
+        now.good_bits = counts.good_bits;
         let Summary { feedback_bit_s, feedback_age_s, frames_detected, frames_sent, .. } = *whole;
         let mut summary = Summary::new(link, &now, whole.blocks.clone(), (whole.wall_s, whole.cpu_s), 0);
-        // A preamble does not say whose turn it is, so each gets its share of those that no good header followed.
+        // A preamble does not say which mode its frame has, so each gets its share of those that no good header followed.
         let headless = (frames_detected - now.heard.headers.min(frames_detected)) as f64 * frames as f64
             / frames_sent.max(1) as f64;
         summary.frames_detected = summary.frames_received + (headless as u64).min(summary.frames_lost);
-        summary.closed_loop_share = turn.closed_loop as f64 / summary.frames_received.max(1) as f64;
+        summary.closed_loop_share = counts.closed_loop as f64 / summary.frames_received.max(1) as f64;
         (summary.feedback_bit_s, summary.feedback_age_s) =
-            (feedback_bit_s, feedback_age_s.filter(|_| turn.closed_loop > 0));
-        if turn.counted.errors.bits == 0 {
+            (feedback_bit_s, feedback_age_s.filter(|_| counts.closed_loop > 0));
+        if counts.counted.errors.bits == 0 {
             summary.goodput_bit_s = whole.goodput_bit_s;
         }
         (summary.settings, summary.diagnosis) = (member.settings.clone(), diagnosis);

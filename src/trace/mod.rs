@@ -3,6 +3,7 @@
 mod alignment;
 mod array;
 mod axes;
+mod file;
 mod grid;
 mod mat;
 mod npy;
@@ -12,7 +13,9 @@ mod selection;
 use std::path::Path;
 
 use alignment::Alignment;
-pub use array::Array;
+use array::Array;
+#[cfg(fuzzing)]
+pub use file::read;
 use gcmb_blocks::channel::Trace;
 use num_complex::Complex64;
 pub use saved::{Saved, VERSION as SAVED_VERSION};
@@ -31,7 +34,7 @@ const WIDE_ENOUGH: f64 = 0.9;
 /// For the simulator, which draws matrices at random: their spacing, timing and phases do not matter.
 pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: usize) -> Result<Trace> {
     about(path, || {
-        let cleaned = Cleaned::new(Array::load(path)?, axes, antennas)?;
+        let cleaned = Cleaned::new(file::load(path)?, axes, antennas)?;
         Ok((cleaned.trace(1.0, 1.0, None)?, cleaned.notes))
     })
 }
@@ -40,7 +43,7 @@ pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: usize) -> Result
 pub fn for_emulator(settings: &Settings, antennas: usize, band_hz: f64) -> Result<Trace> {
     let path = settings.path("trace")?;
     about(path, || {
-        let mut cleaned = Cleaned::new(Array::load(path)?, settings.text("trace_axes").ok(), antennas)?;
+        let mut cleaned = Cleaned::new(file::load(path)?, settings.text("trace_axes").ok(), antennas)?;
         let given_hz = settings.number("trace_spacing_hz").ok();
         let spacing_hz = given_hz.or(cleaned.spacing_hz).unwrap_or(WIFI_SPACING_HZ);
         let saved_s = cleaned.saved.as_ref().map(|saved| saved.interval_s);

@@ -1,6 +1,5 @@
 //! The block types from a payload to samples: source, FEC encoder, mapper, encoder, precoder and OFDM modulator.
 
-pub mod courier;
 pub mod fec_encoder;
 pub mod golden_encoder;
 pub mod ofdm_tx;

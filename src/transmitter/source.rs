@@ -10,17 +10,19 @@ use gcmb_blocks::modulation::{Constellation, fill_prbs};
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::rate::Mcs;
 
-use super::courier::{self, Courier};
 use crate::Result;
 use crate::error::refuse;
+use crate::feedback::Control;
+use crate::feedback::FeedbackInput;
+use crate::feedback::courier::{self, Courier};
 use crate::link::kit::{
-    Block, BlockType, FeedbackInput, Hold, Knob, Link, Meter, Output, Pacer, Port, Progress, Setting, Settings, Setup,
+    Block, BlockType, Declaration, Hold, Knob, Link, Meter, Output, Pacer, Port, Progress, Setting, Settings, Setup,
     Stop,
 };
 use crate::link::measurements::Sent;
 use crate::link::messages::{self, Bits, CONTROL, Departure, Piggyback};
 use crate::runtime::Edge;
-use crate::transport::{Control, Segment};
+use crate::transport::Segment;
 
 pub const PORTS: &[Port] = &[
     Port::output::<Bits>("out"),
@@ -40,13 +42,12 @@ pub const PRBS: BlockType = BlockType::new(
     &[Setting::count("first_sequence", "0", (0, u32::MAX), "the first frame's sequence number")],
     |setup| Source::build(setup, Prbs),
 )
-.settling(choose_run_id);
+.declaring(declare);
 
 /// A restarted transmitter must not be taken for the last one, whatever its seed.
-pub fn choose_run_id(settings: &Settings, seed: u64, link: &mut Link) -> Result<()> {
-    link.schedule.first_sequence = settings.count("first_sequence").unwrap_or(0) as u32;
-    link.own_run_id = Some(if link.is_in_lockstep() { seed } else { RandomState::new().hash_one(0) } as u16);
-    Ok(())
+pub fn declare(settings: &Settings, seed: u64, link: &Link) -> Result<Declaration> {
+    let run_id = if link.is_in_lockstep() { seed } else { RandomState::new().hash_one(0) } as u16;
+    Ok(Declaration::Source { run_id, first_sequence: settings.count("first_sequence").unwrap_or(0) as u32 })
 }
 
 pub trait Content: Send + 'static {
@@ -121,8 +122,8 @@ impl<C: Content> Source<C> {
     pub fn build(setup: &Setup, content: C) -> Result<Box<dyn Block>> {
         let link = setup.link();
         let mut header = Header::default();
-        header.run_id = link.own_run_id.unwrap_or_default();
-        header.sequence = link.schedule.first_sequence;
+        header.run_id = link.wiring.own_run_id.unwrap_or_default();
+        header.sequence = link.wiring.schedule.first_sequence;
         (header.carries_data, header.data_symbols) = (C::IS_DATA, link.format.data_symbols() as u16);
 
         let mut slowest = header;
@@ -132,11 +133,12 @@ impl<C: Content> Source<C> {
         {
             slowest.mode.code = code;
         }
-        slowest.data_symbols -= if link.carries_feedback { link.format.most_feedback_symbols() as u16 } else { 0 };
+        slowest.data_symbols -=
+            if link.wiring.carries_feedback() { link.format.most_feedback_symbols() as u16 } else { 0 };
         if capacity(&slowest, link.format.carriers()) < if C::IS_DATA { Segment::LEAST_CAPACITY } else { 1 } {
             refuse!("the frames are too short to carry data: raise link.frame_symbols");
         }
-        if C::IS_DATA && link.schedule.draws.is_some() {
+        if C::IS_DATA && link.wiring.schedule.draws.is_some() {
             refuse!("an emulator's draw_frames is for the test pattern, and not for data");
         }
         let can_change = !link.auto_rate && !C::IS_DATA;
@@ -147,8 +149,8 @@ impl<C: Content> Source<C> {
             output: setup.output("out")?,
             edges_to_drain: setup.edges_to_drain(),
             control: FeedbackInput::new(setup, "control")?,
-            courier: link.carries_feedback.then(|| Courier::new(setup)).transpose()?,
-            hold: (link.carries_feedback && C::ENDS).then(|| setup.stop().hold()),
+            courier: link.wiring.carries_feedback_of.map(|other| Courier::new(setup, other)).transpose()?,
+            hold: (link.wiring.carries_feedback() && C::ENDS).then(|| setup.stop().hold()),
             is_finished: false,
             departures,
             pacer: Pacer::new(link),
@@ -186,7 +188,7 @@ impl<C: Content> Source<C> {
             let own = is_backed_off.then(|| Code::new(Scheme::Adaptive, mode.code.size(), mode.code.constellation()));
             return Mcs { code: own.and_then(Result::ok).unwrap_or(mode.code), ..mode };
         }
-        if let Some(&mode) = link.schedule.turns.get(link.schedule.turn(self.sent.frames)) {
+        if let Some(&mode) = link.wiring.schedule.turns.get(link.wiring.schedule.turn(self.sent.frames)) {
             return mode;
         }
         let code = link.mode.code;
@@ -243,7 +245,7 @@ impl<C: Content> Block for Source<C> {
             self.finish_content()?;
             self.hold.iter_mut().for_each(Hold::release);
         }
-        let counts = self.link.schedule.counts(self.header.sequence);
+        let counts = self.link.wiring.schedule.counts(self.header.sequence);
         if let Some(departure) = self.departures.buffer() {
             (departure.sequence, departure.time) = (self.header.sequence, Some(Instant::now()));
             self.departures.send();

@@ -6,7 +6,8 @@ use gcmb_blocks::beamform::{Precoder, ReportHeader, Staleness};
 use gcmb_blocks::code::{Code, Scheme};
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Counters, FeedbackInput, Input, Link, Meter, Output, Port, Progress, Setup};
+use crate::feedback::FeedbackInput;
+use crate::link::kit::{Block, BlockType, Counters, Input, Link, Meter, Output, Port, Progress, Setup};
 use crate::link::measurements::Precoded;
 use crate::link::messages::{CSI, Codewords, Csi};
 
@@ -57,7 +58,8 @@ impl Block for SvdPrecoder {
         let relayed = self.output.relay(&mut self.input, |Codewords { header, matrices, .. }, precoded| {
             self.reports.take_due(self.frames, |report| match ReportHeader::parse(report) {
                 Ok(about) if about.run_id == header.run_id && self.precoder.load(report).is_ok() => {
-                    let draw = |sequence: u32| self.link.schedule.draw(self.link.schedule.index(sequence));
+                    let draw =
+                        |sequence: u32| self.link.wiring.schedule.draw(self.link.wiring.schedule.index(sequence));
                     if self
                         .in_use
                         .replace((about.sequence, self.frames))

@@ -1,32 +1,18 @@
-//! Carrying a stream of bytes over frames that may be lost, and reports over the air or UDP. `docs/air-interface.md` gives
+//! Carrying a stream of bytes over frames that may be lost, with selective-repeat ARQ. `docs/air-interface.md` gives
 //! the layouts.
 //!
 //! The stream is sent in segments of any size, named by their offset, so a change of rate does not disturb a repeat.
 //! The receiver says which of the last 256 frames were intact, and how far the stream is complete. Both ends hold one
 //! [`WINDOW`] of it.
 
-pub mod bundle;
-mod control;
-pub mod datagram;
 pub mod packets;
 mod receiver;
 mod segment;
 mod sender;
-pub mod socket;
 
-pub use control::Control;
 pub use receiver::StreamReceiver;
-pub use segment::{Body, Segment};
+pub use segment::{Body, Segment, WINDOW};
 pub use sender::StreamSender;
-
-pub const WINDOW: usize = 4 << 20;
-
-/// Splits `N` bytes off the front of `bytes`.
-fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
-    let (head, rest) = bytes.split_first_chunk()?;
-    *bytes = rest;
-    Some(*head)
-}
 
 #[cfg(test)]
 mod tests {
@@ -35,6 +21,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::feedback::Control;
 
     proptest! {
         #![proptest_config(crate::seeded(40))]

@@ -1,6 +1,9 @@
 //! The payload of a frame that carries data.
 
-use super::take;
+use crate::bytes::take;
+
+/// The bytes of the stream that each end holds.
+pub const WINDOW: usize = 4 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Body<'a> {

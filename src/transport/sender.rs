@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::{Body, Control, Segment, WINDOW};
+use super::{Body, Segment, WINDOW};
+use crate::feedback::Control;
 
 pub struct StreamSender {
     /// The stream from `base` to `written`, as a ring.
@@ -60,7 +61,7 @@ impl StreamSender {
 
     pub fn acknowledge(&mut self, control: &Control) {
         self.delivered = control.delivered.clamp(self.delivered, self.sent);
-        while let Some(intact) = self.in_flight.front().and_then(|(sequence, _)| control.fate(*sequence)) {
+        while let Some(intact) = self.in_flight.front().and_then(|(sequence, _)| control.is_acknowledged(*sequence)) {
             self.lost.extend(self.in_flight.pop_front().filter(|_| !intact).map(|(_, range)| range));
         }
         // All was heard, yet not all is there: the receiver has restarted.

@@ -7,12 +7,12 @@ use crate::imports::{Module, imports};
 
 /// A module may import those in the rows above its own.
 const LINK_LAYERS: &[&[&str]] = &[
-    &["error", "clock", "stats"],
+    &["bytes", "error", "clock", "stats"],
     &["text"],
     &["console", "files", "pipe", "runtime", "settings"],
     &["trace", "link", "results", "socket"],
     &["feedback", "simulator"],
-    &["transport"],
+    &["released", "transport"],
     &["transmitter", "receiver", "channel", "recording", "export", "radio"],
     &["data", "summary"],
     &["flowgraph"],

@@ -12,7 +12,7 @@ mod stopping;
 
 // What the built-in blocks' files import, made of public names alone. See `outside`.
 use gcmb::{Error, Result};
-use outside::{error, link, trace};
+use outside::{error, feedback, link, trace};
 
 use gcmb::{Flowgraph, RunOptions, Summary};
 

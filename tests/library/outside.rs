@@ -6,8 +6,8 @@ mod ber_counter;
 mod channel;
 #[path = "../../src/receiver/channel_estimator.rs"]
 mod channel_estimator;
-#[path = "../../src/receiver/derived_reports.rs"]
-mod derived_reports;
+#[path = "../../src/feedback/derived.rs"]
+mod derived;
 #[path = "../../src/receiver/fec_decoder.rs"]
 mod fec_decoder;
 #[path = "../../src/transmitter/fec_encoder.rs"]
@@ -28,7 +28,14 @@ mod qam_mapper;
 mod svd_precoder;
 
 pub mod link {
+    pub use gcmb::graph::PastReports;
     pub use gcmb::{graph as kit, measurements, messages};
+}
+
+pub mod feedback {
+    pub use gcmb::graph::{CsiReports, FeedbackInput};
+
+    pub use super::derived::Deriver;
 }
 
 pub mod error {

@@ -9,7 +9,7 @@ use std::time::SystemTime;
 use zip::CompressionMethod;
 
 use super::metadata::{self, Folder};
-use super::{COLLECTION, MAX_METADATA_BYTES, META};
+use super::names::{COLLECTION, MAX_METADATA_BYTES, META};
 use crate::error::refuse;
 use crate::recording::contents::Recording;
 use crate::recording::place::{Packing, Place};
@@ -117,9 +117,9 @@ impl Index {
     fn find(&self, path: &Path) -> Result<&Member> {
         let exact = self.0.iter().rfind(|member| member.name == path);
         let alike = |test: fn(&Path, &Path) -> bool| self.0.iter().rfind(|member| test(&member.name, path));
-        let is_only_recording = self.named(META).len() == 1 && ends_with(path, super::DATA);
+        let is_only_recording = self.named(META).len() == 1 && ends_with(path, super::names::DATA);
         (exact.or_else(|| alike(|a, b| a.file_name() == b.file_name())))
-            .or_else(|| alike(|a, _| ends_with(a, super::DATA)).filter(|_| is_only_recording))
+            .or_else(|| alike(|a, _| ends_with(a, super::names::DATA)).filter(|_| is_only_recording))
             .ok_or_else(|| Error::input(format!("the archive lacks {}", path.display())))
     }
 

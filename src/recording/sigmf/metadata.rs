@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{DATA, FORMAT_VERSION, META, stem};
+use super::names::{DATA, FORMAT_VERSION, META, stem};
 use crate::error::refuse;
 use crate::files::with_suffix;
 use crate::recording::contents::{MAX_CHANNELS, Recording, Reports, Stream};

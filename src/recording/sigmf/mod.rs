@@ -3,6 +3,7 @@
 mod annotations;
 mod archive;
 mod metadata;
+mod names;
 mod writer;
 
 use std::path::{Path, PathBuf};
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 pub use metadata::Folder;
 #[cfg(fuzzing)]
 pub use metadata::parse;
+use names::{ARCHIVES, COLLECTION, MAX_METADATA_BYTES, META, stem};
 pub use writer::{Description, Writer};
 
 use super::contents::Recording;
@@ -17,22 +19,6 @@ use super::place::Place;
 use crate::Result;
 use crate::error::refuse;
 use crate::files::{self, with_suffix};
-
-/// The version of the `gcmb:` metadata.
-const FORMAT_VERSION: u64 = 1;
-const MAX_METADATA_BYTES: u64 = 64 << 20;
-const META: &str = ".sigmf-meta";
-const DATA: &str = ".sigmf-data";
-const REPORTS: &str = ".gcmb-reports";
-const COLLECTION: &str = ".sigmf-collection";
-const ARCHIVES: &[&str] =
-    &[".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip", ".tar", ".tar.gz", ".tgz", ".tar.xz", ".zip"];
-
-/// A recording's name without the ending of one of its two files.
-fn stem(path: &Path) -> PathBuf {
-    let is_part = path.extension().is_some_and(|ending| [META, DATA].iter().any(|known| ending == &known[1..]));
-    if is_part { path.with_extension("") } else { path.into() }
-}
 
 struct Disk;
 

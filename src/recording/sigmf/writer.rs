@@ -11,7 +11,7 @@ use gcmb_blocks::Complex32;
 use serde_json::{Value, json};
 
 use super::annotations::Annotations;
-use super::{DATA, FORMAT_VERSION, META, REPORTS, stem};
+use super::names::{DATA, FORMAT_VERSION, META, REPORTS, stem};
 use crate::Result;
 use crate::error::refuse;
 use crate::files::{self, cannot_write, with_suffix};

@@ -1,9 +1,10 @@
 //! Takes the other station's reports out of its frames, for this station's precoder and source.
 
+use super::ReturnPath;
+use super::bundle;
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Port, Progress, ReturnPath, Setup, Taken};
+use crate::link::kit::{Block, BlockType, Port, Progress, Setup, Taken};
 use crate::link::messages::{CONTROL, CSI, Control, Csi, Spectrum};
-use crate::transport::bundle;
 
 pub const TYPE: BlockType = BlockType::new(
     "air_feedback",

@@ -6,18 +6,18 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::rate::Mcs;
 
-use super::control::REMEMBERED;
-use super::{Control, take};
+use super::control::{Control, REMEMBERED};
+use crate::bytes::take;
 use crate::link::messages::frames_between;
 
 const HAS_CSI: u8 = 1;
 const HAS_CONTROL: u8 = 2;
 const HAS_REQUEST: u8 = 4;
-const HAS_FATES: u8 = 8;
+const HAS_ACK_BITMAP: u8 = 8;
 const IS_COMPLETE: u8 = 16;
 
 /// Replaces `bytes` with the bundle of a whole `csi` report and a `control` one, which must be about the same run and
-/// [near](are_near) in time. It tells the fates of at least so many `frames`, and the others read as lost.
+/// [near](are_near) in time. It has an ACK bitmap for at least so many `frames`, and the others read as lost.
 pub fn write(csi: Option<(ReportHeader, &[u8])>, control: Option<&Control>, frames: u32, bytes: &mut Vec<u8>) {
     bytes.clear();
     let about = csi.map(|(header, _)| (header.run_id, header.sequence));
@@ -39,10 +39,10 @@ pub fn write(csi: Option<(ReportHeader, &[u8])>, control: Option<&Control>, fram
     // Until something has arrived, it is as well to send all again.
     if control.delivered > 0 {
         let (eights, length) = (frames.min(REMEMBERED).div_ceil(8).max(1), control.delivered.ilog2() / 8 + 1);
-        bytes[0] |= HAS_FATES;
+        bytes[0] |= HAS_ACK_BITMAP;
         bytes.push(((length - 1) << 5 | (eights - 1)) as u8);
         bytes.extend(&control.delivered.to_le_bytes()[..length as usize]);
-        bytes.extend((0..eights).map(|k| control.eight_fates(8 * k)));
+        bytes.extend((0..eights).map(|k| control.ack_byte(8 * k)));
     }
 }
 
@@ -77,11 +77,11 @@ pub fn parse(mut bytes: &[u8], format: ReportFormat, antennas: usize, csi: &mut 
         let code = Code::new(*scheme, antennas, *constellation).ok()?;
         control.request = Some(Mcs { code, rate: *CodeRate::ALL.get(rate)? });
     }
-    if flags & HAS_FATES != 0 {
+    if flags & HAS_ACK_BITMAP != 0 {
         let [sizes] = take(rest)?.map(usize::from);
         control.delivered =
             rest.split_off(..=sizes >> 5)?.iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-        (0..).zip(rest.split_off(..=sizes & 31)?).for_each(|(k, &fates)| control.set_eight_fates(8 * k, fates));
+        (0..).zip(rest.split_off(..=sizes & 31)?).for_each(|(k, &acks)| control.set_ack_byte(8 * k, acks));
     }
     Some(Some(control))
 }
@@ -93,7 +93,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::link::PACKING_BYTES;
+    use crate::feedback::csi::PACKING_BYTES;
 
     /// It was put together from the specification, byte by byte.
     #[test]
@@ -105,7 +105,7 @@ mod tests {
         let Mcs { code, rate } = control.request.unwrap();
         assert_eq!([code.scheme().name(), code.constellation().name(), rate.name()], ["svd", "qam64+16", "ldpc-3/4"]);
         assert_eq!((control.run_id, control.sequence, control.delivered), (0x1234, 69_998, 0x012345));
-        assert_eq!([69_998, 69_997, 69_996].map(|frame| control.fate(frame).unwrap()), [true, false, true]);
+        assert_eq!([69_998, 69_997, 69_996].map(|frame| control.is_acknowledged(frame).unwrap()), [true, false, true]);
     }
 
     proptest! {
@@ -113,7 +113,7 @@ mod tests {
         #[test]
         fn both_reports_come_out_as_they_went_in(
             sequence: u32, later in -128..128, options in 0..64u8, delivered: u64, shift in 0..64u32, frames in 0..300u32,
-            fates in proptest::collection::vec(any::<bool>(), 1..300), junk: Vec<u8>,
+            acks in proptest::collection::vec(any::<bool>(), 1..300), junk: Vec<u8>,
         ) {
             let link = ReportFormat::new(2, 48, AngleBits::Finest, 1).unwrap();
             let (format, mut channel, mut svd) = (link.with_options(options).unwrap_or(link), Matrices::new(48, 2, 2), Svd::default());
@@ -123,8 +123,8 @@ mod tests {
             format.write(&svd, 0.01, 7, sequence, &mut report);
             let last = sequence.wrapping_add_signed(later);
             let mut control = Control::new(7, last.wrapping_sub(400));
-            (0..fates.len()).rev().for_each(|age| control.note(last.wrapping_sub(age as u32), fates[age]));
-            (control.delivered, control.request) = (delivered >> shift | 1, fates[0].then(Mcs::default));
+            (0..acks.len()).rev().for_each(|age| control.note(last.wrapping_sub(age as u32), acks[age]));
+            (control.delivered, control.request) = (delivered >> shift | 1, acks[0].then(Mcs::default));
 
             let csi = Some((ReportHeader::parse(&report).unwrap(), &report[..]));
             write(csi, None, frames, &mut bytes);
@@ -136,9 +136,9 @@ mod tests {
                 let got = parse(&bytes, link, 2, &mut parsed).unwrap().unwrap();
                 prop_assert_eq!(&parsed[..], csi.map_or(&[][..], |csi| csi.1));
                 prop_assert_eq!((got.sequence, got.delivered, got.request), (last, control.delivered, control.request));
-                for (age, &fate) in (0..).zip(&fates) {
-                    let told = got.fate(last.wrapping_sub(age)) == Some(true);
-                    prop_assert!(told == fate || (age >= frames.min(256) && !told));
+                for (age, &ack) in (0..).zip(&acks) {
+                    let told = got.is_acknowledged(last.wrapping_sub(age)) == Some(true);
+                    prop_assert!(told == ack || (age >= frames.min(256) && !told));
                 }
             }
             let is_sound = parse(&junk, link, 2, &mut parsed).is_some();

@@ -2,11 +2,12 @@
 
 use std::net::{SocketAddr, UdpSocket};
 
+use super::datagram;
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Pace, Port, Progress, Setting, Setup};
 use crate::link::messages::{Control, Csi, Feedback};
-use crate::transport::{datagram, socket};
+use crate::socket;
 
 pub const TYPE: BlockType = BlockType::new(
     "feedback_sender",

@@ -7,10 +7,11 @@ use gcmb_blocks::code::Scheme;
 use gcmb_blocks::ofdm::{Frame, Header};
 use gcmb_blocks::rate::Mcs;
 
-use super::measurements::Reported;
-use super::messages::{CSI, DerivedReports};
-use super::{Link, PastReports, ReturnPath, Setup, StoredReports};
+use super::edge::ReturnPath;
 use crate::error::refuse;
+use crate::link::measurements::Reported;
+use crate::link::messages::{CSI, DerivedReports};
+use crate::link::{Link, PastReports, Setup, StoredReports};
 use crate::runtime::{Counters, Meter, Tags};
 use crate::{Error, Result};
 
@@ -32,8 +33,8 @@ impl Reporter {
         Self { format, is_on_every_frame: false }
     }
 
-    fn for_turns(format: ReportFormat, turns: &[Mcs]) -> Self {
-        let has = |test: fn(Scheme) -> bool| turns.iter().any(|mode| test(mode.code.scheme()));
+    fn for_interleaved(format: ReportFormat, modes: &[Mcs]) -> Self {
+        let has = |test: fn(Scheme) -> bool| modes.iter().any(|mode| test(mode.code.scheme()));
         let format = if has(|scheme| scheme == Scheme::Adaptive) { format.with_ratios() } else { format };
         Self { format, is_on_every_frame: has(Scheme::is_beamformed) }
     }
@@ -68,7 +69,8 @@ impl Reporter {
 /// `None` if there is a report on every frame.
 fn planner(link: &Link) -> Result<Option<ReportPlanner>> {
     let room = link.format.feedback_bytes(link.format.most_feedback_symbols()).saturating_sub(PACKING_BYTES);
-    let (room, needed) = (if link.is_fed_back_on_air { room } else { usize::MAX }, link.report_format.body_bytes());
+    let (room, needed) =
+        (if link.wiring.is_fed_back_on_air { room } else { usize::MAX }, link.report_format.body_bytes());
     if !link.reports_when_moved() && needed > room {
         refuse!(
             "a CSI report of {needed} bytes does not fit the {room} of a frame: set feedback.when=moved, or make \
@@ -131,7 +133,7 @@ pub struct CsiReports {
 }
 
 impl CsiReports {
-    /// On the declared output `port`, of [`Csi`](super::messages::Csi).
+    /// On the declared output `port`, of [`Csi`](crate::messages::Csi).
     pub fn new(setup: &Setup, port: &str) -> Result<Self> {
         let (link, format) = (setup.link(), setup.format());
         let (slots, bytes) = (link.report_history(), link.report_format.with_ratios().bytes());
@@ -140,10 +142,11 @@ impl CsiReports {
                 "keeping {slots} CSI reports of {bytes} bytes takes over 1 GiB: lower feedback.delay_frames or feedback.bits"
             );
         }
-        let stored = if let PastReports::Stored(stored) = &link.past_reports { Some(stored.clone()) } else { None };
+        let stored =
+            if let PastReports::Stored(stored) = &link.wiring.past_reports { Some(stored.clone()) } else { None };
         Ok(Self {
             return_path: ReturnPath::new(setup, port)?,
-            reporter: Reporter::for_turns(link.report_format, &link.schedule.turns),
+            reporter: Reporter::for_interleaved(link.report_format, &link.wiring.schedule.turns),
             planner: planner(link)?,
             report: Vec::with_capacity(bytes),
             history: History { reports: (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect(), stored },

@@ -3,10 +3,12 @@
 use gcmb_blocks::beamform::ReportHeader;
 use gcmb_blocks::ofdm::Format;
 
+use super::FeedbackInput;
+use super::{Control, bundle};
 use crate::Result;
-use crate::link::kit::{Counters, FeedbackInput, Meter, Progress, Setup};
+use crate::link::OtherDirection;
+use crate::link::kit::{Counters, Meter, Progress, Setup};
 use crate::link::messages::{CONTROL, CSI};
-use crate::transport::{Control, bundle};
 
 /// The source's inputs for them. An edge into either makes two links a station.
 pub const PORTS: [&str; 2] = ["csi_to_send", "control_to_send"];
@@ -23,15 +25,14 @@ pub struct Courier {
     control: Option<Control>,
     /// The last control report sent, and in which frame.
     sent: Option<(Control, u64)>,
-    refresh_frames: u64,
-    /// Whether the other station is taken to follow requests, as this one does.
-    is_rate_auto: bool,
+    /// The link that the reports are about.
+    other: OtherDirection,
     format: Format,
     counters: Meter<Counters>,
 }
 
 impl Courier {
-    pub fn new(setup: &Setup) -> Result<Self> {
+    pub fn new(setup: &Setup, other: OtherDirection) -> Result<Self> {
         let link = setup.link();
         Ok(Self {
             csi_input: FeedbackInput::new(setup, PORTS[0])?,
@@ -39,8 +40,7 @@ impl Courier {
             csi: Vec::with_capacity(link.report_format.with_ratios().bytes()),
             control: None,
             sent: None,
-            refresh_frames: link.refresh_frames(),
-            is_rate_auto: link.auto_rate,
+            other,
             format: link.format,
             counters: setup.counters(),
         })
@@ -65,7 +65,7 @@ impl Courier {
         let is_due = self.control.is_some_and(|control| self.is_due(&control, frame));
         // Beside a CSI report, a control report costs little.
         let control = self.control.filter(|control| csi.map_or(is_due, |csi| bundle::are_near(&csi.0, control)));
-        // The fates reach back over the report before, which may have been lost.
+        // The ACK bitmap reaches back over the report before, which may have been lost.
         let frames = self.sent.map_or(u32::MAX, |(_, sent)| (2 * (frame - sent) + 4).min(u32::MAX.into()) as u32);
         let (mut symbols, has_csi) = (0, csi.is_some());
         bytes.clear();
@@ -90,15 +90,16 @@ impl Courier {
         let Some((sent, at)) = self.sent.filter(|(sent, _)| sent.run_id == control.run_id) else { return true };
         let since = control.sequence.wrapping_sub(sent.sequence).min(64);
         let has_lost = control.delivered > 0
-            && (0..since).any(|age| control.fate(control.sequence.wrapping_sub(age)) == Some(false));
+            && (0..since).any(|age| control.is_acknowledged(control.sequence.wrapping_sub(age)) == Some(false));
         let [asked, before] = [control, &sent].map(|control| control.request.map_or(0.0, |mode| mode.efficiency()));
-        let patience = if has_lost || control.is_complete != sent.is_complete || (self.is_rate_auto && asked < before) {
-            URGENT_FRAMES
-        } else if control.delivered != sent.delivered || (self.is_rate_auto && asked > before) {
-            NEWS_FRAMES
-        } else {
-            u64::MAX
-        };
-        frame - at >= patience.min(self.refresh_frames)
+        let patience =
+            if has_lost || control.is_complete != sent.is_complete || (self.other.auto_rate && asked < before) {
+                URGENT_FRAMES
+            } else if control.delivered != sent.delivered || (self.other.auto_rate && asked > before) {
+                NEWS_FRAMES
+            } else {
+                u64::MAX
+            };
+        frame - at >= patience.min(self.other.refresh_frames)
     }
 }

@@ -1,8 +1,7 @@
 //! Checking a graph's edges.
 
-use super::Origin;
-use super::plan::Planned;
-use super::stations::Station;
+use super::block::Planned;
+use super::description::Origin;
 use crate::Result;
 use crate::error::refuse;
 use crate::runtime::Port;
@@ -31,7 +30,12 @@ pub(super) fn wire(blocks: &[Planned], chains: &[(String, Origin)]) -> Result<Ve
 }
 
 /// Gives each listening input its edge from within its own link or its station, and refuses any other that needs one.
-pub(super) fn complete(blocks: &[Planned], stations: &[Station], wires: &mut Vec<Wire>) -> Result<()> {
+/// `across` gives the link that is sent by the station which hears a link.
+pub(super) fn complete(
+    blocks: &[Planned],
+    across: impl Fn(usize) -> Option<usize>,
+    wires: &mut Vec<Wire>,
+) -> Result<()> {
     let ends =
         || blocks.iter().enumerate().flat_map(|(index, block)| block.kind.ports.iter().map(move |port| (index, port)));
     for (index, port) in ends().filter(|(_, port)| port.is_input) {
@@ -39,8 +43,7 @@ pub(super) fn complete(blocks: &[Planned], stations: &[Station], wires: &mut Vec
         if wires.iter().any(|wire| wire.to.0 == index && wire.to.1.name == port.name) {
             continue;
         }
-        let across = stations.iter().find(|station| station.hears == block.link).map(|station| station.sends);
-        let link = if port.listens_across { across } else { Some(block.link) };
+        let link = if port.listens_across { across(block.link) } else { Some(block.link) };
         let mut outputs = ends().filter(|(sender, other)| !other.is_input && Some(blocks[*sender].link) == link);
         if let Some((sender, output)) = outputs.find(|(_, other)| port.is_listening && other.type_id == port.type_id) {
             let chain = format!("{}.{} -> {}.{}", blocks[sender].name, output.name, block.name, port.name);

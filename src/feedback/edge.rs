@@ -7,9 +7,9 @@ use std::collections::VecDeque;
 
 use gcmb_blocks::Random;
 
-use super::Setup;
-use super::messages::{Clock, Feedback};
 use crate::Result;
+use crate::link::Setup;
+use crate::link::messages::{Clock, Feedback};
 use crate::runtime::{Counters, Input, Knob, Meter, Output, Progress, Tags, Taken};
 
 /// The knob that, unless it is 0, loses every report.
@@ -121,7 +121,7 @@ impl<const KIND: u8> FeedbackInput<KIND> {
         })
     }
 
-    /// Empties the edge, so that the receiver is never held up. Call it in every turn.
+    /// Empties the edge, so that the receiver is never held up. Call it in every call of `work`.
     pub fn collect(&mut self) -> Progress {
         let mut progress = Progress::Idle;
         while let Some(message) = self.input.take() {

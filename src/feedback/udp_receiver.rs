@@ -3,12 +3,12 @@
 use std::net::{SocketAddr, UdpSocket};
 use std::time::{Duration, Instant};
 
+use super::datagram::{self, Datagram};
 use crate::Result;
 use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Output, Pace, Port, Progress, Setting, Setup};
 use crate::link::measurements::Reported;
 use crate::link::messages::{CSI, Control, Csi, Departure, Feedback, frames_between};
-use crate::transport::datagram::{self, Datagram};
-use crate::transport::socket;
+use crate::socket;
 
 pub const TYPE: BlockType = BlockType::new(
     "feedback_receiver",
@@ -55,7 +55,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         buffer: vec![0; 1 << 16],
         latest: [None; 2],
         sent: setup.input("sent")?,
-        own_run_id: setup.link().own_run_id,
+        own_run_id: setup.link().wiring.own_run_id,
         last_sent: 0,
         reported: setup.meter(Reported::default()),
         counters: setup.counters(),
@@ -71,7 +71,7 @@ fn forward<const KIND: u8>(output: &mut Output<Feedback<KIND>>, report: &[u8]) -
 }
 
 impl FeedbackReceiver {
-    /// Passes on the datagram in the buffer if it is sound and new. Returns the counter for its fate.
+    /// Passes on the datagram in the buffer if it is sound and new. Returns the counter for what became of it.
     fn judge(&mut self, length: usize, from: SocketAddr) -> &'static str {
         if from.ip().to_canonical() != self.peer.ip().to_canonical() || ![0, from.port()].contains(&self.peer.port()) {
             return "reports_foreign";

@@ -1,11 +1,11 @@
-//! The control report: acknowledgements, and the mode that the receiver asks for.
+//! The control report: acknowledgements, and the MCS that the receiver asks for.
 
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::rate::Mcs;
 
-use super::take;
+use crate::bytes::take;
 use crate::link::messages::frames_between;
 
 const VERSION: u8 = 1;
@@ -16,7 +16,7 @@ pub struct Control {
     pub run_id: u16,
     /// The latest frame heard.
     pub sequence: u32,
-    /// Whether each of the last frames was intact, at its sequence number modulo 256.
+    /// The ACK bitmap: whether each of the last frames was intact, at its sequence number modulo 256.
     intact: [u8; REMEMBERED as usize / 8],
     /// The stream has arrived up to here.
     pub delivered: u64,
@@ -41,21 +41,21 @@ impl Control {
     }
 
     /// Whether a frame is known to have been intact; `None` if it is later than this report.
-    pub fn fate(&self, sequence: u32) -> Option<bool> {
+    pub fn is_acknowledged(&self, sequence: u32) -> Option<bool> {
         let (age, bit) = (u32::try_from(frames_between(sequence, self.sequence)).ok()?, sequence % REMEMBERED);
         Some(age < REMEMBERED && self.intact[bit as usize / 8] >> (bit % 8) & 1 == 1)
     }
 
     /// A bit for each of the frames from `age` before the latest on, and the seven before them.
-    pub fn eight_fates(&self, age: u32) -> u8 {
-        (0..8).map(|k| u8::from(self.fate(self.sequence.wrapping_sub(age + k)) == Some(true)) << k).sum()
+    pub fn ack_byte(&self, age: u32) -> u8 {
+        (0..8).map(|k| u8::from(self.is_acknowledged(self.sequence.wrapping_sub(age + k)) == Some(true)) << k).sum()
     }
 
-    /// Takes the same.
-    pub fn set_eight_fates(&mut self, age: u32, fates: u8) {
+    /// Sets the bits that [`Self::ack_byte`] gives.
+    pub fn set_ack_byte(&mut self, age: u32, acks: u8) {
         for k in 0..8 {
             let bit = self.sequence.wrapping_sub(age + k) % REMEMBERED;
-            self.intact[bit as usize / 8] |= (fates >> k & 1) << (bit % 8);
+            self.intact[bit as usize / 8] |= (acks >> k & 1) << (bit % 8);
         }
     }
 

@@ -1,0 +1,116 @@
+//! A link's place in its flowgraph: what its blocks have declared, and what its edges join it to.
+
+use gcmb_blocks::rate::Mcs;
+
+use super::{PastReports, Schedule};
+use crate::runtime::Pace;
+
+/// What a block tells the others of itself, before any is built.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Declaration {
+    /// It makes the link's frames.
+    Source {
+        /// What their headers say.
+        run_id: u16,
+        /// The first one's number.
+        first_sequence: u32,
+    },
+    /// It emulates the channel, and so can tell the true one.
+    Emulator {
+        /// The level at which the receiver's input clips.
+        full_scale: f32,
+        /// See [`Schedule::draws`].
+        draws: Option<(u64, u64)>,
+    },
+    /// It transmits on this carrier, in hertz.
+    Transmitter(Option<f64>),
+    /// It listens on this one.
+    Receiver(Option<f64>),
+    /// It judges whether a stream came whole, which the source then leaves to it.
+    DeliveryJudge,
+    /// It wants these schemes interleaved, frame by frame.
+    Interleaving(Vec<Mcs>),
+    /// It plays a recording.
+    #[doc(hidden)]
+    Player(PastReports),
+}
+
+/// What the planner of a flowgraph has worked out about one link.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Wiring {
+    /// What paces it: the last of its blocks' paces, and of those of links that edges join it to.
+    pub pace: Pace,
+    /// The run id in its source's headers. `None` if the transmitter is elsewhere.
+    pub own_run_id: Option<u16>,
+    /// Which of its frames count.
+    pub schedule: Schedule,
+    /// Whether its channel is emulated.
+    pub is_emulated: bool,
+    /// The level at which the receiver's input clips.
+    pub full_scale: f32,
+    /// Whether it has a [`Declaration::DeliveryJudge`].
+    pub is_delivery_judged: bool,
+    /// Whether its receiver's feedback rides on another link's frames.
+    pub is_fed_back_on_air: bool,
+    /// The run id of that link's transmitter, which stands beside this one's receiver and may leak into it.
+    pub neighbour_run_id: Option<u16>,
+    #[doc(hidden)]
+    pub past_reports: PastReports,
+    /// The link whose feedback rides on this one's frames.
+    pub(crate) carries_feedback_of: Option<OtherDirection>,
+    /// The carriers of its radios.
+    pub(crate) transmit_hz: Option<f64>,
+    pub(crate) receive_hz: Option<f64>,
+}
+
+/// What a station must know of a link to send its feedback in time.
+#[derive(Clone, Copy, Debug)]
+pub struct OtherDirection {
+    pub auto_rate: bool,
+    pub refresh_frames: u64,
+}
+
+impl Default for Wiring {
+    fn default() -> Self {
+        Self {
+            pace: Pace::Graph,
+            own_run_id: None,
+            schedule: Schedule::default(),
+            is_emulated: false,
+            full_scale: 1.0,
+            is_delivery_judged: false,
+            is_fed_back_on_air: false,
+            neighbour_run_id: None,
+            past_reports: PastReports::Live,
+            carries_feedback_of: None,
+            transmit_hz: None,
+            receive_hz: None,
+        }
+    }
+}
+
+impl Wiring {
+    /// Whether its frames carry a station's feedback on another link.
+    pub fn carries_feedback(&self) -> bool {
+        self.carries_feedback_of.is_some()
+    }
+
+    pub(crate) fn add(&mut self, declaration: Declaration) {
+        match declaration {
+            Declaration::Source { run_id, first_sequence } => {
+                (self.own_run_id, self.schedule.first_sequence) = (Some(run_id), first_sequence)
+            }
+            Declaration::Emulator { full_scale, draws } => {
+                (self.is_emulated, self.full_scale, self.schedule.draws) =
+                    (true, full_scale, draws.or(self.schedule.draws));
+            }
+            Declaration::Transmitter(hz) => self.transmit_hz = hz,
+            Declaration::Receiver(hz) => self.receive_hz = hz,
+            Declaration::DeliveryJudge => self.is_delivery_judged = true,
+            Declaration::Interleaving(modes) => self.schedule.turns.extend(modes),
+            Declaration::Player(reports) => self.past_reports = reports,
+        }
+    }
+}

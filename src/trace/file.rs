@@ -1,0 +1,49 @@
+//! Reading an array from whichever kind of file holds it.
+
+use std::io::{BufReader, Read, Seek};
+use std::path::{Path, PathBuf};
+
+use super::array::{Array, Listing, MAX_BYTES, pick};
+use super::{mat, npy};
+use crate::error::refuse;
+use crate::{Error, Result, files};
+
+const MAX_ARRAYS: usize = 1024;
+
+/// `path` may be `FILE:NAME`, to pick one of several arrays.
+pub fn load(path: &Path) -> Result<Array> {
+    let text = path.to_string_lossy();
+    let (path, name) = match text.rsplit_once(':').filter(|(file, _)| !path.exists() && Path::new(file).exists()) {
+        Some((file, name)) => (PathBuf::from(file), Some(name)),
+        None => (path.into(), None),
+    };
+    let (file, length) = files::open(&path)?;
+    read(BufReader::new(file), length, name)
+}
+
+/// The kind of file is told by its contents.
+pub fn read(mut file: impl Read + Seek, length: u64, name: Option<&str>) -> Result<Array> {
+    let mut start = Vec::new();
+    file.by_ref().take(128).read_to_end(&mut start).and_then(|_| file.rewind()).map_err(Error::input)?;
+    match start {
+        _ if length > MAX_BYTES => refuse!("the file is larger than the limit of 1 GiB"),
+        _ if start.starts_with(b"PK\x03\x04") => read_npz(file, name),
+        _ if mat::is_mat(&start) => mat::read(file, name),
+        _ => npy::read(file, length),
+    }
+}
+
+fn read_npz(file: impl Read + Seek, name: Option<&str>) -> Result<Array> {
+    let malformed = |error: zip::result::ZipError| Error::input(format!("this is not a sound .npz file: {error}"));
+    let mut archive = zip::ZipArchive::new(file).map_err(malformed)?;
+    let mut listings = Vec::new();
+    for index in 0..archive.len().min(MAX_ARRAYS) {
+        let mut member = archive.by_index(index).map_err(malformed)?;
+        let name = member.name().map_err(malformed)?.trim_end_matches(".npy").to_owned();
+        let (shape, is_complex) = npy::describe(&mut member).unwrap_or_default();
+        listings.push(Listing { name, shape, is_complex });
+    }
+    let member = archive.by_index(pick(&listings, name)?).map_err(malformed)?;
+    let length = member.size();
+    npy::read(member.take(length), length)
+}
