@@ -15,3 +15,7 @@ pub use estimator::ChannelEstimator;
 pub use reception::{Reception, TimeVaryingChannel};
 pub(crate) use smoother::Smoother;
 pub use sounding::Sounding;
+
+#[cfg(test)]
+#[path = "../../tests/unit/estimate.rs"]
+mod tests;

@@ -7,6 +7,8 @@ use crate::frame::SEGMENT;
 use crate::simd::*;
 
 pub(super) const GROUPS: usize = SEGMENT / LANES;
+/// Weights that are off by this share cost nothing that could be measured.
+const NEAR: f32 = 0.2;
 
 /// A real and a complex number for each subcarrier of a segment, or for each polynomial.
 pub(super) type Values = [[f32; LANES]; GROUPS];
@@ -14,42 +16,44 @@ pub(super) type Segment<S> = [Cx<S>; GROUPS];
 
 #[derive(Clone, Debug)]
 pub(super) struct Polynomials {
-    /// How many there are.
-    pub orders: usize,
+    weights: Values,
     /// Each polynomial's values, and each subcarrier's values of all polynomials times its weight.
     by_order: Box<[Values; SEGMENT]>,
     by_carrier: Box<[Values; SEGMENT]>,
 }
 
 impl Polynomials {
-    /// The three-term recurrence is quick, but loses its accuracy beyond this order.
-    const QUICK_ORDERS: usize = 2 * LANES;
-
-    /// All of them, for equal weights on subcarriers at these `positions`.
+    /// For equal weights on subcarriers at these `positions`.
     pub fn new(positions: &Values) -> Self {
         let empty = Box::new([Values::default(); SEGMENT]);
-        let mut own = Self { orders: SEGMENT, by_order: empty.clone(), by_carrier: empty };
-        vectorised!(simd => own.orthonormalise(simd, positions, [splat(simd, 1.0); GROUPS], SEGMENT));
+        let mut own = Self { weights: Values::default(), by_order: empty.clone(), by_carrier: empty };
+        own.follow(positions, &[[1.0; LANES]; GROUPS]);
         own
     }
 
-    /// Becomes the first ones for weights with these square `roots`.
-    #[inline(always)]
-    pub fn set_weights<S: Simd>(&mut self, simd: S, positions: &Values, roots: [Real<S>; GROUPS]) {
-        self.orders = Self::QUICK_ORDERS;
-        self.orthonormalise(simd, positions, roots, 2);
+    /// Becomes those for these `weights`, unless they are near the last ones.
+    pub fn follow(&mut self, positions: &Values, weights: &Values) {
+        let is_near = |(new, old): (&f32, &f32)| (new - old).abs() <= NEAR * new;
+        if !weights.as_flattened().iter().zip(self.weights.as_flattened()).all(is_near) {
+            self.weights = *weights;
+            vectorised!(simd => self.orthonormalise(simd, positions));
+        }
     }
 
-    /// Each polynomial is made orthogonal to the `memory` before it.
+    /// The three-term recurrence alone would lose orthogonality at high orders, so every earlier polynomial is taken off.
     #[inline(always)]
-    fn orthonormalise<S: Simd>(&mut self, simd: S, positions: &Values, roots: [Real<S>; GROUPS], memory: usize) {
+    fn orthonormalise<S: Simd>(&mut self, simd: S, positions: &Values) {
+        let mut roots = [splat(simd, 0.0); GROUPS];
+        for group in 0..GROUPS {
+            roots[group] = Real::load_array_ref(simd, &self.weights[group]).sqrt();
+        }
         let mut weighted = [roots; SEGMENT];
-        for order in 0..self.orders {
+        for order in 0..SEGMENT {
             let mut next = weighted[order.saturating_sub(1)];
             for group in (0..GROUPS).filter(|_| order > 0) {
                 next[group] *= Real::load_array_ref(simd, &positions[group]);
             }
-            for earlier in weighted[order.saturating_sub(memory)..order].iter().rev() {
+            for earlier in weighted[..order].iter().rev() {
                 let overlap = dot(earlier, &next);
                 for group in 0..GROUPS {
                     next[group] = earlier[group].mul_add(-overlap, next[group]);

@@ -36,7 +36,8 @@ pub(crate) struct Smoother {
     positions: Values,
     is_diagonal: bool,
     even: Polynomials,
-    weighted: Polynomials,
+    /// For each segment and row.
+    weighted: Vec<Polynomials>,
     work: [Matrices; 4],
 }
 
@@ -49,7 +50,13 @@ impl Smoother {
         let (even, square) =
             (Polynomials::new(&positions), Matrices::new(format.carriers(), format.rx_ports(), format.rx_ports()));
         let is_diagonal = format.layout() == Layout::Subbands;
-        Self { positions, is_diagonal, weighted: even.clone(), even, work: std::array::from_fn(|_| square.clone()) }
+        Self {
+            positions,
+            is_diagonal,
+            weighted: vec![even.clone(); format.carriers() / SEGMENT * format.rx_ports()],
+            even,
+            work: std::array::from_fn(|_| square.clone()),
+        }
     }
 
     /// Replaces `channel` with the best estimate of H at the head of a received `frame`.
@@ -96,19 +103,18 @@ impl Smoother {
         Matrices::multiply(&separating, channel, &mut rows);
         let (delay, mut widest) = (self.mean_delay(channel), Shape::default());
         let (rx_ports, tx_ports) = (channel.rows(), channel.columns());
-        vectorised!(simd => {
-            for (segment, row) in (0..rows.groups() / GROUPS * rx_ports).map(|k| (k / rx_ports, k % rx_ports)) {
-                let mut roots = [splat(simd, 0.0); GROUPS];
-                for group in 0..GROUPS {
-                    roots[group] = noise.at(segment * GROUPS + group, row, row).load(simd).re.max(1e-20).sqrt().recip();
-                }
-                self.weighted.set_weights(simd, &self.positions, roots);
-                let cells = (0..tx_ports).map(|column| (segment, column * rx_ports + row));
-                let shape = self.choose(simd, &self.weighted, &rows, cells.clone(), share, (delay, &LATER));
-                self.project_cells(simd, &self.weighted, &mut rows, cells, shape);
-                widest = if shape.order > widest.order { shape } else { widest };
-            }
-        });
+        for index in 0..self.weighted.len() {
+            let (segment, row) = (index / rx_ports, index % rx_ports);
+            let weights =
+                |group: usize| noise.at(segment * GROUPS + group, row, row).re.map(|noise| noise.max(1e-20).recip());
+            self.weighted[index].follow(&self.positions, &std::array::from_fn(weights));
+            let (polynomials, cells) =
+                (&self.weighted[index], (0..tx_ports).map(|column| (segment, column * rx_ports + row)));
+            let shape =
+                vectorised!(simd => self.choose(simd, polynomials, &rows, cells.clone(), share, (delay, &LATER)));
+            vectorised!(simd => self.project_cells(simd, polynomials, &mut rows, cells, shape));
+            widest = if shape.order > widest.order { shape } else { widest };
+        }
         // The inverse of a whitening W of C is C·Wᴴ.
         Matrices::multiply_adjoint(&mean, &separating, &mut noise);
         Matrices::multiply(&noise, &rows, channel);
@@ -138,12 +144,10 @@ impl Smoother {
                 }
             }
             let mut left_out = 0.0;
-            for order in (1..=polynomials.orders).rev() {
+            for order in (1..=SEGMENT).rev() {
                 let risk = left_out + price * order as f32;
                 if risk < least_risk {
-                    // A channel that needs the last polynomial may need more, and is left as it is.
-                    (least_risk, best) =
-                        (risk, Shape { delay, order: if order == polynomials.orders { SEGMENT } else { order } });
+                    (least_risk, best) = (risk, Shape { delay, order });
                 }
                 left_out += energy[(order - 1) / LANES][(order - 1) % LANES];
             }
