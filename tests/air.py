@@ -2,7 +2,7 @@
 
 Run: python tests/air.py path/to/gcmb
 
-It records what the transmitter sends, passes that through fading, a carrier offset, noise and one case's flaws, and
+It records what the transmitter sends, passes that through fading, a carrier offset, noise and one case's impairments, and
 replays it. Every case meets the same fades and the same noise as `clean`, and its loss is how many dB less SNR give
 `clean` the same BER.
 """
@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 Signal = np.ndarray  # [antenna, sample]
-Flaw = Callable[[Signal, np.random.Generator], Signal]
+Impairment = Callable[[Signal, np.random.Generator], Signal]
 RMS = 0.2
 
 
@@ -36,67 +36,67 @@ def filtered(signal: Signal, response: Callable[[np.ndarray], np.ndarray]) -> Si
     return np.fft.ifft(np.fft.fft(signal) * response(np.fft.fftfreq(signal.shape[1])))
 
 
-def iq(gain_db: list[float], phase_deg: list[float], skew_samples: float = 0) -> Flaw:
+def iq(gain_db: list[float], phase_deg: list[float], skew_samples: float = 0) -> Impairment:
     """Each chain has an imbalance of its own. A skew between I and Q makes it depend on frequency."""
 
-    def flaw(x: Signal, _: np.random.Generator) -> Signal:
+    def impairment(x: Signal, _: np.random.Generator) -> Signal:
         gain, phase = 10 ** (column(gain_db, x) / 20), np.radians(column(phase_deg, x))
         q = gain * (x.imag * np.cos(phase) + x.real * np.sin(phase))
         return x.real + 1j * filtered(q, lambda f: np.exp(-2j * np.pi * f * skew_samples)).real
 
-    return flaw
+    return impairment
 
 
-def tone(level_db: float, frequency: float) -> Flaw:
+def tone(level_db: float, frequency: float) -> Impairment:
     """Relative to one transmit antenna's power, with a phase of its own on each antenna."""
 
-    def flaw(x: Signal, random: np.random.Generator) -> Signal:
+    def impairment(x: Signal, random: np.random.Generator) -> Signal:
         turns = frequency * np.arange(x.shape[1]) + random.random((len(x), 1))
         return x + RMS * 10 ** (level_db / 20) * np.exp(2j * np.pi * turns)
 
-    return flaw
+    return impairment
 
 
-def gains(levels_db: list[float]) -> Flaw:
+def gains(levels_db: list[float]) -> Impairment:
     return lambda x, _: x * 10 ** (column(levels_db, x) / 20)
 
 
-def oscillators(linewidth: float, shared: bool) -> Flaw:
+def oscillators(linewidth: float, shared: bool) -> Impairment:
     """Wiener phase noise. The linewidth is a share of the sample rate."""
 
-    def flaw(x: Signal, random: np.random.Generator) -> Signal:
+    def impairment(x: Signal, random: np.random.Generator) -> Signal:
         steps = random.standard_normal((1 if shared else len(x), x.shape[1])) * np.sqrt(2 * np.pi * linewidth)
         return x * np.exp(1j * np.cumsum(steps, axis=1))
 
-    return flaw
+    return impairment
 
 
-def neighbour(level_db: float, low: float, high: float) -> Flaw:
+def neighbour(level_db: float, low: float, high: float) -> Impairment:
     """Another transmitter, which fills part of the band and comes from one direction."""
 
-    def flaw(x: Signal, random: np.random.Generator) -> Signal:
+    def impairment(x: Signal, random: np.random.Generator) -> Signal:
         noise = filtered(gaussian(random, 1, x.shape[1]), lambda f: ((f > low) & (f < high)) / np.sqrt(high - low))
         return x + RMS * 10 ** (level_db / 20) * np.exp(2j * np.pi * random.random((len(x), 1))) * noise
 
-    return flaw
+    return impairment
 
 
-def bursts(level_db: float, length: int, period: int) -> Flaw:
+def bursts(level_db: float, length: int, period: int) -> Impairment:
     """Short wideband bursts from any direction, as other users' acknowledgements are."""
 
-    def flaw(x: Signal, random: np.random.Generator) -> Signal:
+    def impairment(x: Signal, random: np.random.Generator) -> Signal:
         on = np.arange(x.shape[1]) % period >= period - length
         return x + RMS * 10 ** (level_db / 20) * gaussian(random, *x.shape) * on
 
-    return flaw
+    return impairment
 
 
-def droop(edge_db: float) -> Flaw:
+def droop(edge_db: float) -> Impairment:
     """A decimator's roll-off, `edge_db` at the outermost subcarrier. It shapes the noise too."""
     return lambda x, _: filtered(x, lambda f: 10 ** (edge_db / 20 * (f / 0.406) ** 2))
 
 
-def converter(bits: int) -> Flaw:
+def converter(bits: int) -> Impairment:
     steps = 2 ** (bits - 1) - 1
     return lambda x, _: (np.round(x.real.clip(-1, 1) * steps) + 1j * np.round(x.imag.clip(-1, 1) * steps)) / steps
 
@@ -105,7 +105,7 @@ def mirror_last(x: Signal, random: np.random.Generator) -> Signal:
     return np.vstack([x[:-1], mirror(x[-1:], random)])
 
 
-def shift(frequency: float) -> Flaw:
+def shift(frequency: float) -> Impairment:
     return lambda x, _: x * np.exp(2j * np.pi * frequency * np.arange(x.shape[1]))
 
 
@@ -115,8 +115,8 @@ def mirror(x: Signal, _: np.random.Generator) -> Signal:
 
 @dataclass
 class Case:
-    transmitter: list[Flaw] = field(default_factory=list)
-    receiver: list[Flaw] = field(default_factory=list)
+    transmitter: list[Impairment] = field(default_factory=list)
+    receiver: list[Impairment] = field(default_factory=list)
 
 
 TX_IQ, RX_IQ = iq([0.3, -0.2], [-2, 1.5]), iq([0.4, -0.3], [3, 2], 0.01)
@@ -171,11 +171,11 @@ class Bench:
     def hear(self, case: Case, snr_db: float) -> dict:
         """The receiver's summary, with `frames_bad`: the share of the frames sent that were lost or wrong."""
         signal, random = self.sent, np.random.default_rng(self.seed + 1)
-        for flaw in case.transmitter:
-            signal = flaw(signal, random)
+        for impairment in case.transmitter:
+            signal = impairment(signal, random)
         signal = propagate(signal, signal.shape[1] // self.frames, snr_db, np.random.default_rng(self.seed))
-        for flaw in case.receiver:
-            signal = flaw(signal, random)
+        for impairment in case.receiver:
+            signal = impairment(signal, random)
         signal.T.astype(np.complex64).tofile(self.folder / "air.sigmf-data")
         summary = json.loads(
             self.call("run", "replay", "--unpaced", "--json", "--set", f"player.path={self.folder}/air")

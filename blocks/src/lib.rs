@@ -68,3 +68,7 @@ pub use linalg::{MAX_ANTENNAS, Matrices};
 pub use num_complex::Complex32;
 pub use random::{Random, mix_seed};
 pub use simd::{LANES, SimdPath};
+
+#[cfg(test)]
+#[path = "../tests/unit/known.rs"]
+mod known;

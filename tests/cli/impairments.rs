@@ -243,7 +243,7 @@ fn a_healthy_link_has_no_diagnosis_and_a_replay_is_advised_nothing_that_it_lacks
 }
 
 #[test]
-fn flaws_that_cannot_be_emulated_are_refused() {
+fn impairments_that_cannot_be_emulated_are_refused() {
     let bench = Bench::new();
     bench.fails(2, "check channel.rx_gains_db=0,1,2", &["rx_gains_db has 3 values for 2 antennas"]);
     bench.fails(2, "check channel.spurs_hz=11M", &["spurs_hz", "half the sample rate"]);

@@ -228,3 +228,11 @@ fn without_the_right_to_make_an_interface_it_says_how_to_get_it() {
         "{message}"
     );
 }
+
+#[test]
+fn how_the_way_back_picks_its_rate_does_not_slow_the_way_there() {
+    let link = "duplex --frames 600 link.rate=auto link.scheme=gc channel.doppler_hz=30";
+    let [beside_fixed, beside_auto] =
+        ["fixed", "auto"].map(|rate| number(&Bench::new().run(&format!("{link} back.rate={rate}")), "goodput_bit_s"));
+    assert!(beside_fixed > 0.95 * beside_auto, "{beside_fixed} {beside_auto}");
+}

@@ -132,7 +132,7 @@ fn only_sound_new_reports_from_the_peer_are_taken() {
     wait_until(|| bench.text("log").contains("\"reports_old\":1"));
     process.signal("INT");
     let summary = process.summary();
-    let fates = ["accepted", "foreign", "malformed", "duplicated", "old"]
-        .map(|fate| number(&summary, &format!("reports_{fate}")));
-    assert_eq!(fates, [1.0, 2.0, 2.0, 1.0, 1.0]);
+    let outcomes = ["accepted", "foreign", "malformed", "duplicated", "old"]
+        .map(|outcome| number(&summary, &format!("reports_{outcome}")));
+    assert_eq!(outcomes, [1.0, 2.0, 2.0, 1.0, 1.0]);
 }

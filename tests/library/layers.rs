@@ -20,7 +20,7 @@ const LINK_LAYERS: &[&[&str]] = &[
     &["cli"],
 ];
 const KERNEL_LAYERS: &[&[&str]] = &[
-    &["error"],
+    &["error", "named"],
     &["simd"],
     &["linalg"],
     &["random"],
@@ -33,13 +33,15 @@ const KERNEL_LAYERS: &[&[&str]] = &[
     &["released"],
 ];
 
-fn crates() -> [(BTreeSet<(Module, Module)>, &'static [&'static [&'static str]]); 2] {
+type Imports = BTreeSet<(Module, Module)>;
+
+fn crates() -> [(Imports, &'static [&'static [&'static str]]); 2] {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     [(imports(&root.join("src")), LINK_LAYERS), (imports(&root.join("blocks/src")), KERNEL_LAYERS)]
 }
 
 /// The imports that lie on a cycle.
-fn on_cycles(imports: BTreeSet<(Module, Module)>) -> Vec<String> {
+fn on_cycles(imports: Imports) -> Vec<String> {
     let leads_back = |(from, to): &&(Module, Module)| {
         let mut reached = BTreeSet::from([to]);
         while let Some((_, next)) = imports.iter().find(|(a, b)| reached.contains(a) && !reached.contains(b)) {

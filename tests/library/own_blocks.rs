@@ -102,6 +102,21 @@ fn an_estimate_has_the_unprecoded_channel_and_the_noise() {
     assert!(figures["crossed"] < -5.0, "{figures:?}");
 }
 
+#[test]
+#[allow(deprecated)]
+fn a_block_declares_itself_or_settles_the_link_as_in_the_second_release() {
+    const IDLE: BlockType = BlockType::new("idle", "", &[], &[], |_| Ok(Box::new(|| Ok(Progress::Idle))));
+    let declaring = IDLE.declaring(|_, _, _| Ok(gcmb::graph::Declaration::Source { run_id: 7, first_sequence: 9 }));
+    let settling = IDLE.settling(|_, _, link| {
+        (link.own_run_id, link.schedule.first_sequence) = (Some(7), 9);
+        Ok(())
+    });
+    for link in [declaring, settling].map(|kind| Tester::new(kind, &[]).unwrap().link().clone()) {
+        assert_eq!((link.wiring.own_run_id, link.wiring.schedule.first_sequence), (Some(7), 9));
+        assert_eq!((link.own_run_id, link.schedule.first_sequence), (Some(7), 9));
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Label(u32);
 

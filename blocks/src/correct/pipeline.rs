@@ -235,3 +235,7 @@ impl Corrections {
         impairments
     }
 }
+
+#[cfg(test)]
+#[path = "../../tests/unit/correct.rs"]
+mod tests;

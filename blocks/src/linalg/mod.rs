@@ -17,3 +17,7 @@ pub(crate) use scalar::{narrow, quantile, widen};
 pub(crate) use sorted_qr::SortedQr;
 pub use svd::Svd;
 pub(crate) use svd::orthogonalise;
+
+#[cfg(test)]
+#[path = "../../tests/unit/linalg.rs"]
+mod tests;

@@ -19,3 +19,7 @@ pub(crate) use pilots::Pilots;
 pub(crate) use prefilter::Prefilter;
 pub(crate) use timing::Timing;
 pub(crate) use window::{Window, moments};
+
+#[cfg(test)]
+#[path = "../../tests/unit/sync.rs"]
+mod tests;

@@ -138,7 +138,7 @@ fn a_trace_plays_its_own_frequency_response() {
     }
 }
 
-fn flawed(change: impl FnOnce(&mut ChannelImpairments)) -> ChannelSettings {
+fn impaired(change: impl FnOnce(&mut ChannelImpairments)) -> ChannelSettings {
     settings(Model::Awgn, |settings| {
         settings.snr_db = 200.0;
         change(&mut settings.flaws);
@@ -156,24 +156,24 @@ fn each_chains_imbalance_gives_the_image_of_the_closed_form() {
         (1.0 - q).norm() / (1.0 + q).norm()
     };
     let cases = [
-        (flawed(|f| (f.tx_iq_gains_db, f.tx_iq_phases_deg) = (vec![0.5, 3.0], vec![-2.0])), image(0.5, 0.0349)),
-        (flawed(|f| (f.rx_iq_gains_db, f.rx_iq_phases_deg) = (vec![-1.0], vec![5.0, 0.0])), image(1.0, 0.0873)),
-        (flawed(|f| f.rx_iq_skews = vec![0.1]), image(0.0, TAU * 0.3 * 0.1)),
+        (impaired(|f| (f.tx_iq_gains_db, f.tx_iq_phases_deg) = (vec![0.5, 3.0], vec![-2.0])), image(0.5, 0.0349)),
+        (impaired(|f| (f.rx_iq_gains_db, f.rx_iq_phases_deg) = (vec![-1.0], vec![5.0, 0.0])), image(1.0, 0.0873)),
+        (impaired(|f| f.rx_iq_skews = vec![0.1]), image(0.0, TAU * 0.3 * 0.1)),
     ];
     for (settings, expected) in cases {
         let samples = tone_through(&settings, 0.3, 0.1);
         let measured = amplitude_at(&samples, -0.3) / amplitude_at(&samples, 0.3);
         assert!(db(measured / expected).abs() < 0.1, "{:?}: {measured}", settings.flaws);
     }
-    let swapped = tone_through(&flawed(|f| f.swap_iq = true), 0.3, 0.1);
+    let swapped = tone_through(&impaired(|f| f.swap_iq = true), 0.3, 0.1);
     assert!(amplitude_at(&swapped, 0.3) < 1e-4 && amplitude_at(&swapped, -0.3) > 0.14);
-    let drooped = tone_through(&flawed(|f| (f.droop_db, f.rx_gains_db) = (-8.0, vec![-3.0])), 26.0 / 64.0, 0.1);
+    let drooped = tone_through(&impaired(|f| (f.droop_db, f.rx_gains_db) = (-8.0, vec![-3.0])), 26.0 / 64.0, 0.1);
     assert!((db(amplitude_at(&drooped, 26.0 / 64.0) / 0.1) - (3.01 - 11.0)).abs() < 0.2);
 }
 
 #[test]
 fn interference_has_the_set_level_and_place() {
-    let heard = |change: fn(&mut ChannelImpairments)| tone_through(&flawed(change), 0.0, 0.0);
+    let heard = |change: fn(&mut ChannelImpairments)| tone_through(&impaired(change), 0.0, 0.0);
     let level_db = |samples: &[Complex64]| 10.0 * (power(samples) / (2.0 * 0.2 * 0.2)).log10();
     let spurs = heard(|f| (f.spurs_hz, f.spur_levels_db) = (vec![2e6, -5.1e6], vec![-10.0, -30.0]));
     for (frequency, expected) in [(0.1, -10.0), (-0.255, -30.0)] {

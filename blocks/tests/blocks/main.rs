@@ -7,6 +7,7 @@ mod detect;
 mod fec;
 mod ldpc;
 mod modem;
+mod plans;
 mod rate;
 
 use gcmb_blocks::{Complex32, Matrices, Random};

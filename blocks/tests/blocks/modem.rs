@@ -160,7 +160,7 @@ fn headers_survive_a_dead_antenna_and_any_level() {
 }
 
 #[test]
-fn without_flaws_the_corrections_change_nothing() {
+fn without_impairments_the_corrections_change_nothing() {
     for format in [Format::default(), Format::new(4, Layout::Spatial, 128, 16, 30).unwrap()] {
         let signal = transmit(&format, &settings(Model::TdlA, |s| s.clock_ppm = 20.0), 100).0;
         let [corrected, plain] = [Receiver::new, Receiver::plain].map(|new| receive(new(&format), &signal, 4800));
@@ -196,7 +196,7 @@ fn whitening_makes_uneven_noise_white() {
 proptest! {
     #![proptest_config(cases(12))]
     #[test]
-    fn chunking_changes_nothing_with_flaws(chunk in prop_oneof![1..40usize, 40..20_000usize], spur_db in -30.0..15.0, swap_iq: bool) {
+    fn chunking_changes_nothing_with_impairments(chunk in prop_oneof![1..40usize, 40..20_000usize], spur_db in -30.0..15.0, swap_iq: bool) {
         let (format, mut channel) = (Format::default(), rough(30.0, 33.0));
         channel.flaws = ChannelImpairments::cheap_boards(20e6);
         (channel.flaws.spur_levels_db, channel.flaws.swap_iq, channel.flaws.rx_iq_skews) = (vec![spur_db], swap_iq, vec![0.05]);

@@ -24,7 +24,7 @@ struct Order<S: Simd> {
     rows: [[Cx<S>; 2]; 2],
     /// How the far symbol moves those indices.
     lean: Cx<S>,
-    /// What the squares of the near symbol's error and of the far symbol weigh.
+    /// The weights of the squares of the near symbol's error and of the far symbol.
     weights: [Real<S>; 2],
 }
 
