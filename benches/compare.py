@@ -155,7 +155,7 @@ def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
 
 
 def coded() -> None:
-    """The AVX2 path in units of liquid-dsp's receiver. All take turns, and the best of nine runs counts."""
+    """The AVX2 path in units of liquid-dsp's receiver. All are interleaved, and the best of nine runs counts."""
     kernels = {
         "LDPC 1/2, 10 iterations": "ldpc_half_10",
         "LDPC 5/6, 10 iterations": "ldpc_five_sixths_10",
@@ -192,7 +192,7 @@ def coded() -> None:
     table(("AVX2", "M/s", f"in L = {mega(liquid)} MS/s", *["earlier, in L"] * len(earlier)), *rows)
 
 
-def flaws() -> None:
+def impairments() -> None:
     build_liquid()
     cases = ("", "channel.preset=cheap-boards", "channel.doppler_hz=200")
     rounds = [[liquid_rate(), *(link_rate(GCMB, case, RECEIVER) for case in cases)] for _ in range(7)]
@@ -243,4 +243,4 @@ def links() -> None:
 if __name__ == "__main__":
     for program in (GCMB, *EARLIER):
         need(program, "cargo build --release")
-    run_script(__doc__, kernels, coded, flaws, links)
+    run_script(__doc__, kernels, coded, impairments, links)

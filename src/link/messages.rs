@@ -176,7 +176,7 @@ pub struct Decisions {
     pub bytes: Vec<u8>,
     /// ln P(0)/P(1) of each bit of a coded frame.
     pub llrs: Vec<f32>,
-    /// What those came from, if the FEC decoder may weigh them again.
+    /// What those came from, if the FEC decoder may compute them again.
     pub evidence: Evidence,
 }
 
