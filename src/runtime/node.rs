@@ -167,7 +167,7 @@ fn all_that_matter(edges: &[Arc<Edge>], test: impl Fn(&Edge) -> bool) -> bool {
     edges.iter().all(|edge| (has_data && edge.is_feedback) || test(edge))
 }
 
-/// CpuShares a panic into an error.
+/// Turns a panic into an error.
 fn contain<T>(call: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(call)).unwrap_or_else(|panic| {
         let text = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());

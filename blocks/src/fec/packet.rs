@@ -70,7 +70,7 @@ impl PacketCodec {
         });
     }
 
-    /// Replaces `payload` with the padded payload that the LLRs of a coded frame carry. Reiterations whether its CRC holds.
+    /// Replaces `payload` with the padded payload that the LLRs of a coded frame carry. Returns whether its CRC holds.
     pub fn decode(&mut self, rate: CodeRate, seed: u64, llrs: &[f32], payload: &mut Vec<u8>) -> bool {
         if rate.is_ldpc() {
             return self.decode_ldpc(rate, seed, llrs, false, payload);
@@ -88,7 +88,7 @@ impl PacketCodec {
 
     /// Iterative detection and decoding (BICM-ID), for an LDPC frame that [`Self::decode`] could not mend. `detect` gets the
     /// code's priors and the LLRs to compute again, as [`llrs_with_priors`](crate::detect::llrs_with_priors) does.
-    /// It gives up when the code grows no surer. Reiterations whether the CRC holds, and the decodings that it took: at most 5.
+    /// It gives up when the code grows no surer. Returns whether the CRC holds, and the decodings that it took: at most 5.
     pub fn decode_iteratively(
         &mut self,
         rate: CodeRate,
@@ -153,7 +153,7 @@ impl PacketCodec {
         self.check(seed, payload)
     }
 
-    /// Turns the bits of an uncoded frame into its padded payload, in place. Reiterations whether its CRC holds.
+    /// Turns the bits of an uncoded frame into its padded payload, in place. Returns whether its CRC holds.
     pub fn check(&mut self, seed: u64, packet: &mut Vec<u8>) -> bool {
         scramble(seed, &mut self.sequence, packet);
         let intact =
