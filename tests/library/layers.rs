@@ -20,7 +20,8 @@ const LINK_LAYERS: &[&[&str]] = &[
     &["cli"],
 ];
 const KERNEL_LAYERS: &[&[&str]] = &[
-    &["error", "named"],
+    &["error"],
+    &["named"],
     &["simd"],
     &["linalg"],
     &["random"],

@@ -83,7 +83,8 @@ fn the_prefilter_uncovers_a_preamble_under_interference_from_one_direction() {
     let mut prefilter = Prefilter::new(2, 0);
     prefilter.design(&jammed, 0..5000);
     let (filtered, mut position) = (prefilter.run(&jammed, 32..2000), 32);
-    assert!(detected(&jammed).is_none() && preamble::detect(filtered, &mut position, 2000));
+    assert_eq!(detected(&jammed), None);
+    assert!(preamble::detect(filtered, &mut position, 2000));
     assert!((position - LEAD as i64).abs() < 96, "{position}");
     prefilter.design(&window(heard(&vec![vec![Complex32::ZERO; 5000]; 2], 0.0)), 0..5000);
     assert!(!prefilter.is_active);
