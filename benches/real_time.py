@@ -1,9 +1,10 @@
 """The shipped radio flowgraphs against the wall clock, on virtual radios with real buffer sizes and the monitor on.
 
     cargo build --release --features soapy
-    python3 benches/real_time.py [SECONDS] [TABLE.KEY=VALUE ...]
+    python3 benches/real_time.py [SECONDS] [usrp|hackrf] [TABLE.KEY=VALUE ...] [DOPPLER_HZ=N] [SNR_DB=N]
 
 It needs what scripts/install-test-tools installs, and an otherwise idle machine. Each run takes 60 s unless told.
+The settings in capitals are those of the virtual air.
 """
 
 import json
@@ -17,8 +18,10 @@ from common import GCMB, RADIOS, build_radios, mega, need, run_script, stolen_s,
 
 
 def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tuple[str, ...]:
+    air = dict(word.split("=", 1) for word in settings if word[0].isupper())
+    settings = [word for word in settings if not word[0].isupper()]
     with tempfile.TemporaryDirectory() as folder:
-        environment = virtual_radios(folder, "B210:31A B210:31B", {"REAL_TIME": 1, "PPM": 2}, module)
+        environment = virtual_radios(folder, "B210:31A B210:31B", {"REAL_TIME": 1, "PPM": 2} | air, module)
         flags = [f"--set={setting}" for setting in ("link.frequency_hz=2.45G", *settings)]
         command = shlex.join([GCMB, "run", flowgraph, "--seconds", seconds, "--log", "log", *flags])
         tmux = ["tmux", "-u", "-S", f"{folder}/socket"]
@@ -36,6 +39,7 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
         f"{summary['frames_lost']} of {summary['frames_sent']}",
         f"{summary['overflows']}, {summary['underflows']}",
         f"{1e3 * summary['feedback_age_s']:.1f}",
+        mega(summary["goodput_bit_s"]),
         f"{summary['cpu_s'] / summary['wall_s']:.2f}",
         f"{(stolen_s() - stolen_before) / summary['wall_s']:.2f}",
         "refused" if "priority was refused" in notes else "as asked",
@@ -50,11 +54,15 @@ def real_time() -> None:
         ["pkg-config", "--variable=libdir", "SoapySDR"], check=True, capture_output=True, text=True
     )
     hackrf = Path(libraries.stdout.strip(), "SoapySDR/modules0.8/libHackRFSupport.so")
-    seconds = next((word for word in sys.argv[1:] if "=" not in word), "60")
+    seconds = next((word for word in sys.argv[1:] if word[0].isdigit()), "60")
     settings = [word for word in sys.argv[1:] if "=" in word]
-    rows = [run("usrp", RADIOS / "module.so", seconds, settings), run("hackrf", hackrf, seconds, settings)]
-    head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "cores in use"
-    table((*head, "cores taken by the host", "priority"), *rows)
+    modules = {"usrp": RADIOS / "module.so", "hackrf": hackrf}
+    rows = [
+        run(name, modules[name], seconds, settings)
+        for name in [word for word in sys.argv if word in modules] or modules
+    ]
+    head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "goodput, Mbit/s"
+    table((*head, "cores in use", "cores taken by the host", "priority"), *rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@
 //
 // GCMB_AIR names the file. Events go to that name plus ".log". GCMB_AIR_SNR_DB, _PPM and _GAIN set the channel, for a
 // transmitter at its least gain and a receiver 30 dB above its least. GCMB_AIR_STEP_DB changes the path at the time
-// GCMB_AIR_STEP_AT, and GCMB_AIR_DEAD names a receive antenna that hears only noise.
+// GCMB_AIR_STEP_AT, and GCMB_AIR_DEAD names a receive antenna that hears only noise. With GCMB_AIR_DOPPLER_HZ
+// the paths fade, and have unit mean power.
 //
 // A carrier of GCMB_AIR_BACK_HZ has an air of its own, for the way back between two stations, and neither air runs far ahead
 // of the other. A station's transmitter gets into its receiver at GCMB_AIR_LEAK_DB over a wanted signal.
@@ -24,6 +25,7 @@
 #include <complex>
 #include <cstdlib>
 #include <fstream>
+#include <numeric>
 #include <random>
 #include <stdexcept>
 #include <string>
@@ -111,7 +113,43 @@ struct Air {
   }
 };
 
-// Mixing and an echo between several antennas, one oscillator error, a random phase, DC, noise and clipping.
+// Rayleigh fading with a Jakes spectrum: a sum of rays for each pair of antennas and each of three delays.
+class Fading {
+ public:
+  static constexpr int DELAYS = 3, RAYS = 16, PATHS = Air::MAX_CHANNELS * Air::MAX_CHANNELS * DELAYS;
+
+  // `doppler` is the largest shift in cycles per sample, and `step` the samples that `advance` lets pass.
+  Fading(int channels, double doppler, int step) : channels(channels), used(channels * channels * DELAYS * RAYS) {
+    std::mt19937 random(2);
+    std::uniform_real_distribution<double> uniform;
+    for (int ray = 0; ray < used; ray++) {
+      shifts[ray] = doppler * std::cos(M_PI * (ray % RAYS + uniform(random)) / RAYS), phases[ray] = uniform(random);
+      steps[ray] = std::polar(1.0f, float(2 * M_PI * shifts[ray] * step));
+    }
+  }
+
+  void go_to(int64_t time) {
+    for (int ray = 0; ray < used; ray++) rays[ray] = std::polar(1.0f, float(2 * M_PI * std::fmod(phases[ray] + shifts[ray] * double(time), 1)));
+  }
+
+  void advance() {
+    for (int ray = 0; ray < used; ray++) rays[ray] *= steps[ray];
+  }
+
+  // The powers give a delay spread of half a sample, as the emulator's default does at 10 MS/s.
+  Sample gain(int rx, int tx, int delay) const {
+    static constexpr float POWERS[DELAYS] = {0.78f, 0.18f, 0.04f};
+    const Sample *first = rays + ((rx * channels + tx) * DELAYS + delay) * RAYS;
+    return std::accumulate(first, first + RAYS, Sample()) * std::sqrt(POWERS[delay] / RAYS);
+  }
+
+ private:
+  int channels, used;
+  double shifts[PATHS * RAYS], phases[PATHS * RAYS];
+  Sample rays[PATHS * RAYS], steps[PATHS * RAYS];
+};
+
+// Mixing and an echo between several antennas, or fading; one oscillator error, a random phase, DC, noise and clipping.
 class Channel {
  public:
   static constexpr int TAPS = 32, PHASES = 512, ECHO = 2, BLOCK = 64, NOISE = 1 << 16;
@@ -123,7 +161,7 @@ class Channel {
   Channel(int channels, double rate, double carrier_hz)
       : air(Air::get(carrier_hz)), position(air.time(rate)), channels(channels),
         clock(environment("GCMB_AIR_PPM", 0) * 1e-6),
-        turns(clock * carrier_hz / rate), phase(double(position % 97) / 97), bank(PHASES + 1), noise(NOISE + BLOCK) {
+        turns(clock * carrier_hz / rate), phase(double(position % 97) / 97), fading(channels, doppler_hz / rate, BLOCK), bank(PHASES + 1), noise(NOISE + BLOCK) {
     // N0 = antennas / SNR on 52 of 64 subcarriers that share a power of 0.04.
     const double power = channels * 0.04 * 64 / 52 / std::pow(10, environment("GCMB_AIR_SNR_DB", 30) / 10);
     std::normal_distribution<float> gaussian(0, float(std::sqrt(power / 2)));
@@ -143,12 +181,14 @@ class Channel {
   void receive(int64_t count, Sample *const *outputs, double gain_db = 0) {
     if (!Air::is_real_time()) position = air.now;
     const float path = amplitude(air.transmit_gain_db + (double(position) >= step_at ? step_db : 0)), scale = gain * amplitude(gain_db - 30);
+    if (doppler_hz > 0) fading.go_to(position);
     for (int64_t first = 0; outputs && first < count; first += BLOCK) {
       const int length = int(std::min<int64_t>(BLOCK, count - first));
       const Sample turn = std::polar(path, float(2 * M_PI * std::fmod(phase + turns * double(first), 1)));
       for (int tx = 0; tx < channels; tx++) resample(tx, fraction + double(first) * (1 + clock), turn);
       for (int rx = 0; rx < channels; rx++) mix(rx, scale, position + first, outputs[rx] + first, length);
       for (int tx = 0; tx < channels; tx++) std::copy_n(arrived[tx] + length, ECHO, arrived[tx]);
+      if (doppler_hz > 0) fading.advance();
     }
     fraction += double(count) * (1 + clock);
     phase = std::fmod(phase + turns * double(count), 1);
@@ -177,9 +217,20 @@ class Channel {
     for (int n = 0; n < BLOCK; n++) arrived[tx][ECHO + n] = Sample(sums[2 * n], sums[2 * n + 1]) * (turn * turning[n]);
   }
 
+  Sample path(int rx, int tx, int delay) const {
+    if (doppler_hz > 0) return fading.gain(rx, tx, delay);
+    if (channels == 1) return delay == 0;
+    if (tx == rx) return delay == 0 ? 1.2f : delay == ECHO ? 0.2f : 0;
+    return delay == 0 && tx == (rx + 1) % channels ? Sample(0.3f, 0.4f) : 0;
+  }
+
   void mix(int rx, float scale, int64_t time, Sample *__restrict output, int length) {
-    const Sample *own = arrived[rx] + ECHO, *next = arrived[(rx + 1) % channels] + ECHO, *hiss = &noise[random() % NOISE];
-    const float heard = rx == dead ? 0 : scale, direct = heard * (channels > 1 ? 1.2f : 1), others = channels > 1 ? heard : 0;
+    const Sample *hiss = &noise[random() % NOISE];
+    Sample wanted[BLOCK] = {};
+    for (int tx = 0; tx < channels && rx != dead; tx++)
+      for (int delay = 0; delay <= ECHO; delay++)
+        if (const Sample gain = path(rx, tx, delay); gain != Sample())
+          for (int n = 0; n < BLOCK; n++) wanted[n] += gain * arrived[tx][ECHO - delay + n];
     // From so far back that it is surely written.
     const Air &beside = air.other();
     const int64_t sent = time - 4 * Air::MOST_AHEAD;
@@ -187,13 +238,15 @@ class Channel {
     if (leak > 0 && sent >= 0 && sent + length <= beside.written)
       for (int n = 0; n < length; n++) leaked[n] = leak * beside.ring[rx][(sent + n) & (Air::RING - 1)];
     for (int n = 0; n < length; n++) {
-      const Sample sum = direct * own[n] + others * (Sample(0.3f, 0.4f) * next[n] + 0.2f * own[n - ECHO]) + scale * (hiss[n] + leaked[n]);
+      const Sample sum = scale * (wanted[n] + hiss[n] + leaked[n]);
       output[n] = {std::min(std::max(sum.real() + 0.03f, -1.0f), 1.0f), std::min(std::max(sum.imag() - 0.02f, -1.0f), 1.0f)};
     }
   }
 
   int channels;
   double clock, turns, fraction = 0, phase;
+  const double doppler_hz = environment("GCMB_AIR_DOPPLER_HZ", 0);
+  Fading fading;
   const double step_at = environment("GCMB_AIR_STEP_AT", 1e18), step_db = environment("GCMB_AIR_STEP_DB", 0);
   const float gain = float(environment("GCMB_AIR_GAIN", 1));
   const float leak = std::getenv("GCMB_AIR_LEAK_DB") ? 1.3f * amplitude(environment("GCMB_AIR_LEAK_DB", 0)) : 0;
