@@ -73,13 +73,10 @@ pub(super) struct Survey {
 
 impl Survey {
     pub fn new(format: &Format) -> Self {
-        let subcarriers: Vec<i32> = format.data_subcarriers(0).collect();
-        let partner = |k: i32| subcarriers.binary_search(&(k + format.fft_size() as i32 / 64)).ok();
-        let pairs = subcarriers.iter().enumerate().filter_map(|(carrier, &k)| Some((carrier, partner(k)?)));
         Self {
             format: *format,
             last_pilots: vec![(0.0, 0.0); format.pilot_subcarriers().count() * format.rx_antennas()],
-            pairs: pairs.step_by(format.fft_size() / 64).collect(),
+            pairs: format.carrier_pairs(format.fft_size() / 64),
             ..Self::default()
         }
     }

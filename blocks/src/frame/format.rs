@@ -231,6 +231,14 @@ impl Format {
         port / self.subbands()
     }
 
+    /// About 48 pairs of data subcarriers that lie `spacing` apart, by their numbers within a row.
+    pub(crate) fn carrier_pairs(&self, spacing: usize) -> Vec<(usize, usize)> {
+        let subcarriers: Vec<i32> = self.data_subcarriers(0).collect();
+        let pair =
+            |(carrier, k): (usize, &i32)| Some((carrier, subcarriers.binary_search(&(k + spacing as i32)).ok()?));
+        subcarriers.iter().enumerate().filter_map(pair).step_by(self.fft_size / 64).collect()
+    }
+
     /// The spacing of the data subcarriers, which is the same in every segment.
     pub(crate) fn segment_positions(&self) -> Vec<f32> {
         self.data_subcarriers(0).take(SEGMENT).map(|k| k as f32).collect()

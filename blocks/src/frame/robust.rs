@@ -20,7 +20,7 @@ pub(super) struct RobustCode {
     coded: Vec<u8>,
     bytes: Vec<u8>,
     pairs: Matrices,
-    llrs: Vec<f32>,
+    pub llrs: Vec<f32>,
     viterbi: Viterbi,
 }
 

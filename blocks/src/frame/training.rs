@@ -77,6 +77,11 @@ impl Training {
         Header::parse(self.code.decode(Header::BYTES, head, self.header_columns(), channel))
     }
 
+    /// The LLRs that this went by, in some scale.
+    pub fn header_llrs(&self) -> &[f32] {
+        &self.code.llrs
+    }
+
     /// The symbols of the head that sound the channel once the header is set. At two antennas the header is orthogonal
     /// too, and triples the energy.
     pub fn known_symbols(&self) -> usize {

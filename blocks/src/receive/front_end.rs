@@ -7,10 +7,15 @@ use crate::correct::{Corrections, Stretch};
 use crate::frame::{Format, Frame};
 use crate::sync::{Demodulator, Input, Location, Window};
 
+/// The share that a weak frame's own pilots have in its SFO.
+const OWN_SFO_SHARE: f32 = 0.1;
+
 /// Whether a demodulation follows the pilots.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Tracking {
     On,
+    /// On, but mostly with this SFO in place of the one that they show.
+    WithSfo(f32),
     Off,
 }
 
@@ -56,8 +61,11 @@ impl FrontEnd {
     /// Fills `frame` from those, with the head and so many `data_symbols`.
     pub fn demodulate(&mut self, location: &Location, data_symbols: usize, tracking: Tracking, frame: &mut Frame) {
         self.demodulator.transform(self.corrections.samples(&self.input.raw), location, data_symbols, frame);
-        if tracking == Tracking::On {
+        if tracking != Tracking::Off {
             self.corrections.clean_pilots(&mut self.demodulator.pilots, frame);
+            if let Tracking::WithSfo(sfo) = tracking {
+                self.demodulator.pilots.known_sfo = Some((sfo, OWN_SFO_SHARE));
+            }
             self.demodulator.track(frame);
         }
         self.demodulator.derotate(frame);

@@ -51,6 +51,24 @@ impl HeaderReader {
         })
     }
 
+    /// For a frame whose offsets and `noise_variance` at the antenna are known better than its few pilots could tell.
+    pub fn read_expected(
+        &mut self,
+        front_end: &mut FrontEnd,
+        location: &Location,
+        noise_variance: f32,
+        frame: &mut Frame,
+    ) -> Option<Header> {
+        front_end.demodulate(&Location { sfo: 0.0, ..*location }, 0, Tracking::Off, frame);
+        frame.noise_variance = noise_variance * frame.gain.powi(2);
+        self.read_whitened(frame).or_else(|| self.read_smoothed(frame))
+    }
+
+    /// Of the coded bits of the header that was tried last.
+    pub fn llrs(&self) -> &[f32] {
+        self.training.header_llrs()
+    }
+
     /// The whitening jumps between subcarriers, so this channel cannot be smoothed.
     fn read_whitened(&mut self, frame: &Frame) -> Option<Header> {
         let [whitened, ..] = &mut self.work;

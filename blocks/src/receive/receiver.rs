@@ -1,6 +1,7 @@
 //! From an unframed stream of samples to frames.
 
 use super::acquisition::{Acquisition, Found, Shared};
+use super::flywheel::Flywheel;
 use super::front_end::FrontEnd;
 use super::genie::Genie;
 use super::piggyback::PiggybackReader;
@@ -47,10 +48,11 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// A receiver that knows only what comes over the air. It learns each frame's length from its header.
+    /// A receiver that knows only what comes over the air. It learns each frame's length from its header, and finds
+    /// weak frames by what the earlier ones tell.
     pub fn new(format: &Format) -> Self {
         let longest = format.frame_samples().max(Stretch::idle_samples(format));
-        Self::with(format, Box::new(Search::new(format)), Corrections::all(format, longest))
+        Self::with(format, Box::new(Flywheel::new(format)), Corrections::all(format, longest))
     }
 
     /// A receiver that takes the boards to be perfect, the noise to be white and the channel to stand still. It finds a

@@ -27,6 +27,8 @@ pub(super) struct Search {
     format: Format,
     /// Where it goes on.
     position: i64,
+    /// It pauses once it has come this far.
+    pub limit: i64,
     prefilter: Prefilter,
     timing: Timing,
     reader: HeaderReader,
@@ -56,6 +58,7 @@ impl Search {
         Self {
             format: *format,
             position: 0,
+            limit: i64::MAX,
             prefilter: Prefilter::new(format.rx_antennas(), most_samples),
             timing,
             reader: HeaderReader::new(format),
@@ -68,13 +71,13 @@ impl Search {
         }
     }
 
-    /// Moves on to the next thing that looks like a preamble. Returns false if the samples end first.
+    /// Moves on to the next thing that looks like a preamble. Returns false if the samples end first, or at the limit.
     fn detect(&mut self, front_end: &mut FrontEnd, counts: &mut Counts) -> bool {
         loop {
             if self.position >= self.idle_end() {
                 self.close_idle_stretch(front_end, counts);
             }
-            let last = self.idle_end().min(self.position + SPAN as i64) - 1;
+            let last = self.idle_end().min(self.limit).min(self.position + SPAN as i64) - 1;
             let range = self.position..front_end.available().min(last + preamble::REACH as i64);
             if range.end - range.start < preamble::REACH as i64 {
                 return false;
@@ -84,6 +87,10 @@ impl Search {
                 return true;
             }
         }
+    }
+
+    pub fn is_at_limit(&self) -> bool {
+        self.position >= self.limit
     }
 
     fn idle_end(&self) -> i64 {

@@ -1,0 +1,120 @@
+//! Reading a header that is too weak to decode, from what the last ones said.
+//!
+//! The run and the sequence number are known, and the MCS, the report's age and the feedback's length are most likely ones
+//! that have come before. Each such header is a codeword, and the one that correlates best with the LLRs is the ML choice
+//! among them. It stands only if its CRC, which any other field would have changed, fits the LLRs as well as the rest does.
+
+use std::collections::VecDeque;
+
+use crate::fec::{CodeRate, convolve};
+use crate::frame::{Header, Mcs};
+use crate::simd::*;
+
+/// The coded bits of a header, and those of them that carry its CRC.
+const CODED_BITS: usize = 16 * (Header::BYTES + 1);
+const CRC_BITS: std::ops::Range<usize> = 16 * (Header::BYTES - 4)..CODED_BITS - 4;
+/// How many different values of each field are remembered.
+const MODES: usize = 12;
+const LAYOUTS: usize = 4;
+/// Lost frames make reports older. So many ages are tried from the least of the recent ones on.
+const AGES: u16 = 12;
+/// The CRC's bits must agree with the LLRs this well, against the other bits. A wrong header gives 0 ± 0.12 and noise.
+const AGREEMENT: f32 = 0.7;
+/// Both must stand out from the noise by so many standard deviations, which noise alone does once in 10¹⁰ tries.
+const SIGNIFICANCE: f32 = 4.5;
+
+/// +1 for each coded 0, and −1 for each 1.
+type Signs = [f32; CODED_BITS];
+
+#[derive(Clone, Debug)]
+pub(super) struct HeaderPrior {
+    last: Header,
+    /// The latest first.
+    modes: VecDeque<Mcs>,
+    layouts: VecDeque<(u8, u16)>,
+    ages: VecDeque<u16>,
+    coded: Vec<u8>,
+    by_mode: Vec<(Mcs, Signs)>,
+}
+
+impl HeaderPrior {
+    pub fn new() -> Self {
+        Self {
+            last: Header::default(),
+            modes: VecDeque::with_capacity(MODES),
+            layouts: VecDeque::with_capacity(LAYOUTS),
+            ages: VecDeque::with_capacity(AGES.into()),
+            coded: Vec::with_capacity(CODED_BITS),
+            by_mode: Vec::with_capacity(MODES + CodeRate::ALL.len()),
+        }
+    }
+
+    pub fn note(&mut self, header: &Header) {
+        self.last = *header;
+        remember(&mut self.modes, header.mode, MODES);
+        remember(&mut self.layouts, (header.feedback_symbols, header.data_symbols), LAYOUTS);
+        self.ages.truncate(usize::from(AGES) - 1);
+        self.ages.push_front(header.report_age);
+    }
+
+    /// The header of the frame that comes so many `frames` after the last, if the `llrs` of its coded bits bear one out.
+    pub fn read(&mut self, frames: u32, llrs: &[f32]) -> Option<Header> {
+        let base = Header { sequence: self.last.sequence.wrapping_add(frames), ..self.last };
+        let other_rates =
+            CodeRate::ALL.iter().map(|&rate| Mcs { rate, ..base.mode }).filter(|mode| !self.modes.contains(mode));
+        self.by_mode.clear();
+        for mode in self.modes.iter().copied().chain(other_rates) {
+            self.by_mode.push((mode, signs(&Header { mode, ..base }, &mut self.coded)));
+        }
+        let least = self.ages.iter().copied().filter(|&age| age > 0).min().unwrap_or(1);
+        let ages = (least..least.saturating_add(AGES)).chain([
+            0,
+            base.report_age,
+            base.report_age.saturating_add(frames as u16),
+        ]);
+        let (base_signs, mut best) = (signs(&base, &mut self.coded), (f32::MIN, base));
+        for &(feedback_symbols, data_symbols) in &self.layouts {
+            for header in ages.clone().map(|report_age| Header { report_age, feedback_symbols, data_symbols, ..base }) {
+                // The code and the CRC are linear, so the changes that two fields make to the signs multiply.
+                let own = signs(&header, &mut self.coded);
+                let weights: Signs = std::array::from_fn(|k| llrs[k] * own[k] * base_signs[k]);
+                for (mode, signs) in &self.by_mode {
+                    let correlation = dot(&weights, signs);
+                    best = if correlation > best.0 { (correlation, Header { mode: *mode, ..header }) } else { best };
+                }
+            }
+        }
+        is_borne_out(&signs(&best.1, &mut self.coded), llrs).then_some(best.1)
+    }
+}
+
+fn remember<T: PartialEq>(recent: &mut VecDeque<T>, value: T, most: usize) {
+    if recent.front() != Some(&value) {
+        recent.retain(|other| *other != value);
+        recent.truncate(most - 1);
+        recent.push_front(value);
+    }
+}
+
+fn signs(header: &Header, coded: &mut Vec<u8>) -> Signs {
+    convolve(&header.to_bytes(), coded);
+    std::array::from_fn(|k| 1.0 - 2.0 * f32::from(coded[k]))
+}
+
+fn dot(a: &Signs, b: &Signs) -> f32 {
+    vectorised!(simd => {
+        let mut sum = splat(simd, 0.0);
+        for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+            sum = Real::load_array_ref(simd, a).mul_add(Real::load_array_ref(simd, b), sum);
+        }
+        sum.reduce_sum()
+    })
+}
+
+fn is_borne_out(signs: &Signs, llrs: &[f32]) -> bool {
+    let mean = |bits: std::ops::Range<usize>| bits.clone().map(|k| signs[k] * llrs[k]).sum::<f32>() / bits.len() as f32;
+    let (in_fields, in_crc) = (mean(0..CRC_BITS.start), mean(CRC_BITS));
+    let variance = llrs.iter().map(|llr| llr * llr).sum::<f32>() / llrs.len() as f32 - in_fields * in_fields;
+    let least = SIGNIFICANCE * (variance.max(0.0) / CRC_BITS.len() as f32).sqrt();
+    in_crc > AGREEMENT * in_fields && in_crc.min(in_fields) > least
+}
