@@ -1,5 +1,6 @@
 //! The channel estimator.
 
+use super::averager::Averager;
 use super::reception::Reception;
 use super::remodulator::Remodulator;
 use super::smoother::{Shape, Smoother};
@@ -22,9 +23,13 @@ const GROWTH: f32 = 1.25;
 pub struct ChannelEstimator {
     format: Format,
     smoother: Smoother,
+    averager: Averager,
     channel: Matrices,
     shape: Shape,
-    svd: Svd,
+    measured_svd: Svd,
+    /// Of the channel that tracking foretells, if the latest frame was tracked.
+    forecast_svd: Svd,
+    is_tracked: bool,
     tracker: ChannelTracker,
     remodulator: Remodulator,
     frames: u64,
@@ -38,11 +43,17 @@ impl ChannelEstimator {
     pub fn new(format: &Format) -> Self {
         let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
         let channel = shaped(format.tx_ports());
+        let mut forecast_svd = Svd::default();
+        // So that the first frame that is tracked does not allocate.
+        forecast_svd.decompose(&channel);
         Self {
             format: *format,
             smoother: Smoother::new(format),
+            averager: Averager::new(format),
             shape: Shape::default(),
-            svd: Svd::default(),
+            measured_svd: Svd::default(),
+            forecast_svd,
+            is_tracked: false,
             tracker: ChannelTracker::new(format),
             remodulator: Remodulator::new(&shaped(format.data_symbols())),
             frames: 0,
@@ -52,14 +63,19 @@ impl ChannelEstimator {
         }
     }
 
-    /// Estimates the channel at the head of `frame`, or takes the true one if the frame came with it.
+    /// Estimates the channel at the head of `frame`, or takes the true one if the frame came with it. Where the signal is
+    /// weak and the channel slow, the frames before it count too.
     pub fn estimate(&mut self, frame: &Frame) {
         self.shape = self.smoother.estimate(frame, &mut self.channel);
-        self.svd.decompose(frame.whitened(&self.channel, &mut self.work[0]));
+        if frame.motion.is_some() {
+            self.averager.improve(frame, &self.smoother, &mut self.channel, &mut self.shape);
+        }
+        self.measured_svd.decompose(frame.whitened(&self.channel, &mut self.work[0]));
+        self.is_tracked = false;
     }
 
     /// Fills `reception` for the `frame` that was estimated last, which was sent through `precoder`. If the channel
-    /// moves within it, that is tracked, and the SVD becomes that of the channel
+    /// moves within it, that is tracked, and [`Self::svd`] becomes that of the channel
     /// which a report on this frame is expected to meet.
     pub fn receive(&mut self, frame: &Frame, precoder: &Precoder, reception: &mut Reception) {
         let [whitened, later] = &mut self.work;
@@ -80,9 +96,11 @@ impl ChannelEstimator {
         }
         self.frames += 1;
         if motion.has_moved || self.is_growing {
-            let start = Start { frame, motion, precoder, channel: &self.channel, shape: self.shape, svd: &self.svd };
+            let start =
+                Start { frame, motion, precoder, channel: &self.channel, shape: self.shape, svd: &self.measured_svd };
             self.tracker.run(&start, &self.smoother, &mut self.remodulator, reception, later);
-            self.svd.decompose(frame.whitened(later, whitened));
+            self.forecast_svd.decompose(frame.whitened(later, whitened));
+            self.is_tracked = true;
         }
         frame.symbol_weights().into_iter().for_each(|weights| reception.weight_symbols(weights));
     }
@@ -113,8 +131,14 @@ impl ChannelEstimator {
         &self.channel
     }
 
-    /// The SVD of the latest H, after [`Frame::whitening`]: what is best fed back.
+    /// The SVD of that, after [`Frame::whitening`].
+    pub fn measured_svd(&self) -> &Svd {
+        &self.measured_svd
+    }
+
+    /// The same, unless the frame was tracked: the best that this frame alone can say of the channel that a report will
+    /// meet. A [`BeamPredictor`](crate::beamform::BeamPredictor) goes by earlier frames too.
     pub fn svd(&self) -> &Svd {
-        &self.svd
+        if self.is_tracked { &self.forecast_svd } else { &self.measured_svd }
     }
 }

@@ -1,5 +1,6 @@
 //! Channel estimation: H from the head of a frame, smoothed across subcarriers and tracked through the payload.
 
+mod averager;
 mod chain_phases;
 mod estimator;
 mod forecast;

@@ -65,15 +65,27 @@ impl Smoother {
         let shape = match frame.whitening() {
             _ if frame.sounded_share == 0.0 => Shape { delay: 0.0, order: SEGMENT },
             Some(_) => self.smooth_coloured(channel, &frame.covariance, frame.sounded_share),
-            None => self.smooth_white(channel, frame.noise_variance * frame.sounded_share, &LATER),
+            None => return self.smooth(channel, frame.noise_variance * frame.sounded_share),
         };
-        if self.is_diagonal {
-            channel.keep_diagonal();
-        }
+        self.keep_paths(channel);
         shape
     }
 
-    /// Smooths about the mean delay alone, which is enough for a header. The entries carry white noise of `variance`.
+    /// Smooths a `channel` whose entries carry white noise of `variance`.
+    pub(super) fn smooth(&self, channel: &mut Matrices, variance: f32) -> Shape {
+        let shape = self.smooth_white(channel, variance, &LATER);
+        self.keep_paths(channel);
+        shape
+    }
+
+    /// Subbands do not reach each other.
+    fn keep_paths(&self, channel: &mut Matrices) {
+        if self.is_diagonal {
+            channel.keep_diagonal();
+        }
+    }
+
+    /// Smooths about the mean delay alone, which is enough for a header.
     pub fn smooth_roughly(&self, channel: &mut Matrices, variance: f32) {
         self.smooth_white(channel, variance, &LATER[..1]);
     }

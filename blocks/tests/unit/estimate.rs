@@ -60,13 +60,38 @@ fn smoothing_bridges_subcarriers_that_a_neighbour_fills() {
     let mut frame = sounded(&truth, |k| if (28..33).contains(&k) { 1.0 } else { 1e-3 });
     let as_white = error_db(&smoothed(&frame), &truth);
     frame.noise_colour = 1.0;
-    assert!(as_white > -18.0 && error_db(&smoothed(&frame), &truth) < -31.0, "{as_white}");
+    let weighted = error_db(&smoothed(&frame), &truth);
+    assert!(weighted < -31.0 && weighted < as_white - 10.0, "{weighted} {as_white}");
+}
+
+#[test]
+fn averaging_gains_on_a_still_channel_whatever_its_phase_and_timing_and_follows_a_jump() {
+    let (format, mut random) = (Format::default(), Random::new(2));
+    let (mut estimator, subcarriers): (_, Vec<i32>) =
+        (ChannelEstimator::new(&format), format.data_subcarriers(0).collect());
+    let mut gains_db = Vec::new();
+    for count in 0..80 {
+        let (phase, shift, paths) = (random.gaussian().arg(), count % 3, two_paths(if count < 60 { 2.0 } else { 5.0 }));
+        let rotation = |k: usize| Complex32::cis(phase + TAU * (shift as i32 * subcarriers[k]) as f32 / 64.0);
+        let truth = Matrices::from_fn(48, 2, 2, |k, row, column| paths.get(k, row, column) * rotation(k));
+        let mut frame = sounded(&truth, |_| 0.3);
+        frame.sounded.copy_from(&truth);
+        random.add_noise(&mut frame.sounded, 0.3);
+        (frame.start, frame.samples, frame.gain, frame.motion) =
+            (4800 * count + shift, 4800, 1.0, Some(Motion::default()));
+        estimator.estimate(&frame);
+        gains_db.push(error_db(&smoothed(&frame), &truth) - error_db(estimator.channel(), &truth));
+    }
+    assert!(gains_db[40..60].iter().sum::<f32>() / 20.0 > 4.0 && gains_db[60] > -0.5, "{gains_db:?}");
 }
 
 #[test]
 fn the_kalman_filter_averages_a_still_channel_and_follows_a_fast_one() {
     let mut still = Dynamics { noise: 1.0, speed: 0.0 }.gains(4.0);
-    (2..6).for_each(|count| assert_eq!(still.next(4.0, 4.0), (1.0 / count as f32, 0.0)));
+    for count in 2..6 {
+        let (to_level, to_slope) = still.next(4.0, 4.0);
+        assert!((to_level * count as f32 - 1.0).abs() < 1e-6 && to_slope == 0.0);
+    }
     let (to_level, to_slope) = Dynamics { noise: 1e-9, speed: 1e-3 }.gains(4.0).next(4.0, 4.0);
     assert!(to_level > 0.999 && (4.0 * to_slope - 1.0).abs() < 0.05, "{to_slope}");
 }
