@@ -1,7 +1,9 @@
-//! Beamforming: the channel estimator, the SVD, CSI reports and the precoder that follows them.
+//! Beamforming: the channel estimator, the SVD, beam prediction, CSI reports and the precoder that follows them.
 
 pub use crate::estimate::{ChannelEstimator, Reception, TimeVaryingChannel};
 pub use crate::linalg::Svd;
-pub use crate::precode::{AngleBits, Precoder, ReportFormat, ReportHeader, ReportPlanner, Staleness};
+pub use crate::precode::{
+    AngleBits, BeamPredictor, Precoder, PredictionScore, ReportFormat, ReportHeader, ReportPlanner, Staleness,
+};
 #[allow(deprecated)]
 pub use crate::released::Course;

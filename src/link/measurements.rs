@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use gcmb_blocks::beamform::PredictionScore;
 use gcmb_blocks::detect::{Algorithm, Effort};
 use gcmb_blocks::ofdm::{Frame, Impairments, InputLevel};
 use gcmb_blocks::rate::Mcs;
@@ -100,6 +101,14 @@ impl Heard {
 pub struct Reported {
     /// Their size in all.
     pub bytes: u64,
+}
+
+/// By a channel estimator that predicts the beams.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Predicted {
+    /// How far ahead, and how well.
+    pub score: PredictionScore,
 }
 
 /// By a detector.
@@ -275,5 +284,6 @@ macro_rules! measurements {
     };
 }
 measurements!(
-    Sent, Precoded, Heard, Sounded, Reported, Decoded, Scatter, Excerpt, Survey, Counted, Delivered, Transfer, Tuned
+    Sent, Precoded, Heard, Sounded, Predicted, Reported, Decoded, Scatter, Excerpt, Survey, Counted, Delivered,
+    Transfer, Tuned
 );

@@ -128,6 +128,8 @@ pub struct Estimate {
     pub ratios: Vec<u8>,
     /// λ²/N0 by subcarrier, then stream.
     pub stream_snrs: Vec<f32>,
+    /// The same as it is expected for the frame that will follow the report on this one.
+    pub expected_snrs: Vec<f32>,
     /// The channel and the data in finer detail, if the channel or the noise changed within the frame.
     pub course: TimeVaryingChannel,
     /// H itself, at the head of the frame: neither precoded nor whitened, and in the scale of `noise_variances`.
@@ -151,6 +153,15 @@ impl Estimate {
         for (carrier, row) in places {
             self.noise_variances.push(frame.noise_at(carrier, row));
             self.stream_snrs.push(svd.singular_value(carrier, row).powi(2) * per_noise);
+        }
+        self.expected_snrs.clone_from(&self.stream_snrs);
+    }
+
+    /// Fills `expected_snrs` from the `svd` that is reported, if that is a predicted one. Call it last.
+    pub fn describe_report(&mut self, svd: &Svd) {
+        let (per_noise, beams) = (self.observation().noise_variance.max(1e-9).recip(), svd.v().columns());
+        for (carrier, snrs) in self.expected_snrs.chunks_exact_mut(beams).enumerate() {
+            (0..beams).for_each(|beam| snrs[beam] = svd.singular_value(carrier, beam).powi(2) * per_noise);
         }
     }
 
@@ -309,8 +320,9 @@ impl Message for Estimate {
     const NAME: &'static str = "estimate";
 
     fn tag(&self, tags: &mut Tags) {
-        let (StreamSnrs { ideal, taken }, size) = (tags.set(), self.channel.rows());
+        let (StreamSnrs { ideal, taken, expected }, size) = (tags.set(), self.channel.rows());
         ideal.clone_from(&self.stream_snrs);
+        expected.clone_from(&self.expected_snrs);
         taken.clear();
         taken.reserve(ideal.len());
         if self.header.is_some_and(|header| header.mode.rate != CodeRate::Uncoded) {

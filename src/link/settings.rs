@@ -80,6 +80,12 @@ pub const FEEDBACK_SETTINGS: &[Setting] = &[
         &["always", "moved"],
         "moved reports only once the beams have, and no finer than it takes; unset is that between stations",
     ),
+    Setting::choice(
+        "prediction",
+        "on",
+        &["on", "off"],
+        "on reports the beams for the time at which the report will be used",
+    ),
     Setting::count("delay_frames", "4", (2, 10_000), "in emulation, frames from a measurement to its use"),
     Setting::number("loss", "0", Unit::None, (0.0, 1.0), "the probability that a report is lost"),
     Setting::count("timeout_frames", "100", (1, 10_000), "frames without a report before the link goes open-loop"),
@@ -233,6 +239,11 @@ impl Link {
     /// Whether it is one direction of a two-way link.
     pub fn is_two_way(&self) -> bool {
         self.wiring.carries_feedback() || self.wiring.is_fed_back_on_air
+    }
+
+    /// `feedback.prediction=on`.
+    pub fn predicts_beams(&self) -> bool {
+        self.tables[1].1.text("prediction").is_ok_and(|prediction| prediction == "on")
     }
 
     /// `feedback.when=moved`.

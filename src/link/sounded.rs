@@ -71,7 +71,7 @@ impl RecentSnrs {
 }
 
 impl Sounded {
-    /// Takes a frame, the `channel` that was estimated for it, and the SVD that is fed back.
+    /// Takes a frame, the `channel` that was estimated for it, and the SVD of that.
     pub fn note(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
         let (size, quality) = (frame.data.rows(), Quality::of(frame, channel));
         self.signal_power += quality.signal_power;

@@ -103,15 +103,18 @@ pub struct StreamSnrs {
     pub ideal: Vec<f32>,
     /// |H·v̂|²/N0 of the beams that a coded frame took; empty for any other.
     pub taken: Vec<f32>,
+    /// λ²/N0 as it is predicted for the frame that will follow the feedback on this one; empty if it is not.
+    pub expected: Vec<f32>,
 }
 
 impl Clone for StreamSnrs {
     fn clone(&self) -> Self {
-        Self { ideal: self.ideal.clone(), taken: self.taken.clone() }
+        Self { ideal: self.ideal.clone(), taken: self.taken.clone(), expected: self.expected.clone() }
     }
 
     fn clone_from(&mut self, other: &Self) {
         self.ideal.clone_from(&other.ideal);
+        self.expected.clone_from(&other.expected);
         self.taken.clear();
         self.taken.reserve(other.ideal.len());
         self.taken.extend(&other.taken);

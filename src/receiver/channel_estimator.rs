@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::beamform::{ChannelEstimator, Reception};
+use gcmb_blocks::beamform::{BeamPredictor, ChannelEstimator, Reception};
 use gcmb_blocks::ofdm::Frame;
 
 use crate::Result;
 use crate::feedback::CsiReports;
 use crate::link::kit::{Block, BlockType, Input, Knob, Link, Meter, Output, Port, Progress, Setup};
-use crate::link::measurements::{Sounded, Survey};
+use crate::link::measurements::{Predicted, Sounded, Survey};
 use crate::link::messages::{Csi, Estimate, Spectrum};
 
 pub const TYPE: BlockType = BlockType::new(
     "channel_estimator",
-    "estimates H, takes its SVD, and sends Givens angles back",
+    "estimates H, predicts its beams, and sends them back as Givens angles",
     &[Port::input::<Spectrum>("in"), Port::output::<Estimate>("out"), Port::output::<Csi>("csi")],
     &[],
     build,
@@ -27,6 +27,7 @@ struct Estimator {
     output: Output<Estimate>,
     reports: CsiReports,
     estimator: ChannelEstimator,
+    predictor: Option<(BeamPredictor, Meter<Predicted>)>,
     reception: Reception,
     frames: u64,
     sounded: Meter<Sounded>,
@@ -41,6 +42,10 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         output: setup.output("out")?,
         reports: CsiReports::new(setup, "csi")?,
         estimator: ChannelEstimator::new(setup.format()),
+        predictor: setup
+            .link()
+            .predicts_beams()
+            .then(|| (BeamPredictor::new(setup.format()), setup.meter(Predicted::default()))),
         reception: Reception::default(),
         frames: 0,
         sounded: setup.meter(Sounded::default()),
@@ -83,11 +88,22 @@ impl Block for Estimator {
                     estimate.quality.error_vector = error_vector.map(|(power, _)| power);
                 }
             }
-            self.reports.send(tags, Some((frame, self.estimator.svd())));
+            let measured = self.estimator.measured_svd();
+            let reported = self
+                .predictor
+                .as_mut()
+                .map_or(measured, |(predictor, _)| predictor.predict(frame, measured, self.estimator.svd()));
+            if estimate.header.is_some() {
+                estimate.describe_report(reported);
+            }
+            self.reports.send(tags, Some((frame, reported)));
+            self.predictor
+                .iter_mut()
+                .for_each(|(predictor, meter)| meter.update(|predicted| predicted.score = predictor.score()));
             self.sounded.update(|sounded| {
-                sounded.note(frame, self.estimator.channel(), self.estimator.svd());
+                sounded.note(frame, self.estimator.channel(), measured);
                 if counts {
-                    sounded.note_beams(estimate, self.estimator.svd());
+                    sounded.note_beams(estimate, measured);
                 }
                 error_vector.into_iter().for_each(|(power, frames)| sounded.note_error_vector(power, frames));
             });
@@ -102,5 +118,5 @@ fn describe(frame: &Frame, estimator: &ChannelEstimator, reception: &mut Recepti
     std::mem::swap(&mut estimate.data, &mut reception.data);
     std::mem::swap(&mut estimate.ratios, &mut reception.ratios);
     std::mem::swap(&mut estimate.course, &mut reception.course);
-    estimate.describe_channel(frame, estimator.channel(), estimator.svd());
+    estimate.describe_channel(frame, estimator.channel(), estimator.measured_svd());
 }

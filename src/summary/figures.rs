@@ -6,7 +6,7 @@ use std::fmt::{self, Display};
 use gcmb_blocks::SimdPath;
 use serde::{Serialize, Serializer};
 
-use super::{Impairments, Reading};
+use super::{Impairments, Prediction, Reading};
 use crate::link::Link;
 use crate::text::{printable, rate, si};
 
@@ -69,6 +69,8 @@ pub struct Summary {
     pub feedback_age_s: Option<f64>,
     /// The share of beamforming's gain that closed-loop frames got: 1 on the right beams, and 0 on unrelated ones.
     pub beam_match: Option<f64>,
+    /// What beam prediction did, if it was on and the loop was closed.
+    pub prediction: Option<Prediction>,
     /// The bits of CSI reports for each second of signal.
     pub feedback_bit_s: f64,
     /// In a two-way link, the share of this direction's air time that feedback on the other one takes.
@@ -208,6 +210,7 @@ impl Summary {
                     / now.sample_rate
             }),
             beam_match: now.sounded.beam_match_since(&Default::default()),
+            prediction: Prediction::new(&now.predicted.score, link.format.frame_samples() as f64 / now.sample_rate),
             feedback_bit_s: per_second(8 * now.feedback_bytes),
             feedback_air_share: (link.is_two_way() || now.heard.feedback_symbols > 0)
                 .then(|| now.feedback_air_share(&Reading::default(), &link.format)),
@@ -326,6 +329,9 @@ impl Display for Summary {
             self.feedback_age_s.map_or(String::new(), |age_s| format!(", {:.1} ms old", 1e3 * age_s)),
             self.beam_match.map_or(String::new(), |share| format!(", {:.0} % of the beams' gain", 100.0 * share))
         )?;
+        if let Some(prediction) = self.prediction.filter(|prediction| prediction.share > 0.0) {
+            writeln!(f, "predicts  {prediction}")?;
+        }
         if let Some(share) = self.feedback_air_share {
             writeln!(f, "carries   feedback on the other direction, in {:.1} % of the air time", 100.0 * share)?;
         }

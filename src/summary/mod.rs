@@ -4,10 +4,12 @@ mod causes;
 mod diagnosis;
 mod figures;
 mod impairments;
+mod prediction;
 mod reading;
 mod silence;
 
 pub use diagnosis::diagnose;
 pub use figures::{BlockLoad, Summary};
 pub use impairments::{Impairments, Spur};
+pub use prediction::Prediction;
 pub use reading::Reading;

@@ -14,6 +14,9 @@ use crate::{Flowgraph, Result};
 /// What a frame's header tells the receiver, so that it may change from one frame to the next.
 const INTERLEAVED_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
 
+/// Where the channel moves this far within a report's age, prediction and link adaptation need its past, which a draw lacks.
+const STALE_WAVELENGTHS: f64 = 0.02;
+
 pub struct Variation {
     pub key: String,
     pub values: Vec<String>,
@@ -53,10 +56,16 @@ fn sends_test_pattern(link: &Link) -> bool {
 fn with_draws(mut graph: Flowgraph) -> Result<(Flowgraph, Arc<Link>)> {
     let link = graph.first_link()?;
     let value = |name: &str, key: &str| link.resolved.0.get(&format!("{name}.{key}")).map(String::as_str);
+    let age_s = (link.feedback_delay * link.format.frame_samples() as u64) as f64 / link.sample_rate;
+    let needs_past = |name: &str| {
+        let doppler_hz = value(name, "doppler_hz").and_then(|hz| hz.parse::<f64>().ok()).unwrap_or(0.0);
+        (link.predicts_beams() || link.auto_rate) && doppler_hz * age_s > STALE_WAVELENGTHS
+    };
     let is_free = |name: &&str| {
         value(name, "draw_frames").is_none()
             && value(name, "hold_frames") == Some("0")
             && value(name, "model") != Some("awgn")
+            && !needs_past(name)
     };
     if !link.is_in_lockstep() || !sends_test_pattern(&link) {
         return Ok((graph, link));

@@ -29,6 +29,27 @@ impl Svd {
         });
     }
 
+    /// Becomes the SVD of a channel whose HᴴH is `gram`, with U = V. A negative eigenvalue counts by its size.
+    pub(crate) fn decompose_gram(&mut self, gram: &Matrices) {
+        self.decompose(gram);
+        vectorised!(simd => {
+            let columns = self.beams.cells_mut().chunks_exact_mut(gram.rows()).zip(self.v.cells().chunks_exact(gram.rows()));
+            for (values, (beam, v)) in self.values.iter_mut().zip(columns) {
+                let value = Real::load_array_ref(simd, values).sqrt();
+                value.store_array(values);
+                for (beam, v) in beam.iter_mut().zip(v) {
+                    beam.store(v.load(simd).scale(value));
+                }
+            }
+        });
+    }
+
+    /// One stream's λ on a group of subcarriers.
+    #[inline(always)]
+    pub(crate) fn values(&self, group: usize, stream: usize) -> &[f32; LANES] {
+        &self.values[group * self.v.rows() + stream]
+    }
+
     /// The right singular vectors, as columns.
     pub fn v(&self) -> &Matrices {
         &self.v

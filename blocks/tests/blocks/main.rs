@@ -8,6 +8,7 @@ mod fec;
 mod ldpc;
 mod modem;
 mod plans;
+mod prediction;
 mod rate;
 
 use gcmb_blocks::{Complex32, Matrices, Random};
