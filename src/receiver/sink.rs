@@ -109,25 +109,26 @@ impl<D: Delivery> Sink<D> {
                     && (scheme == self.adapter.0 || (self.adapter.0, scheme) == (Scheme::Adaptive, Scheme::Gcmb))
             }
         };
-        if !is_chosen {
+        // A sweep that interleaves schemes follows no request.
+        let is_interleaved = !self.link.wiring.schedule.turns.is_empty();
+        if !is_chosen && !is_interleaved {
             self.adapter = (code.scheme(), RateAdapter::new(code));
         }
         let control = self.control.get_or_insert(Control::new(header.run_id, header.sequence));
         control.note(header.sequence, intact);
-        if header.mode.rate != CodeRate::Uncoded {
-            if !self.link.is_warming_up(header) {
-                self.adapter.1.observe(code, intact);
-            }
-            let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.ideal.is_empty());
+        let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.ideal.is_empty());
+        if header.mode.rate != CodeRate::Uncoded && !is_interleaved {
             self.has_heard_ldpc |= header.mode.rate.is_ldpc() || self.link.is_two_way();
             self.asks_for_ldpc = self.has_heard_ldpc || !self.asks_for_ldpc;
-            let (adapter, beamformed) = (&self.adapter.1, header.report_age > 0);
-            control.request = snrs.map(|snrs| {
-                if self.asks_for_ldpc {
-                    adapter.choose_ldpc(&snrs.ideal, &snrs.taken, beamformed)
-                } else {
-                    adapter.choose(&snrs.ideal, beamformed)
+            control.request = snrs.map(|StreamSnrs { ideal, taken, expected, .. }| {
+                if !self.link.is_warming_up(header) {
+                    self.adapter.1.learn(header, ideal, taken, intact);
                 }
+                self.adapter.1.request(
+                    header,
+                    if expected.len() == ideal.len() { expected } else { ideal },
+                    self.asks_for_ldpc,
+                )
             });
         }
         if let Some(segment) = segment {

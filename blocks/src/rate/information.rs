@@ -5,25 +5,21 @@ use std::sync::LazyLock;
 use crate::modulation::{Constellation, gray};
 
 /// The table runs from this SNR in steps of a decibel.
-const LOWEST_DB: f32 = -15.0;
-const STEPS: usize = 52;
+pub(super) const LOWEST_DB: f32 = -15.0;
+pub(super) const STEPS: usize = 52;
 /// The noise is summed over so many points on each side of zero, a quarter of its deviation apart.
 const NOISE_POINTS: i32 = 16;
 
-static BITS: LazyLock<[[f32; STEPS]; 4]> = LazyLock::new(|| {
-    std::array::from_fn(|qam| std::array::from_fn(|step| integrate(Constellation::ALL[qam], LOWEST_DB + step as f32)))
+static BITS: LazyLock<[[f32; 4]; STEPS]> = LazyLock::new(|| {
+    std::array::from_fn(|step| std::array::from_fn(|qam| integrate(Constellation::ALL[qam], LOWEST_DB + step as f32)))
 });
 
-/// Of a symbol of so many `label_bits`, at an SNR in dB.
-pub(super) fn bits(label_bits: usize, snr_db: f32) -> f32 {
-    let (table, place) = (&BITS[label_bits / 2 - 1], (snr_db - LOWEST_DB).max(0.0).min(STEPS as f32 - 1.001));
-    let (below, above) = (table[place as usize], table[place as usize + 1]);
-    below + (above - below) * (place - place as usize as f32)
-}
-
-/// Works the table out now, and not in the middle of a run.
-pub(super) fn prepare() {
-    LazyLock::force(&BITS);
+/// Of a symbol of 4-, 16-, 64- and 256-QAM, at an SNR in dB.
+#[inline]
+pub(super) fn bits(snr_db: f32) -> [f32; 4] {
+    let place = (snr_db - LOWEST_DB).max(0.0).min(STEPS as f32 - 1.001);
+    let (below, above) = (BITS[place as usize], BITS[place as usize + 1]);
+    std::array::from_fn(|qam| below[qam] + (above[qam] - below[qam]) * (place - place as usize as f32))
 }
 
 fn integrate(qam: Constellation, snr_db: f32) -> f32 {
@@ -54,10 +50,13 @@ mod tests {
     #[test]
     fn the_table_meets_known_limits() {
         // Rate 1/2 on a binary input needs an Eb/N0 of 0.187 dB, and no constellation beats Shannon.
-        assert!((super::bits(2, 0.187) - 1.0).abs() < 0.005);
+        assert!((super::bits(0.187)[0] - 1.0).abs() < 0.005);
         for (bits, snr_db) in [(4, 6.0), (6, 12.0), (8, 19.0)] {
-            let gap = (1.0 + 10f32.powf(snr_db / 10.0)).log2() - super::bits(bits, snr_db);
-            assert!((0.05..0.6).contains(&gap) && super::bits(bits, 50.0) > bits as f32 - 0.01, "{bits}: {gap}");
+            let gap = (1.0 + 10f32.powf(snr_db / 10.0)).log2() - super::bits(snr_db)[bits / 2 - 1];
+            assert!(
+                (0.05..0.6).contains(&gap) && super::bits(50.0)[bits / 2 - 1] > bits as f32 - 0.01,
+                "{bits}: {gap}"
+            );
         }
     }
 }

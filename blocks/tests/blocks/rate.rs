@@ -1,5 +1,9 @@
+use std::collections::VecDeque;
+
+use gcmb_blocks::Random;
 use gcmb_blocks::code::{Code, Scheme};
-use gcmb_blocks::rate::RateAdapter;
+use gcmb_blocks::ofdm::Header;
+use gcmb_blocks::rate::{Mcs, RateAdapter};
 
 fn snrs(beams_db: [f32; 2]) -> Vec<f32> {
     beams_db.map(|db| 10f32.powf(db / 10.0)).repeat(48)
@@ -36,4 +40,41 @@ fn bad_frames_lower_the_rate_and_good_ones_bring_it_back() {
     };
     assert!(after(40, false) < first - 1.0);
     assert!(after(20_000, true) >= first);
+}
+
+/// The mean bits in a channel use that get through, with requests 80 frames old. A frame gets through if its mode `works`
+/// and stays 2.5 dB from the capacity of two equal beams.
+fn goodput(mut snr_db: impl FnMut(usize) -> f32, works: impl Fn(&Mcs) -> bool) -> f32 {
+    let (mut adapter, mut header, mut bits) = (RateAdapter::new(&Code::default()), Header::default(), 0.0);
+    let mut requests = VecDeque::from([Mcs::robust(&Code::default()); 80]);
+    for frame in 0..12_000 {
+        (header.sequence, header.report_age, header.mode) = (frame as u32, 80, requests.pop_front().unwrap());
+        let snr_db = snr_db(frame);
+        let is_intact = works(&header.mode) && header.mode.efficiency() < capacity(snr_db - 2.5);
+        let snrs = snrs([snr_db; 2]);
+        adapter.learn(&header, &snrs, &snrs, is_intact);
+        requests.push_back(adapter.request(&header, &snrs, true));
+        bits += if is_intact && frame >= 2000 { header.mode.efficiency() } else { 0.0 };
+    }
+    bits / 10_000.0
+}
+
+fn capacity(snr_db: f32) -> f32 {
+    2.0 * (1.0 + 10f32.powf(snr_db / 10.0)).log2()
+}
+
+#[test]
+fn the_rate_follows_a_slow_channel_and_ignores_one_that_has_gone() {
+    let mut random = Random::new(1);
+    let levels: Vec<f32> = (0..12_000).map(|_| 17.0 + 4.0 * random.gaussian().re).collect();
+    let fixed = |bits: f32| bits * levels.iter().filter(|&&db| bits < capacity(db - 2.5)).count() as f32 / 12_000.0;
+    let best_fixed = [4.0, 5.33, 6.0, 6.67, 8.0, 9.0, 10.0].map(fixed).into_iter().fold(0.0, f32::max);
+    let (stale, slow) = (goodput(|frame| levels[frame], |_| true), goodput(|frame| levels[frame / 1000], |_| true));
+    assert!(stale > 0.95 * best_fixed && slow > 1.1 * best_fixed, "{stale} {slow} {best_fixed}");
+}
+
+#[test]
+fn modes_that_fail_at_any_snr_are_left() {
+    let got = goodput(|_| 35.0, |mode| mode.code.constellation().size() <= 64);
+    assert!(got > 0.93 * 10.0, "{got}");
 }
