@@ -58,7 +58,9 @@ const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("
 
 #[test]
 fn a_running_link_does_not_allocate() {
-    let links: [&[_]; 11] = [
+    let links: [&[_]; 13] = [
+        &[("link.rate", "auto"), ("channel.doppler_hz", "20"), ("feedback.delay_frames", "20")],
+        &[("link.fec", "ldpc-1/2"), ("link.constellation", "qam4"), ("channel.snr_db", "2")],
         &[("link.fec", "ldpc-5/6"), ("channel.snr_db", "19"), ("channel.doppler_hz", "100")],
         &[],
         &[("feedback.loss", "1"), ("channel.clock_ppm", "40"), ("channel.doppler_hz", "100")],

@@ -34,7 +34,7 @@ fn soft_output_without_feedback_loses_less_than_a_decibel() {
 }
 
 #[test]
-fn turns_of_detector_and_decoder_gain_a_decibel_on_the_link() {
+fn iterations_of_detector_and_decoder_gain_a_decibel_on_the_link() {
     let run =
         |settings: &str| Bench::new().run(&format!("--frames 1500 link.fec=ldpc-3/4 channel.draw_frames=1 {settings}"));
     let (with, without) = (run("channel.snr_db=17"), run("channel.snr_db=18 fec_decoder.turns=0"));

@@ -10,6 +10,7 @@ mod formats;
 #[cfg(feature = "soapy")]
 mod gains;
 mod impairments;
+mod late;
 mod link;
 #[cfg(feature = "soapy")]
 mod radio_stations;

@@ -108,6 +108,16 @@ fn two_usrps_close_the_loop_safely() {
 }
 
 #[test]
+fn the_virtual_air_fades_as_fast_as_it_is_told_and_the_beams_are_predicted() {
+    let bench = usrps("AIR_DOPPLER_HZ=5 AIR_PPM=2");
+    let summary =
+        bench.json(&format!("run usrp --frames 1500 {} {TX} {RX} link.constellation=qam4", LINK.replace("--json", "")));
+    let (doppler_hz, said) = (number(&summary["impairments"], "doppler_hz"), &summary["prediction"]);
+    assert!((3.5..7.0).contains(&doppler_hz) && number(&summary, "frames_lost") == 0.0, "{summary}");
+    assert!(number(said, "beam_match") > number(said, "plain_beam_match"), "{summary}");
+}
+
+#[test]
 fn more_channels_take_the_larger_codes() {
     for (antennas, constellation) in [(3, "hex16"), (4, "qam16"), (6, "qam4")] {
         let code = format!("link.scheme=pcmb link.antennas={antennas} link.constellation={constellation}");
