@@ -63,7 +63,7 @@ pub struct RunArgs {
     /// Emulate or replay as fast as possible, not at the sample rate
     #[arg(long)]
     unpaced: bool,
-    /// Worker threads [default: the cores, up to 4]
+    /// Worker threads [default: the cores, up to 16]
     #[arg(long, value_name = "N", value_parser = values::threads)]
     threads: Option<usize>,
     /// Print only the final summary, as one JSON object

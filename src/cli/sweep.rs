@@ -41,7 +41,7 @@ pub struct SweepArgs {
     /// The same seed gives the same counts in emulation
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
-    /// Worker threads [default: the cores, up to 4]
+    /// Worker threads [default: the cores, up to 16]
     #[arg(long, value_name = "N", value_parser = values::threads)]
     threads: Option<usize>,
     /// Do the I-th of N equal parts of every point, for `gcmb merge`

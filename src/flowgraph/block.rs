@@ -6,7 +6,7 @@ use super::description::{Assignment, Description, Origin};
 use super::watched::Watched;
 use crate::error::refuse;
 use crate::link::{BlockType, Link, Setup, block_seed};
-use crate::runtime::{Edge, Node, Panel};
+use crate::runtime::{Edge, Node, Pace, Panel, Port};
 use crate::settings::{Setting, Settings};
 use crate::text::choose;
 use crate::{Result, released};
@@ -51,23 +51,29 @@ impl Planned {
         released::settle(&self.kind, &self.settings, seed, link).map_err(|error| error.at(at_block))
     }
 
-    /// Makes the block, at place `index` among the ends of `edges`, and adds it to its link.
-    pub fn build(&self, index: usize, edges: &[Arc<Edge>], watched: &mut Watched) -> Result<Arc<Node>> {
-        let (Self { name, kind, settings, .. }, Watched { link, stop, .. }) = (self, &*watched);
-        let panel = Panel::default();
-        let block = (kind.build)(&Setup {
-            index,
-            name,
-            type_name: kind.name,
-            ports: kind.ports,
-            settings,
-            edges,
-            link,
-            stop,
-            panel: &panel,
-        })?;
-        let node = Arc::new(Node::new((index, name), block, edges, kind.pace, panel, stop.clone()));
-        watched.blocks.push((kind.name, node.clone()));
+    /// How many of it so many `workers` get.
+    pub fn replicas(&self, workers: usize) -> usize {
+        if self.kind.is_replicated { workers } else { 1 }
+    }
+
+    /// Makes the block for so many `workers`, at place `index` among the ends of `edges`, and adds it to its link.
+    pub fn build(&self, index: usize, edges: &[Arc<Edge>], workers: usize, watched: &mut Watched) -> Result<Arc<Node>> {
+        let (Self { name, kind, settings, .. }, Watched { link, stop, .. }, panel) =
+            (self, &*watched, Panel::default());
+        let inputs: Vec<&Port> = kind.ports.iter().filter(|port| port.is_input).collect();
+        if kind.is_replicated && !(matches!(inputs[..], [one] if !one.is_optional) && kind.pace == Pace::Graph) {
+            refuse!(
+                "the type {} cannot be replicated: that takes exactly one input, of data, and no pace of its own",
+                kind.name
+            );
+        }
+        let build = |replica: usize| {
+            let (replica, type_name, ports) = (kind.is_replicated.then_some(replica), kind.name, kind.ports);
+            (kind.build)(&Setup { index, replica, name, type_name, ports, settings, edges, link, stop, panel: &panel })
+        };
+        let replicas = (0..self.replicas(workers)).map(build).collect::<Result<_>>()?;
+        let node = Arc::new(Node::new((index, name), replicas, edges, kind.pace, panel, stop.clone()));
+        watched.blocks.push((*kind, node.clone()));
         Ok(node)
     }
 }

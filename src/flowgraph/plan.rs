@@ -101,10 +101,11 @@ impl<'a> Plan<'a> {
         Ok(links.into_iter().zip(stops).map(|(link, stop)| Watched::new(link, stop)).collect())
     }
 
-    /// The blocks, in the order of the data. `lenient` passes over those that lack a required setting.
-    pub fn build(&self, links: &mut [Watched], lenient: bool) -> Result<Vec<Arc<Node>>> {
+    /// The blocks for so many `workers`, in the order of the data. `lenient` passes over those that lack a required setting.
+    pub fn build(&self, links: &mut [Watched], workers: usize, lenient: bool) -> Result<Vec<Arc<Node>>> {
         let edge = |Wire { from, to, label, .. }: &Wire| {
-            Edge::new(label.clone(), (from.0, from.1.name), (to.0, to.1.name), to.1.is_feedback)
+            let lanes = self.blocks[from.0].replicas(workers).max(self.blocks[to.0].replicas(workers));
+            Edge::new(label.clone(), (from.0, from.1.name), (to.0, to.1.name), to.1.is_feedback).with_lanes(lanes)
         };
         let edges: Vec<Arc<Edge>> = self.wires.iter().map(edge).map(Arc::new).collect();
         let mut nodes = Vec::new();
@@ -114,7 +115,7 @@ impl<'a> Plan<'a> {
                 continue;
             }
             block.check_complete()?;
-            nodes.push(block.build(index, &edges, &mut links[block.link]).map_err(|error| {
+            nodes.push(block.build(index, &edges, workers, &mut links[block.link]).map_err(|error| {
                 let named = (self.graph.assignments.iter())
                     .rfind(|set| set.table == *name && set.key != "type" && error.to_string().contains(&set.key));
                 error.at(format_args!("{}: block {name:?}", named.map_or(origin, |assignment| &assignment.origin)))

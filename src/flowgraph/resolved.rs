@@ -39,7 +39,7 @@ impl Plan<'_> {
 
     /// The resolved graph, itself a flowgraph file.
     pub fn describe(&self) -> Result<String> {
-        self.build(&mut self.settle(&RunOptions::default())?, true)?;
+        self.build(&mut self.settle(&RunOptions::default())?, 1, true)?;
         let mut text = String::new();
         for link @ Link { name, format, .. } in &self.links {
             let name = if self.links.len() > 1 { format!("{name}: ") } else { String::new() };

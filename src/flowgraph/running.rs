@@ -16,6 +16,8 @@ use crate::{Error, Result};
 const STALL: Duration = Duration::from_secs(3);
 /// How long one call of a block may take, once the graph should end or before it is named.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// The most threads, unless the user asks for more, and the most replicas. The blocks that have none set the pace by then.
+const USUAL_THREADS: usize = 16;
 const MAX_THREADS: usize = 256;
 
 /// A started flowgraph. Dropping it stops the graph, without waiting.
@@ -33,8 +35,9 @@ pub struct Running {
 impl Running {
     pub(super) fn start(plan: &Plan, options: &RunOptions) -> Result<Self> {
         let mut links = plan.settle(options)?;
-        let workers = options.threads.unwrap_or(cores().min(4)).clamp(1, MAX_THREADS);
-        let scheduler = Scheduler::start(plan.build(&mut links, false)?, workers, options.paced)?;
+        let workers = options.threads.unwrap_or(cores().min(USUAL_THREADS)).clamp(1, MAX_THREADS);
+        let scheduler =
+            Scheduler::start(plan.build(&mut links, workers.min(USUAL_THREADS), false)?, workers, options.paced)?;
         Ok(Self {
             links,
             scheduler,

@@ -72,12 +72,12 @@ impl Tester {
 
     /// Connects the block's input `port`, for you to send to.
     pub fn feed<T: Message>(&mut self, port: &str) -> Result<Output<T>> {
-        Ok(Output::new([self.connect::<T>(port, true)?].into_iter()))
+        Ok(Output::new([self.connect::<T>(port, true)?].into_iter(), None))
     }
 
     /// Connects the block's output `port`, for you to take from.
     pub fn drain<T: Message>(&mut self, port: &str) -> Result<Input<T>> {
-        Ok(Input::new(Some(self.connect::<T>(port, false)?)))
+        Ok(Input::new(Some(self.connect::<T>(port, false)?), None))
     }
 
     fn connect<T: Message>(&mut self, name: &str, is_input: bool) -> Result<&Arc<Edge>> {
@@ -95,7 +95,7 @@ impl Tester {
         let node = match &self.node {
             Some(node) => node,
             None => {
-                let node = self.node.insert(self.block.build(BLOCK, &self.edges, &mut self.watched)?);
+                let node = self.node.insert(self.block.build(BLOCK, &self.edges, 1, &mut self.watched)?);
                 node.start()?;
                 node
             }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-use crate::link::Link;
+use crate::link::{BlockType, Link};
 use crate::runtime::{Knob, Measurement, Node, Stop};
 use crate::summary::{BlockLoad, Reading, Summary};
 
@@ -11,7 +11,7 @@ pub(crate) struct Watched {
     pub link: Arc<Link>,
     pub(super) stop: Stop,
     /// Each block's type, and the block.
-    pub(super) blocks: Vec<(&'static str, Arc<Node>)>,
+    pub(super) blocks: Vec<(BlockType, Arc<Node>)>,
     live_changes: AtomicU64,
 }
 
@@ -27,7 +27,7 @@ impl Watched {
     }
 
     pub fn has_block(&self, type_name: &str) -> bool {
-        self.blocks.iter().any(|block| block.0 == type_name)
+        self.blocks.iter().any(|block| block.0.name == type_name)
     }
 
     /// What the last block with such a measurement has published.
@@ -53,12 +53,13 @@ impl Watched {
     pub(super) fn read(&self, times: (f64, f64), has_ended: bool) -> (Summary, Reading) {
         let (mut published, mut blocks) = (Vec::new(), Vec::new());
         // Against the flow, so that no block seems to have got more frames than the one before it sent.
-        for (type_name, node) in self.blocks.iter().rev() {
+        for (kind, node) in self.blocks.iter().rev() {
             let own = node.panel.read();
             let data_edge = node.inputs.iter().find(|edge| !edge.is_feedback);
             blocks.push(BlockLoad {
                 name: node.name.clone(),
-                type_name,
+                type_name: kind.name,
+                is_replicated: kind.is_replicated,
                 cpu_s: node.cpu_ns.load(SeqCst) as f64 * 1e-9,
                 figures: own.iter().flat_map(|measurement| measurement.figures()).collect(),
                 queue: data_edge.map_or((0, 0), |edge| (edge.queued.load(SeqCst), edge.capacity.load(SeqCst))),
@@ -67,7 +68,7 @@ impl Watched {
         }
         blocks.reverse();
         published.reverse();
-        let mut now = Reading::gather(&self.link, &published);
+        let mut now = Reading::gather(&self.link, &published, blocks.iter().map(|block| block.cpu_s).collect());
         now.counters.extend(Some(("live_changes", self.live_changes.load(SeqCst))).filter(|changes| changes.1 > 0));
         let in_radios = if self.link.has_radio() { 2_000_000 / self.link.format.frame_samples() } else { 0 };
         let in_flight = if has_ended { 0 } else { in_radios + blocks.iter().map(|block| block.queue.1).sum::<usize>() };

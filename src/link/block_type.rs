@@ -18,6 +18,7 @@ pub struct BlockType {
     pub(crate) settings: &'static [Setting],
     pub(crate) build: fn(&Setup) -> Result<Box<dyn Block>>,
     pub(crate) pace: Pace,
+    pub(crate) is_replicated: bool,
     pub(crate) presets: Option<Presets>,
     pub(crate) declare: Option<Declare>,
     pub(crate) settle: Option<Settle>,
@@ -32,13 +33,34 @@ impl BlockType {
         settings: &'static [Setting],
         build: fn(&Setup) -> Result<Box<dyn Block>>,
     ) -> Self {
-        Self { name, summary, ports, settings, build, pace: Pace::Graph, presets: None, declare: None, settle: None }
+        Self {
+            name,
+            summary,
+            ports,
+            settings,
+            build,
+            pace: Pace::Graph,
+            is_replicated: false,
+            presets: None,
+            declare: None,
+            settle: None,
+        }
     }
 
     /// For a block whose messages come at the pace of something outside the graph.
     #[must_use]
     pub const fn paced_by(self, pace: Pace) -> Self {
         Self { pace, ..self }
+    }
+
+    /// For a block that keeps no state between messages. It is built once for each worker thread, and the replicas get the
+    /// messages in rotation, so that several cores can work on it. What they send keeps its order.
+    ///
+    /// It must have one input, send exactly one message on each output for each that it takes, and not end by itself. The
+    /// replicas share their knobs. Each has its own meters: counters are added up, and other figures are those of one replica.
+    #[must_use]
+    pub const fn replicated(self) -> Self {
+        Self { is_replicated: true, ..self }
     }
 
     /// `presets` gives `link.*` and `feedback.*` values that the block's input brings along, as a recording does. The

@@ -119,7 +119,12 @@ pub struct Decoded {
     pub effort: Effort,
     /// What detected the latest frame.
     pub algorithm: Option<Algorithm>,
+    /// The place of that frame among the samples, which tells the latest of several replicas.
+    pub start: i64,
 }
+
+/// The counter of the frames on which a detector spared effort that they needed, to keep up with a radio.
+pub const HURRIED_FRAMES: &str = "frames_with_less_effort";
 
 /// By a detector, whenever its [knob](Self::KNOB) is not 0.
 #[derive(Debug, Default)]
@@ -127,6 +132,8 @@ pub struct Decoded {
 pub struct Scatter {
     /// Equalised points, for the constellation display.
     pub points: Vec<Complex32>,
+    /// As in [`Decoded`].
+    pub start: i64,
 }
 
 impl Scatter {
@@ -136,11 +143,12 @@ impl Scatter {
 
 impl Clone for Scatter {
     fn clone(&self) -> Self {
-        Self { points: self.points.clone() }
+        Self { points: self.points.clone(), start: self.start }
     }
 
     fn clone_from(&mut self, other: &Self) {
         self.points.clone_from(&other.points);
+        self.start = other.start;
     }
 }
 

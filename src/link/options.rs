@@ -12,7 +12,7 @@ pub struct RunOptions {
     pub seed: u64,
     /// Holds emulation and replay to the sample rate.
     pub paced: bool,
-    /// Worker threads; `None` is one for each core, up to four.
+    /// Worker threads; `None` is one for each core, up to 16.
     pub threads: Option<usize>,
 }
 

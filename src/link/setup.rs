@@ -18,6 +18,8 @@ pub fn block_seed(run_seed: u64, name: &str) -> u64 {
 /// Hands a new block its ports, its settings and its link.
 pub struct Setup<'a> {
     pub(crate) index: usize,
+    /// Which one is being built, if the block has replicas.
+    pub(crate) replica: Option<usize>,
     pub(crate) name: &'a str,
     pub(crate) type_name: &'static str,
     pub(crate) ports: &'static [Port],
@@ -32,13 +34,13 @@ impl Setup<'_> {
     /// The declared input `port`.
     pub fn input<T: Message>(&self, port: &str) -> Result<Input<T>> {
         Port::find::<T>(self.ports, self.type_name, port, true)?;
-        Ok(Input::new(self.edges.iter().find(|edge| edge.to == (self.index, port))))
+        Ok(Input::new(self.edges.iter().find(|edge| edge.to == (self.index, port)), self.replica))
     }
 
     /// The declared output `port`.
     pub fn output<T: Message>(&self, port: &str) -> Result<Output<T>> {
         Port::find::<T>(self.ports, self.type_name, port, false)?;
-        let mut output = Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port)));
+        let mut output = Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port)), self.replica);
         if self.must_keep_queues_short() && !T::IS_FEEDBACK {
             output.keep_short();
         }

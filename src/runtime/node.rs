@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use crossbeam_utils::atomic::AtomicCell;
@@ -22,10 +22,13 @@ pub struct Node {
     pub stop: Stop,
     pub(super) pace: Pace,
     outputs: Vec<Arc<Edge>>,
-    /// Empty while a worker has the block, and once that has ended.
-    slot: Slot,
-    is_busy: AtomicBool,
-    has_ended: AtomicBool,
+    /// One for each replica. It is empty while a worker has that, and once that has ended.
+    slots: Vec<Slot>,
+    /// The replica that most likely has the oldest message.
+    next: AtomicUsize,
+    /// The replicas in a call, and those that have not ended.
+    busy: AtomicUsize,
+    unfinished: AtomicUsize,
     has_failed: AtomicBool,
     is_overdue: AtomicBool,
 }
@@ -34,7 +37,7 @@ impl Node {
     /// The block at place `index`, among all of a graph's `edges`.
     pub fn new(
         (index, name): (usize, &str),
-        block: Box<dyn Block>,
+        replicas: Vec<Box<dyn Block>>,
         edges: &[Arc<Edge>],
         pace: Pace,
         panel: Panel,
@@ -48,9 +51,10 @@ impl Node {
             panel,
             stop,
             pace,
-            slot: Slot::new(Some(Box::new(block))),
-            is_busy: false.into(),
-            has_ended: false.into(),
+            unfinished: replicas.len().into(),
+            slots: replicas.into_iter().map(|block| Slot::new(Some(Box::new(block)))).collect(),
+            next: 0.into(),
+            busy: 0.into(),
             has_failed: false.into(),
             is_overdue: false.into(),
         }
@@ -58,7 +62,12 @@ impl Node {
 
     /// Whether a call of the block has not returned.
     pub fn is_busy(&self) -> bool {
-        self.is_busy.load(SeqCst)
+        self.busy.load(SeqCst) > 0
+    }
+
+    /// How many workers it can keep busy.
+    pub fn replicas(&self) -> usize {
+        self.slots.len()
     }
 
     /// Whether it hangs in a call beyond its watchdog's limit.
@@ -76,12 +85,14 @@ impl Node {
     }
 
     pub fn start(&self) -> Result<()> {
-        self.with_block(|block| block.start().map(|()| Progress::Worked)).map(drop)
+        self.slots
+            .iter()
+            .try_for_each(|slot| self.with_block(slot, |block| block.start().map(|()| Progress::Worked)).map(drop))
     }
 
     /// Whether the block has finished.
     pub(super) fn has_ended(&self) -> bool {
-        self.has_ended.load(SeqCst)
+        self.unfinished.load(SeqCst) == 0
     }
 
     /// If its link is stopping, tells the block to wait for no more feedback. Returns whether that is news to it.
@@ -94,7 +105,28 @@ impl Node {
 
     /// Works the block once. `Done` comes once, when it has ended. `None` if it had ended, or another worker has it.
     pub fn step(&self) -> Result<Option<Progress>> {
-        let progress = self.with_block(|block| {
+        let (first, mut outcome) = (self.next.load(SeqCst), Some(Progress::Idle));
+        for replica in (first..self.slots.len()).chain(0..first) {
+            match self.step_replica(&self.slots[replica])? {
+                None => outcome = None,
+                Some(Progress::Idle) => {}
+                Some(Progress::Done) if self.unfinished.fetch_sub(1, SeqCst) > 1 => return Ok(Some(Progress::Worked)),
+                Some(Progress::Done) => {
+                    self.outputs.iter().for_each(|edge| edge.close());
+                    self.inputs.iter().for_each(|edge| edge.receiver_done.store(true, SeqCst));
+                    return Ok(Some(Progress::Done));
+                }
+                progress => {
+                    self.next.store((replica + 1) % self.slots.len(), SeqCst);
+                    return Ok(progress);
+                }
+            }
+        }
+        Ok(outcome)
+    }
+
+    fn step_replica(&self, slot: &Slot) -> Result<Option<Progress>> {
+        self.with_block(slot, |block| {
             if self.has_failed.load(SeqCst) {
                 return Ok(Progress::Idle);
             }
@@ -107,37 +139,35 @@ impl Node {
                 progress => return Ok(progress),
             }
             block.finish().map(|()| Progress::Done)
-        })?;
-        if progress == Some(Progress::Done) {
-            self.has_ended.store(true, SeqCst);
-            self.outputs.iter().for_each(|edge| edge.close());
-            self.inputs.iter().for_each(|edge| edge.receiver_done.store(true, SeqCst));
-        }
-        Ok(progress)
+        })
     }
 
     /// Drops the block, unless another worker has it.
     pub(super) fn abandon(&self) {
-        _ = self.with_block(|_| Ok(Progress::Done));
+        self.slots.iter().for_each(|slot| _ = self.with_block(slot, |_| Ok(Progress::Done)));
     }
 
     /// Lends the block to `call`, and drops it if it is then done. An error or a panic gets its name.
-    fn with_block(&self, call: impl FnOnce(&mut dyn Block) -> Result<Progress>) -> Result<Option<Progress>> {
-        let Some(mut block) = self.slot.take() else { return Ok(None) };
-        self.is_busy.store(true, SeqCst);
+    fn with_block(
+        &self,
+        slot: &Slot,
+        call: impl FnOnce(&mut dyn Block) -> Result<Progress>,
+    ) -> Result<Option<Progress>> {
+        let Some(mut block) = slot.take() else { return Ok(None) };
+        self.busy.fetch_add(1, SeqCst);
         let mut result = contain(|| call(&mut **block));
         if result == Ok(Progress::Done) {
             result = contain(move || {
                 drop(block);
                 Ok(Progress::Done)
             });
-            self.is_busy.store(false, SeqCst);
+            self.busy.fetch_sub(1, SeqCst);
         } else {
             if result.is_err() {
                 self.has_failed.store(true, SeqCst);
             }
-            self.is_busy.store(false, SeqCst);
-            self.slot.store(Some(block));
+            self.busy.fetch_sub(1, SeqCst);
+            slot.store(Some(block));
         }
         result.map(Some).map_err(|error| error.at(format_args!("block {:?}", self.name)))
     }

@@ -153,7 +153,11 @@ impl Panel {
         Meter { value, buffer }
     }
 
+    /// Replicas share a knob.
     pub fn add_knob(&self, name: &'static str, value: f64) -> Knob {
+        if let Some(shared) = self.knob(name) {
+            return shared;
+        }
         let knob = Knob(Arc::new([value, f64::MIN, f64::MAX].map(|part| part.to_bits().into())));
         self.instruments().knobs.push((name, knob.clone()));
         knob

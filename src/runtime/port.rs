@@ -3,6 +3,9 @@
 //! An output owns a small ring of buffers. Sending one lends it, read-only, to every connected input, and it is free
 //! again when the last of them lets go. So a tap costs no copy, nothing is allocated in steady state, and a slow block
 //! holds up those before it.
+//!
+//! An edge to or from a block with replicas has a *lane* for each. A replica keeps to its own, and any other block takes
+//! them in rotation. That deals the messages out and gathers them in their order, with no block to do it.
 
 use std::any::{Any, TypeId};
 use std::ops::Deref;
@@ -130,6 +133,7 @@ pub struct Edge {
     pub from: (usize, &'static str),
     pub to: (usize, &'static str),
     pub is_feedback: bool,
+    lanes: usize,
     pub queued: AtomicUsize,
     pub capacity: AtomicUsize,
     sender_done: AtomicBool,
@@ -140,7 +144,12 @@ pub struct Edge {
 impl Edge {
     pub fn new(label: String, from: (usize, &'static str), to: (usize, &'static str), is_feedback: bool) -> Self {
         let (queued, capacity, sender_done, receiver_done, channel) = Default::default();
-        Self { label, from, to, is_feedback, queued, capacity, sender_done, receiver_done, channel }
+        Self { label, from, to, is_feedback, lanes: 1, queued, capacity, sender_done, receiver_done, channel }
+    }
+
+    /// For an end with so many replicas.
+    pub fn with_lanes(self, lanes: usize) -> Self {
+        Self { lanes, ..self }
     }
 
     /// Says that nothing more will be sent.
@@ -172,26 +181,46 @@ impl Edge {
         edges.iter().filter(|edge| is_reached(edge, &blocks)).cloned().collect()
     }
 
-    fn channel<T: Message>(&self) -> Option<Channel<T>> {
-        self.channel
-            .get_or_init(|| Box::new(crossbeam_channel::bounded::<Taken<T>>(MAX_BUFFERS)))
-            .downcast_ref()
-            .cloned()
+    fn channels<T: Message>(&self) -> Option<&Vec<Channel<T>>> {
+        let lane = |_| crossbeam_channel::bounded::<Taken<T>>(MAX_BUFFERS);
+        self.channel.get_or_init(|| Box::new((0..self.lanes).map(lane).collect::<Vec<_>>())).downcast_ref()
     }
 }
 
 struct End<T> {
     edge: Arc<Edge>,
-    channel: Channel<T>,
+    /// The lanes that this end uses, and the one whose turn it is.
+    channels: Vec<Channel<T>>,
+    next: usize,
 }
 
 impl<T: Message> End<T> {
-    fn new(edge: &Arc<Edge>) -> Option<Self> {
-        Some(Self { channel: edge.channel()?, edge: edge.clone() })
+    fn new(edge: &Arc<Edge>, replica: Option<usize>) -> Option<Self> {
+        let all = edge.channels()?;
+        let channels = replica.map_or(Some(&all[..]), |lane| all.get(lane..=lane))?.to_vec();
+        Some(Self { edge: edge.clone(), channels, next: 0 })
     }
 
-    fn take(&self) -> Option<Taken<T>> {
-        self.channel.1.try_recv().ok().inspect(|_| _ = self.edge.queued.fetch_sub(1, SeqCst))
+    fn take(&mut self) -> Option<Taken<T>> {
+        self.take_from(self.next).inspect(|_| self.next = (self.next + 1) % self.channels.len())
+    }
+
+    fn take_from(&self, lane: usize) -> Option<Taken<T>> {
+        self.channels[lane].1.try_recv().ok().inspect(|_| _ = self.edge.queued.fetch_sub(1, SeqCst))
+    }
+
+    fn send(&mut self, message: Taken<T>) {
+        self.edge.queued.fetch_add(1, SeqCst);
+        // Full only if `send` is called without a free buffer.
+        if self.channels[self.next].0.try_send(message).is_err() {
+            self.edge.queued.fetch_sub(1, SeqCst);
+        }
+        self.next = (self.next + 1) % self.channels.len();
+    }
+
+    /// Says how many messages each of the sender's replicas may have on their way.
+    fn show_capacity(&self, buffers: usize) {
+        self.edge.capacity.store(buffers * self.edge.lanes / self.channels.len(), SeqCst);
     }
 }
 
@@ -199,13 +228,13 @@ impl<T: Message> End<T> {
 pub struct Input<T>(Option<End<T>>);
 
 impl<T: Message> Input<T> {
-    pub(crate) fn new(edge: Option<&Arc<Edge>>) -> Self {
-        Self(edge.and_then(End::new))
+    pub(crate) fn new(edge: Option<&Arc<Edge>>, replica: Option<usize>) -> Self {
+        Self(edge.and_then(|edge| End::new(edge, replica)))
     }
 
     /// The next message, if one is waiting.
     pub fn take(&mut self) -> Option<Taken<T>> {
-        self.0.as_ref()?.take()
+        self.0.as_mut()?.take()
     }
 
     /// Whether an edge leads here. Only an [optional](Port::optional) input can lack one.
@@ -228,10 +257,12 @@ pub struct Output<T> {
 }
 
 impl<T: Message> Output<T> {
-    pub(crate) fn new<'a>(edges: impl Iterator<Item = &'a Arc<Edge>>) -> Self {
-        let ends = edges.filter_map(End::new).collect();
+    pub(crate) fn new<'a>(edges: impl Iterator<Item = &'a Arc<Edge>>, replica: Option<usize>) -> Self {
+        let ends: Vec<End<T>> = edges.filter_map(|edge| End::new(edge, replica)).collect();
+        // One for each replica to work on, and one to follow.
+        let buffers = ends.iter().map(|end| 2 * end.channels.len()).fold(BUFFERS, usize::max);
         let mut output = Self { ends, buffers: Vec::new(), next: 0, tags: Tags::default() };
-        output.set_buffers(BUFFERS);
+        output.set_buffers(buffers);
         output
     }
 
@@ -239,13 +270,13 @@ impl<T: Message> Output<T> {
     pub fn set_buffers(&mut self, count: usize) {
         self.buffers.resize_with(count.clamp(BUFFERS, MAX_BUFFERS), Arc::default);
         self.next %= self.buffers.len();
-        self.ends.iter().for_each(|end| end.edge.capacity.store(self.buffers.len(), SeqCst));
+        self.ends.iter().for_each(|end| end.show_capacity(self.buffers.len()));
     }
 
     /// Lets only one be on its way, where time counts more than speed.
     pub(crate) fn keep_short(&mut self) {
         self.buffers.truncate(1);
-        self.ends.iter().for_each(|end| end.edge.capacity.store(1, SeqCst));
+        self.ends.iter().for_each(|end| end.show_capacity(1));
     }
 
     /// Whether any edge leads from here.
@@ -271,13 +302,7 @@ impl<T: Message> Output<T> {
             std::mem::swap(tags, &mut self.tags);
         }
         self.tags.clear();
-        for end in &self.ends {
-            end.edge.queued.fetch_add(1, SeqCst);
-            // Full only if `send` is called without a free buffer.
-            if end.channel.0.try_send(Taken(self.buffers[self.next].clone())).is_err() {
-                end.edge.queued.fetch_sub(1, SeqCst);
-            }
-        }
+        self.ends.iter_mut().for_each(|end| end.send(Taken(self.buffers[self.next].clone())));
         self.next = (self.next + 1) % self.buffers.len();
     }
 
@@ -309,7 +334,7 @@ impl<T: Message> Output<T> {
     /// Takes back what was sent to blocks that have ended.
     fn release_unheard(&self) {
         for end in self.ends.iter().filter(|end| end.edge.receiver_done.load(SeqCst)) {
-            while end.take().is_some() {}
+            (0..end.channels.len()).for_each(|lane| while end.take_from(lane).is_some() {});
         }
     }
 }

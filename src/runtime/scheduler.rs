@@ -38,9 +38,10 @@ impl Scheduler {
     pub fn start(nodes: Vec<Arc<Node>>, workers: usize, is_paced: bool) -> Result<Arc<Self>> {
         let (devices, shared): (Vec<usize>, Vec<usize>) =
             (0..nodes.len()).partition(|&index| nodes[index].pace == Pace::Device);
-        let (has_device, workers) = (!devices.is_empty(), workers.min(shared.len()));
+        let (has_device, workers) =
+            (!devices.is_empty(), workers.min(shared.iter().map(|&index| nodes[index].replicas()).sum()));
         let (failure, waited, threads, started) = Default::default();
-        let (signal, unfinished) = (Signal::new(devices.len() + workers), nodes.len().into());
+        let (signal, unfinished) = (Signal::new(devices.len(), workers), nodes.len().into());
         let scheduler =
             Arc::new(Self { unfinished, started, threads, nodes, is_paced, has_device, signal, failure, waited });
         // Devices first, one by one: they are the likeliest to fail, and the others may want to know how they came up.
@@ -133,7 +134,7 @@ impl Scheduler {
             match deadline {
                 // One worker carries a paced frame through in one sweep. Waking another pays only if more is waiting.
                 None if self.is_paced && !self.has_device && was_idle => {}
-                None => self.signal.wake(),
+                None => self.signal.wake_one(),
                 Some(deadline) => self.signal.wait(worker, seen, spin, deadline),
             }
             was_idle = deadline.is_some();
@@ -166,7 +167,7 @@ impl Scheduler {
                     }
                     self.signal.advance();
                     if shares.end_of(index) > SPIN {
-                        self.signal.wake();
+                        self.signal.wake_one();
                     }
                     deadline = None;
                 }

@@ -18,16 +18,18 @@ struct Sleeper {
 pub(super) struct Signal {
     /// Counts the work done.
     epoch: AtomicU64,
+    /// The threads of devices, and then those that share the other blocks.
     workers: Vec<Sleeper>,
+    devices: usize,
     /// The earliest deadline that a sleeper waits for, in nanoseconds from `origin`.
     alarm: AtomicU64,
     origin: Instant,
 }
 
 impl Signal {
-    pub fn new(workers: usize) -> Self {
-        let workers = (0..workers).map(|_| Sleeper::default()).collect();
-        Self { epoch: 0.into(), workers, alarm: NO_ALARM.into(), origin: Instant::now() }
+    pub fn new(devices: usize, shared: usize) -> Self {
+        let workers = (0..devices + shared).map(|_| Sleeper::default()).collect();
+        Self { epoch: 0.into(), workers, devices, alarm: NO_ALARM.into(), origin: Instant::now() }
     }
 
     pub fn epoch(&self) -> u64 {
@@ -40,8 +42,13 @@ impl Signal {
     }
 
     pub fn wake(&self) {
-        let sleepers = self.workers.iter().filter(|worker| worker.is_asleep.load(SeqCst));
-        sleepers.filter_map(|worker| worker.thread.get()).for_each(Thread::unpark);
+        asleep(&self.workers).for_each(Thread::unpark);
+    }
+
+    /// Wakes the devices' threads, but only one of the others. If that finds work, it wakes the next.
+    pub fn wake_one(&self) {
+        let (devices, shared) = self.workers.split_at(self.devices);
+        asleep(devices).chain(asleep(shared).take(1)).for_each(Thread::unpark);
     }
 
     /// Returns once the epoch has moved on from `seen`, or at `deadline` unless another sleeper will be up by then. Spins
@@ -69,4 +76,8 @@ impl Signal {
         }
         sleeper.is_asleep.store(false, SeqCst);
     }
+}
+
+fn asleep(workers: &[Sleeper]) -> impl Iterator<Item = &Thread> {
+    workers.iter().filter(|worker| worker.is_asleep.load(SeqCst)).filter_map(|worker| worker.thread.get())
 }

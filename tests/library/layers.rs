@@ -28,7 +28,7 @@ const KERNEL_LAYERS: &[&[&str]] = &[
     &["modulation"],
     &["code", "fec"],
     &["detect", "frame"],
-    &["sync", "precode", "rate", "channel"],
+    &["sync", "precode", "rate", "channel", "staged"],
     &["correct", "estimate"],
     &["receive"],
     &["released"],

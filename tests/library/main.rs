@@ -7,6 +7,7 @@ mod outside;
 mod own_blocks;
 #[allow(deprecated)]
 mod released;
+mod replicas;
 mod several_links;
 mod stopping;
 
