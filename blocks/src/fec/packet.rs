@@ -1,7 +1,7 @@
 //! One packet to one frame's bits, and back.
 
 use super::interleaver::for_each_sent_bit;
-use super::ldpc::Filling;
+use super::ldpc::{Decoded, Filling};
 use super::viterbi::quantise;
 use super::{CodeRate, LdpcDecoder, Viterbi, convolve};
 use crate::modulation::fill_prbs;
@@ -10,6 +10,8 @@ use crate::simd::*;
 const CRC_BYTES: usize = 4;
 /// Twice as many iterations of detector and decoder would gain another 0.1 dB.
 const MOST_ITERATIONS: u32 = 5;
+/// So many codewords that fail touch nearly all of a frame's symbols, which must then be detected again anyway.
+const MOST_FAILED: usize = 3;
 /// A belief of this size counts as sure, when progress is judged.
 const SURE: u8 = 16;
 
@@ -24,6 +26,7 @@ pub struct PacketCodec {
     depunctured: Vec<i8>,
     viterbi: Viterbi,
     ldpc: LdpcDecoder,
+    decoded: Decoded,
     /// LLRs and priors.
     iterated: [Vec<f32>; 2],
 }
@@ -126,6 +129,7 @@ impl PacketCodec {
             sequence: bytes(),
             mother: bytes(),
             soft: Vec::with_capacity(frame_bits),
+            decoded: Decoded::with_room(frame_bits),
             iterated: [(); 2].map(|()| Vec::with_capacity(frame_bits)),
             ..Self::default()
         }
@@ -139,18 +143,59 @@ impl PacketCodec {
         with_beliefs: bool,
         payload: &mut Vec<u8>,
     ) -> bool {
-        let (capacity, frame_bits) = (Self::capacity(rate, llrs.len()), llrs.len() / LANES * LANES);
+        self.begin_frame();
         payload.clear();
-        if let Some(filling) = Filling::new(rate, 8 * (capacity + CRC_BYTES), frame_bits).filter(|_| capacity > 0) {
-            self.soft.resize(frame_bits, 0);
-            vectorised!(simd => {
-                for (soft, place) in self.soft.as_chunks_mut().0.iter_mut().zip(filling.places()) {
-                    LdpcDecoder::quantise_plane(simd, &llrs.as_chunks().0[place], soft);
-                }
-            });
-            filling.decode(&mut self.ldpc, &mut self.soft, with_beliefs, payload);
+        if let Some(filling) = self.take_llrs(rate, llrs) {
+            filling.decode(&mut self.ldpc, &mut self.soft, with_beliefs, |_, _| false, &mut self.decoded);
+            filling.gather(&self.decoded, payload);
         }
         self.check(seed, payload)
+    }
+
+    /// Forgets which LDPC codewords hold.
+    pub(crate) fn begin_frame(&mut self) {
+        self.decoded.clear();
+    }
+
+    /// [`Self::decode`] for the LDPC codewords that do not hold yet. If the CRC fails, `wanted` becomes the planes of LLRs
+    /// that should be improved. Unless these are the last LLRs to come, it spends little on a frame that will need better.
+    pub(crate) fn decode_rest(
+        &mut self,
+        (rate, seed): (CodeRate, u64),
+        llrs: &[f32],
+        are_last: bool,
+        payload: &mut Vec<u8>,
+        wanted: &mut Vec<bool>,
+    ) -> bool {
+        payload.clear();
+        let Some(filling) = self.take_llrs(rate, llrs) else { return false };
+        // All codewords meet the same channel, so the first ones speak for the rest.
+        let gives_up = if are_last { |_, _| false } else { |failed, held| failed > held || failed >= MOST_FAILED };
+        filling.decode(&mut self.ldpc, &mut self.soft, false, gives_up, &mut self.decoded);
+        filling.gather(&self.decoded, payload);
+        if self.check(seed, payload) {
+            return true;
+        }
+        filling.find_wanted(&self.decoded, wanted);
+        if self.decoded.all_hold() {
+            // One of them is another codeword than was sent.
+            self.begin_frame();
+            wanted.clear();
+        }
+        false
+    }
+
+    /// Fills `soft` with the codewords' bits, one after the other. `None` if the frame holds none.
+    fn take_llrs(&mut self, rate: CodeRate, llrs: &[f32]) -> Option<Filling> {
+        let (capacity, frame_bits) = (Self::capacity(rate, llrs.len()), llrs.len() / LANES * LANES);
+        let filling = Filling::new(rate, 8 * (capacity + CRC_BYTES), frame_bits).filter(|_| capacity > 0)?;
+        self.soft.resize(frame_bits, 0);
+        vectorised!(simd => {
+            for (soft, place) in self.soft.as_chunks_mut().0.iter_mut().zip(filling.places()) {
+                LdpcDecoder::quantise_plane(simd, &llrs.as_chunks().0[place], soft);
+            }
+        });
+        Some(filling)
     }
 
     /// Turns the bits of an uncoded frame into its padded payload, in place. Returns whether its CRC holds.

@@ -75,8 +75,14 @@ impl Filling {
     /// apart, so that each codeword meets all groups of subcarriers and all label bits.
     #[inline(always)]
     pub fn places(&self) -> impl Iterator<Item = usize> + use<> {
+        self.places_from(0)
+    }
+
+    #[inline(always)]
+    fn places_from(&self, first: usize) -> impl Iterator<Item = usize> + use<> {
         let planes = self.frame_bits / LANES;
-        let (stride, mut next) = (crate::fec::interleaver::coprime_from(planes * 382 / 1000, 1, planes), 0);
+        let stride = crate::fec::interleaver::coprime_from(planes * 382 / 1000, 1, planes);
+        let mut next = first * stride % planes;
         std::iter::repeat_with(move || {
             let (place, later) = (next, next + stride);
             next = later.min(later.wrapping_sub(planes));
@@ -106,16 +112,26 @@ impl Filling {
         coded.truncate(self.frame_bits / 8);
     }
 
-    /// The reverse, from `soft` bits. `with_beliefs`, those are replaced with what the code says of each.
-    pub fn decode(&self, decoder: &mut LdpcDecoder, mut soft: &mut [i8], with_beliefs: bool, packet: &mut Vec<u8>) {
-        let (size, first, mut writer) =
-            (self.code.size, self.code.information_columns(), Writer::new(packet, self.packet_bits));
-        let (mut codeword, mut columns): (_, Columns) = ([0; LdpcCode::LENGTHS[2]], [0; COLUMNS]);
-        let codeword = &mut codeword[..self.code.length()];
-        for part in self.parts() {
-            let (sent, own) =
-                (self.sent(&part), soft.split_off_mut(..part.information + part.parity).unwrap_or_default());
+    /// Decodes, from their `soft` bits, the codewords that do not hold yet. It stops at the first that fails if it `gives_up`
+    /// then, given how many have failed and how many held.
+    pub fn decode(
+        &self,
+        decoder: &mut LdpcDecoder,
+        mut soft: &mut [i8],
+        with_beliefs: bool,
+        gives_up: fn(usize, usize) -> bool,
+        decoded: &mut Decoded,
+    ) {
+        let (size, first, mut codeword) = (self.code.size, self.code.information_columns(), [0; LdpcCode::LENGTHS[2]]);
+        let (codeword, mut counts) = (&mut codeword[..self.code.length()], [0; 2]);
+        decoded.0.resize(self.codewords, (false, [0; COLUMNS]));
+        for (part, (holds, columns)) in self.parts().zip(&mut decoded.0) {
+            let own = soft.split_off_mut(..part.information + part.parity).unwrap_or_default();
+            if *holds {
+                continue;
+            }
             // Where each run of sent bits starts in the codeword and among the soft bits, and its length.
+            let sent = self.sent(&part);
             let runs = || {
                 let parity = (first..COLUMNS).map(|column| (column * size, sent[column]));
                 let place =
@@ -125,16 +141,63 @@ impl Filling {
             codeword[part.information..first * size].fill(i8::MAX);
             codeword[first * size..].fill(0);
             runs().for_each(|(start, taken, count)| codeword[start..][..count].copy_from_slice(&own[taken..][..count]));
-            let hold = decoder.decode(self.code, codeword, &mut columns).is_some();
-            columns[..first].iter().zip(sent).for_each(|(&column, count)| writer.put_column(column, count));
+            *holds = decoder.decode(self.code, codeword, columns).is_some();
             if with_beliefs {
-                decoder.believe(self.code, hold, codeword);
+                decoder.believe(self.code, *holds, codeword);
                 runs().for_each(|(start, taken, count)| {
                     own[taken..][..count].copy_from_slice(&codeword[start..][..count])
                 });
             }
+            counts[usize::from(*holds)] += 1;
+            if !*holds && gives_up(counts[0], counts[1]) {
+                return;
+            }
+        }
+    }
+
+    /// Replaces `packet` with the information of what was `decoded`.
+    pub fn gather(&self, decoded: &Decoded, packet: &mut Vec<u8>) {
+        let (size, mut writer) = (self.code.size, Writer::new(packet, self.packet_bits));
+        for (part, (_, columns)) in self.parts().zip(&decoded.0) {
+            for (first, &column) in (0..part.information).step_by(size).zip(columns) {
+                writer.put_column(column, size.min(part.information - first));
+            }
         }
         packet.truncate(self.packet_bits / 8);
+    }
+
+    /// Replaces `planes` with whether each of the frame's carries a codeword that does not hold.
+    pub fn find_wanted(&self, decoded: &Decoded, planes: &mut Vec<bool>) {
+        planes.clear();
+        planes.resize(self.frame_bits / LANES, false);
+        let mut start = 0;
+        for (part, (holds, _)) in self.parts().zip(&decoded.0) {
+            let end = start + part.information + part.parity;
+            if !holds {
+                self.places_from(start / LANES)
+                    .take(end.div_ceil(LANES) - start / LANES)
+                    .for_each(|place| planes[place] = true);
+            }
+            start = end;
+        }
+    }
+}
+
+/// For each codeword of a frame: whether its checks hold, and its columns.
+#[derive(Clone, Debug, Default)]
+pub(in crate::fec) struct Decoded(Vec<(bool, Columns)>);
+
+impl Decoded {
+    pub fn with_room(frame_bits: usize) -> Self {
+        Self(Vec::with_capacity(frame_bits.div_ceil(LdpcCode::LENGTHS[0])))
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+
+    pub fn all_hold(&self) -> bool {
+        self.0.iter().all(|codeword| codeword.0)
     }
 }
 

@@ -9,4 +9,4 @@ mod tables;
 
 pub use code::{Columns, LdpcCode};
 pub use decoder::LdpcDecoder;
-pub(super) use filling::Filling;
+pub(super) use filling::{Decoded, Filling};
