@@ -60,6 +60,7 @@ mod random;
 pub mod rate;
 mod receive;
 mod released;
+pub mod staged;
 mod sync;
 
 pub use error::Error;

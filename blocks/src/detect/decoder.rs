@@ -5,9 +5,10 @@ use super::effort::Effort;
 use super::golden::{self, Candidates};
 use super::lattice::{self, LatticeDecoder};
 use super::leaks::Leaks;
-use super::linear::{Equaliser, per_beam, points};
-use super::observation::{Observation, UseWeights, checked_bits};
+use super::linear::{Equaliser, per_beam, points, unrotated};
+use super::observation::{Observation, UseWeights, checked_bits, codewords};
 use super::plan::{Algorithm, Detector, Output, Plan};
+use super::stage::{Stage, Wanted};
 use crate::code::{Code, Scheme};
 use crate::modulation::{Constellation, put_label};
 use crate::{Complex32, LANES, Matrices};
@@ -19,6 +20,7 @@ use crate::{Complex32, LANES, Matrices};
 pub struct Decoder {
     detector: Detector,
     node_budget: Option<u64>,
+    frame_budget: Option<u32>,
     /// The last plan, and what it is for.
     planned: Option<((Code, Output), Plan)>,
     equaliser: Equaliser,
@@ -53,6 +55,12 @@ impl Decoder {
         Self { node_budget: Some(nodes), planned: None, ..self }
     }
 
+    /// Limits the searches for the bits of one whole observation to about the time of so many `passes` of the fast path;
+    /// `None` lifts that limit. What is cut short counts in [`Effort::over_budget`].
+    pub fn set_frame_budget(&mut self, passes: Option<u32>) {
+        self.frame_budget = passes;
+    }
+
     /// How it detects `code`.
     pub fn plan(&mut self, code: &Code, output: Output) -> Plan {
         self.planned.take_if(|(purpose, _)| *purpose != (*code, output));
@@ -60,7 +68,7 @@ impl Decoder {
             let usual = Plan::new(code, self.detector, output);
             ((*code, output), Plan { node_budget: self.node_budget.unwrap_or(usual.node_budget), ..usual })
         };
-        self.planned.get_or_insert_with(plan).1
+        Plan { frame_budget: self.frame_budget, ..self.planned.get_or_insert_with(plan).1 }
     }
 
     /// Replaces `bytes` with the decided bits.
@@ -103,21 +111,13 @@ impl Decoder {
     /// If the shapes in `observation` do not fit `code`.
     pub fn decode_soft(&mut self, code: &Code, observation: &Observation, llrs: &mut Vec<f32>) -> Effort {
         llrs.resize(checked_bits(code, observation), 0.0);
-        let Plan { algorithm, node_budget, is_exact } = self.plan(code, Output::Llrs);
+        let Plan { algorithm, node_budget, is_exact, .. } = self.plan(code, Output::Llrs);
         match algorithm {
             Algorithm::GoldenLayers | Algorithm::PerBeam => self.ignoring_leaks(code, observation, Answer::Llrs(llrs)),
             Algorithm::TwoSymbols => self.two_symbols(code, observation, Answer::Llrs(llrs)),
-            Algorithm::GoldenList => golden::list_llrs(code, observation, llrs),
-            Algorithm::GoldenLayersAndList => self.mending_leaks(code, observation, golden::list_llrs, llrs),
-            Algorithm::PerBeamAndTwoSymbols => {
-                let search = |code: &Code, leaky: &Observation, llrs: &mut [f32]| {
-                    lattice::two_symbols(code, leaky, Answer::Llrs(llrs))
-                };
-                self.mending_leaks(code, observation, search, llrs)
-            }
-            Algorithm::TreeAndPropagation => {
-                self.equalise(code, observation);
-                lattice::propagate(code, observation, (!is_exact).then_some(&self.equaliser), llrs)
+            _ if algorithm.has_stages() => {
+                let linear = self.run_stage(code, observation, Stage::Linear, Wanted::default(), llrs);
+                linear.then(self.run_stage(code, observation, Stage::Whole, Wanted::default(), llrs))
             }
             _ => {
                 self.equalise(code, observation);
@@ -126,6 +126,61 @@ impl Decoder {
                 self.lattice.llrs(code, observation, &self.equaliser, is_whole, node_budget, llrs)
             }
         }
+    }
+
+    /// One stage of an algorithm that [has them](Algorithm::has_stages). The linear one fills `llrs`, and must come first.
+    pub(crate) fn run_stage(
+        &mut self,
+        code: &Code,
+        observation: &Observation,
+        stage: Stage,
+        wanted: Wanted,
+        llrs: &mut Vec<f32>,
+    ) -> Effort {
+        llrs.resize(checked_bits(code, observation), 0.0);
+        let Plan { algorithm, is_exact, .. } = self.plan(code, Output::Llrs);
+        match (algorithm, stage) {
+            (Algorithm::TreeAndPropagation, Stage::Linear) => {
+                self.equalise(code, observation);
+                unrotated::llrs(code, &self.equaliser, llrs);
+                Effort::uniform(
+                    codewords(code, observation),
+                    2 * code.size() * code.uses() * code.constellation().axis().count,
+                )
+            }
+            (_, Stage::Linear) => {
+                self.leaks.make_room(code, observation);
+                self.ignoring_leaks(code, observation, Answer::Llrs(llrs))
+            }
+            (Algorithm::TreeAndPropagation, Stage::Short) => {
+                lattice::propagate(code, observation, Some((&self.equaliser, &[])), llrs)
+            }
+            (Algorithm::TreeAndPropagation, Stage::Whole) => lattice::propagate(
+                code,
+                observation,
+                (!is_exact).then_some((&self.equaliser, &self.equaliser.leaky)),
+                llrs,
+            ),
+            (Algorithm::GoldenList, _) => golden::list_llrs(code, observation, stage, wanted, llrs),
+            (Algorithm::PerBeamAndTwoSymbols, _) => {
+                self.mend_leaks(code, observation, lattice::two_symbol_llrs, (stage, wanted), llrs)
+            }
+            _ => self.mend_leaks(code, observation, golden::list_llrs, (stage, wanted), llrs),
+        }
+    }
+
+    /// Whether a later stage can improve on the linear one that has just run.
+    pub(crate) fn can_improve(&mut self, code: &Code) -> bool {
+        let only_mends_leaks = matches!(
+            self.plan(code, Output::Llrs).algorithm,
+            Algorithm::GoldenLayersAndList | Algorithm::PerBeamAndTwoSymbols
+        );
+        !only_mends_leaks || self.equaliser.leaky.iter().any(|&lanes| lanes != 0)
+    }
+
+    /// Whether it has stages for the LLRs of `code`.
+    pub(crate) fn has_stages(&mut self, code: &Code) -> bool {
+        self.plan(code, Output::Llrs).algorithm.has_stages()
     }
 
     /// Whether [`llrs_with_priors`](super::llrs_with_priors) improves on its soft output for this `code`. The paper's
@@ -174,26 +229,34 @@ impl Decoder {
             true => golden::layers(code, &self.equaliser, observation.ratios, answer),
             false => per_beam::detect(code, &self.equaliser, answer),
         }
-        let codewords = observation.received.carriers() * observation.received.columns() / code.uses();
-        Effort::uniform(codewords, passes * 2 * code.uses() * code.constellation().axis().count)
+        Effort::uniform(codewords(code, observation), passes * 2 * code.uses() * code.constellation().axis().count)
     }
 
-    /// LLRs layer by layer, and by a `search` on the subcarriers that leak.
-    fn mending_leaks(
+    /// Improves the LLRs of the subcarriers that leak, by a `search`.
+    fn mend_leaks(
         &mut self,
         code: &Code,
         observation: &Observation,
-        search: fn(&Code, &Observation, &mut [f32]) -> Effort,
+        search: fn(&Code, &Observation, Stage, Wanted, &mut [f32]) -> Effort,
+        (stage, wanted): (Stage, Wanted),
         llrs: &mut [f32],
     ) -> Effort {
-        self.equalise(code, observation);
-        if Leaks::are_everywhere(&self.equaliser.leaky) {
-            return Effort { fast: 0, ..search(code, observation, llrs) };
+        // A short search is not worth the gathering.
+        if stage == Stage::Short || Leaks::are_everywhere(&self.equaliser.leaky) {
+            return search(code, observation, stage, wanted, llrs);
         }
-        let mut effort = self.layer_by_layer(code, observation, Answer::Llrs(llrs));
-        let per_group = observation.received.columns() / code.uses();
-        let lanes = self.equaliser.leaky.iter().flat_map(|&lanes| std::iter::repeat_n(lanes, per_group));
-        self.leaks.gather(code, observation, lanes, |leaky, llrs| search(code, leaky, llrs), &mut effort);
+        let (per_group, planes) = (observation.received.columns() / code.uses(), code.bits(1, code.uses()));
+        let lanes = self.equaliser.leaky.iter().flat_map(|&lanes| std::iter::repeat_n(lanes, per_group)).enumerate();
+        let lanes =
+            lanes.map(|(index, lanes)| if wanted.any(index * planes..(index + 1) * planes) { lanes } else { 0 });
+        let mut effort = Effort::uniform(codewords(code, observation), 0);
+        self.leaks.gather(
+            code,
+            observation,
+            lanes,
+            |leaky, llrs| search(code, leaky, stage, Wanted::default(), llrs),
+            &mut effort,
+        );
         self.leaks.scatter(code, |plane, lane, llr| llrs[plane * LANES + lane] = llr);
         effort
     }

@@ -34,4 +34,19 @@ impl Effort {
         let (codewords, nodes) = (codewords as u64, nodes as u64);
         Self { codewords, fast: codewords, over_budget: 0, nodes: codewords * nodes, worst_nodes: nodes }
     }
+
+    /// Takes so many of its `codewords` off the fast path, for a search of `nodes` each.
+    #[inline(always)]
+    pub(super) fn add_searches(&mut self, codewords: usize, nodes: usize, is_cut_short: bool) {
+        let (codewords, nodes) = (codewords as u64, nodes as u64);
+        self.fast -= codewords;
+        self.over_budget += codewords * u64::from(is_cut_short);
+        (self.nodes, self.worst_nodes) = (self.nodes + codewords * nodes, self.worst_nodes.max(nodes));
+    }
+
+    /// With a `later` pass over the same codewords.
+    pub(crate) fn then(self, later: Self) -> Self {
+        let (nodes, worst_nodes) = (self.nodes + later.nodes, self.worst_nodes + later.worst_nodes);
+        Self { fast: self.fast.min(later.fast), nodes, worst_nodes, ..later }
+    }
 }

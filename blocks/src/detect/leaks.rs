@@ -1,7 +1,7 @@
 //! The codewords on subcarriers that leak, gathered into full groups so that a costly detector wastes no lane on others.
 
 use super::effort::Effort;
-use super::observation::Observation;
+use super::observation::{Observation, codewords};
 use crate::code::Code;
 use crate::linalg::inner_product;
 use crate::simd::*;
@@ -45,6 +45,20 @@ impl Leaks {
         misfit < SLIGHT_MISFIT * channel.carriers() as f32
     }
 
+    /// Becomes empty, with room for all of `observation`, so that the first leak does not allocate.
+    pub fn make_room(&mut self, code: &Code, observation: &Observation) {
+        let (size, uses, received, most) =
+            (code.size(), code.uses(), observation.received, codewords(code, observation));
+        self.received.reserve(received);
+        self.channel.reserve_cells(most / LANES * size * size);
+        self.places.clear();
+        self.places.reserve(most);
+        self.ratios.clear();
+        self.ratios.reserve(most);
+        self.llrs.clear();
+        self.llrs.reserve(most * code.bits(1, uses));
+    }
+
     /// Gathers the `lanes` of each codeword, has `detect` fill their LLRs, and adds its work to `effort`.
     pub fn gather(
         &mut self,
@@ -55,16 +69,8 @@ impl Leaks {
         effort: &mut Effort,
     ) {
         let (size, uses, received) = (code.size(), code.uses(), observation.received);
-        let (per_group, most) = (received.columns() / uses, received.carriers() * received.columns() / uses);
-        // Room for the worst now, so that the first leak does not allocate.
-        self.received.reserve(received);
-        self.channel.reserve_cells(most / LANES * size * size);
-        self.places.clear();
-        self.places.reserve(most);
-        self.ratios.clear();
-        self.ratios.reserve(most);
-        self.llrs.clear();
-        self.llrs.reserve(most * code.bits(1, uses));
+        let per_group = received.columns() / uses;
+        self.make_room(code, observation);
         for (codeword, lanes) in (0..).zip(lanes) {
             self.places.extend(set_lanes(lanes).map(|lane| (codeword, lane as u8)));
         }
@@ -91,6 +97,7 @@ impl Leaks {
         let more = detect(&gathered, &mut self.llrs);
         effort.fast -= count;
         effort.nodes += more.nodes * count / more.codewords;
+        effort.over_budget += more.over_budget.min(count);
         effort.worst_nodes += more.worst_nodes;
     }
 

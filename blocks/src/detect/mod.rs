@@ -4,6 +4,7 @@
 //! quantised, stale or missing feedback the beams leak into each other, and [`Detector`] says what happens then. A
 //! [`Plan`] turns that choice into an [`Algorithm`], which a [`Decoder`] runs.
 
+mod allowance;
 mod answer;
 mod decoder;
 mod effort;
@@ -13,6 +14,7 @@ mod leaks;
 mod linear;
 mod observation;
 mod plan;
+mod stage;
 
 pub use crate::code::gcmb_union_bound;
 #[allow(deprecated)]
@@ -22,3 +24,4 @@ pub use effort::Effort;
 pub use golden::llrs_with_priors;
 pub use observation::{Observation, UseWeights};
 pub use plan::{Algorithm, Detector, Output, Plan};
+pub(crate) use stage::{Stage, Wanted};

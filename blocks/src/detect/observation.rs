@@ -37,3 +37,7 @@ pub(super) fn checked_bits(code: &Code, Observation { channel, received, .. }: &
     assert!(received.columns().is_multiple_of(code.uses()), "not whole codewords");
     code.bits(received.carriers(), received.columns())
 }
+
+pub(super) fn codewords(code: &Code, observation: &Observation) -> usize {
+    observation.received.carriers() * observation.received.columns() / code.uses()
+}

@@ -1,5 +1,6 @@
 //! Which algorithm detects a code.
 
+use super::allowance::Allowance;
 use crate::code::{Code, Scheme};
 
 /// The nodes that the search of one codeword may take, unless the user says otherwise. Only 256-QAM can reach the first.
@@ -79,6 +80,8 @@ pub struct Plan {
     pub node_budget: u64,
     /// Whether every codeword is taken as a whole, however small the leak.
     pub(super) is_exact: bool,
+    /// The time that the searches of a whole observation may take, in first passes; `None` is unlimited.
+    pub(super) frame_budget: Option<u32>,
 }
 
 impl Plan {
@@ -96,7 +99,12 @@ impl Plan {
             (_, Output::Bits) if !is_exact => FALLBACK_BUDGET,
             _ => SPHERE_BUDGET,
         };
-        Self { algorithm, node_budget, is_exact }
+        Self { algorithm, node_budget, is_exact, frame_budget: None }
+    }
+
+    /// For so many `codewords`, whose first pass takes as long as this much of a search's `work` for each.
+    pub(super) fn allowance(&self, work: f32, codewords: usize) -> Allowance {
+        Allowance::new(self.frame_budget.map_or(f32::INFINITY, |passes| passes as f32 * work), codewords)
     }
 }
 

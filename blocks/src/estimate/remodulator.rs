@@ -5,6 +5,9 @@ use crate::detect::{Decoder, Observation};
 use crate::modulation::map;
 use crate::{LANES, Matrices};
 
+/// The searches may take as long as so many first passes. With a quarter of that, fast fading makes more errors.
+const SEARCH_PASSES: u32 = 64;
+
 #[derive(Clone, Debug)]
 pub(super) struct Remodulator {
     decoder: Decoder,
@@ -18,8 +21,10 @@ pub(super) struct Remodulator {
 impl Remodulator {
     /// With room for a payload of this shape.
     pub fn new(payload: &Matrices) -> Self {
+        let mut decoder = Decoder::hybrid_with_room(payload);
+        decoder.set_frame_budget(Some(SEARCH_PASSES));
         Self {
-            decoder: Decoder::hybrid_with_room(payload),
+            decoder,
             bytes: Vec::with_capacity(payload.carriers() * payload.rows() * payload.columns()),
             symbols: payload.clone(),
             codewords: payload.clone(),

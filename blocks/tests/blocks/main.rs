@@ -10,6 +10,7 @@ mod modem;
 mod plans;
 mod prediction;
 mod rate;
+mod stages;
 
 use gcmb_blocks::{Complex32, Matrices, Random};
 use nalgebra::DMatrix;

@@ -11,20 +11,35 @@
 use super::pair::{Pair, Target};
 use crate::code::Code;
 use crate::detect::answer::put_llrs;
-use crate::detect::{Effort, Observation};
+use crate::detect::{Effort, Observation, Stage, Wanted};
 use crate::modulation::Axis;
 use crate::simd::*;
 
 /// A candidate's part is one float, so that `min` and `max` sort it: its metric, with two level indices in the lowest bits.
 const INDEX_BITS: u32 = 4;
 
-/// Fills `llrs`.
-pub(in crate::detect) fn llrs(code: &Code, observation: &Observation, llrs: &mut [f32]) -> Effort {
+/// A list's depth is a multiple of the square root of its doubt, plus a least depth. Two thirds of the whole depth would
+/// lose 0.3 to 0.5 dB, and more would gain nothing.
+const WHOLE_DEPTH: f32 = 3.0;
+const SHORT_DEPTH: f32 = 1.2;
+/// Below this doubt a short list adds little to a linear filter.
+const LEAST_DOUBT: f32 = 1.5;
+/// The most candidates in a list, on average over an observation. That bounds what a channel of rank one costs.
+const MOST_LISTED: f32 = 64.0;
+
+/// Fills the `wanted` ones of `llrs`. The short stage passes over groups that it would not improve.
+pub(in crate::detect) fn llrs(
+    code: &Code,
+    observation: &Observation,
+    stage: Stage,
+    wanted: Wanted,
+    llrs: &mut [f32],
+) -> Effort {
     match code.constellation().axis().count {
-        2 => vectorised!(simd => run::<_, 2, 4>(simd, code, observation, llrs)),
-        4 => vectorised!(simd => run::<_, 4, 16>(simd, code, observation, llrs)),
-        8 => vectorised!(simd => run::<_, 8, 20>(simd, code, observation, llrs)),
-        _ => vectorised!(simd => run::<_, 16, 20>(simd, code, observation, llrs)),
+        2 => vectorised!(simd => run::<_, 2, 4>(simd, code, observation, stage, wanted, llrs)),
+        4 => vectorised!(simd => run::<_, 4, 16>(simd, code, observation, stage, wanted, llrs)),
+        8 => vectorised!(simd => run::<_, 8, 20>(simd, code, observation, stage, wanted, llrs)),
+        _ => vectorised!(simd => run::<_, 16, 20>(simd, code, observation, stage, wanted, llrs)),
     }
 }
 
@@ -98,16 +113,13 @@ impl<S: Simd> Beams<S> {
         }
     }
 
-    /// How many real parts to list, from the number of candidates that the ranking cannot tell apart although they
-    /// differ for the other layer.
+    /// The mean number of candidates that the ranking cannot tell apart although they differ for the other layer.
     #[inline(always)]
-    fn depth(&self) -> usize {
+    fn doubt(&self) -> f32 {
         let [a, b] = self.gains;
         let ranked = a.mul_add(a, 1.0) * b.mul_add(b, 1.0);
         let doubt = ((self.powers[0] + 1.0) * (self.powers[1] + 1.0)).min(self.axis.count.pow(4) as f32) / ranked;
-        let mean = doubt.as_array().iter().sum::<f32>() / LANES as f32;
-        // Two thirds of this depth would lose 0.3 to 0.5 dB, and more would gain nothing. NaN gives the least.
-        usize::from((3.0 * mean.sqrt()) as u8) + 2
+        (doubt.reduce_sum() / LANES as f32).max(0.0)
     }
 
     #[inline(always)]
@@ -116,12 +128,12 @@ impl<S: Simd> Beams<S> {
         self.filters[stream][0].mul_add(samples[0].load(simd), self.filters[stream][1] * samples[1].load(simd))
     }
 
-    /// The LLRs of the layer whose matched filters gave `wanted`, with the `other` one listed. Stream k of the wanted layer
+    /// The LLRs of some `symbols` of the layer whose matched filters gave `wanted`, with the `other` one listed. Stream k of the wanted layer
     /// hears the other stream of that one through `couplings[k]`.
     #[inline(always)]
     fn layer_llrs<const LEVELS: usize, const DEEPEST: usize>(
         &self,
-        depth: usize,
+        (depth, symbols): (usize, [bool; 2]),
         wanted: [Cx<S>; 2],
         other: [Cx<S>; 2],
         couplings: [Cx<S>; 2],
@@ -157,7 +169,7 @@ impl<S: Simd> Beams<S> {
             }
             // QPSK has few enough candidates to try them all.
             let partners = if LEVELS == 2 { depth } else { depth - rank };
-            for symbol in 0..2 {
+            for symbol in (0..2).filter(|&symbol| symbols[symbol]) {
                 let (pair, least) = (&self.alone[symbol], &mut least[symbol]);
                 let ([real, imaginary], per_scale) = (pair.targets(z), pair.scale().recip());
                 for (more, shifts) in &imaginaries[..partners] {
@@ -178,7 +190,7 @@ impl<S: Simd> Beams<S> {
                 }
             }
         }
-        for k in 0..4 {
+        for k in (0..4).filter(|k| symbols[k / 2]) {
             put_llrs(least[k / 2][k % 2], self.alone[k / 2].scale(), &mut llrs[k * self.axis.bits() * LANES..]);
         }
     }
@@ -236,30 +248,63 @@ fn insert<S: Simd>(list: &mut [Real<S>], mut entry: Real<S>) {
     }
 }
 
+/// The candidates in a list. QPSK has few enough to try them all.
+fn listed<const LEVELS: usize>(depth: usize) -> usize {
+    if LEVELS == 2 { depth * depth } else { depth * (depth + 1) / 2 }
+}
+
 #[inline(always)]
 fn run<S: Simd, const LEVELS: usize, const DEEPEST: usize>(
     simd: S,
     code: &Code,
     observation: &Observation,
+    stage: Stage,
+    wanted: Wanted,
     llrs: &mut [f32],
 ) -> Effort {
-    let (mut layers, mut effort) = (llrs.chunks_exact_mut(code.bits(LANES, 1)), Effort::default());
-    for group in 0..observation.received.groups() {
+    let (groups, per_group) = (observation.received.groups(), observation.received.columns() / 2);
+    let depth_for = |doubt: f32| match stage {
+        _ if LEVELS == 2 => DEEPEST,
+        Stage::Whole => (usize::from((WHOLE_DEPTH * doubt.sqrt()) as u8) + 2).min(DEEPEST),
+        _ => (usize::from((SHORT_DEPTH * doubt.sqrt()) as u8) + 1).min(DEEPEST / 2),
+    };
+    let mut all_listed = 0;
+    for group in 0..groups * usize::from(stage == Stage::Whole) {
+        all_listed += listed::<LEVELS>(depth_for(Beams::new(simd, code, observation, group).doubt()));
+    }
+    let cut = (MOST_LISTED * groups as f32 / all_listed as f32).sqrt().min(1.0);
+    let (planes, mut effort) = (code.bits(1, 1), Effort::uniform(LANES * groups * per_group, 0));
+    for group in 0..groups {
         let beams = Beams::new(simd, code, observation, group);
-        let depth = if LEVELS == 2 { DEEPEST } else { beams.depth().min(DEEPEST) };
-        let listed = if LEVELS == 2 { depth * depth } else { depth * (depth + 1) / 2 };
-        effort += Effort::uniform(LANES * observation.received.columns() / 2, 2 * listed * 4 * LEVELS);
-        for codeword in observation.received.group(group).chunks_exact(4) {
+        if stage == Stage::Short && beams.doubt() < LEAST_DOUBT {
+            continue;
+        }
+        let depth = (depth_for(beams.doubt()) as f32 * cut).ceil() as usize;
+        for (index, codeword) in (group * per_group..).zip(observation.received.group(group).chunks_exact(4)) {
             // y0 = a·u1 + i·b·v2 and y1 = a·v1 + b·u2.
             let (y0, y1) = codeword.split_at(2);
             let matched =
                 [[beams.matched(0, y0), beams.matched(1, y1)], [beams.matched(0, y1), -beams.matched(1, y0).times_i()]];
             let (plain, rotated) = (beams.overlap, beams.overlap.times_i());
-            let couplings = [[rotated, plain.conj()], [plain, rotated.conj()]];
-            for (layer, llrs) in (0..2).zip(&mut layers) {
-                beams.layer_llrs::<LEVELS, DEEPEST>(depth, matched[layer], matched[1 - layer], couplings[layer], llrs);
+            let (couplings, mut nodes) = ([[rotated, plain.conj()], [plain, rotated.conj()]], 0);
+            for layer in 0..2 {
+                let [first, middle, end] = [0, planes / 2, planes].map(|plane| (2 * index + layer) * planes + plane);
+                let symbols = [wanted.any(first..middle), wanted.any(middle..end)];
+                if symbols != [false; 2] {
+                    let llrs = &mut llrs[first * LANES..];
+                    beams.layer_llrs::<LEVELS, DEEPEST>(
+                        (depth, symbols),
+                        matched[layer],
+                        matched[1 - layer],
+                        couplings[layer],
+                        llrs,
+                    );
+                    nodes +=
+                        symbols.iter().filter(|&&is_wanted| is_wanted).count() * listed::<LEVELS>(depth) * 2 * LEVELS;
+                }
             }
+            effort.add_searches(if nodes > 0 { LANES } else { 0 }, nodes, cut < 1.0);
         }
     }
-    Effort { fast: 0, ..effort }
+    effort
 }

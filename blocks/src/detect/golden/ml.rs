@@ -23,6 +23,9 @@ use crate::simd::*;
 /// most 0.18 dB.
 const SMALL_LEAK: f32 = 0.2;
 
+/// By constellation: a codeword's first pass takes as long as this share of a vector of the search's candidates.
+const FIRST_PASS_VECTORS: [f32; 4] = [0.13, 0.18, 0.25, 0.25];
+
 /// The factored channel of one group.
 struct Beams<S: Simd> {
     /// Unit rows that give u1 from y0 and u2 from y1.
@@ -117,6 +120,7 @@ fn decode_groups<S: Simd, const LEVELS: usize>(
     let received = observation.received;
     let first_pass = 4 * LEVELS as u64;
     let mut effort = Effort::uniform(received.carriers() * received.columns() / 2, 4 * LEVELS);
+    let mut allowance = plan.allowance(FIRST_PASS_VECTORS[LEVELS.ilog2() as usize - 1], effort.codewords as usize);
     let mut outputs = bytes.chunks_exact_mut(16 * LEVELS.trailing_zeros() as usize);
     for group in 0..received.groups() {
         let beams = Beams::new(simd, code, observation, weights.of(group, 2).map_or([1.0; 2], |w| [w[0], w[1]]), group);
@@ -135,6 +139,7 @@ fn decode_groups<S: Simd, const LEVELS: usize>(
             let mut levels = [[inner[0].levels, inner[1].levels], [outer[0].levels, outer[1].levels]];
             let inner_metric = inner[0].metric + inner[1].metric;
             let doubtful = unproven & outer[0].margin.min(outer[1].margin).simd_lt(inner_metric).to_bitmask();
+            allowance.earn(LANES);
             if doubtful != 0 {
                 let search = Search {
                     inner: &beams.inner,
@@ -146,7 +151,8 @@ fn decode_groups<S: Simd, const LEVELS: usize>(
                 };
                 let mut searched = levels;
                 for lane in set_lanes(doubtful) {
-                    let (nodes, finished) = search.run::<LEVELS>(lane, plan.node_budget, candidates, &mut searched);
+                    let (nodes, finished) =
+                        search.run::<LEVELS>(lane, plan.node_budget, &mut allowance, candidates, &mut searched);
                     effort.fast -= 1;
                     effort.over_budget += u64::from(!finished);
                     effort.nodes += nodes;

@@ -5,6 +5,7 @@
 
 use super::inner::{Inner, Levels};
 use super::pair::{Pair, Target, broadcast};
+use crate::detect::allowance::Allowance;
 use crate::simd::*;
 
 const CAPACITY: usize = 256 + LANES;
@@ -99,16 +100,22 @@ pub(super) struct Search<'a, S: Simd> {
 }
 
 impl<S: Simd> Search<'_, S> {
-    /// Improves one lane of `levels`. Returns the nodes tried, and whether the search ended within `budget`.
+    /// Improves one lane of `levels`. Returns the nodes tried, and whether the search ended within its `budget` of them and
+    /// within the `allowance`, which counts vectors of candidates.
     #[inline(always)]
     pub fn run<const LEVELS: usize>(
         &self,
         lane: usize,
         budget: u64,
+        allowance: &mut Allowance,
         Candidates([reals, imaginaries]): &mut Candidates,
         levels: &mut Levels<S>,
     ) -> (u64, bool) {
-        let simd = self.inner_metric.simd;
+        // Setting up takes about as long as so many vectors.
+        let (simd, most_vectors, mut vectors) = (self.inner_metric.simd, allowance.share(), 2 + LEVELS as u64 / 8);
+        if vectors > most_vectors {
+            return (0, false);
+        }
         let (inner, outer) = (self.inner.broadcast(lane), self.outer.broadcast(lane));
         let (z, targets) = (one_lane(&self.z, lane), outer.targets(one_lane(&self.outer_z, lane)));
         let (least_real, least_imaginary) = (self.outer_least[0][lane], self.outer_least[1][lane]);
@@ -118,7 +125,8 @@ impl<S: Simd> Search<'_, S> {
 
         let mut nodes = 0;
         while let Some((real_metric, real_number)) = reals.take_best(simd, best - least_imaginary) {
-            if nodes >= budget {
+            if nodes >= budget || vectors > most_vectors {
+                allowance.spend(vectors);
                 return (nodes, false);
             }
             let (real, best_before) = (split::<S, LEVELS>(splat(simd, real_number)), best);
@@ -129,6 +137,7 @@ impl<S: Simd> Search<'_, S> {
                     continue;
                 }
                 nodes += u64::from(alive.count_ones()) * 2 * LEVELS as u64;
+                vectors += 1;
                 let x2 = [real, split::<S, LEVELS>(numbers)];
                 let x1 = inner.decide::<LEVELS>(z, x2);
                 let totals = metrics + real_metric + x1[0].metric + x1[1].metric;
@@ -146,6 +155,7 @@ impl<S: Simd> Search<'_, S> {
                 imaginaries.fill::<S, LEVELS>(simd, &outer, targets[1], best - real_metric);
             }
         }
+        allowance.spend(vectors);
         (nodes, true)
     }
 }

@@ -10,4 +10,4 @@ mod two_symbols;
 
 pub(super) use propagation::llrs as propagate;
 pub(super) use search::LatticeDecoder;
-pub(super) use two_symbols::detect as two_symbols;
+pub(super) use two_symbols::{detect as two_symbols, llrs as two_symbol_llrs};

@@ -18,11 +18,11 @@ const DAMPING: f32 = 0.15;
 /// A layer may claim at most this many times the precision that the filter gave it: it can be sure and wrong.
 const MOST_GAIN: f32 = 10.0;
 
-/// Fills `llrs`. Without an `equaliser` every subcarrier is taken to leak.
+/// Fills `llrs`. The `equaliser` serves the groups that have no lanes among its leaky ones; without one, all leak.
 pub(in crate::detect) fn llrs(
     code: &Code,
     observation: &Observation,
-    equaliser: Option<&Equaliser>,
+    equaliser: Option<(&Equaliser, &[u64])>,
     llrs: &mut [f32],
 ) -> Effort {
     match code.size() {
@@ -130,7 +130,7 @@ fn run<S: Simd, const N: usize>(
     simd: S,
     code: &Code,
     observation: &Observation,
-    equaliser: Option<&Equaliser>,
+    equaliser: Option<(&Equaliser, &[u64])>,
     llrs: &mut [f32],
 ) -> Effort {
     let (uses, axis_bits, mut effort) = (code.uses(), code.constellation().axis().bits() * LANES, Effort::default());
@@ -138,7 +138,9 @@ fn run<S: Simd, const N: usize>(
     let mut outputs = llrs.chunks_exact_mut(code.bits(LANES, uses));
     for group in 0..observation.received.groups() {
         let (mut gains, mut entries) = (unknown.precisions, unknown.means);
-        let apart = equaliser.filter(|equaliser| equaliser.leaky[group] == 0);
+        let apart = equaliser
+            .filter(|(_, leaky)| leaky.get(group).is_none_or(|&lanes| lanes == 0))
+            .map(|(equaliser, _)| equaliser);
         if let Some(equaliser) = apart {
             for stream in 0..N {
                 gains[stream] = Real::load_array_ref(simd, &equaliser.gains[group * N + stream]);

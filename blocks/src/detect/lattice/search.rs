@@ -75,20 +75,28 @@ impl LatticeDecoder {
         bytes: &mut [u8],
         effort: &mut Effort,
     ) {
-        let mut observed = [0.0; MAX_LEVELS];
+        let first_pass =
+            (code.size() * code.uses()) as f32 * if lane_sphere::fits(code) { LANE_PASS } else { SCALAR_PASS };
+        let (mut observed, mut allowance) = ([0.0; MAX_LEVELS], plan.allowance(first_pass, effort.codewords as usize));
         for carrier in 0..observation.received.carriers() {
             let (mut prepared, weights) = (None, weights.of(carrier / LANES, code.uses()));
             for place in places(code, observation, carrier) {
                 let FirstPass { doubts, nodes } = &self.passes[place.codeword];
                 let first_nodes = nodes[carrier % LANES] as u64;
+                allowance.earn(1);
                 if !plan.is_exact && weights.is_none() && doubts >> (carrier % LANES) & 1 == 0 {
+                    continue;
+                }
+                let (unknowns, budget) = (2 * code.size() * code.uses(), plan.node_budget.min(allowance.share()));
+                if allowance.share() < unknowns as u64 {
+                    effort.add_searches(1, 0, true);
                     continue;
                 }
                 let scale = *prepared.get_or_insert_with(|| self.prepare_whole(code, observation, weights, carrier));
                 observe_whole(code, observation, place, &scale, &mut observed);
                 let guess = read_point(code, place, bytes);
-                let (answer, outcome) =
-                    self.whole.decide(&observed, Some(&guess[..2 * code.size() * code.uses()]), plan.node_budget);
+                let (answer, outcome) = self.whole.decide(&observed, Some(&guess[..unknowns]), budget);
+                allowance.spend(outcome.nodes + unknowns as u64);
                 write_point(code, place, answer, bytes);
                 *effort += Effort { codewords: 0, worst_nodes: first_nodes + outcome.nodes, ..tally(outcome, true) };
                 effort.fast -= 1;
@@ -209,6 +217,9 @@ impl LatticeDecoder {
     }
 }
 
+/// A first pass takes as long as so many nodes for each symbol: on SIMD lanes, and without.
+const LANE_PASS: f32 = 0.6;
+const SCALAR_PASS: f32 = 7.0;
 /// A small budget is meant for whole codewords, and must not cut the search of a layer short.
 const LAYER_BUDGET: u64 = 100_000;
 

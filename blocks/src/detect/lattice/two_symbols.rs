@@ -1,19 +1,37 @@
 //! Exact ML and max-log LLRs for two symbols in one use of any 2×2 channel: FPMB and plain SVD. Each of one symbol's M
-//! points is tried, and the other symbol is rounded.
+//! points is tried, and the other symbol is rounded. The short stage tries only a window of points around the zero-forcing
+//! estimate, as wide as its noise calls for.
 
 use crate::code::Code;
 use crate::detect::answer::{Answer, put_llrs};
-use crate::detect::{Effort, Observation};
+use crate::detect::{Effort, Observation, Stage, Wanted};
 use crate::modulation::{Axis, Constellation, put_levels};
 use crate::simd::*;
 
 const MOST_LEVELS: usize = 16;
+/// A window reaches so many of that noise's standard deviations to either side.
+const WINDOW_REACH: f32 = 2.0;
 
 pub(in crate::detect) fn detect(code: &Code, observation: &Observation, answer: Answer) -> Effort {
     let [strong, weak] = code.constellation().on_beams().map(Constellation::size);
     let nodes = if let Answer::Llrs(_) = answer { strong + weak } else { weak };
-    vectorised!(simd => run_groups(simd, code, observation, answer));
+    run(code, observation, Stage::Whole, Wanted::default(), answer);
     Effort::uniform(observation.received.carriers() * observation.received.columns(), nodes)
+}
+
+/// Fills the `wanted` ones of `llrs`.
+pub(in crate::detect) fn llrs(
+    code: &Code,
+    observation: &Observation,
+    stage: Stage,
+    wanted: Wanted,
+    llrs: &mut [f32],
+) -> Effort {
+    run(code, observation, stage, wanted, Answer::Llrs(llrs))
+}
+
+fn run(code: &Code, observation: &Observation, stage: Stage, wanted: Wanted, answer: Answer) -> Effort {
+    vectorised!(simd => run_groups(simd, code, observation, stage, wanted, answer))
 }
 
 /// One group's channel, with the `far` symbol tried and the `near` one rounded.
@@ -31,6 +49,7 @@ struct Order<S: Simd> {
 /// What one use of the channel gave.
 struct Target<S: Simd> {
     ideal: Cx<S>,
+    matched: Cx<S>,
     /// The metric of each level of the far symbol's real and imaginary part.
     outer: [[Real<S>; MOST_LEVELS]; 2],
 }
@@ -56,6 +75,7 @@ impl<S: Simd> Order<S> {
         let centre = splat(y[0].re.simd, (self.near.count - 1) as f32 / 2.0);
         target.ideal = self.rows[0][0].mul_add(y[0], self.rows[0][1].mul_add(y[1], Cx { re: centre, im: centre }));
         let matched = self.rows[1][0].mul_add(y[0], self.rows[1][1] * y[1]);
+        target.matched = matched;
         for level in 0..self.far.count {
             let value = self.far.value(level);
             target.outer[0][level] = self.weights[1].mul_sub(value, matched.re) * value;
@@ -87,22 +107,58 @@ impl<S: Simd> Order<S> {
         (ideal - self.nearest(ideal)).power().mul_add(self.weights[0], target.outer[1][level % MOST_LEVELS])
     }
 
-    /// Writes the far symbol's LLRs.
+    /// The levels on each axis of the short stage's window.
     #[inline(always)]
-    fn llrs(&self, target: &Target<S>, llrs: &mut [f32]) {
-        let (simd, count) = (target.ideal.re.simd, self.far.count.min(MOST_LEVELS));
-        let mut least = [[splat(simd, f32::INFINITY); MOST_LEVELS]; 2];
-        for real in 0..count {
-            let (ideal, outer) = (self.given_real(target, splat(simd, self.far.value(real))), target.outer[0][real]);
-            let mut best = splat(simd, f32::INFINITY);
-            for imaginary in 0..count {
-                let metric = self.metric(target, ideal, imaginary) + outer;
+    fn window(&self) -> usize {
+        let variances =
+            (self.weights[1] * (2.0 * self.far.step * self.far.step)).max(1e-3).recip().min(self.far.count as f32);
+        (usize::from((2.0 * WINDOW_REACH * (variances.reduce_sum() / LANES as f32).sqrt()) as u8) + 2)
+            .min(self.far.count)
+    }
+
+    /// Writes the far symbol's LLRs, from a window of so many levels on each axis. Those beyond it keep about the metric
+    /// that zero forcing gives them.
+    #[inline(always)]
+    fn llrs(&self, target: &Target<S>, width: usize, llrs: &mut [f32]) {
+        let (simd, count, width) = (target.ideal.re.simd, self.far.count.min(MOST_LEVELS), width.min(MOST_LEVELS));
+        let (never, per_level) =
+            (splat(simd, f32::INFINITY), (self.weights[1] * (2.0 * self.far.step)).max(1e-20).recip());
+        let (mut firsts, mut values, mut outer) = ([never; 2], [[never; MOST_LEVELS]; 2], [[never; MOST_LEVELS]; 2]);
+        for (part, matched) in [target.matched.re, target.matched.im].into_iter().enumerate() {
+            let spare = (count - width) as f32;
+            firsts[part] = matched.mul_add(per_level, spare / 2.0).max(0.0).min(spare).round_ties_even();
+            for level in 0..width {
+                values[part][level] = firsts[part].mul_add(self.far.step, self.far.value(level));
+                outer[part][level] = self.weights[1].mul_sub(values[part][level], matched) * values[part][level];
+            }
+        }
+        let mut least = [[never; MOST_LEVELS]; 2];
+        for real in 0..width {
+            let (ideal, mut best) = (self.given_real(target, values[0][real]), never);
+            for imaginary in 0..width {
+                let ideal = self.given_both(ideal, values[1][imaginary]);
+                let metric = (ideal - self.nearest(ideal))
+                    .power()
+                    .mul_add(self.weights[0], outer[0][real] + outer[1][imaginary]);
                 (best, least[1][imaginary]) = (best.min(metric), least[1][imaginary].min(metric));
             }
             least[0][real] = best;
         }
-        put_llrs(&least[0][..count], splat(simd, 1.0), llrs);
-        put_llrs(&least[1][..count], splat(simd, 1.0), &mut llrs[self.far.bits() * LANES..]);
+        for part in 0..2 {
+            let mut metrics = least[part];
+            if width < count {
+                // The near symbol's error adds 1 on average.
+                let rest = outer[1 - part][(width - 1) / 2].min(outer[1 - part][width / 2]) + 1.0;
+                for level in 0..count {
+                    metrics[level] = target.outer[part][level] + rest;
+                    for place in level.saturating_sub(count - width)..width.min(level + 1) {
+                        metrics[level] =
+                            firsts[part].simd_eq((level - place) as f32).select(least[part][place], metrics[level]);
+                    }
+                }
+            }
+            put_llrs(&metrics[..count], splat(simd, 1.0), &mut llrs[part * self.far.bits() * LANES..]);
+        }
     }
 
     /// Writes the near symbol's labels, and then the far one's.
@@ -133,9 +189,18 @@ impl<S: Simd> Order<S> {
 }
 
 #[inline(always)]
-fn run_groups<S: Simd>(simd: S, code: &Code, observation: &Observation, mut answer: Answer) {
+fn run_groups<S: Simd>(
+    simd: S,
+    code: &Code,
+    observation: &Observation,
+    stage: Stage,
+    wanted: Wanted,
+    mut answer: Answer,
+) -> Effort {
+    let mut effort = Effort::uniform(observation.received.carriers() * observation.received.columns(), 0);
     let ([first, second], step) = (code.constellation().on_beams().map(Constellation::axis), code.bits(LANES, 1));
-    let (mut position, mut target) = (0, Target { ideal: Cx::zero(simd), outer: [[splat(simd, 0.0); MOST_LEVELS]; 2] });
+    let (mut position, mut target) =
+        (0, Target { ideal: Cx::zero(simd), matched: Cx::zero(simd), outer: [[splat(simd, 0.0); MOST_LEVELS]; 2] });
     for group in 0..observation.received.groups() {
         let (cells, mut columns, mut total) =
             (observation.channel.group(group), [[Cx::zero(simd); 2]; 2], splat(simd, 0.0));
@@ -156,14 +221,24 @@ fn run_groups<S: Simd>(simd: S, code: &Code, observation: &Observation, mut answ
             Order::new([columns[1], columns[0]], [second, first], per_noise),
             Order::new(columns, [first, second], per_noise),
         ];
+        let widths = match stage {
+            Stage::Whole => [first.count, second.count],
+            _ => [orders[0].window(), orders[1].window()],
+        };
         for column in observation.received.group(group).chunks_exact(2) {
             let y = [column[0].load(simd), column[1].load(simd)];
             match &mut answer {
                 Answer::Llrs(llrs) => {
+                    let mut nodes = 0;
                     for (symbol, order) in orders.iter().enumerate() {
-                        order.aim(y, &mut target);
-                        order.llrs(&target, &mut llrs[position + symbol * 2 * first.bits() * LANES..]);
+                        let plane = position / LANES + symbol * 2 * first.bits();
+                        if wanted.any(plane..plane + 2 * order.far.bits()) {
+                            order.aim(y, &mut target);
+                            order.llrs(&target, widths[symbol], &mut llrs[plane * LANES..]);
+                            nodes += widths[symbol].pow(2);
+                        }
                     }
+                    effort.add_searches(if nodes > 0 { LANES } else { 0 }, nodes, false);
                 }
                 Answer::Bits(bytes) => {
                     orders[1].aim(y, &mut target);
@@ -173,4 +248,5 @@ fn run_groups<S: Simd>(simd: S, code: &Code, observation: &Observation, mut answ
             position += step;
         }
     }
+    effort
 }

@@ -3,5 +3,6 @@
 mod equaliser;
 pub(super) mod per_beam;
 pub(super) mod points;
+pub(super) mod unrotated;
 
 pub(super) use equaliser::Equaliser;

@@ -1,0 +1,78 @@
+//! Paying for ML only where a frame needs it.
+//!
+//! A linear filter, a short search and the whole search are tried in turn. After each, the LDPC decoder's parity checks say
+//! which codewords are still wrong, and the next stage computes only the LLRs of those. A frame that fails has had the
+//! whole search, so the error rate is that of [`Decoder::decode_soft`].
+
+use crate::LANES;
+use crate::detect::{Decoder, Effort, Observation, Stage, Wanted};
+use crate::fec::PacketCodec;
+use crate::frame::Header;
+
+/// What came of a frame.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Staged {
+    /// The work of all stages.
+    pub effort: Effort,
+    /// Whether the payload's CRC holds; `None` if the frame has only been detected, and a FEC decoder must follow.
+    pub crc_holds: Option<bool>,
+    /// Whether a stage that the frame needed was left out, for lack of time.
+    pub is_hurried: bool,
+}
+
+/// Detects and decodes coded frames in stages. It keeps nothing from one frame to the next.
+#[derive(Clone, Debug)]
+pub struct StagedDecoder {
+    codec: PacketCodec,
+    wanted: Vec<bool>,
+}
+
+impl StagedDecoder {
+    /// With room for frames of so many bits.
+    pub fn with_room(frame_bits: usize) -> Self {
+        Self { codec: PacketCodec::with_room(frame_bits), wanted: Vec::with_capacity(frame_bits / LANES) }
+    }
+
+    /// Replaces `llrs` with ones that suffice for the frame with this `header`, or else with the `detector`'s best. Where
+    /// that takes parity checks, `payload` is decoded too. `has_time` is asked before every stage but the first.
+    ///
+    /// # Panics
+    /// If the shapes in `observation` do not fit the header's code.
+    pub fn decode(
+        &mut self,
+        detector: &mut Decoder,
+        header: &Header,
+        observation: &Observation,
+        mut has_time: impl FnMut() -> bool,
+        llrs: &mut Vec<f32>,
+        payload: &mut Vec<u8>,
+    ) -> Staged {
+        let (code, rate) = (&header.mode.code, header.mode.rate);
+        if !detector.has_stages(code) {
+            return Staged { effort: detector.decode_soft(code, observation, llrs), ..Staged::default() };
+        }
+        let mut effort = detector.run_stage(code, observation, Stage::Linear, Wanted::default(), llrs);
+        // The convolutional code has no parity checks to ask.
+        let mut later = match (detector.can_improve(code), rate.is_ldpc()) {
+            (false, _) => [].iter(),
+            (true, false) => [Stage::Whole].iter(),
+            (true, true) => [Stage::Short, Stage::Whole].iter(),
+        };
+        self.codec.begin_frame();
+        self.wanted.clear();
+        loop {
+            let (is_needed, next) = (later.len() > 0, later.next().filter(|_| has_time()));
+            let decode =
+                || self.codec.decode_rest((rate, header.seed()), llrs, next.is_none(), payload, &mut self.wanted);
+            let crc_holds = rate.is_ldpc().then(decode);
+            match next {
+                _ if crc_holds == Some(true) => return Staged { effort, crc_holds, is_hurried: false },
+                Some(&stage) => {
+                    effort = effort.then(detector.run_stage(code, observation, stage, Wanted(&self.wanted), llrs))
+                }
+                None => return Staged { effort, crc_holds, is_hurried: is_needed },
+            }
+        }
+    }
+}
