@@ -39,6 +39,8 @@ const MEMORY_AGES: f32 = 48.0;
 const MEMORY_FRAMES: f32 = 2048.0;
 /// A floor is kept so many times as long, as only failing again can renew it.
 const FLOOR_MEMORIES: f32 = 4.0;
+/// A frame that took too long counts as so many that failed, as it makes the next ones late too.
+const TOO_COSTLY: f32 = 3.0;
 /// Where only a frame's CRC is known: the chance of success that is assumed, and the margin's step.
 const USUAL_SUCCESS: f32 = 0.97;
 const BLIND_STEP_DB: f32 = 0.1;
@@ -57,6 +59,18 @@ impl Candidate {
         let curve = Curve::new(code);
         let needs_db = NEEDS.map(|(_, share)| curve.snr_db_for(share));
         Self { code, curve, regression: Regression::default(), needs_db }
+    }
+
+    /// The adaptive precoder backs off to GCMB, which is of its family.
+    fn is_for(&self, code: &Code) -> bool {
+        (Family::of(&self.code), self.code.constellation()) == (Family::of(code), code.constellation())
+    }
+
+    /// A frame that fails has had the whole search, which on a dense constellation takes the time of ten sound ones.
+    /// Counting it twice costs little goodput, as that is flat around the best mode.
+    fn failure_weight(&self) -> f32 {
+        let dense_bits = if Family::of(&self.code) == Family::Rotation { 12 } else { 14 };
+        if self.code.bits(1, 1) >= dense_bits { 2.0 } else { 1.0 }
     }
 
     fn need_db(&self, rate: usize, is_ldpc: bool) -> f32 {
@@ -102,7 +116,7 @@ impl RateAdapter {
             if let Some(request) = request.filter(|_| header.report_age > 0 || family == Family::of(&self.own)) {
                 candidate.regression.add(request.predicted_db[index], met_db, lag as f32, memory);
             }
-            let is_used = (family, candidate.code.constellation()) == (Family::of(&code), code.constellation());
+            let is_used = candidate.is_for(&code);
             if let Some(used) = NEEDS.iter().position(|(rates, _)| is_used && rates.contains(&rate)) {
                 let margin_db = &mut self.margins_db[family as usize];
                 let slack_db = met_db - candidate.need_db(used, rate.is_ldpc()) - *margin_db;
@@ -115,6 +129,14 @@ impl RateAdapter {
         }
         self.floors.forget(FLOOR_MEMORIES * memory);
         self.settle_margins(Family::of(&code), memory);
+    }
+
+    /// Notes that a frame in this `mode` could not be decoded in time. The mode and those above it are then asked for less.
+    pub fn note_too_costly(&mut self, mode: &Mcs) {
+        let code = self.candidates.iter().position(|candidate| candidate.is_for(&mode.code));
+        if let Some((code, rate)) = code.zip(NEEDS.iter().position(|(rates, _)| rates.contains(&mode.rate))) {
+            self.floors.add(code, rate, true, TOO_COSTLY);
+        }
     }
 
     /// The MCS to ask for on the frame with this `header`, given the λ²/N0 that are expected when the request takes effect.
@@ -183,7 +205,9 @@ impl RateAdapter {
                 // In logarithms, so that the safest mode wins where none should work.
                 let most = (mode.efficiency() * (1.0 - self.floors.get(index, rate))).ln();
                 if most > best.0 {
-                    let merit = most + log_success(mean_db - candidate.need_db(rate, is_ldpc) - margin_db, variance);
+                    let merit = most
+                        + candidate.failure_weight()
+                            * log_success(mean_db - candidate.need_db(rate, is_ldpc) - margin_db, variance);
                     best = if merit > best.0 { (merit, mode) } else { best };
                 }
             }

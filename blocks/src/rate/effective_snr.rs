@@ -13,6 +13,8 @@ const DB_PER_BIT: f32 = 3.0;
 /// Bit-interleaved ML lies between the MMSE receiver and one that knows all the other symbols. For beams that leak, it
 /// lies this share of the way from the first, in decibels.
 const ML_SHARE: f32 = 0.1;
+/// A rotation loses this share of the decibels that leaking beams cost an MMSE receiver.
+const LEAK_SHARE: f32 = 0.35;
 
 /// Ways of using the beams, each of which has its own model.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,8 +54,10 @@ impl Information {
             let volume: f32 = streams.iter().map(|snr| 1.0 + snr).product();
             let harmonic = size as f32 / streams.iter().map(|snr| (1.0 + snr).recip()).sum::<f32>();
             let geometric = if size == 2 { volume.sqrt() } else { volume.powf((size as f32).recip()) };
+            let leak_db =
+                (decibels(beams.iter().map(|snr| 1.0 + snr).product::<f32>() / volume) / size as f32).max(0.0);
             // Under a rotation, ML lies halfway between the two.
-            add(Family::Rotation, 0, weight, decibels((geometric * harmonic).sqrt() - 1.0));
+            add(Family::Rotation, 0, weight, decibels((geometric * harmonic).sqrt() - 1.0) - LEAK_SHARE * leak_db);
             add(Family::OneBeam, 0, weight, decibels(size as f32 * beams[0]));
             for beam in 0..size {
                 let snr_db = match size {

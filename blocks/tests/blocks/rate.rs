@@ -42,6 +42,24 @@ fn bad_frames_lower_the_rate_and_good_ones_bring_it_back() {
     assert!(after(20_000, true) >= first);
 }
 
+#[test]
+fn a_mode_that_takes_too_long_is_given_up_for_a_cheaper_one() {
+    let (mut adapter, mut header, snrs) = (RateAdapter::new(&Code::default()), Header::default(), snrs([30.0, 28.0]));
+    let mut run = |frames: u32, most_bits: f32| {
+        for _ in 0..frames {
+            header.sequence += 1;
+            header.mode = adapter.request(&header, &snrs, true);
+            if header.mode.efficiency() > most_bits {
+                adapter.note_too_costly(&header.mode);
+            }
+            adapter.learn(&header, &snrs, &snrs, true);
+        }
+        header.mode.efficiency()
+    };
+    assert!(run(200, 16.0) > 11.0);
+    assert!((7.0..=9.0).contains(&run(300, 9.0)));
+}
+
 /// The mean bits in a channel use that get through, with requests 80 frames old. A frame gets through if its mode `works`
 /// and stays 2.5 dB from the capacity of two equal beams.
 fn goodput(mut snr_db: impl FnMut(usize) -> f32, works: impl Fn(&Mcs) -> bool) -> f32 {
