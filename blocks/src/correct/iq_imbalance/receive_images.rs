@@ -71,12 +71,14 @@ fn without_image<S: Simd>(simd: S, image: &Image, re: &[f32], im: &[f32]) -> Cx<
         Image::None => centre,
         Image::Flat(gain) => Cx::splat(simd, -gain).mul_add(centre.conj(), centre),
         Image::Shaped(taps) => {
-            // Two sums, so that neither waits for the other.
-            let mut sums = [Cx::zero(simd); 2];
-            for (k, &tap) in taps.iter().enumerate() {
-                sums[k % 2] = Cx::splat(simd, tap).mul_add(load(simd, re, im, k).conj(), sums[k % 2]);
+            // Four sums, so that none waits for another.
+            let (mut by_re, mut by_im) = (Cx::zero(simd), Cx::zero(simd));
+            for (k, tap) in taps.iter().enumerate() {
+                let Cx { re, im } = load(simd, re, im, k);
+                by_re = Cx { re: re.mul_add(tap.re, by_re.re), im: im.mul_add(tap.re, by_re.im) };
+                by_im = Cx { re: im.mul_add(tap.im, by_im.re), im: re.mul_add(tap.im, by_im.im) };
             }
-            centre - sums[0] - sums[1]
+            centre - by_re.conj() - by_im
         }
     }
 }
