@@ -145,6 +145,7 @@ class Interop(unittest.TestCase):
         air = f"SOAPY_SDR_ROOT={radios}/empty SOAPY_SDR_PLUGIN_PATH={radios}/module.so GCMB_AIR=air"
         settings = (
             "link.frequency_hz=915M link.sample_rate=1M tx.gains=2 tx.max_gain_db=4 tx.timeout_s=300 rx.timeout_s=300"
+            " rx.backlog_ms=1e9"
         )
         flags = " ".join(f"--set {setting}" for setting in settings.split())
         self.monitor(f"{air} GCMB_BOARDS='B210:1 B210:2' {{}} run usrp {flags}")

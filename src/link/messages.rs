@@ -11,7 +11,7 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
 use gcmb_blocks::{Complex32, Matrices};
 
-pub use super::tags::{Clock, DerivedReports, Framed, Piggyback, Quality, StreamSnrs};
+pub use super::tags::{Clock, Deadline, DerivedReports, Framed, Piggyback, Quality, StreamSnrs, TooCostly};
 use crate::runtime::{Message, Tags};
 use crate::{Error, Result};
 
@@ -183,12 +183,22 @@ impl Estimate {
 pub struct Decisions {
     /// `None` if this message only marks time; the other fields are then stale.
     pub header: Option<Header>,
-    /// The bits of an uncoded frame.
+    /// The bits of an uncoded frame, or the payload of a coded one that has `crc_holds`.
     pub bytes: Vec<u8>,
     /// ln P(0)/P(1) of each bit of a coded frame.
     pub llrs: Vec<f32>,
     /// What those came from, if the FEC decoder may compute them again.
     pub evidence: Evidence,
+    /// Set by a detector that has decoded the frame from `llrs` already, to ask its parity checks.
+    pub crc_holds: Option<bool>,
+}
+
+impl Decisions {
+    /// Makes room for a coded frame of so many bits, so that a faster mode does not make it allocate.
+    pub fn make_room(&mut self, frame_bits: usize) {
+        self.bytes.reserve((frame_bits / 4).saturating_sub(self.bytes.len()));
+        self.llrs.reserve(frame_bits.saturating_sub(self.llrs.len()));
+    }
 }
 
 /// A copy of an [`Observation`], or none.

@@ -1,5 +1,7 @@
 //! Side information that travels with the built-in blocks' messages.
 
+use std::time::Instant;
+
 use gcmb_blocks::Matrices;
 use gcmb_blocks::detect::Effort;
 use gcmb_blocks::ofdm::{Frame, Header};
@@ -50,6 +52,18 @@ pub struct Clock {
 }
 
 impl Tag for Clock {}
+
+/// From a radio: the time after which the receiver is behind with these samples, and should spare what effort it can.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Deadline(pub Option<Instant>);
+
+impl Tag for Deadline {}
+
+/// From a detector: whether this frame's mode is more than the computer can decode in time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct TooCostly(pub bool);
+
+impl Tag for TooCostly {}
 
 /// What the receiver measured of one frame. An [`Estimate`](super::messages::Estimate) adds it as it is sent.
 #[derive(Clone, Copy, Debug, Default)]

@@ -2,6 +2,7 @@
 
 use super::view::View;
 use crate::link::Link;
+use crate::link::measurements::HURRIED_FRAMES;
 use crate::text::{rate, si};
 
 pub struct Figure {
@@ -41,6 +42,11 @@ fn errors(view: &View) -> Panel {
             "now",
             rate(view.ber()),
             "The bit error rate: the share of the test pattern's bits that were wrong in the last second, after any error correction (FEC).",
+        )),
+        summary.counters.get(HURRIED_FRAMES).map(|frames| figure(
+            "hurried",
+            frames.to_string(),
+            "Frames that were detected with less effort than they needed, to keep up with the radio. They raise the BER.",
         )),
         is_coded.then(|| figure("no FEC", rate(view.raw_ber()), "The same, before error correction.")),
         Some(figure(

@@ -1,7 +1,7 @@
 //! The block that receives from a radio.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use soapysdr::Direction;
 
@@ -14,10 +14,12 @@ use super::status::{Intercom, Phase, Transmitting};
 use crate::Result;
 use crate::link::kit::{Block, Counters, Input, Knob, Link, Meter, Output, Progress, Setup, Stop};
 use crate::link::measurements::Tuned;
-use crate::link::messages::Samples;
+use crate::link::messages::{Deadline, Samples};
 
 /// The signal time that the buffers can hold while the receiver is busy.
 const BUFFERED_S: f64 = 0.1;
+/// The share of that time after which the receiver counts as behind.
+const BACKLOG_SHARE: f64 = 0.25;
 /// A new gain is in the samples after this time and two MTUs.
 const GAIN_DELAY_S: f64 = 0.005;
 
@@ -35,6 +37,7 @@ pub fn build_source(setup: &Setup, settings: RadioSettings) -> Result<Box<dyn Bl
             tuned: setup.meter(Tuned::default()),
         },
         settings,
+        backlog_s: setup.settings().number("backlog_ms").ok().map(|ms| ms / 1e3),
         reader: None,
         is_led: false,
         received: 0,
@@ -110,6 +113,7 @@ struct Source {
     /// From the transmitter of its station.
     board: Input<Transmitting>,
     settings: RadioSettings,
+    backlog_s: Option<f64>,
     patience: Patience,
     reader: Option<Reader>,
     gain: GainControl,
@@ -208,6 +212,8 @@ impl Block for Source {
         let withheld = std::mem::take(&mut self.withheld);
         samples.dropped_before += if self.received > 0 { withheld } else { 0 };
         self.received += samples.len() as u64;
+        let backlog_s = self.backlog_s.unwrap_or(BACKLOG_SHARE * BUFFERED_S + samples.len() as f64 / reader.radio.sample_rate);
+        *self.output.tags().set() = Deadline(Some(Instant::now() + Duration::from_secs_f64(backlog_s)));
         self.output.send();
         Ok(Progress::Worked)
     }

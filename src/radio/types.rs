@@ -36,7 +36,13 @@ pub const SOURCE: BlockType = BlockType::new(
         Port::input::<Transmitting>("transmitter").listening(),
         Port::input::<Transmitting>("board").listening_across(),
     ],
-    settings!(),
+    settings!(Setting::number(
+        "backlog_ms",
+        "",
+        Unit::None,
+        (0.0, 1e9),
+        "how long samples may wait before the detector spares effort to catch up; unset is 25, and the time of one read"
+    )),
     |setup| build_source(setup, RadioSettings::new(setup, false)?),
 )
 .declaring(|settings, _, link| Ok(Declaration::Receiver(carrier_hz(settings, link))))

@@ -46,7 +46,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
                 return Ok(());
             }
             PacketCodec::harden(&decisions.llrs, &mut payload.raw_bytes);
-            let mut is_intact = codec.decode(rate, seed, &decisions.llrs, bytes);
+            let decoded = decisions.crc_holds.inspect(|_| bytes.clone_from(&decisions.bytes));
+            let mut is_intact = decoded.unwrap_or_else(|| codec.decode(rate, seed, &decisions.llrs, bytes));
             if let Some(observation) = decisions.evidence.observation().filter(|_| !is_intact && saved > 0.0) {
                 let again =
                     |priors: &[f32], llrs: &mut [f32]| llrs_with_priors(&header.mode.code, &observation, priors, llrs);

@@ -1,64 +1,150 @@
 //! Received symbols to bits or LLRs.
 
-use gcmb_blocks::detect::{Decoder, Output};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use gcmb_blocks::detect::{self, Decoder, Detector};
 use gcmb_blocks::fec::CodeRate;
+use gcmb_blocks::ofdm::Header;
+use gcmb_blocks::staged::{Staged, StagedDecoder};
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Port, Setup};
-use crate::link::measurements::{Decoded, Scatter};
-use crate::link::messages::{Decisions, Estimate};
+use crate::link::kit::{Block, BlockType, Counters, Knob, Link, Meter, Port, Setting, Setup, Tags};
+use crate::link::measurements::{Decoded, HURRIED_FRAMES, Scatter};
+use crate::link::messages::{Deadline, Decisions, Estimate, TooCostly};
 
 pub const TYPE: BlockType = BlockType::new(
     "gcmb_decoder",
     "ML detection of GCMB and every other scheme, with soft output for coded frames",
     &[Port::input::<Estimate>("in"), Port::output::<Decisions>("out")],
-    &[],
+    &[Setting::choice(
+        "search",
+        "as-needed",
+        &["as-needed", "always"],
+        "as-needed searches only for the LDPC codewords that a linear filter cannot deliver; always gives the raw BER of ML",
+    )],
     build,
-);
+)
+.replicated();
 
 /// The LLR that stands for a hard decision.
 const CERTAINTY: f32 = 4.0;
+/// The hybrid's searches of a frame may take as long as so many passes of the fast path.
+const SEARCH_PASSES: u32 = 22;
+/// An open-loop code searches on a sound channel too, which then takes about eight times as long.
+const OPEN_LOOP_PASSES: u32 = 8 * SEARCH_PASSES;
+
+struct FrameDetector {
+    decoder: Decoder,
+    staged: Option<StagedDecoder>,
+    /// Whether the hybrid keeps to its own budgets.
+    is_bounded: bool,
+    decoded: Meter<Decoded>,
+    scatter: Meter<Scatter>,
+    wants_scatter: Knob,
+    counters: Meter<Counters>,
+    link: Arc<Link>,
+}
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let (mut input, mut output) = (setup.input::<Estimate>("in")?, setup.output::<Decisions>("out")?);
-    let (link, is_soft) = (setup.link(), setup.link().soft_decisions);
-    let mut decoder = Decoder::new(link.detector);
-    if let Some(nodes) = link.node_budget {
-        decoder = decoder.with_node_budget(nodes as u64);
-    }
-    let (mut decoded, mut scatter) = (setup.meter(Decoded::default()), setup.meter(Scatter::default()));
-    let wants_scatter = setup.knob(Scatter::KNOB, 0.0);
+    let (mut input, mut output, link) =
+        (setup.input::<Estimate>("in")?, setup.output::<Decisions>("out")?, setup.link());
+    let decoder = Decoder::new(link.detector);
+    let mut detector = FrameDetector {
+        decoder: link.node_budget.into_iter().fold(decoder, |decoder, nodes| decoder.with_node_budget(nodes as u64)),
+        staged: (setup.settings().text("search")? == "as-needed")
+            .then(|| StagedDecoder::with_room(link.most_frame_bits())),
+        is_bounded: link.detector == Detector::Hybrid && link.node_budget.is_none(),
+        decoded: setup.meter(Decoded::default()),
+        scatter: setup.meter(Scatter::default()),
+        wants_scatter: setup.knob(Scatter::KNOB, 0.0),
+        counters: setup.counters(),
+        link: link.clone(),
+    };
     Ok(Box::new(move || {
         output.relay_tagged(&mut input, |estimate, decisions, tags| {
             decisions.header = estimate.header;
-            let Some(header) = estimate.header else { return Ok(()) };
-            let observation = estimate.observation();
-            let (code, is_coded) = (&header.mode.code, header.mode.rate != CodeRate::Uncoded);
-            let output = if is_coded && is_soft { Output::Llrs } else { Output::Bits };
-            let effort = match output {
-                Output::Llrs => decoder.decode_soft(code, &observation, &mut decisions.llrs),
-                Output::Bits => {
-                    decoder.decode_uneven(code, &observation, estimate.course.use_weights(), &mut decisions.bytes)
-                }
-            };
-            decisions
-                .evidence
-                .set(&observation, is_soft && header.mode.rate.is_ldpc() && decoder.gains_from_priors(code));
-            if is_coded && !is_soft {
-                let llrs = |byte: u8| (0..8).map(move |bit| if byte >> bit & 1 == 1 { -CERTAINTY } else { CERTAINTY });
-                decisions.llrs.clear();
-                decisions.llrs.extend(decisions.bytes.iter().copied().flat_map(llrs));
-            }
-            if wants_scatter.get() != 0.0 {
-                wants_scatter.set(0.0);
-                scatter.update(|scatter| decoder.scatter(code, &estimate.as_one_piece(), &mut scatter.points));
-            }
-            *tags.set() = effort;
-            decoded.update(|decoded| {
-                decoded.effort += effort;
-                decoded.algorithm = Some(decoder.plan(code, output).algorithm);
-            });
+            estimate.header.iter().for_each(|header| detector.take_frame(header, estimate, decisions, tags));
             Ok(())
         })
     }))
+}
+
+impl FrameDetector {
+    fn take_frame(&mut self, header: &Header, estimate: &Estimate, decisions: &mut Decisions, tags: &mut Tags) {
+        // Only a radio sets a deadline, so emulation never looks at the clock.
+        let deadline = tags.get::<Deadline>().and_then(|deadline| deadline.0);
+        let (has_time, start) =
+            (|| deadline.is_none_or(|deadline| Instant::now() < deadline), deadline.map(|_| Instant::now()));
+        let (code, is_soft) = (&header.mode.code, self.link.soft_decisions && header.mode.rate != CodeRate::Uncoded);
+        decisions.make_room(if header.mode.rate == CodeRate::Uncoded { 0 } else { self.link.most_frame_bits() });
+        let Staged { effort, crc_holds, is_hurried, .. } = match is_soft {
+            true => self.compute_llrs(header, estimate, has_time, decisions),
+            false => self.decide_bits(header, estimate, has_time(), decisions),
+        };
+        let may_iterate = is_soft && header.mode.rate.is_ldpc() && crc_holds != Some(true) && has_time();
+        decisions.evidence.set(&estimate.observation(), may_iterate && self.decoder.gains_from_priors(code));
+        decisions.crc_holds = crc_holds;
+        *tags.set() = effort;
+        let frame_time = Duration::from_secs_f64(self.link.format.frame_samples() as f64 / self.link.sample_rate);
+        tags.set::<TooCostly>().0 =
+            is_hurried || (!has_time() && start.is_some_and(|start| start.elapsed() > frame_time / 2));
+        if is_hurried {
+            self.counters.count(HURRIED_FRAMES, 1);
+        }
+        let algorithm =
+            self.decoder.plan(code, if is_soft { detect::Output::Llrs } else { detect::Output::Bits }).algorithm;
+        self.decoded.update(|decoded| {
+            decoded.effort += effort;
+            (decoded.algorithm, decoded.start) = (Some(algorithm), estimate.quality.start);
+        });
+        if self.wants_scatter.get() != 0.0 {
+            self.wants_scatter.set(0.0);
+            self.scatter.update(|scatter| {
+                self.decoder.scatter(code, &estimate.as_one_piece(), &mut scatter.points);
+                scatter.start = estimate.quality.start;
+            });
+        }
+    }
+
+    fn compute_llrs(
+        &mut self,
+        header: &Header,
+        estimate: &Estimate,
+        has_time: impl Fn() -> bool,
+        decisions: &mut Decisions,
+    ) -> Staged {
+        let (observation, Decisions { llrs, bytes, .. }, mut staged) =
+            (estimate.observation(), decisions, Staged::default());
+        match &mut self.staged {
+            Some(stages) => staged = stages.decode(&mut self.decoder, header, &observation, has_time, llrs, bytes),
+            None => staged.effort = self.decoder.decode_soft(&header.mode.code, &observation, llrs),
+        }
+        staged
+    }
+
+    fn decide_bits(
+        &mut self,
+        header: &Header,
+        estimate: &Estimate,
+        has_time: bool,
+        decisions: &mut Decisions,
+    ) -> Staged {
+        let (code, mut staged) = (&header.mode.code, Staged::default());
+        let passes = if code.scheme().is_beamformed() { SEARCH_PASSES } else { OPEN_LOOP_PASSES };
+        self.decoder.set_frame_budget(self.is_bounded.then_some(if has_time { passes } else { 0 }));
+        staged.effort = self.decoder.decode_uneven(
+            code,
+            &estimate.observation(),
+            estimate.course.use_weights(),
+            &mut decisions.bytes,
+        );
+        staged.is_hurried = self.is_bounded && !has_time && staged.effort.over_budget > 0;
+        if header.mode.rate != CodeRate::Uncoded {
+            let llrs = |byte: u8| (0..8).map(move |bit| if byte >> bit & 1 == 1 { -CERTAINTY } else { CERTAINTY });
+            decisions.llrs.clear();
+            decisions.llrs.extend(decisions.bytes.iter().copied().flat_map(llrs));
+        }
+        staged
+    }
 }

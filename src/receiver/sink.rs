@@ -12,7 +12,7 @@ use crate::feedback::Control;
 use crate::feedback::ReturnPath;
 use crate::link::kit::{Block, BlockType, Input, Link, Meter, Port, Progress, Setup, Taken};
 use crate::link::measurements::Delivered;
-use crate::link::messages::{self, CONTROL, Payload, StreamSnrs};
+use crate::link::messages::{self, CONTROL, Payload, StreamSnrs, TooCostly};
 use crate::transport::{Body, Segment};
 
 pub const PORTS: &[Port] = &[Port::input::<Payload>("in"), Port::output::<messages::Control>("control")];
@@ -118,6 +118,9 @@ impl<D: Delivery> Sink<D> {
         control.note(header.sequence, intact);
         let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.ideal.is_empty());
         if header.mode.rate != CodeRate::Uncoded && !is_interleaved {
+            if Taken::tags(payload).get().is_some_and(|&TooCostly(is_so)| is_so) {
+                self.adapter.1.note_too_costly(&header.mode);
+            }
             self.has_heard_ldpc |= header.mode.rate.is_ldpc() || self.link.is_two_way();
             self.asks_for_ldpc = self.has_heard_ldpc || !self.asks_for_ldpc;
             control.request = snrs.map(|StreamSnrs { ideal, taken, expected, .. }| {

@@ -5,12 +5,14 @@ use gcmb_blocks::fec::CodeRate;
 use super::causes::largest_cause;
 use super::{BlockLoad, Reading, silence};
 use crate::link::Link;
-use crate::link::measurements::Tuned;
+use crate::link::measurements::{HURRIED_FRAMES, Tuned};
 use crate::text::si;
 
 /// Errors that are worth explaining: the BER of an uncoded link, and the share of wrong packets of a coded one.
 const NOTABLE_BER: f64 = 1e-4;
 const NOTABLE_PACKETS: f64 = 0.1;
+/// The share of frames with less effort that is worth a note.
+const NOTABLE_HURRY: f64 = 0.002;
 /// Feedback that gives the beams less of their gain is mostly useless.
 const USEFUL_MATCH: f64 = 0.5;
 /// The carrier offset beyond which the outer subcarriers lie outside the sampled band.
@@ -23,11 +25,14 @@ pub fn diagnose(link: &Link, before: &Reading, now: &Reading, blocks: &[BlockLoa
     let enough = span.count(|t| t.samples().max(t.heard.input.samples)) >= 10.0 * link.format.frame_samples() as f64;
     let fault =
         if enough { span.signal_fault().or_else(|| span.offset_fault()).or_else(|| span.frame_fault()) } else { None };
-    let notes: Vec<String> =
-        [span.speed_fault(wall_s), fault.or_else(|| span.feedback_fault()), span.useless_feedback()]
-            .into_iter()
-            .flatten()
-            .collect();
+    let notes: Vec<String> = [
+        span.speed_fault(wall_s).or_else(|| span.spared_effort()),
+        fault.or_else(|| span.feedback_fault()),
+        span.useless_feedback(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
     (!notes.is_empty()).then(|| notes.join(" "))
 }
 
@@ -80,7 +85,14 @@ impl Span<'_> {
                     && rate + self.link.format.frame_samples() as f64 * 2.0 / wall_s < 0.95 * self.now.sample_rate
             }
         };
-        let slowest = self.blocks.iter().max_by(|a, b| a.cpu_s.total_cmp(&b.cpu_s)).filter(|_| behind)?;
+        // Only this span counts: a block may have been quick until a moment ago.
+        let spent_s = self
+            .now
+            .cpu_s
+            .iter()
+            .zip(self.before.cpu_s.iter().chain(std::iter::repeat(&0.0)))
+            .map(|(now, before)| now - before);
+        let (slowest, _) = self.blocks.iter().zip(spent_s).max_by(|a, b| a.1.total_cmp(&b.1)).filter(|_| behind)?;
         let (achieved, wanted) = (si(rate, "S/s"), si(self.now.sample_rate, "S/s"));
         let remedy = match self.now.radios.first() {
             Some(_) if self.is_slowed_by_stale_feedback() && slowest.type_name == "gcmb_decoder" => {
@@ -102,6 +114,18 @@ impl Span<'_> {
             "This computer cannot keep up ({achieved} of {wanted}); the slowest block is {}. {remedy}.",
             slowest.name
         ))
+    }
+
+    /// Of a receiver that loses no samples only because it searches less.
+    fn spared_effort(&self) -> Option<String> {
+        let share = self.count(|t| t.counter(HURRIED_FRAMES)) / self.count(|t| t.heard.headers).max(1.0);
+        (share > NOTABLE_HURRY).then(|| {
+            format!(
+                "To keep up with the radio, {:.1} % of the frames were detected with less effort than they needed, so the \
+                 error rates are not those of ML. Lower link.constellation or link.sample_rate, or record and replay.",
+                100.0 * share
+            )
+        })
     }
 
     fn signal_fault(&self) -> Option<String> {

@@ -8,6 +8,7 @@ use serde::{Serialize, Serializer};
 
 use super::{Impairments, Prediction, Reading};
 use crate::link::Link;
+use crate::link::measurements::HURRIED_FRAMES;
 use crate::text::{printable, rate, si};
 
 /// The figures of a run, with the names that `gcmb run --json` prints. `None` is a figure that could not be measured.
@@ -139,6 +140,9 @@ pub struct BlockLoad {
     /// Messages that wait at its input, and how many can.
     #[serde(skip)]
     pub(crate) queue: (usize, usize),
+    /// Whether several cores can share its work.
+    #[serde(skip)]
+    pub(crate) is_replicated: bool,
 }
 
 impl BlockLoad {
@@ -298,6 +302,12 @@ impl Display for Summary {
         )?;
         if *bits > 0 {
             writeln!(f, "BER       {} (95 %: {}), {bit_errors} of {bits} bits", rate(self.ber), self.interval_text())?;
+        }
+        if let Some(frames) = self.counters.get(HURRIED_FRAMES) {
+            writeln!(
+                f,
+                "          {frames} frames were detected with less effort than they needed, to keep up with the radio"
+            )?;
         }
         if self.ber_before_fec.is_some() {
             writeln!(f, "raw BER   {} before FEC", rate(self.ber_before_fec))?;

@@ -35,10 +35,12 @@ pub struct Reading {
     pub transfer: Option<Transfer>,
     pub counters: BTreeMap<&'static str, u64>,
     pub radios: Vec<Tuned>,
+    /// Each block's CPU time.
+    pub cpu_s: Vec<f64>,
 }
 
 impl Reading {
-    pub fn gather(link: &Link, published: &[Box<dyn Published>]) -> Self {
+    pub fn gather(link: &Link, published: &[Box<dyn Published>], cpu_s: Vec<f64>) -> Self {
         fn all<T: crate::runtime::Measurement>(published: &[Box<dyn Published>]) -> impl Iterator<Item = &T> {
             published.iter().filter_map(|measurement| measurement.get())
         }
@@ -69,13 +71,19 @@ impl Reading {
             predicted: all(published).next().copied().unwrap_or_default(),
             counted: all(published).next().cloned().unwrap_or_default(),
             effort,
-            algorithm: all(published).find_map(|decoded: &Decoded| decoded.algorithm),
-            scatter: all(published).next().map_or(Vec::new(), |scatter: &Scatter| scatter.points.clone()),
+            algorithm: all::<Decoded>(published)
+                .filter(|one| one.algorithm.is_some())
+                .max_by_key(|one| one.start)
+                .and_then(|latest| latest.algorithm),
+            scatter: all::<Scatter>(published)
+                .max_by_key(|one| (!one.points.is_empty(), one.start))
+                .map_or(Vec::new(), |latest| latest.points.clone()),
             feedback_bytes: all(published).map(|reported: &Reported| reported.bytes).sum(),
             good_bits: all(published).map(|delivered: &Delivered| delivered.bits).sum(),
             transfer: all(published).next().copied(),
             counters,
             radios: all::<Tuned>(published).filter(|tuned| !tuned.report.is_empty()).cloned().collect(),
+            cpu_s,
         }
     }
 

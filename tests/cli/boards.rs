@@ -3,7 +3,7 @@
 use crate::radios::*;
 use crate::*;
 
-const PATIENT: &str = "--json link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300";
+const PATIENT: &str = "--json link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9";
 
 /// Runs 100 frames between two of the `boards`, and checks that all came whole and that nothing went wrong.
 #[track_caller]

@@ -27,7 +27,7 @@ fn the_gain_finds_the_level_before_any_frame_counts() {
         let bench = if is_hackrf { hackrfs(air) } else { usrps(air) };
         with_recorder(&bench, if is_hackrf { "hackrf" } else { "usrp" });
         let radios = if is_hackrf {
-            format!("{HACKRF} link.sample_rate=8M tx.timeout_s=300 rx.timeout_s=300")
+            format!("{HACKRF} link.sample_rate=8M tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9")
         } else {
             format!("{LINK} {TX} {RX}")
         };

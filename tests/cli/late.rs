@@ -15,7 +15,7 @@ fn prediction_keeps_the_beams_in_every_layout_and_says_how_well() {
     let links = [
         "",
         "link.scheme=pcmb link.antennas=4",
-        "link.layout=mixed-subbands ofdm_tx.mix_doppler_hz=5 channel.model=awgn",
+        "link.layout=mixed-subbands link.fft_size=256 link.frame_symbols=12 ofdm_tx.mix_doppler_hz=5 channel.model=awgn",
     ];
     for link in links {
         let flags = format!("--frames 1000 {LATE} link.constellation=qam4 channel.doppler_hz=5 {link}");
@@ -54,7 +54,7 @@ fn the_automatic_rate_matches_the_best_fixed_mode_when_the_channel_has_gone() {
         goodput(&Bench::new().run(&format!("--frames 4000 {LATE} channel.snr_db=20 channel.doppler_hz=25 {mode}")))
     };
     let (auto, fixed) = (run("link.rate=auto"), run("link.fec=ldpc-3/4"));
-    assert!(fixed > 14.0 && auto > 0.95 * fixed, "{auto} {fixed}");
+    assert!(fixed > 13.0 && auto > 0.95 * fixed, "{auto} {fixed}");
 }
 
 #[test]

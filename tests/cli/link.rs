@@ -132,7 +132,7 @@ fn a_link_that_fails_says_why() {
     );
     let cases = [
         ("channel.snr_db=-30", "No signal"),
-        ("channel.model=awgn channel.snr_db=-3", "Preamble but no header"),
+        ("channel.model=awgn channel.snr_db=-3 link.corrections=off", "Preamble but no header"),
         ("channel.clip_level=0.1", "Clipping"),
         ("after.mute_antenna=1", "Receive antenna 1 is dead"),
         ("before.mute_antenna=0", "Transmit antenna 0 is dead"),

@@ -11,7 +11,7 @@ fn station(is_first: bool) -> String {
     let (serial, [sends, hears]) = if is_first { ("31A", ["2.41G", "2.47G"]) } else { ("31B", ["2.47G", "2.41G"]) };
     format!(
         "run usrp-duplex --json link.sample_rate={RATE} tx.args=driver=uhd,serial={serial} tx.frequency_hz={sends} \
-         rx.frequency_hz={hears} tx.timeout_s=300 rx.timeout_s=300"
+         rx.frequency_hz={hears} tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9"
     )
 }
 

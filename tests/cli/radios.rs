@@ -44,7 +44,7 @@ pub fn hackrfs(air: &str) -> Bench {
 
 pub const LINK: &str = "--json link.frequency_hz=2.45G link.sample_rate=1.92M";
 pub const TX: &str = "tx.timeout_s=300 tx.args=driver=virtual_usrp,serial=A";
-pub const RX: &str = "rx.timeout_s=300 rx.args=driver=virtual_usrp,serial=B";
+pub const RX: &str = "rx.timeout_s=300 rx.backlog_ms=1e9 rx.args=driver=virtual_usrp,serial=B";
 pub const HACKRF: &str = "--json link.frequency_hz=2.45G link.sample_rate=2M";
 
 pub fn logged(bench: &Bench, name: &str) -> Vec<f64> {
@@ -204,6 +204,21 @@ fn two_processes_close_the_loop_and_outlive_a_killed_transmitter() {
 }
 
 #[test]
+fn a_receiver_that_is_behind_spares_effort_and_says_so() {
+    let run = |flags: &str| {
+        let line = format!("run usrp --frames 150 {LINK} {TX} {RX} link.scheme=gc link.constellation=qam64 {flags}");
+        usrps("AIR_SNR_DB=21 AIR_DOPPLER_HZ=20").start(&line).summary()
+    };
+    for fec in ["", "link.fec=ldpc-3/4"] {
+        let (patient, behind) = (run(fec), run(&format!("{fec} rx.backlog_ms=0")));
+        assert!(patient["counters"]["frames_with_less_effort"].is_null(), "{patient}");
+        assert!(number(&behind, "frames_with_less_effort") > 10.0 && number(&behind, "overflows") == 0.0, "{behind}");
+        assert!(number(&behind, "ber") > number(&patient, "ber"), "{behind} {patient}");
+        assert!(behind["diagnosis"].as_str().unwrap().contains("less effort"), "{behind}");
+    }
+}
+
+#[test]
 fn a_receiver_may_start_late_and_restart() {
     let bench = usrps("");
     let (tx, rx) = two_ends("usrp", &format!("{LINK} {TX}"), &format!("{LINK} {RX}"));
@@ -274,7 +289,9 @@ fn samples_are_limited_and_bring_up_faults_are_named() {
         assert!(summary["diagnosis"].to_string().contains(cause), "{summary}");
     }
     let clipped = hackrfs("AIR_GAIN=10")
-        .start(&format!("run hackrf --frames 60 {HACKRF} tx.timeout_s=300 rx.timeout_s=300 rx.gains=LNA=16,VGA=16"))
+        .start(&format!(
+            "run hackrf --frames 60 {HACKRF} tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9 rx.gains=LNA=16,VGA=16"
+        ))
         .summary();
     assert!(clipped["diagnosis"].to_string().contains("Clipping"), "{clipped}");
 }
@@ -324,7 +341,7 @@ fn both_hackrf_modes_are_within_two_decibels_of_loopback() {
     for (layout, snr_db, ppm) in [("subbands", 15, 40), ("mixed-subbands", 20, -40)] {
         let bench = hackrfs(&format!("AIR_SNR_DB={snr_db} AIR_PPM={ppm}"));
         let radio = bench
-            .start(&format!("run hackrf --frames 300 {HACKRF} link.layout={layout} tx.timeout_s=300 rx.timeout_s=300"))
+            .start(&format!("run hackrf --frames 300 {HACKRF} link.layout={layout} tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9"))
             .summary();
         let loopback = |snr_db: i32| {
             number(&bench.run(&format!("--frames 300 link.sample_rate=2M link.fft_size=128 link.layout={layout} channel.model=awgn channel.snr_db={snr_db}")), "ber")
@@ -349,7 +366,7 @@ fn hackrfs_in_two_processes_survive_a_silent_drop() {
     let (tx, rx) = two_ends(
         "hackrf",
         &format!("{HACKRF} tx.timeout_s=300 tx.args=driver=hackrf,serial=aaa1"),
-        &format!("{HACKRF} rx.timeout_s=300 rx.args=driver=hackrf,serial=bbb2"),
+        &format!("{HACKRF} rx.timeout_s=300 rx.backlog_ms=1e9 rx.args=driver=hackrf,serial=bbb2"),
     );
     let transmitter = bench.start(&tx);
     wait_for_samples(&bench, 1);

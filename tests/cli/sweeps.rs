@@ -54,7 +54,7 @@ fn schemes_take_turns_on_independent_draws_and_agree_with_the_reference() {
 fn a_seed_gives_the_same_points_with_any_threads_and_a_summary_repeats_its_run() {
     let bench = Bench::new();
     let line =
-        "+channel.snr_db=1,16 +link.constellation=qpsk,64qam +link.fec=none,1/2 --min-errors 12 --frames 40 --seed 7";
+        "+channel.snr_db=-4,16 +link.constellation=qpsk,64qam +link.fec=none,1/2 --min-errors 12 --frames 40 --seed 7";
     let figures = |threads: u32| -> Vec<_> {
         points(&bench, &format!("{line} --threads {threads}"))
             .iter()
@@ -214,7 +214,8 @@ fn radios_are_opened_once_and_plotted_against_the_measured_snr() {
         [(usrps("BOARDS=B210:A,B210:B AIR_SNR_DB=12"), "usrp", "2M"), (hackrfs("AIR_SNR_DB=12"), "hackrf", "8M")]
     {
         // On a busy computer the receiver can fall so far behind that its feedback would time out.
-        let patient = "link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300 feedback.timeout_frames=1000";
+        let patient =
+            "link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9 feedback.timeout_frames=1000";
         let line = format!(
             "{flowgraph} {patient} link.sample_rate={rate} +tx.gains=0:3:6 +link.scheme=gcmb,gc --frames 60 --plot a.svg"
         );
