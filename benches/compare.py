@@ -145,13 +145,52 @@ def liquid_rate() -> float:
     return json.loads(lines[0])["rx_msps"] * 1e6
 
 
-def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
-    """Samples for each CPU-second of some `blocks`, or of all, on the AVX2 path."""
-    command = [program, *"run --unpaced --json --threads 1 --frames 2000".split()]
+def run_link(program: str, settings: str, frames: int = 2000, threads: int = 1) -> dict:
+    """The summary of an unpaced run on the AVX2 path."""
+    command = [program, *f"run --unpaced --json --threads {threads} --frames {frames}".split()]
     command += [f"--set={setting}" for setting in settings.split()]
     environment = os.environ | {"GCMB_SIMD": "avx2"}
-    run = json.loads(subprocess.run(command, check=True, capture_output=True, env=environment).stdout)
-    return run["samples"] / (sum(block["cpu_s"] for block in run["blocks"] if block["type"] in blocks) or run["cpu_s"])
+    return json.loads(subprocess.run(command, check=True, capture_output=True, env=environment).stdout)
+
+
+def cpu_s(run: dict, blocks: tuple[str, ...]) -> float:
+    """Of some `blocks`, or of all."""
+    return sum(block["cpu_s"] for block in run["blocks"] if block["type"] in blocks) or run["cpu_s"]
+
+
+def link_rate(program: str, settings: str, blocks: tuple[str, ...]) -> float:
+    run = run_link(program, settings)
+    return run["samples"] / cpu_s(run, blocks)
+
+
+def hard() -> None:
+    """The conditions that radios bring, as the best of five runs."""
+    late = "feedback.delay_frames=85 feedback.timeout_frames=2000 channel.doppler_hz=20"
+    cheap, coded = "channel.preset=cheap-boards channel.snr_db=30", "link.fec=ldpc-3/4"
+    wide = f"link.scheme=pcmb link.antennas=4 {coded}"
+    cases = {
+        "`auto`, late, cheap boards": (f"link.rate=auto {late} {cheap}", 3000),
+        "64-QAM, late, cheap boards": (f"link.constellation=qam64 {coded} {late} {cheap}", 1500),
+        "256-QAM at 36 dB, late": (f"link.constellation=qam256 {coded} channel.snr_db=36 {late}", 800),
+        "16-QAM, 200 Hz, cheap boards": (f"{coded} channel.doppler_hz=200 {cheap}", 1500),
+        "4×4, 16-QAM": (wide, 600),
+        "4×4, 16-QAM, late": (f"{wide} {late}", 500),
+    }
+    build_liquid()
+    liquid, runs = 0.0, defaultdict(list)
+    for _ in range(5):
+        liquid = max(liquid, liquid_rate())
+        for name, threads in itertools.product(cases, (1, 2)):
+            runs[name, threads].append(run_link(GCMB, *cases[name], threads))
+    rows = []
+    for name in cases:
+        best = min(runs[name, 1], key=lambda run: cpu_s(run, RECEIVER))
+        rate = best["samples"] / cpu_s(best, RECEIVER)
+        serial = best["samples"] / max(cpu_s(best, (block,)) for block in RECEIVER if block != "gcmb_decoder")
+        one, two = (min(run["wall_s"] for run in runs[name, threads]) for threads in (1, 2))
+        rows.append((name, mega(rate), f"{rate / liquid:.2f}", mega(serial), f"{one / two:.2f}"))
+    head = "receiver", "MS/s on one core", f"in L = {mega(liquid)} MS/s", "most MS/s, estimated"
+    table((*head, "loopback on two threads over one"), *rows)
 
 
 def coded() -> None:
@@ -243,4 +282,4 @@ def links() -> None:
 if __name__ == "__main__":
     for program in (GCMB, *EARLIER):
         need(program, "cargo build --release")
-    run_script(__doc__, kernels, coded, impairments, links)
+    run_script(__doc__, hard, kernels, coded, impairments, links)
