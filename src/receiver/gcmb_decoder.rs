@@ -9,6 +9,7 @@ use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::staged::{Staged, StagedDecoder};
 
 use crate::Result;
+use crate::link::PastReports;
 use crate::link::kit::{Block, BlockType, Counters, Knob, Link, Meter, Port, Setting, Setup, Tags};
 use crate::link::measurements::{Decoded, HURRIED_FRAMES, Scatter};
 use crate::link::messages::{Deadline, Decisions, Estimate, TooCostly};
@@ -50,11 +51,13 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (mut input, mut output, link) =
         (setup.input::<Estimate>("in")?, setup.output::<Decisions>("out")?, setup.link());
     let decoder = Decoder::new(link.detector);
+    // The plain receiver gives a recording without reports the very counts that it was made with.
+    let is_as_recorded = !link.corrections && matches!(link.wiring.past_reports, PastReports::Derived);
     let mut detector = FrameDetector {
         decoder: link.node_budget.into_iter().fold(decoder, |decoder, nodes| decoder.with_node_budget(nodes as u64)),
         staged: (setup.settings().text("search")? == "as-needed")
             .then(|| StagedDecoder::with_room(link.most_frame_bits())),
-        is_bounded: link.detector == Detector::Hybrid && link.node_budget.is_none(),
+        is_bounded: link.detector == Detector::Hybrid && link.node_budget.is_none() && !is_as_recorded,
         decoded: setup.meter(Decoded::default()),
         scatter: setup.meter(Scatter::default()),
         wants_scatter: setup.knob(Scatter::KNOB, 0.0),

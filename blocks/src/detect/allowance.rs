@@ -1,6 +1,6 @@
 //! A bound on the searches of a whole observation, whatever its channel.
 
-/// The work that searches may still do, in any unit. Half of it is there from the start, for a few hard codewords, and
+/// The work that searches may still do, in any unit. A quarter of it is there from the start, for a few hard codewords, and
 /// the rest comes in as the codewords go by.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Allowance {
@@ -11,7 +11,12 @@ pub(super) struct Allowance {
 impl Allowance {
     /// With this much work for each of so many `codewords`, which may be infinite.
     pub fn new(work: f32, codewords: usize) -> Self {
-        Self { left: work / 2.0 * codewords as f32, per_codeword: work / 2.0 }
+        Self { left: 0.25 * work * codewords as f32, per_codeword: 0.75 * work }
+    }
+
+    #[inline(always)]
+    pub fn is_bounded(&self) -> bool {
+        self.per_codeword.is_finite()
     }
 
     #[inline(always)]

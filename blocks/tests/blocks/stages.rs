@@ -3,7 +3,7 @@
 use gcmb_blocks::code::Code;
 use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
-use gcmb_blocks::modulation::{count_bit_errors, fill_prbs, map};
+use gcmb_blocks::modulation::{fill_prbs, map};
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::staged::{Staged, StagedDecoder};
 
@@ -13,7 +13,6 @@ use crate::*;
 struct Frame {
     header: Header,
     payload: Vec<u8>,
-    bits: Vec<u8>,
     channel: Matrices,
     received: Matrices,
     noise_variance: f32,
@@ -37,7 +36,7 @@ impl Frame {
         });
         let (mut received, noise_variance) = (product(&channel, &codewords), size as f32 / 10f32.powf(snr_db / 10.0));
         random.add_noise(&mut received, noise_variance);
-        Self { header, payload, bits, channel, received, noise_variance }
+        Self { header, payload, channel, received, noise_variance }
     }
 
     fn observation(&self) -> Observation<'_> {
@@ -69,7 +68,7 @@ impl Frame {
 
 /// Codes, and an SNR at which the whole search loses some frames of rate 3/4.
 const EDGES: [(&str, f32); 4] =
-    [("gcmb 2 qam16", 15.8), ("gcmb 2 qam64", 21.5), ("svd 2 qam64", 21.5), ("pcmb 4 qam16", 16.8)];
+    [("gcmb 2 qam16", 15.8), ("gcmb 2 qam64", 21.5), ("svd 2 qam64", 21.5), ("pcmb 4 qam16", 17.4)];
 
 #[test]
 fn stages_deliver_what_the_whole_search_does_and_more_than_the_filter() {
@@ -103,14 +102,19 @@ fn a_frame_budget_cuts_a_dead_antenna_short_and_leaves_a_sound_channel_alone() {
         let (mut decoder, mut bytes) = (Decoder::new(Detector::Hybrid), Vec::new());
         decoder.set_frame_budget(passes);
         let effort = decoder.decode(&frame.header.mode.code, &frame.observation(), &mut bytes);
-        (effort, count_bit_errors(&frame.bits, &bytes))
+        (effort, bytes)
     };
     for code in ["gcmb 2 qam256", "pcmb 3 qam16"] {
         let dead = Frame::new(code, CodeRate::Uncoded, 40.0, 1, 1);
         let [free, bound] = [None, Some(20)].map(|passes| decode(&dead, passes).0);
         assert!(bound.nodes < free.nodes / 4 && bound.over_budget > bound.codewords / 2, "{code}: {free:?} {bound:?}");
     }
-    let sound = Frame::new("gcmb 2 qam16", CodeRate::Uncoded, 22.0, 1, 2);
-    let (free, bound) = (decode(&sound, None), decode(&sound, Some(20)));
-    assert!(free == bound && bound.0.over_budget == 0 && bound.0.fast < bound.0.codewords, "{free:?} {bound:?}");
+    for (code, snr_db) in
+        [("gcmb 2 qam4", 3.0), ("gcmb 2 qam16", 18.0), ("gcmb 2 qam64", 28.0), ("gcmb 2 qam256", 36.0)]
+    {
+        let sound = Frame::new(code, CodeRate::Uncoded, snr_db, 1, 2);
+        let (free, bound) = (decode(&sound, None), decode(&sound, Some(22)));
+        assert!(free.1 == bound.1 && free.0.fast == bound.0.fast && free.0.fast < free.0.codewords, "{code}");
+        assert_eq!(bound.0.over_budget, 0, "{code}");
+    }
 }

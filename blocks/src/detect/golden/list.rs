@@ -8,15 +8,13 @@
 //! list holds those whose two ranks add up to less than a depth. Nearly parallel beams leave the ranking in doubt, and
 //! those are the channels that lose packets, so the depth grows with that doubt.
 
-use super::pair::{Pair, Target};
+use super::pair::Pair;
+use super::ranking::{index, rank};
 use crate::code::Code;
 use crate::detect::answer::put_llrs;
 use crate::detect::{Effort, Observation, Stage, Wanted};
 use crate::modulation::Axis;
 use crate::simd::*;
-
-/// A candidate's part is one float, so that `min` and `max` sort it: its metric, with two level indices in the lowest bits.
-const INDEX_BITS: u32 = 4;
 
 /// A list's depth is a multiple of the square root of its doubt, plus a least depth. Two thirds of the whole depth would
 /// lose 0.3 to 0.5 dB, and more would gain nothing.
@@ -150,7 +148,7 @@ impl<S: Simd> Beams<S> {
         }
         let (zero, targets) = (splat(simd, 0.0), self.ranking.targets(ranked));
         let (mut best, mut z) = ([zero; DEEPEST], alone);
-        self.rank::<LEVELS>(targets[1], &mut best[..depth]);
+        rank::<S, LEVELS>(&self.ranking, targets[1], &mut best[..depth]);
         let mut imaginaries = [(zero, [targets; 2]); DEEPEST];
         for rank in 0..depth {
             let (entries, outer) = self.entries(best[rank], [projected[0].im, projected[1].im]);
@@ -159,7 +157,7 @@ impl<S: Simd> Beams<S> {
             }
             imaginaries[rank] = (outer, [self.alone[0].shifts(z), self.alone[1].shifts(z)]);
         }
-        self.rank::<LEVELS>(targets[0], &mut best[..depth]);
+        rank::<S, LEVELS>(&self.ranking, targets[0], &mut best[..depth]);
         // By symbol, part and level, and over the symbol's scale.
         let mut least = [[[splat(simd, f32::INFINITY); LEVELS]; 2]; 2];
         for rank in 0..depth {
@@ -195,27 +193,6 @@ impl<S: Simd> Beams<S> {
         }
     }
 
-    /// Fills `best` with the best parts of candidates, in order.
-    #[inline(always)]
-    fn rank<const LEVELS: usize>(&self, target: Target<S>, best: &mut [Real<S>]) {
-        let simd = self.overlap.re.simd;
-        best.fill(splat(simd, f32::MAX));
-        // Only the nearest of the other symbol's levels can be among the best.
-        let nears = LEVELS.min(2 + best.len() / 4);
-        for far in 0..LEVELS {
-            let far_index = splat(simd, far as f32);
-            let first = (self.ranking.ideal_near(target, far_index) - (nears - 1) as f32 / 2.0)
-                .max(0.0)
-                .min((LEVELS - nears) as f32)
-                .round_ties_even();
-            for step in 0..nears {
-                let near = first + step as f32;
-                let indices: i32x16<S> = near.to_int::<i32x16<S>>() | (far << INDEX_BITS) as i32;
-                insert(best, tagged(self.ranking.metric(target, [near, far_index]), indices));
-            }
-        }
-    }
-
     /// One part of a candidate's entries, and its share of the metric that the wanted layer cannot change.
     #[inline(always)]
     fn entries(&self, part: Real<S>, projected: [Real<S>; 2]) -> ([Real<S>; 2], Real<S>) {
@@ -226,25 +203,6 @@ impl<S: Simd> Beams<S> {
             outer = entries[k].mul_add(entries[k].mul_add(self.left[k], projected[k]), outer);
         }
         (entries, outer)
-    }
-}
-
-/// The metric is kept from zero, where floats are slow.
-#[inline(always)]
-fn tagged<S: Simd>(metric: Real<S>, indices: i32x16<S>) -> Real<S> {
-    (((metric + 0.25).bitcast::<i32x16<S>>() & (-1 << (2 * INDEX_BITS))) | indices).bitcast()
-}
-
-#[inline(always)]
-fn index<S: Simd>(part: Real<S>, place: u32) -> Real<S> {
-    ((part.bitcast::<i32x16<S>>() >> (place * INDEX_BITS)) & ((1 << INDEX_BITS) - 1)).to_float()
-}
-
-/// Keeps a rising `list` so, in each lane.
-#[inline(always)]
-fn insert<S: Simd>(list: &mut [Real<S>], mut entry: Real<S>) {
-    for kept in list {
-        (*kept, entry) = (kept.min(entry), kept.max(entry));
     }
 }
 

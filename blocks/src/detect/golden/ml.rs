@@ -14,6 +14,7 @@
 use super::inner::{Inner, Levels};
 use super::pair::{Pair, put_layer};
 use super::search::{Candidates, Search};
+use super::shortlist;
 use crate::code::Code;
 use crate::detect::answer::with_levels;
 use crate::detect::{Effort, Observation, Plan, UseWeights};
@@ -141,22 +142,26 @@ fn decode_groups<S: Simd, const LEVELS: usize>(
             let doubtful = unproven & outer[0].margin.min(outer[1].margin).simd_lt(inner_metric).to_bitmask();
             allowance.earn(LANES);
             if doubtful != 0 {
-                let search = Search {
+                let mut search = Search {
                     inner: &beams.inner,
                     outer: &beams.outer,
                     z,
                     outer_z,
                     outer_least: [outer[0].metric, outer[1].metric],
-                    inner_metric,
+                    best: outer[0].metric + outer[1].metric + inner_metric,
                 };
-                let mut searched = levels;
-                for lane in set_lanes(doubtful) {
+                let (mut searched, mut left, mut listed) = (levels, doubtful, 0);
+                if allowance.is_bounded() && allowance.share() > 0 && doubtful.count_ones() >= shortlist::LEAST_LANES {
+                    let outcome = shortlist::improve::<S, LEVELS>(&mut search, doubtful, &mut searched);
+                    (left, listed) = (outcome.doubtful, outcome.candidates * 2 * LEVELS);
+                    allowance.spend(outcome.work as u64);
+                }
+                effort.add_searches((doubtful & !left).count_ones() as usize, listed, false);
+                for lane in set_lanes(left) {
                     let (nodes, finished) =
                         search.run::<LEVELS>(lane, plan.node_budget, &mut allowance, candidates, &mut searched);
-                    effort.fast -= 1;
-                    effort.over_budget += u64::from(!finished);
-                    effort.nodes += nodes;
-                    effort.worst_nodes = effort.worst_nodes.max(first_pass + nodes);
+                    effort.add_searches(1, listed + nodes as usize, !finished);
+                    effort.worst_nodes = effort.worst_nodes.max(first_pass + listed as u64 + nodes);
                 }
                 levels = searched;
             }

@@ -5,7 +5,9 @@ mod layers;
 mod list;
 mod ml;
 mod pair;
+mod ranking;
 mod search;
+mod shortlist;
 mod with_priors;
 
 pub(super) use layers::detect as layers;

@@ -74,6 +74,12 @@ impl<S: Simd> Pair<S> {
         }
     }
 
+    /// With every metric times a `factor`.
+    #[inline(always)]
+    pub fn scaled(&self, factor: Real<S>) -> Self {
+        Self { scale: self.scale * factor, ..*self }
+    }
+
     /// The targets of the real parts and of the imaginary parts of `z`.
     #[inline(always)]
     pub fn targets(&self, z: [Cx<S>; 2]) -> [Target<S>; 2] {

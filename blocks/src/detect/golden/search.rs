@@ -96,7 +96,8 @@ pub(super) struct Search<'a, S: Simd> {
     pub z: [Cx<S>; 2],
     pub outer_z: [Cx<S>; 2],
     pub outer_least: [Real<S>; 2],
-    pub inner_metric: Real<S>,
+    /// The whole metric of the best answer so far.
+    pub best: Real<S>,
 }
 
 impl<S: Simd> Search<'_, S> {
@@ -112,14 +113,14 @@ impl<S: Simd> Search<'_, S> {
         levels: &mut Levels<S>,
     ) -> (u64, bool) {
         // Setting up takes about as long as so many vectors.
-        let (simd, most_vectors, mut vectors) = (self.inner_metric.simd, allowance.share(), 2 + LEVELS as u64 / 8);
+        let (simd, most_vectors, mut vectors) = (self.best.simd, allowance.share(), 2 + LEVELS as u64 / 8);
         if vectors > most_vectors {
             return (0, false);
         }
         let (inner, outer) = (self.inner.broadcast(lane), self.outer.broadcast(lane));
         let (z, targets) = (one_lane(&self.z, lane), outer.targets(one_lane(&self.outer_z, lane)));
         let (least_real, least_imaginary) = (self.outer_least[0][lane], self.outer_least[1][lane]);
-        let mut best = least_real + least_imaginary + self.inner_metric[lane];
+        let mut best = self.best[lane];
         reals.fill::<S, LEVELS>(simd, &outer, targets[0], best - least_imaginary);
         imaginaries.fill::<S, LEVELS>(simd, &outer, targets[1], best - least_real);
 
