@@ -21,6 +21,8 @@ pub const TYPE: BlockType = BlockType::new(
 
 /// The error vector is measured on each of the first frames, and then on one in so many.
 const EVM_PERIOD: u64 = 31;
+/// A draw of the channel that is shorter than so many times the feedback's age has no past to predict from.
+const AGES_TO_PREDICT: u64 = 8;
 
 struct Estimator {
     input: Input<Spectrum>,
@@ -37,21 +39,21 @@ struct Estimator {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
+    let link = setup.link();
+    let is_long = |draw_frames: u64| draw_frames > AGES_TO_PREDICT * link.feedback_delay;
+    let has_past = link.predicts_beams() && link.wiring.schedule.period().is_none_or(is_long);
     Ok(Box::new(Estimator {
         input: setup.input("in")?,
         output: setup.output("out")?,
         reports: CsiReports::new(setup, "csi")?,
         estimator: ChannelEstimator::new(setup.format()),
-        predictor: setup
-            .link()
-            .predicts_beams()
-            .then(|| (BeamPredictor::new(setup.format()), setup.meter(Predicted::default()))),
+        predictor: has_past.then(|| (BeamPredictor::new(setup.format()), setup.meter(Predicted::default()))),
         reception: Reception::default(),
         frames: 0,
         sounded: setup.meter(Sounded::default()),
         survey: setup.meter(Survey::default()),
         wants_survey: setup.knob(Survey::KNOB, 0.0),
-        link: setup.link().clone(),
+        link: link.clone(),
     }))
 }
 
@@ -89,10 +91,11 @@ impl Block for Estimator {
                 }
             }
             let measured = self.estimator.measured_svd();
-            let reported = self
-                .predictor
-                .as_mut()
-                .map_or(measured, |(predictor, _)| predictor.predict(frame, measured, self.estimator.svd()));
+            let reported = match &mut self.predictor {
+                Some((predictor, _)) => predictor.predict(frame, measured, self.estimator.svd()),
+                None if self.link.predicts_beams() => self.estimator.svd(),
+                None => measured,
+            };
             if estimate.header.is_some() {
                 estimate.describe_report(reported);
             }

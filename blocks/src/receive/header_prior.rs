@@ -18,8 +18,9 @@ const MODES: usize = 12;
 const LAYOUTS: usize = 4;
 /// Lost frames make reports older. So many ages are tried from the least of the recent ones on.
 const AGES: u16 = 12;
-/// The CRC's bits must agree with the LLRs this well, against the other bits. A wrong header gives 0 ± 0.12 and noise.
-const AGREEMENT: f32 = 0.75;
+/// The CRC's bits must agree with the LLRs this well, against the other bits. A wrong header gives 0 ± 0.12 and noise, so
+/// the best of all that are tried passes about once in a thousand. Its frame then counts as wrong, not as lost.
+const AGREEMENT: f32 = 0.8;
 /// Both must stand out from the noise by so many standard deviations, which noise alone does once in 10¹⁰ tries.
 const SIGNIFICANCE: f32 = 4.5;
 

@@ -79,7 +79,7 @@ fn pilots_that_tilt_across_the_band_give_the_sfo() {
 fn the_prefilter_uncovers_a_preamble_under_interference_from_one_direction() {
     let (mut random, clean) = (Random::new(2), heard(&sent(2), -30.0));
     let jammer: Vec<Complex32> = clean[0].iter().map(|_| random.gaussian() * amplitude(15.0)).collect();
-    let jammed = window(changed(&clean, |antenna, n, x| x + jammer[n] * [Complex32::ONE, Complex32::I][antenna]));
+    let jammed = window(changed(&clean, |antenna, n, x| x + jammer[n] * [Complex32::ONE, -Complex32::I][antenna]));
     let mut prefilter = Prefilter::new(2, 0);
     prefilter.design(&jammed, 0..5000);
     let (filtered, mut position) = (prefilter.run(&jammed, 32..2000), 32);
