@@ -207,7 +207,7 @@ fn two_processes_close_the_loop_and_outlive_a_killed_transmitter() {
 fn a_receiver_that_is_behind_spares_effort_and_says_so() {
     let run = |flags: &str| {
         let line = format!("run usrp --frames 150 {LINK} {TX} {RX} link.scheme=gc link.constellation=qam64 {flags}");
-        usrps("AIR_SNR_DB=21 AIR_DOPPLER_HZ=20").start(&line).summary()
+        usrps("AIR_SNR_DB=25 AIR_DOPPLER_HZ=20").start(&line).summary()
     };
     for fec in ["", "link.fec=ldpc-3/4"] {
         let (patient, behind) = (run(fec), run(&format!("{fec} rx.backlog_ms=0")));

@@ -123,6 +123,7 @@ impl Bursts {
             let share = powers.iter().sum::<f32>().max(1e-30).recip();
             self.guard.iter_mut().zip(powers).for_each(|(sum, power)| *sum += power * share);
         }
+        self.sorted.reserve(count.saturating_sub(self.sorted.len()));
         // Most frames show at a glance that no symbol stands out.
         let is_even = |values: &[f32], ratio: f32| {
             let (peak, sum) = values

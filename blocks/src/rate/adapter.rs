@@ -143,7 +143,10 @@ impl RateAdapter {
     /// A transmitter from before LDPC must be asked for the convolutional code.
     pub fn request(&mut self, header: &Header, expected_snrs: &[f32], is_ldpc: bool) -> Mcs {
         let predicted_db = self.effective_snrs_db(expected_snrs, expected_snrs);
-        let outlook = |index: usize| self.candidates[index].regression.expect(predicted_db[index]);
+        let outlook = |index: usize| {
+            let (mean_db, variance) = self.candidates[index].regression.expect(predicted_db[index]);
+            Outlook { mean_db, variance, failure_weight: self.candidates[index].failure_weight() }
+        };
         let mode = self.best(outlook, header.report_age > 0, is_ldpc);
         self.requests.add(Request { sequence: header.sequence, mode, predicted_db });
         mode
@@ -159,14 +162,14 @@ impl RateAdapter {
     /// and then stream. Unless the frames are `beamformed`, that is on the link's own scheme.
     pub fn choose(&self, stream_snrs: &[f32], beamformed: bool) -> Mcs {
         let snrs_db = self.effective_snrs_db(stream_snrs, stream_snrs);
-        self.best(|index| (snrs_db[index], 0.0), beamformed, false)
+        self.best(|index| Outlook::known(snrs_db[index]), beamformed, false)
     }
 
     /// [`Self::choose`] among the LDPC codes, and with a constellation for each beam too. `beam_snrs` are |H·v̂|²/N0 of the
     /// beams that the frame will take. If there are none, those are taken to be ideal.
     pub fn choose_ldpc(&self, stream_snrs: &[f32], beam_snrs: &[f32], beamformed: bool) -> Mcs {
         let snrs_db = self.effective_snrs_db(stream_snrs, beam_snrs);
-        self.best(|index| (snrs_db[index], 0.0), beamformed, true)
+        self.best(|index| Outlook::known(snrs_db[index]), beamformed, true)
     }
 
     fn information(&self, stream_snrs: &[f32], beam_snrs: &[f32]) -> Information {
@@ -192,27 +195,40 @@ impl RateAdapter {
         }
     }
 
-    /// `outlook` gives the mean and the variance of each candidate's effective SNR.
-    fn best(&self, outlook: impl Fn(usize) -> (f32, f32), beamformed: bool, is_ldpc: bool) -> Mcs {
+    fn best(&self, outlook: impl Fn(usize) -> Outlook, beamformed: bool, is_ldpc: bool) -> Mcs {
         let mut best = (f32::MIN, Mcs::robust(&self.own));
         for (index, candidate @ &Candidate { code, .. }) in self.candidates.iter().enumerate() {
             if !(beamformed || code.scheme() == self.own.scheme()) || (code.constellation().is_pair() && !is_ldpc) {
                 continue;
             }
-            let ((mean_db, variance), margin_db) = (outlook(index), self.margins_db[Family::of(&code) as usize]);
+            let (Outlook { mean_db, variance, failure_weight }, margin_db) =
+                (outlook(index), self.margins_db[Family::of(&code) as usize]);
             for (rate, (rates, _)) in NEEDS.iter().enumerate() {
                 let mode = Mcs { code, rate: rates[usize::from(is_ldpc)] };
                 // In logarithms, so that the safest mode wins where none should work.
                 let most = (mode.efficiency() * (1.0 - self.floors.get(index, rate))).ln();
                 if most > best.0 {
                     let merit = most
-                        + candidate.failure_weight()
+                        + failure_weight
                             * log_success(mean_db - candidate.need_db(rate, is_ldpc) - margin_db, variance);
                     best = if merit > best.0 { (merit, mode) } else { best };
                 }
             }
         }
         best.1
+    }
+}
+
+/// What is expected of a candidate's effective SNR, and how many times a failure counts.
+struct Outlook {
+    mean_db: f32,
+    variance: f32,
+    failure_weight: f32,
+}
+
+impl Outlook {
+    fn known(mean_db: f32) -> Self {
+        Self { mean_db, variance: 0.0, failure_weight: 1.0 }
     }
 }
 
