@@ -43,6 +43,7 @@ mod named;
 #[macro_use]
 mod simd;
 
+mod array;
 pub mod beamform;
 pub mod channel;
 pub mod code;
@@ -63,6 +64,7 @@ mod released;
 pub mod staged;
 mod sync;
 
+pub use array::Array;
 pub use error::Error;
 pub(crate) use error::ensure;
 pub use linalg::{MAX_ANTENNAS, Matrices};

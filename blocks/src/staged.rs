@@ -38,7 +38,8 @@ impl StagedDecoder {
     /// that takes parity checks, `payload` is decoded too. `has_time` is asked before every stage but the first.
     ///
     /// # Panics
-    /// If the shapes in `observation` do not fit the header's code.
+    /// If the shapes in `observation` do not fit the header's code, or a [`Combiner`](crate::detect::Combiner) has not
+    /// made its channel square.
     pub fn decode(
         &mut self,
         detector: &mut Decoder,

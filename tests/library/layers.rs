@@ -20,7 +20,7 @@ const LINK_LAYERS: &[&[&str]] = &[
     &["cli"],
 ];
 const KERNEL_LAYERS: &[&[&str]] = &[
-    &["error"],
+    &["error", "array"],
     &["named"],
     &["simd"],
     &["linalg"],

@@ -1,6 +1,7 @@
 //! Runs a [`Plan`].
 
 use super::answer::Answer;
+use super::combiner::Combiner;
 use super::effort::Effort;
 use super::golden::{self, Candidates};
 use super::lattice::{self, LatticeDecoder};
@@ -23,6 +24,7 @@ pub struct Decoder {
     frame_budget: Option<u32>,
     /// The last plan, and what it is for.
     planned: Option<((Code, Output), Plan)>,
+    combiner: Combiner,
     equaliser: Equaliser,
     candidates: Box<Candidates>,
     lattice: LatticeDecoder,
@@ -37,12 +39,12 @@ impl Decoder {
         Self { detector, ..Self::default() }
     }
 
-    /// A hybrid decoder that has met a `payload` of this shape, and so need not allocate when link adaptation first
+    /// A hybrid decoder that has met a `payload` of this shape and so many `streams`, and so need not allocate when link adaptation first
     /// sends plain SVD.
-    pub(crate) fn hybrid_with_room(payload: &Matrices) -> Self {
+    pub(crate) fn hybrid_with_room(payload: &Matrices, streams: usize) -> Self {
         let mut own = Self::new(Detector::Full).with_node_budget(1);
-        if let Ok(code) = Code::new(Scheme::Svd, payload.rows(), Constellation::Qam4) {
-            let channel = Matrices::new(payload.carriers(), payload.rows(), payload.rows());
+        if let Ok(code) = Code::new(Scheme::Svd, streams, Constellation::Qam4) {
+            let channel = Matrices::new(payload.carriers(), payload.rows(), streams);
             let observation = Observation { channel: &channel, received: payload, noise_variance: 1.0, ratios: &[] };
             own.decode(&code, &observation, &mut Vec::new());
         }
@@ -90,6 +92,18 @@ impl Decoder {
         weights: UseWeights,
         bytes: &mut Vec<u8>,
     ) -> Effort {
+        self.combining(observation, |own, square| own.decide(code, square, weights, bytes))
+    }
+
+    /// Calls `detect` once the receive antennas are combined.
+    fn combining<T>(&mut self, observation: &Observation, detect: impl FnOnce(&mut Self, &Observation) -> T) -> T {
+        let mut combiner = std::mem::take(&mut self.combiner);
+        let answer = detect(self, &combiner.combine(observation));
+        self.combiner = combiner;
+        answer
+    }
+
+    fn decide(&mut self, code: &Code, observation: &Observation, weights: UseWeights, bytes: &mut Vec<u8>) -> Effort {
         bytes.resize(checked_bits(code, observation) / 8, 0);
         let weights = if observation.received.columns() == code.uses() { weights } else { UseWeights::default() };
         let plan = self.plan(code, Output::Bits);
@@ -110,6 +124,10 @@ impl Decoder {
     /// # Panics
     /// If the shapes in `observation` do not fit `code`.
     pub fn decode_soft(&mut self, code: &Code, observation: &Observation, llrs: &mut Vec<f32>) -> Effort {
+        self.combining(observation, |own, square| own.compute_llrs(code, square, llrs))
+    }
+
+    fn compute_llrs(&mut self, code: &Code, observation: &Observation, llrs: &mut Vec<f32>) -> Effort {
         llrs.resize(checked_bits(code, observation), 0.0);
         let Plan { algorithm, node_budget, is_exact, .. } = self.plan(code, Output::Llrs);
         match algorithm {
@@ -194,7 +212,7 @@ impl Decoder {
     /// # Panics
     /// If the shapes in `observation` do not fit `code`.
     pub fn scatter(&mut self, code: &Code, observation: &Observation, points: &mut Vec<Complex32>) {
-        self.equalise(code, observation);
+        self.combining(observation, |own, square| own.equalise(code, square));
         points::first_layers(code, &self.equaliser, observation.ratios, points);
     }
 
@@ -204,7 +222,7 @@ impl Decoder {
     /// # Panics
     /// If the shapes in `observation` do not fit `code`.
     pub fn points(&mut self, code: &Code, observation: &Observation, points: &mut Vec<Complex32>) {
-        self.equalise(code, observation);
+        self.combining(observation, |own, square| own.equalise(code, square));
         points::all_layers(code, &self.equaliser, observation.ratios, points);
     }
 

@@ -6,6 +6,7 @@
 
 mod allowance;
 mod answer;
+mod combiner;
 mod decoder;
 mod effort;
 mod golden;
@@ -19,6 +20,7 @@ mod stage;
 pub use crate::code::gcmb_union_bound;
 #[allow(deprecated)]
 pub use crate::released::reweigh;
+pub use combiner::Combiner;
 pub use decoder::Decoder;
 pub use effort::Effort;
 pub use golden::llrs_with_priors;

@@ -6,7 +6,7 @@ use crate::code::Code;
 /// What the receiver knows about a run of codewords.
 #[derive(Clone, Copy, Debug)]
 pub struct Observation<'a> {
-    /// H·V̂, for the V̂ that the transmitter used.
+    /// H·V̂, for the V̂ that the transmitter used: a row for each receive antenna, and S columns.
     pub channel: &'a Matrices,
     /// One row for each antenna, and whole codewords of columns.
     pub received: &'a Matrices,

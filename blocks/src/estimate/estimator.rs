@@ -55,7 +55,7 @@ impl ChannelEstimator {
             forecast_svd,
             is_tracked: false,
             tracker: ChannelTracker::new(format),
-            remodulator: Remodulator::new(&shaped(format.data_symbols())),
+            remodulator: Remodulator::new(&shaped(format.data_symbols()), format.streams()),
             frames: 0,
             is_growing: false,
             work: [channel.clone(), channel.clone()],

@@ -19,9 +19,10 @@ pub(super) struct Remodulator {
 }
 
 impl Remodulator {
-    /// With room for a payload of this shape.
-    pub fn new(payload: &Matrices) -> Self {
-        let mut decoder = Decoder::hybrid_with_room(payload);
+    /// With room for a payload of this shape and so many `streams`.
+    pub fn new(payload: &Matrices, streams: usize) -> Self {
+        let mut decoder = Decoder::hybrid_with_room(payload, streams);
+        let payload = &Matrices::new(payload.carriers(), payload.rows().max(streams), payload.columns());
         decoder.set_frame_budget(Some(SEARCH_PASSES));
         Self {
             decoder,

@@ -69,6 +69,15 @@ impl Matrices {
         (0..other.groups()).for_each(|group| self.group_mut(group).copy_from_slice(&other.group(group)[cells.clone()]));
     }
 
+    /// Becomes the first `count` columns of `other`, with zeros for any that it lacks.
+    pub(crate) fn first_columns_of(&mut self, other: &Self, count: usize) {
+        self.reshape(other.carriers(), other.rows(), count);
+        self.clear();
+        let cells = other.rows() * other.columns().min(count);
+        (0..other.groups())
+            .for_each(|group| self.group_mut(group)[..cells].copy_from_slice(&other.group(group)[..cells]));
+    }
+
     /// Removes the first `count` columns.
     pub(crate) fn drop_columns(&mut self, count: usize) {
         let (before, after) = (self.rows() * self.columns(), self.rows() * (self.columns() - count));

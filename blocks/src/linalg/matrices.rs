@@ -71,10 +71,7 @@ impl Matrices {
     /// Becomes identity matrices.
     pub fn set_identity(&mut self, carriers: usize, size: usize) {
         self.reshape(carriers, size, size);
-        self.clear();
-        for matrix in self.cells.chunks_exact_mut(size * size) {
-            matrix.iter_mut().step_by(size + 1).for_each(|diagonal| diagonal.re = [1.0; LANES]);
-        }
+        self.set_diagonal_ones();
     }
 
     /// The number of matrices.
@@ -131,8 +128,18 @@ impl Matrices {
         vectorised!(simd => match (left.rows, left.columns) {
             // Known sizes keep the left matrix in registers.
             (2, 2) => multiply(simd, 2, 2, left, right, product),
+            (4, 2) => multiply(simd, 4, 2, left, right, product),
             (rows, inner) => multiply(simd, rows, inner, left, right, product),
         });
+    }
+
+    /// Becomes ones on the diagonal of any shape, and zeros elsewhere.
+    pub(crate) fn set_diagonal_ones(&mut self) {
+        self.clear();
+        let (rows, columns) = (self.rows(), self.columns());
+        for matrix in self.cells_mut().chunks_exact_mut(rows * columns) {
+            (0..rows.min(columns)).for_each(|k| matrix[k * (rows + 1)].re = [1.0; LANES]);
+        }
     }
 
     /// Makes room for as many entries as `other` has.

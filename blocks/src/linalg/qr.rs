@@ -1,12 +1,42 @@
-//! The QR decomposition of a small real matrix by modified Gram–Schmidt, one subcarrier a lane.
+//! The QR decomposition of a small matrix by modified Gram–Schmidt, one subcarrier a lane.
 //!
-//! It takes the form that a tree search needs. With B = Q·R and t = [`Qr::targets`] of y,
+//! That of a real one takes the form that a tree search needs. With B = Q·R and t = [`Qr::targets`] of y,
 //!
 //! ```text
 //! |y − B·x|² = Σk weights[k] · (t[k] − x[k] − Σ(j > k) lean[k][j]·x[j])²
 //! ```
 
+use super::matrices::{Matrices, inner_product};
 use crate::simd::*;
+
+/// What is left of a column is rounding error below this share of its power.
+const DEPENDENT: f32 = 1e-10;
+
+impl Matrices {
+    /// Becomes the Q of its own complex QR decomposition. A column that depends on those before it becomes zero.
+    pub(crate) fn orthonormalise(&mut self) {
+        let (rows, columns) = (self.rows(), self.columns());
+        vectorised!(simd => {
+            for matrix in self.cells_mut().chunks_exact_mut(rows * columns) {
+                for column in 0..columns {
+                    let least = inner_product(simd, rows, matrix, column, column).re.mul_add(DEPENDENT, 1e-30);
+                    for earlier in 0..column {
+                        let overlap = -inner_product(simd, rows, matrix, earlier, column);
+                        for row in 0..rows {
+                            let (along, own) = (matrix[earlier * rows + row].load(simd), &mut matrix[column * rows + row]);
+                            own.store(overlap.mul_add(along, own.load(simd)));
+                        }
+                    }
+                    let power = inner_product(simd, rows, matrix, column, column).re;
+                    let factor = power.simd_gt(least).select(power.sqrt().recip(), splat(simd, 0.0));
+                    for cell in &mut matrix[column * rows..][..rows] {
+                        cell.store(cell.load(simd).scale(factor));
+                    }
+                }
+            }
+        });
+    }
+}
 
 /// Has room for `N` unknowns. Each call says how many there are, so that a constant unrolls its loops.
 #[derive(Clone, Copy)]

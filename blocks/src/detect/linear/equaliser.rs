@@ -69,7 +69,7 @@ impl Equaliser {
         let noise = mmse::floored_noise(simd, channel, observation.noise_variance);
         if detector == Detector::Fast {
             work.copy_from_slice(channel);
-            orthogonalise(simd, size, EQUAL_POWERS, work, &mut []);
+            orthogonalise(simd, [size; 2], EQUAL_POWERS, work, &mut []);
             mmse::adjoint(simd, size, size, work, filter);
         } else {
             let mut loading = powers;
