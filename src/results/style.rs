@@ -7,9 +7,9 @@ use gcmb_blocks::code::Scheme;
 
 use super::svg::{Point, Svg};
 
-/// In the order of [`Scheme::ALL`]: a colour that colour-blind readers can tell from the others, a dash, and a marker's
+/// In the order of [`Scheme`]: a colour that colour-blind readers can tell from the others, a dash, and a marker's
 /// corners, radius and turn.
-const SCHEMES: [(&str, &str, (u32, f64, f64)); 8] = [
+const SCHEMES: [(&str, &str, (u32, f64, f64)); 11] = [
     ("#0072b2", "none", (20, 3.0, 0.0)),
     ("#003a66", "13 2", (5, 3.6, 0.0)),
     ("#d55e00", "5 3", (4, 4.4, 0.125)),
@@ -18,6 +18,9 @@ const SCHEMES: [(&str, &str, (u32, f64, f64)); 8] = [
     ("#000000", "7 2.2 1.2 2.2", (4, 4.2, 0.0)),
     ("#b5508a", "2.8 1.6", (3, 4.6, 0.25)),
     ("#b87f00", "9 5", (3, 4.6, 0.75)),
+    ("#3d9bd1", "4 4", (6, 3.8, 0.0)),
+    ("#6b6b6b", "10 2 2 2", (5, 4.0, 0.5)),
+    ("#6a3d9a", "2 4", (6, 3.8, 0.25)),
 ];
 const INSIDES: usize = 4;
 

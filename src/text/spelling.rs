@@ -2,7 +2,10 @@
 
 use crate::{Error, Result};
 
-const ALIASES: [(&str, &str); 9] = [
+const ALIASES: [(&str, &str); 12] = [
+    ("mrt", "one-beam"),
+    ("vblast", "sm"),
+    ("zeroforcing", "zf"),
     ("qpsk", "qam4"),
     ("4psk", "qam4"),
     ("off", "none"),

@@ -21,7 +21,10 @@ impl Code {
             for (column, symbol) in codewords.cells_mut().chunks_exact_mut(self.size()).zip(symbols.cells()) {
                 column[0] = *symbol;
             }
-            return codewords.scale((self.size() as f32).sqrt());
+            return codewords.scale(self.boost());
+        }
+        if self.scheme() == Scheme::Alamouti {
+            return encode_alamouti(symbols.cells(), codewords.cells_mut());
         }
         vectorised!(simd => match (self.size(), self.uses()) {
             (2, 2) => self.thread_layers(simd, 2, 2, symbols.cells(), codewords.cells_mut()),
@@ -48,4 +51,16 @@ impl Code {
             }
         }
     }
+}
+
+/// The antennas send a and b, and then −b* and a*.
+fn encode_alamouti(symbols: &[Lanes], codewords: &mut [Lanes]) {
+    vectorised!(simd => {
+        for (pair, codeword) in symbols.chunks_exact(2).zip(codewords.chunks_exact_mut(4)) {
+            let (a, b) = (pair[0].load(simd), pair[1].load(simd));
+            for (cell, value) in codeword.iter_mut().zip([a, b, -b.conj(), a.conj()]) {
+                cell.store(value);
+            }
+        }
+    });
 }

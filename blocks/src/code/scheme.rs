@@ -4,10 +4,10 @@ use num_complex::Complex32;
 
 use super::generators::{self, Generator};
 use crate::modulation::Constellation;
-use crate::{Error, ensure};
+use crate::{Array, Error, ensure};
 
 named_enum! {
-    /// How symbols are spread over size and time.
+    /// How symbols are spread over antennas and time.
     pub enum Scheme {
         /// The Golden code over SVD beams.
         #[default]
@@ -24,19 +24,23 @@ named_enum! {
         Svd = "svd",
         /// GCMB with a rotation and a power split that follow λ2/λ1.
         Adaptive = "adaptive",
-        /// All the power and one symbol on the strongest beam.
+        /// Maximum-ratio transmission (MRT): all the power and one symbol on the strongest beam.
         OneBeam = "one-beam",
+        /// Alamouti's code: two symbols in two uses of two antennas, without beamforming.
+        Alamouti = "alamouti",
+        /// Spatial multiplexing (V-BLAST): one symbol on each antenna, without beamforming.
+        Sm = "sm",
     }
 }
 
 impl Scheme {
     /// Whether the transmitter precodes with the receiver's feedback.
     pub fn is_beamformed(self) -> bool {
-        !matches!(self, Self::Gc | Self::Pc)
+        !matches!(self, Self::Gc | Self::Pc | Self::Alamouti | Self::Sm)
     }
 
     fn is_threaded(self) -> bool {
-        !matches!(self, Self::Fpmb | Self::Svd | Self::OneBeam)
+        matches!(self, Self::Gcmb | Self::Pcmb | Self::Gc | Self::Pc | Self::Adaptive)
     }
 }
 
@@ -74,8 +78,8 @@ impl Code {
     pub fn new(scheme: Scheme, size: usize, constellation: Constellation) -> Result<Self, Error> {
         ensure!([2, 3, 4, 6].contains(&size), "there is no code for {size} antennas: choose 2, 3, 4 or 6");
         ensure!(
-            size == 2 || !matches!(scheme, Scheme::Gcmb | Scheme::Gc | Scheme::Adaptive),
-            "{scheme} exists only at 2 antennas: at {size} choose pcmb, pc, fpmb, svd or one-beam"
+            size == 2 || !matches!(scheme, Scheme::Gcmb | Scheme::Gc | Scheme::Adaptive | Scheme::Alamouti),
+            "{scheme} exists only at 2 antennas: at {size} choose pcmb, pc, fpmb, svd, sm or one-beam"
         );
         ensure!(
             !constellation.is_pair() || (scheme, size) == (Scheme::Svd, 2),
@@ -92,7 +96,7 @@ impl Code {
         );
         let generator = match scheme {
             Scheme::Fpmb => generators::vandermonde(size),
-            Scheme::Svd | Scheme::OneBeam => generators::identity(),
+            Scheme::Svd | Scheme::OneBeam | Scheme::Alamouti | Scheme::Sm => generators::identity(),
             _ if size == 6 && !constellation.is_hex() => generators::real_rotation_of_six(),
             _ => generators::perfect(size),
         };
@@ -116,12 +120,36 @@ impl Code {
 
     /// Symbols in one use of the channel.
     pub fn streams(&self) -> usize {
-        if self.scheme == Scheme::OneBeam { 1 } else { self.size }
+        if matches!(self.scheme, Scheme::OneBeam | Scheme::Alamouti) { 1 } else { self.size }
     }
 
     /// Uses of the channel that one codeword spans.
     pub fn uses(&self) -> usize {
-        if self.scheme.is_threaded() { self.size } else { 1 }
+        if self.scheme.is_threaded() || self.scheme == Scheme::Alamouti { self.size } else { 1 }
+    }
+
+    /// Fails, with the reason, unless an `array` can carry it.
+    pub fn check_array(&self, array: Array) -> Result<(), Error> {
+        let (scheme, streams, Array { tx, rx }) = (self.scheme, self.streams(), array);
+        ensure!(tx * rx > 0, "a link needs an antenna on each side");
+        let needed = if (scheme, self.size) == (Scheme::OneBeam, 2) { 1 } else { self.size };
+        ensure!(
+            tx >= needed,
+            "{scheme} with {} streams needs at least {needed} transmit antennas, and {array} has {tx}: add antennas, \
+             or choose fewer streams or one-beam",
+            self.size
+        );
+        ensure!(
+            rx >= streams,
+            "{scheme} with {streams} streams needs at least {streams} receive antennas, and {array} has {rx}: add \
+             antennas, or choose fewer streams, one-beam or alamouti"
+        );
+        Ok(())
+    }
+
+    /// The factor on a symbol that takes the power of all the beams.
+    pub(crate) fn boost(&self) -> f32 {
+        if self.scheme == Scheme::OneBeam { (self.size as f32).sqrt() } else { 1.0 }
     }
 
     /// Bits in `uses` uses of `carriers` subcarriers.

@@ -111,9 +111,10 @@ impl Plan {
 /// What a code's structure offers a detector.
 #[derive(Clone, Copy)]
 enum Family {
-    OneBeam,
+    /// One beam or Alamouti's code, whose symbols a linear filter parts without loss.
+    OneSymbol,
     Golden,
-    /// Plain SVD at 2×2.
+    /// Plain SVD or spatial multiplexing with two streams.
     TwoBeams,
     /// FPMB at 2×2.
     TwoRotated,
@@ -125,8 +126,8 @@ enum Family {
 impl Family {
     fn of(code: &Code) -> Self {
         match (code.scheme(), code.size()) {
-            (Scheme::OneBeam, _) => Self::OneBeam,
-            (Scheme::Svd, 2) => Self::TwoBeams,
+            (Scheme::OneBeam | Scheme::Alamouti, _) => Self::OneSymbol,
+            (Scheme::Svd | Scheme::Sm, 2) => Self::TwoBeams,
             (Scheme::Fpmb, 2) => Self::TwoRotated,
             (_, 2) => Self::Golden,
             _ if code.is_real() => Self::RealRotation,
@@ -138,11 +139,12 @@ impl Family {
 fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> Algorithm {
     let points = code.constellation().size();
     match (family, detector) {
-        (Family::OneBeam, _) | (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
+        (Family::OneSymbol, _) | (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
         (Family::Golden, Detector::Fast) => Algorithm::GoldenLayers,
         (Family::Golden, _) => Algorithm::GoldenMl,
         // At 256-QAM the sphere search, which prunes, takes half the time of trying every point.
         (Family::TwoRotated, _) if points < 256 => Algorithm::TwoSymbols,
+        (Family::TwoBeams, _) if points < 256 && !code.scheme().is_beamformed() => Algorithm::TwoSymbols,
         // The sphere search knows only one constellation.
         (Family::TwoBeams, _) if code.constellation().is_pair() => Algorithm::TwoSymbols,
         (_, Detector::Fast) => Algorithm::LayerSphere,
@@ -155,7 +157,7 @@ fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> 
 
 fn for_llrs(code: &Code, family: Family, detector: Detector, is_exact: bool) -> Algorithm {
     match (family, detector) {
-        (Family::OneBeam, _) | (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
+        (Family::OneSymbol, _) | (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
         (Family::TwoRotated, _) | (Family::TwoBeams, Detector::Full) => Algorithm::TwoSymbols,
         (_, Detector::Full) => Algorithm::Sphere,
         (Family::TwoBeams, _) => Algorithm::PerBeamAndTwoSymbols,

@@ -1,6 +1,6 @@
 //! Deciding codewords and encoding them again, which turns a payload into pilots.
 
-use crate::code::Code;
+use crate::code::{Code, Scheme};
 use crate::detect::{Decoder, Observation};
 use crate::modulation::map;
 use crate::{LANES, Matrices};
@@ -61,6 +61,15 @@ impl Remodulator {
     pub fn error_vector(&mut self, code: &Code, observation: &Observation) -> f32 {
         self.decide(code, observation);
         let [error, beams] = &mut self.work;
+        if code.scheme() == Scheme::Alamouti {
+            // Its combiner gathers both uses, so one antenna is enough to part the two beams.
+            Matrices::multiply(observation.channel, &self.codewords, beams);
+            beams.blend(1.0, -1.0, observation.received);
+            self.mmse_filter.matched_filter_of(observation.channel, observation.noise_variance);
+            Matrices::multiply(&self.mmse_filter, beams, error);
+            error.scale(std::f32::consts::SQRT_2);
+            return error.mean_power() / self.codewords.mean_power();
+        }
         beams.copy_from(observation.channel);
         beams.scale_columns(|beam| f32::from(beam < code.streams()));
         self.mmse_filter.mmse_filter_of(beams, observation.noise_variance);

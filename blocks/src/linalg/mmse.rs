@@ -68,6 +68,20 @@ pub(crate) fn solve<S: Simd>(simd: S, gram: &mut [Lanes], loading: &[Real<S>], c
 }
 
 impl Matrices {
+    /// Becomes Hᴴ / (‖H‖² + N0), which is what that filter comes to for an orthogonal code.
+    pub(crate) fn matched_filter_of(&mut self, channel: &Self, noise_variance: f32) {
+        self.adjoint_of(channel);
+        vectorised!(simd => {
+            for group in 0..channel.groups() {
+                let cells = channel.group(group);
+                let factor = (inner_product(simd, cells.len(), cells, 0, 0).re + noise_variance.max(1e-20)).recip();
+                for cell in self.group_mut(group) {
+                    cell.store(cell.load(simd).scale(factor));
+                }
+            }
+        });
+    }
+
     /// Becomes the MMSE filter of `channel` for unknowns of unit power.
     pub(crate) fn mmse_filter_of(&mut self, channel: &Self, noise_variance: f32) {
         self.reshape(channel.carriers(), channel.columns(), channel.rows());

@@ -8,7 +8,7 @@
 //! the error floor of its mode by one step of expectation maximisation. The margin so takes in whatever acts like noise,
 //! and the floor whatever more SNR would not mend, such as bursts, or a channel too fast to track.
 
-use super::effective_snr::{Curve, Family, Information};
+use super::effective_snr::{Curve, FAMILIES, Family, Information};
 use super::floors::Floors;
 use super::regression::Regression;
 use super::requests::{MOST_CODES, Request, Requests};
@@ -84,7 +84,7 @@ pub struct RateAdapter {
     own: Code,
     candidates: Vec<Candidate>,
     /// By family.
-    margins_db: [f32; 3],
+    margins_db: [f32; FAMILIES],
     floors: Floors,
     requests: Requests,
 }
@@ -101,7 +101,7 @@ impl RateAdapter {
         let candidates: Vec<Candidate> =
             std::iter::once(code.scheme()).chain(others).flat_map(codes).map(Candidate::new).collect();
         let floors = Floors::new(candidates.iter().map(|candidate| candidate.code.bits(1, 1)));
-        Self { own: *code, candidates, margins_db: [FIRST_MARGIN_DB; 3], floors, requests: Requests::new() }
+        Self { own: *code, candidates, margins_db: [FIRST_MARGIN_DB; FAMILIES], floors, requests: Requests::new() }
     }
 
     /// Takes a frame: its `header`, whether it was `intact`, and what it met. `stream_snrs` are λ²/N0, and `beam_snrs`

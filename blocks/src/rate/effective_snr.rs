@@ -24,13 +24,18 @@ pub(super) enum Family {
     OneBeam,
     /// Each beam carries its own symbols.
     EachBeam,
+    /// One symbol gathers the power of every path.
+    Alamouti,
 }
+
+pub(super) const FAMILIES: usize = 4;
 
 impl Family {
     pub fn of(code: &Code) -> Self {
         match code.scheme() {
             Scheme::OneBeam => Self::OneBeam,
-            Scheme::Svd => Self::EachBeam,
+            Scheme::Svd | Scheme::Sm => Self::EachBeam,
+            Scheme::Alamouti => Self::Alamouti,
             _ => Self::Rotation,
         }
     }
@@ -38,7 +43,7 @@ impl Family {
 
 /// The mean bits that a symbol carries on one channel: by family, the strong beam or the others, and QAM.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Information([[[f32; 4]; 2]; 3]);
+pub(super) struct Information([[[f32; 4]; 2]; FAMILIES]);
 
 impl Information {
     /// `stream_snrs` are λ²/N0 and `beam_snrs` |H·v̂|²/N0, each by subcarrier and then one of `size` streams.
@@ -59,6 +64,7 @@ impl Information {
             // Under a rotation, ML lies halfway between the two.
             add(Family::Rotation, 0, weight, decibels((geometric * harmonic).sqrt() - 1.0) - LEAK_SHARE * leak_db);
             add(Family::OneBeam, 0, weight, decibels(size as f32 * beams[0]));
+            add(Family::Alamouti, 0, weight, decibels(beams.iter().sum()));
             for beam in 0..size {
                 let snr_db = match size {
                     2 => {

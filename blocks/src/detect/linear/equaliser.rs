@@ -1,5 +1,6 @@
 //! Linear filters that separate the beams, so that each layer can be decoded alone.
 
+use super::alamouti;
 use crate::code::{Code, Scheme};
 use crate::detect::{Detector, Observation};
 use crate::linalg::{inner_product, mmse, orthogonalise};
@@ -32,6 +33,10 @@ impl Equaliser {
         self.work.reshape(LANES, size, size);
         self.gains.resize(channel.groups() * size, [0.0; LANES]);
         self.leaky.resize(channel.groups(), 0);
+        if code.scheme() == Scheme::Alamouti {
+            self.leaky.fill(0);
+            return alamouti::combine(observation, &mut self.streams, &mut self.gains);
+        }
         vectorised!(simd => {
             for group in 0..channel.groups() {
                 match size {
@@ -108,7 +113,12 @@ impl Equaliser {
             let unfiltered = inner_product(simd, size, channel, stream, stream).re;
             leaky |= (gain * gain * noise).simd_lt(unfiltered * SMALL_LOSS).to_bitmask();
         }
-        self.leaky[group] = if detector == Detector::Hybrid && code.scheme().is_beamformed() { leaky } else { 0 };
+        self.leaky[group] = match (detector, code.scheme()) {
+            (Detector::Hybrid, scheme) if scheme.is_beamformed() => leaky,
+            // Without beams, spatial multiplexing is plain SVD that leaks everywhere.
+            (Detector::Hybrid, Scheme::Sm) if size == 2 => 0xffff,
+            _ => 0,
+        };
     }
 }
 

@@ -1,5 +1,6 @@
 //! Linear filters that separate the beams, and what can be read straight off their output.
 
+mod alamouti;
 mod equaliser;
 pub(super) mod per_beam;
 pub(super) mod points;

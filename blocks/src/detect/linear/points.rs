@@ -34,7 +34,8 @@ fn layer(
     carrier: usize,
     column: usize,
 ) -> [Complex32; MAX_ANTENNAS] {
-    let (Equaliser { streams, gains, .. }, size, layer) = (equaliser, code.size(), column % code.uses());
+    let (Equaliser { streams, gains, .. }, size) = (equaliser, code.size());
+    let layer = if code.streams() == 1 { 0 } else { column % code.uses() };
     let (mut entries, mut symbols) = ([Complex32::ZERO; MAX_ANTENNAS], [Complex32::ZERO; MAX_ANTENNAS]);
     for stream in 0..code.streams() {
         let (slot, factor) = code.thread(layer, stream);
@@ -42,7 +43,7 @@ fn layer(
             / gains[carrier / LANES * size + stream][carrier % LANES];
     }
     match code.scheme() {
-        Scheme::OneBeam => symbols[0] = entries[0] / (size as f32).sqrt(),
+        Scheme::OneBeam | Scheme::Alamouti => symbols[0] = entries[0] / code.boost(),
         Scheme::Adaptive => {
             let [[a, b], [c, d]] = code.pair_rotation_at(ratios, carrier);
             symbols[0] = (entries[0] * d - entries[1] * b) / (a * d - b * c);
