@@ -65,7 +65,7 @@ pub struct BerArgs {
     #[arg(long, value_name = "RHO", default_value = "1", value_parser = |text: &str| values::number(text, Unit::None, 0.0, 1.0))]
     feedback_correlation: f64,
     /// hybrid, fast or full; they differ only with imperfect feedback
-    #[arg(long, default_value = "hybrid", value_parser = |text: &str| named("detector", text, Detector::ALL, Detector::NAMES))]
+    #[arg(long, default_value = "hybrid", value_parser = |text: &str| named("detector", text, Detector::WITH_LINEAR, Detector::NAMES_WITH_LINEAR))]
     detector: Detector,
     /// Nodes that one codeword's search may take; those that need more are counted [default: 2.1M, or 100k with --fec]
     #[arg(long, value_name = "N", value_parser = values::count)]

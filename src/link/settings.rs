@@ -34,7 +34,12 @@ pub const LINK_SETTINGS: &[Setting] = &[
         &["fixed", "auto"],
         "auto lets the receiver choose the constellation, the LDPC code and the use of the beams",
     ),
-    Setting::choice("detector", "hybrid", Detector::NAMES, "what the decoder does when beams leak into each other"),
+    Setting::choice(
+        "detector",
+        "hybrid",
+        Detector::NAMES_WITH_LINEAR,
+        "what the decoder does when beams leak into each other; zf and mmse are linear",
+    ),
     Setting::choice(
         "csi",
         "estimated",

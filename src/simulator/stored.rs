@@ -37,7 +37,7 @@ impl Record for Row {
             ("scheme", &mut self.scheme, Scheme::NAMES),
             ("constellation", &mut self.constellation, Constellation::NAMES_WITH_PAIRS),
             ("fec", &mut self.fec, CodeRate::NAMES),
-            ("detector", &mut self.detector, Detector::NAMES),
+            ("detector", &mut self.detector, Detector::NAMES_WITH_LINEAR),
         ] {
             *text = names[choose(what, text, names).map_err(|error| error.at(format_args!("column {what}")))?].into();
         }

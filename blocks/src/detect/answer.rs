@@ -8,6 +8,21 @@ pub(super) enum Answer<'a> {
     Llrs(&'a mut [f32]),
 }
 
+impl Answer<'_> {
+    /// Takes whole planes of `llrs`, or their signs, from the bit at `position` on.
+    #[inline(always)]
+    pub fn put<S: Simd>(&mut self, simd: S, position: usize, llrs: &[f32]) {
+        match self {
+            Self::Llrs(all) => all[position..][..llrs.len()].copy_from_slice(llrs),
+            Self::Bits(bytes) => {
+                for (plane, llrs) in bytes[position / 8..].as_chunks_mut().0.iter_mut().zip(llrs.as_chunks().0) {
+                    *plane = (Real::load_array_ref(simd, llrs).simd_lt(0.0).to_bitmask() as u16).to_le_bytes();
+                }
+            }
+        }
+    }
+}
+
 /// Writes max-log LLRs, one plane for each label bit, from the least metric of each level.
 #[inline(always)]
 pub(super) fn put_llrs<S: Simd>(metrics: impl AsRef<[Real<S>]>, scale: Real<S>, llrs: &mut [f32]) {

@@ -6,7 +6,7 @@ use super::effort::Effort;
 use super::golden::{self, Candidates};
 use super::lattice::{self, LatticeDecoder};
 use super::leaks::Leaks;
-use super::linear::{Equaliser, per_beam, points, unrotated};
+use super::linear::{Equaliser, per_beam, points, symbolwise, unrotated};
 use super::observation::{Observation, UseWeights, checked_bits, codewords};
 use super::plan::{Algorithm, Detector, Output, Plan};
 use super::stage::{Stage, Wanted};
@@ -114,6 +114,9 @@ impl Decoder {
             }
             Algorithm::TwoSymbols => self.two_symbols(code, observation, Answer::Bits(bytes)),
             Algorithm::GoldenLayers | Algorithm::PerBeam => self.ignoring_leaks(code, observation, Answer::Bits(bytes)),
+            Algorithm::ZeroForcing | Algorithm::Mmse => {
+                linearly(code, observation, plan.algorithm, Answer::Bits(bytes))
+            }
             _ => self.search_spheres(code, observation, weights, &plan, bytes),
         }
     }
@@ -133,6 +136,7 @@ impl Decoder {
         match algorithm {
             Algorithm::GoldenLayers | Algorithm::PerBeam => self.ignoring_leaks(code, observation, Answer::Llrs(llrs)),
             Algorithm::TwoSymbols => self.two_symbols(code, observation, Answer::Llrs(llrs)),
+            Algorithm::ZeroForcing | Algorithm::Mmse => linearly(code, observation, algorithm, Answer::Llrs(llrs)),
             _ if algorithm.has_stages() => {
                 let linear = self.run_stage(code, observation, Stage::Linear, Wanted::default(), llrs);
                 linear.then(self.run_stage(code, observation, Stage::Whole, Wanted::default(), llrs))
@@ -202,9 +206,9 @@ impl Decoder {
     }
 
     /// Whether [`llrs_with_priors`](super::llrs_with_priors) improves on its soft output for this `code`. The paper's
-    /// receiver is left as it is.
+    /// receiver and the linear ones are left as they are.
     pub fn gains_from_priors(&self, code: &Code) -> bool {
-        self.detector != Detector::Fast && code.is_golden() && code.scheme().is_beamformed()
+        matches!(self.detector, Detector::Hybrid | Detector::Full) && code.is_golden() && code.scheme().is_beamformed()
     }
 
     /// Replaces `points` with the first layer of each subcarrier: what a constellation display shows.
@@ -315,4 +319,9 @@ impl Decoder {
         }
         effort
     }
+}
+
+fn linearly(code: &Code, observation: &Observation, algorithm: Algorithm, answer: Answer) -> Effort {
+    symbolwise::detect(code, observation, algorithm, answer);
+    Effort::uniform(codewords(code, observation), 2 * code.size() * code.uses())
 }

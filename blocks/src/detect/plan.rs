@@ -20,7 +20,19 @@ named_enum! {
         Fast = "fast",
         /// Exact ML over the whole codeword, whatever the feedback.
         Full = "full",
+        ;
+        /// Zero forcing: inverts the channel and the code, and takes each symbol by itself.
+        Zf = "zf",
+        /// The same with the unbiased MMSE filter.
+        Mmse = "mmse",
     }
+}
+
+impl Detector {
+    /// [`Self::ALL`], which are ML on orthogonal beams, and then the linear ones.
+    pub const WITH_LINEAR: &[Self] = Self::EVERY;
+    /// Their names.
+    pub const NAMES_WITH_LINEAR: &[&str] = Self::EVERY_NAME;
 }
 
 /// The kind of answer that is wanted.
@@ -60,6 +72,10 @@ named_enum! {
         TreeAndPropagation = "tree+propagation",
         /// A sphere search of every whole codeword.
         Sphere = "sphere",
+        /// Each symbol by itself, after zero forcing over the whole codeword.
+        ZeroForcing = "zero-forcing",
+        /// The same after an MMSE filter.
+        Mmse = "mmse",
     }
 }
 
@@ -90,6 +106,9 @@ impl Plan {
         // An open-loop scheme has no beams for the hybrid to rely on.
         let is_exact = detector == Detector::Full || (detector == Detector::Hybrid && !code.scheme().is_beamformed());
         let algorithm = match (Family::of(code), output) {
+            (Family::OneSymbol, _) => Algorithm::PerBeam,
+            _ if detector == Detector::Zf => Algorithm::ZeroForcing,
+            _ if detector == Detector::Mmse => Algorithm::Mmse,
             (family, Output::Bits) => for_bits(code, family, detector, is_exact),
             (family, Output::Llrs) => for_llrs(code, family, detector, is_exact),
         };
@@ -139,7 +158,7 @@ impl Family {
 fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> Algorithm {
     let points = code.constellation().size();
     match (family, detector) {
-        (Family::OneSymbol, _) | (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
+        (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
         (Family::Golden, Detector::Fast) => Algorithm::GoldenLayers,
         (Family::Golden, _) => Algorithm::GoldenMl,
         // At 256-QAM the sphere search, which prunes, takes half the time of trying every point.
@@ -157,7 +176,7 @@ fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> 
 
 fn for_llrs(code: &Code, family: Family, detector: Detector, is_exact: bool) -> Algorithm {
     match (family, detector) {
-        (Family::OneSymbol, _) | (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
+        (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
         (Family::TwoRotated, _) | (Family::TwoBeams, Detector::Full) => Algorithm::TwoSymbols,
         (_, Detector::Full) => Algorithm::Sphere,
         (Family::TwoBeams, _) => Algorithm::PerBeamAndTwoSymbols,

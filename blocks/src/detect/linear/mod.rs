@@ -4,6 +4,7 @@ mod alamouti;
 mod equaliser;
 pub(super) mod per_beam;
 pub(super) mod points;
+pub(super) mod symbolwise;
 pub(super) mod unrotated;
 
 pub(super) use equaliser::Equaliser;
