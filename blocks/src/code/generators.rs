@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
 use crate::MAX_ANTENNAS;
@@ -11,7 +12,10 @@ const I: Complex64 = Complex64::I;
 /// e^(2πi/3).
 const J: Complex64 = Complex64::new(-0.5, 0.866_025_403_784_438_6);
 
-#[derive(Debug)]
+/// What single precision leaves of a zero, among entries of about 1.
+const ROUNDING: f64 = 1e-6;
+
+#[derive(Debug, PartialEq)]
 pub(super) struct Generator {
     pub matrix: [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS],
     /// The factor, g, of entries that wrap around the codeword.
@@ -19,19 +23,31 @@ pub(super) struct Generator {
     /// Whether the matrix is diag(`row_phases`) times a real rotation.
     pub is_real: bool,
     pub row_phases: [Complex32; MAX_ANTENNAS],
+    pub inverse: [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS],
+    /// The largest singular value: 1 if the matrix is unitary, and otherwise more.
+    pub peak_gain: f32,
 }
 
 impl Generator {
-    fn new(size: usize, corner: Complex64, entry: impl Fn(usize, usize) -> Complex64) -> Self {
+    pub fn new(size: usize, corner: Complex64, entry: impl Fn(usize, usize) -> Complex64) -> Self {
         let narrow = |z: Complex64| Complex32::new(z.re as f32, z.im as f32);
         let padded = |row, column| if row < size && column < size { entry(row, column) } else { Complex64::ZERO };
-        let phase = |row: usize| Complex64::cis(padded(row, 0).arg());
-        let is_real = (0..size * size).all(|k| (entry(k / size, k % size) / phase(k / size)).im.abs() < 1e-9);
+        let phase = |row: usize| {
+            let first = (0..size).map(|column| padded(row, column)).find(|entry| entry.norm() > ROUNDING);
+            Complex64::cis(first.unwrap_or_default().arg())
+        };
+        let is_real = (0..size * size).all(|k| (entry(k / size, k % size) / phase(k / size)).im.abs() < ROUNDING);
+        let matrix = DMatrix::from_fn(size, size, &entry);
+        let (peak_gain, inverse) = (matrix.singular_values().max(), matrix.try_inverse().unwrap_or_default());
         Self {
             matrix: std::array::from_fn(|row| std::array::from_fn(|column| narrow(padded(row, column)))),
             corner: narrow(corner),
             is_real,
             row_phases: std::array::from_fn(|row| if is_real { narrow(phase(row)) } else { Complex32::ONE }),
+            inverse: std::array::from_fn(|row| {
+                std::array::from_fn(|column| narrow(inverse.get((row, column)).copied().unwrap_or_default()))
+            }),
+            peak_gain: if peak_gain < 1.0 + 100.0 * ROUNDING { 1.0 } else { peak_gain as f32 },
         }
     }
 

@@ -7,6 +7,7 @@
 mod adaptive;
 mod adaptive_table;
 mod bound;
+mod custom;
 mod encoder;
 mod errors;
 mod generators;
@@ -14,5 +15,6 @@ mod scheme;
 
 pub use adaptive::{MAX_RATIO, quantise_ratio};
 pub use bound::gcmb_union_bound;
+pub use custom::{CustomPrecoder, Diversity};
 pub use errors::ErrorCounts;
 pub use scheme::{Code, Scheme};

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::custom::CustomPrecoder;
 use super::generators::{self, Generator};
 use crate::modulation::Constellation;
 use crate::{Array, Error, ensure};
@@ -30,6 +31,8 @@ named_enum! {
         Alamouti = "alamouti",
         /// Spatial multiplexing (V-BLAST): one symbol on each antenna, without beamforming.
         Sm = "sm",
+        /// A user's own matrix over SVD beams, as FPMB sends its own. See [`Code::with_precoder`].
+        Custom = "custom",
     }
 }
 
@@ -62,6 +65,7 @@ impl std::fmt::Debug for Code {
 impl PartialEq for Code {
     fn eq(&self, other: &Self) -> bool {
         (self.scheme, self.size, self.constellation) == (other.scheme, other.size, other.constellation)
+            && (self.scheme != Scheme::Custom || self.generator == other.generator)
     }
 }
 
@@ -96,11 +100,29 @@ impl Code {
         );
         let generator = match scheme {
             Scheme::Fpmb => generators::vandermonde(size),
-            Scheme::Svd | Scheme::OneBeam | Scheme::Alamouti | Scheme::Sm => generators::identity(),
+            Scheme::Svd | Scheme::OneBeam | Scheme::Alamouti | Scheme::Sm | Scheme::Custom => generators::identity(),
             _ if size == 6 && !constellation.is_hex() => generators::real_rotation_of_six(),
             _ => generators::perfect(size),
         };
         Ok(Self { scheme, size, constellation, generator })
+    }
+
+    /// Gives `custom` its matrix, if that is of its size. Until then it has the identity. Other schemes stay as they are.
+    #[must_use]
+    pub fn with_precoder(self, precoder: Option<CustomPrecoder>) -> Self {
+        let fitting = precoder.filter(|precoder| (self.scheme, self.size) == (Scheme::Custom, precoder.size));
+        fitting.map_or(self, |CustomPrecoder { generator, .. }| Self { generator, ..self })
+    }
+
+    /// The matrix that [`Self::with_precoder`] has given it.
+    pub fn precoder(&self) -> Option<CustomPrecoder> {
+        let is_given = self.scheme == Scheme::Custom && !std::ptr::eq(self.generator, generators::identity());
+        is_given.then_some(CustomPrecoder { size: self.size, generator: self.generator })
+    }
+
+    /// The same scheme, size and precoder with another constellation, if that exists.
+    pub fn with_constellation(&self, constellation: Constellation) -> Result<Self, Error> {
+        Ok(Self::new(self.scheme, self.size, constellation)?.with_precoder(self.precoder()))
     }
 
     /// The scheme.
@@ -157,7 +179,7 @@ impl Code {
         carriers * uses * self.streams() * self.constellation.bits()
     }
 
-    /// An entry of the unitary generator matrix.
+    /// An entry of the generator matrix, which is unitary unless it is a user's own.
     #[inline]
     pub fn generator(&self, row: usize, column: usize) -> Complex32 {
         self.generator.matrix[row][column]
@@ -188,6 +210,16 @@ impl Code {
     #[inline(always)]
     pub(crate) fn rotation(&self, row: usize, column: usize) -> Complex32 {
         self.generator(row, column) * self.row_phase(row).conj()
+    }
+
+    /// An entry of the inverse of [`Self::rotation`].
+    pub(crate) fn unrotation(&self, row: usize, column: usize) -> Complex32 {
+        self.generator.inverse[row][column] * self.row_phase(column)
+    }
+
+    /// The most power that a symbol's direction gets, over the mean: 1 for a unitary generator.
+    pub(crate) fn peak_power(&self) -> f32 {
+        (self.generator.peak_gain * self.boost()).powi(2)
     }
 
     /// Whether codewords have the Golden code's shape.

@@ -11,7 +11,7 @@ use super::observation::{Observation, UseWeights, checked_bits, codewords};
 use super::plan::{Algorithm, Detector, Output, Plan};
 use super::stage::{Stage, Wanted};
 use crate::code::{Code, Scheme};
-use crate::modulation::{Constellation, put_label};
+use crate::modulation::Constellation;
 use crate::{Complex32, LANES, Matrices};
 
 /// The GCMB decoder, and the decoder of every other scheme.
@@ -117,6 +117,7 @@ impl Decoder {
             Algorithm::ZeroForcing | Algorithm::Mmse => {
                 linearly(code, observation, plan.algorithm, Answer::Bits(bytes))
             }
+            Algorithm::GoldenLayersAndTwoSymbols => self.decide_real_pairs(code, observation, bytes),
             _ => self.search_spheres(code, observation, weights, &plan, bytes),
         }
     }
@@ -184,7 +185,7 @@ impl Decoder {
                 llrs,
             ),
             (Algorithm::GoldenList, _) => golden::list_llrs(code, observation, stage, wanted, llrs),
-            (Algorithm::PerBeamAndTwoSymbols, _) => {
+            (Algorithm::PerBeamAndTwoSymbols | Algorithm::GoldenLayersAndTwoSymbols, _) => {
                 self.mend_leaks(code, observation, lattice::two_symbol_llrs, (stage, wanted), llrs)
             }
             _ => self.mend_leaks(code, observation, golden::list_llrs, (stage, wanted), llrs),
@@ -193,11 +194,8 @@ impl Decoder {
 
     /// Whether a later stage can improve on the linear one that has just run.
     pub(crate) fn can_improve(&mut self, code: &Code) -> bool {
-        let only_mends_leaks = matches!(
-            self.plan(code, Output::Llrs).algorithm,
-            Algorithm::GoldenLayersAndList | Algorithm::PerBeamAndTwoSymbols
-        );
-        !only_mends_leaks || self.equaliser.leaky.iter().any(|&lanes| lanes != 0)
+        !self.plan(code, Output::Llrs).algorithm.only_mends_leaks()
+            || self.equaliser.leaky.iter().any(|&lanes| lanes != 0)
     }
 
     /// Whether it has stages for the LLRs of `code`.
@@ -247,7 +245,7 @@ impl Decoder {
 
     fn layer_by_layer(&self, code: &Code, observation: &Observation, answer: Answer) -> Effort {
         let passes = if let Answer::Llrs(_) = answer { 2 } else { 1 };
-        match code.is_golden() {
+        match code.is_golden() || code.scheme() == Scheme::Custom {
             true => golden::layers(code, &self.equaliser, observation.ratios, answer),
             false => per_beam::detect(code, &self.equaliser, answer),
         }
@@ -293,6 +291,19 @@ impl Decoder {
         lattice::two_symbols(code, &Observation { channel, received, noise_variance: 1.0, ratios: &[] }, answer)
     }
 
+    fn decide_real_pairs(&mut self, code: &Code, observation: &Observation, bytes: &mut [u8]) -> Effort {
+        let mut effort = self.ignoring_leaks(code, observation, Answer::Bits(bytes));
+        if Leaks::are_everywhere(&self.equaliser.leaky) {
+            return Effort { fast: 0, ..effort.then(lattice::two_symbols(code, observation, Answer::Bits(bytes))) };
+        }
+        let lanes =
+            self.equaliser.leaky.iter().flat_map(|&lanes| std::iter::repeat_n(lanes, observation.received.columns()));
+        let search = |leaky: &Observation, llrs: &mut [f32]| lattice::two_symbols(code, leaky, Answer::Llrs(llrs));
+        self.leaks.gather(code, observation, lanes, search, &mut effort);
+        self.leaks.scatter_bits(code, bytes);
+        effort
+    }
+
     /// Decides each layer, and then looks again at the codewords that the `plan` calls for.
     fn search_spheres(
         &mut self,
@@ -310,10 +321,7 @@ impl Decoder {
                 let propagate =
                     |doubtful: &Observation, llrs: &mut [f32]| lattice::propagate(code, doubtful, None, llrs);
                 self.leaks.gather(code, observation, self.lattice.doubts(), propagate, &mut effort);
-                let put = |plane: usize, lane: usize, llr: f32| {
-                    put_label((llr < 0.0).into(), 1, lane, &mut bytes[2 * plane..])
-                };
-                self.leaks.scatter(code, put);
+                self.leaks.scatter_bits(code, bytes);
             }
             _ => self.lattice.search_whole(code, observation, weights, plan, bytes, &mut effort),
         }

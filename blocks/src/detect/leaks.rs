@@ -4,6 +4,7 @@ use super::effort::Effort;
 use super::observation::{Observation, codewords};
 use crate::code::Code;
 use crate::linalg::inner_product;
+use crate::modulation::put_label;
 use crate::simd::*;
 use crate::{LANES, Matrices};
 
@@ -99,6 +100,11 @@ impl Leaks {
         effort.nodes += more.nodes * count / more.codewords;
         effort.over_budget += more.over_budget.min(count);
         effort.worst_nodes += more.worst_nodes;
+    }
+
+    /// Overwrites the bits that were gathered with their LLRs' signs.
+    pub fn scatter_bits(&self, code: &Code, bytes: &mut [u8]) {
+        self.scatter(code, |plane, lane, llr| put_label((llr < 0.0).into(), 1, lane, &mut bytes[2 * plane..]));
     }
 
     /// Calls `put(plane, lane, llr)` for each bit that was gathered, with its place in the whole observation.

@@ -76,6 +76,8 @@ named_enum! {
         ZeroForcing = "zero-forcing",
         /// The same after an MMSE filter.
         Mmse = "mmse",
+        /// The paper's real 2×2 problems, with ML over both symbols on the subcarriers that leak.
+        GoldenLayersAndTwoSymbols = "golden-layers+two-symbol-ml",
     }
 }
 
@@ -135,8 +137,10 @@ enum Family {
     Golden,
     /// Plain SVD or spatial multiplexing with two streams.
     TwoBeams,
-    /// FPMB at 2×2.
+    /// Two streams under a complex matrix, such as FPMB's.
     TwoRotated,
+    /// Two streams under a user's real matrix, which is one layer of the Golden code's kind.
+    TwoReal,
     /// QAM under a real rotation of three or more streams, whose real and imaginary parts are separate problems.
     RealRotation,
     Other,
@@ -147,9 +151,10 @@ impl Family {
         match (code.scheme(), code.size()) {
             (Scheme::OneBeam | Scheme::Alamouti, _) => Self::OneSymbol,
             (Scheme::Svd | Scheme::Sm, 2) => Self::TwoBeams,
-            (Scheme::Fpmb, 2) => Self::TwoRotated,
+            (Scheme::Custom, 2) if code.is_real() => Self::TwoReal,
+            (Scheme::Fpmb | Scheme::Custom, 2) => Self::TwoRotated,
             (_, 2) => Self::Golden,
-            _ if code.is_real() => Self::RealRotation,
+            _ if code.is_real() && code.peak_power() == 1.0 => Self::RealRotation,
             _ => Self::Other,
         }
     }
@@ -159,8 +164,10 @@ fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> 
     let points = code.constellation().size();
     match (family, detector) {
         (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
-        (Family::Golden, Detector::Fast) => Algorithm::GoldenLayers,
+        (Family::Golden | Family::TwoReal, Detector::Fast) => Algorithm::GoldenLayers,
         (Family::Golden, _) => Algorithm::GoldenMl,
+        (Family::TwoReal, Detector::Full) => Algorithm::TwoSymbols,
+        (Family::TwoReal, _) => Algorithm::GoldenLayersAndTwoSymbols,
         // At 256-QAM the sphere search, which prunes, takes half the time of trying every point.
         (Family::TwoRotated, _) if points < 256 => Algorithm::TwoSymbols,
         (Family::TwoBeams, _) if points < 256 && !code.scheme().is_beamformed() => Algorithm::TwoSymbols,
@@ -177,10 +184,11 @@ fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> 
 fn for_llrs(code: &Code, family: Family, detector: Detector, is_exact: bool) -> Algorithm {
     match (family, detector) {
         (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
-        (Family::TwoRotated, _) | (Family::TwoBeams, Detector::Full) => Algorithm::TwoSymbols,
+        (Family::TwoRotated, _) | (Family::TwoBeams | Family::TwoReal, Detector::Full) => Algorithm::TwoSymbols,
         (_, Detector::Full) => Algorithm::Sphere,
         (Family::TwoBeams, _) => Algorithm::PerBeamAndTwoSymbols,
-        (Family::Golden, Detector::Fast) => Algorithm::GoldenLayers,
+        (Family::Golden | Family::TwoReal, Detector::Fast) => Algorithm::GoldenLayers,
+        (Family::TwoReal, _) => Algorithm::GoldenLayersAndTwoSymbols,
         (Family::Golden, _) if is_exact => Algorithm::GoldenList,
         (Family::Golden, _) => Algorithm::GoldenLayersAndList,
         (Family::RealRotation, _) => Algorithm::TreeAndPropagation,

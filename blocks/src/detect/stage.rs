@@ -18,10 +18,12 @@ pub(crate) enum Stage {
 impl Algorithm {
     /// Whether it has cheaper stages than [`Stage::Whole`].
     pub(crate) fn has_stages(self) -> bool {
-        matches!(
-            self,
-            Self::GoldenLayersAndList | Self::GoldenList | Self::PerBeamAndTwoSymbols | Self::TreeAndPropagation
-        )
+        self.only_mends_leaks() || matches!(self, Self::GoldenList | Self::TreeAndPropagation)
+    }
+
+    /// Whether those after the linear one leave alone the subcarriers that do not leak.
+    pub(super) fn only_mends_leaks(self) -> bool {
+        matches!(self, Self::GoldenLayersAndList | Self::PerBeamAndTwoSymbols | Self::GoldenLayersAndTwoSymbols)
     }
 }
 

@@ -398,5 +398,5 @@ impl ChannelTracker {
 
 /// How much more than its share of the power the strongest beam may carry. A measurement overshoots by that much.
 fn concentration(code: &Code) -> f32 {
-    if code.scheme() == Scheme::Adaptive { 1.5 } else { code.boost().powi(2) }
+    if code.scheme() == Scheme::Adaptive { 1.5 } else { code.peak_power() }
 }

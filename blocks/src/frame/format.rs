@@ -1,6 +1,6 @@
 //! The shape of a frame in time and frequency.
 
-use crate::code::{Code, Scheme};
+use crate::code::{Code, CustomPrecoder, Scheme};
 use crate::modulation::Constellation;
 use crate::{Error, LANES, ensure};
 
@@ -42,6 +42,7 @@ pub struct Format {
     fft_size: usize,
     cyclic_prefix: usize,
     data_symbols: usize,
+    precoder: Option<CustomPrecoder>,
 }
 
 impl Default for Format {
@@ -55,6 +56,7 @@ impl Default for Format {
             fft_size: 64,
             cyclic_prefix: 16,
             data_symbols: 52,
+            precoder: None,
         }
     }
 }
@@ -82,8 +84,16 @@ impl Format {
             ensure!(streams == 2, "the {layout} layout carries 2 streams, not {streams}");
             ensure!(fft_size >= 128, "the {layout} layout needs an fft_size of at least 128");
         }
-        let mut format =
-            Self { streams, tx_ports: streams, rx_ports: streams, layout, fft_size, cyclic_prefix, data_symbols: 0 };
+        let mut format = Self {
+            streams,
+            tx_ports: streams,
+            rx_ports: streams,
+            layout,
+            fft_size,
+            cyclic_prefix,
+            data_symbols: 0,
+            precoder: None,
+        };
         let overhead = PREAMBLE_SYMBOLS + format.head_symbols();
         let (least, most) = (overhead + streams.max(4), Self::MAX_FRAME_SAMPLES / format.symbol_samples());
         ensure!(
@@ -92,6 +102,17 @@ impl Format {
         );
         format.data_symbols = (frame_symbols - overhead) / streams * streams;
         Ok(format)
+    }
+
+    /// With the matrix of the scheme `custom`, which a header does not carry.
+    #[must_use]
+    pub fn with_precoder(self, precoder: Option<CustomPrecoder>) -> Self {
+        Self { precoder, ..self }
+    }
+
+    /// That matrix. A receiver puts it into the code of each header.
+    pub fn precoder(&self) -> Option<CustomPrecoder> {
+        self.precoder
     }
 
     /// The size of the code, S.

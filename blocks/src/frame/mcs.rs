@@ -17,7 +17,7 @@ impl Mcs {
     /// What to send on `code`'s scheme when nothing is known about the channel.
     pub fn robust(code: &Code) -> Self {
         let smallest = if code.constellation().is_hex() { Constellation::Hex4 } else { Constellation::Qam4 };
-        Self { code: Code::new(code.scheme(), code.size(), smallest).unwrap_or(*code), rate: CodeRate::Half }
+        Self { code: code.with_constellation(smallest).unwrap_or(*code), rate: CodeRate::Half }
     }
 
     /// Information bits in one use of one subcarrier.

@@ -97,7 +97,8 @@ impl RateAdapter {
         let others =
             with_beams.into_iter().flatten().filter(|&other| code.scheme().is_beamformed() && other != code.scheme());
         let family = Constellation::WITH_PAIRS.iter().filter(|c| c.is_hex() == code.constellation().is_hex());
-        let codes = |scheme: Scheme| family.clone().filter_map(move |&c| Code::new(scheme, code.size(), c).ok());
+        let own = |other: Code| other.with_precoder(code.precoder());
+        let codes = |scheme: Scheme| family.clone().flat_map(move |&c| Code::new(scheme, code.size(), c).map(own));
         let candidates: Vec<Candidate> =
             std::iter::once(code.scheme()).chain(others).flat_map(codes).map(Candidate::new).collect();
         let floors = Floors::new(candidates.iter().map(|candidate| candidate.code.bits(1, 1)));

@@ -13,7 +13,8 @@ pub(super) struct Found {
 
 impl Found {
     /// `None` if the header is not one of this format's.
-    pub fn new(format: &Format, header: Header, location: Location) -> Option<Self> {
+    pub fn new(format: &Format, mut header: Header, location: Location) -> Option<Self> {
+        header.mode.code = header.mode.code.with_precoder(format.precoder());
         let fits = format.samples_with(header.body_symbols()) <= Format::MAX_FRAME_SAMPLES;
         (fits && header.mode.code.size() == format.streams()).then_some(Self { header, location })
     }

@@ -131,6 +131,10 @@ fn stream_powers<S: Simd>(simd: S, code: &Code, ratios: &[u8], group: usize) -> 
         for (power, [first, second]) in powers.iter_mut().zip(code.pair_rotation(simd, ratios, group)) {
             *power = first.mul_add(first, second * second);
         }
+    } else if code.scheme() == Scheme::Custom {
+        for row in 0..code.size() {
+            powers[row] = splat(simd, (0..code.size()).map(|column| code.generator(row, column).norm_sqr()).sum());
+        }
     }
     powers
 }

@@ -50,7 +50,7 @@ fn layer(
             symbols[1] = (entries[1] * a - entries[0] * c) / (a * d - b * c);
         }
         _ => (0..size)
-            .for_each(|k| symbols[k] = (0..size).map(|stream| code.rotation(stream, k).conj() * entries[stream]).sum()),
+            .for_each(|k| symbols[k] = (0..size).map(|stream| code.unrotation(k, stream) * entries[stream]).sum()),
     }
     symbols
 }
