@@ -85,7 +85,7 @@ impl Survey {
     pub fn note_levels(&mut self, frame: &Frame) {
         let colour = frame.noise_colour;
         let signal =
-            (frame.sounded.mean_power() - frame.head_noise * frame.sounded_share) * self.format.tx_ports() as f32;
+            (frame.sounded.mean_power() - frame.head_noise * frame.sounded_share) * self.format.streams() as f32;
         let at_antenna = frame.gain.powi(-2);
         self.signal.add(signal * at_antenna * TRANSMIT_RMS.powi(2), 1.0);
         self.noise.add(frame.head_noise * at_antenna, signal * at_antenna);

@@ -117,7 +117,7 @@ impl ChannelEstimator {
         let (carriers, size) = (frame.data.carriers(), frame.data.rows());
         let mut errors =
             self.remodulator.errors_by_carrier(&frame.header.mode.code, &reception.observation(), carriers);
-        let signal = self.channel.mean_power() * size as f32;
+        let signal = self.channel.mean_power() * self.format.streams() as f32;
         for (carrier, [_, residual]) in errors.iter_mut().enumerate() {
             // Whitening has made the noise even.
             let noise = (0..size).map(|row| frame.noise_at(carrier, row)).sum::<f32>() / size as f32;

@@ -16,13 +16,14 @@ pub(super) struct Forecast {
     /// The last frames' mean squared slope of H over its power, for each symbol²: without the chains' phases, and with.
     pub fading: Option<f32>,
     in_all: Option<f32>,
+    stretch_symbols: usize,
     earlier: Matrices,
     change: Matrices,
 }
 
 impl Forecast {
-    pub fn new(channel: &Matrices) -> Self {
-        Self { fading: None, in_all: None, earlier: channel.clone(), change: channel.clone() }
+    pub fn new(channel: &Matrices, stretch_symbols: usize) -> Self {
+        Self { fading: None, in_all: None, stretch_symbols, earlier: channel.clone(), change: channel.clone() }
     }
 
     /// Takes a frame's `paths`, H for each stretch side by side, before the chains' phases are put in.
@@ -35,10 +36,11 @@ impl Forecast {
     pub fn predict(&mut self, paths: &Matrices, power: f32, ahead: f32, later: &mut Matrices) {
         let (speed, elapsed) = self.measure(paths, power);
         self.in_all = average(self.in_all, speed);
-        later.columns_of(paths, paths.columns() - paths.rows()..paths.columns());
+        let ports = self.change.columns();
+        later.columns_of(paths, paths.columns() - ports..paths.columns());
         let (Some(fading), Some(in_all)) = (self.fading, self.in_all) else { return };
         // From the middle of the span that gave the slope.
-        let ahead = ahead - (paths.columns() as f32 - elapsed) / 2.0;
+        let ahead = ahead - ((paths.columns() / ports * self.stretch_symbols) as f32 - elapsed) / 2.0;
         let square = 2.0 * in_all * ahead * ahead;
         // An oscillator's phase is a random walk, whose slope foretells nothing.
         if ahead > elapsed / 2.0 && square < FARTHEST * FARTHEST && in_all < 4.0 * fading {
@@ -50,10 +52,12 @@ impl Forecast {
 
     /// Finds the change over the end of a frame. Returns its speed, and the symbols that it took.
     fn measure(&mut self, paths: &Matrices, power: f32) -> (f32, f32) {
-        let (size, last) = (paths.rows(), paths.columns() - paths.rows());
-        let elapsed = last.min(SPAN / size * size);
-        self.earlier.columns_of(paths, last - elapsed..last - elapsed + size);
-        self.change.columns_of(paths, last..last + size);
+        let ports = self.change.columns();
+        let last = paths.columns() / ports - 1;
+        let stretches = last.min(SPAN / self.stretch_symbols);
+        let elapsed = stretches * self.stretch_symbols;
+        self.earlier.columns_of(paths, (last - stretches) * ports..(last - stretches + 1) * ports);
+        self.change.columns_of(paths, last * ports..(last + 1) * ports);
         self.change.blend(1.0, -1.0, &self.earlier);
         (self.change.mean_power() / power / (elapsed * elapsed) as f32, elapsed as f32)
     }

@@ -79,7 +79,7 @@ impl TimeVaryingChannel {
         self.use_weights.clear();
         self.use_weights.reserve(data.columns());
         self.ratios.clear();
-        self.ratios.reserve(data.carriers() * data.columns() / data.rows());
+        self.ratios.reserve(data.carriers() * data.columns());
     }
 
     /// Takes the channel and the data as filled, in so many `stretches`.

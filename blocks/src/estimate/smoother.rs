@@ -47,15 +47,17 @@ impl Smoother {
         let positions = std::array::from_fn(|group| {
             std::array::from_fn(|lane| numbers[group * LANES + lane] - numbers[SEGMENT / 2])
         });
-        let (even, square) =
-            (Polynomials::new(&positions), Matrices::new(format.carriers(), format.rx_ports(), format.rx_ports()));
+        let (even, room) = (
+            Polynomials::new(&positions),
+            Matrices::new(format.carriers(), format.rx_ports(), format.rx_ports().max(format.tx_ports())),
+        );
         let is_diagonal = format.layout() == Layout::Subbands;
         Self {
             positions,
             is_diagonal,
             weighted: vec![even.clone(); format.carriers() / SEGMENT * format.rx_ports()],
             even,
-            work: std::array::from_fn(|_| square.clone()),
+            work: std::array::from_fn(|_| room.clone()),
         }
     }
 

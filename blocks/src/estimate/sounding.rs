@@ -19,7 +19,6 @@ impl Sounding {
     /// Replaces `channel` with the least-squares estimate of H on each subcarrier by itself, in the scale of
     /// [`Frame::data`]. Returns the variance of each entry's error, over N0.
     pub fn least_squares(&self, frame: &Frame, channel: &mut Matrices) -> f32 {
-        self.training.least_squares(&frame.head, self.symbols, channel);
-        (self.symbols as f32).recip()
+        self.training.least_squares(&frame.head, self.symbols, channel)
     }
 }

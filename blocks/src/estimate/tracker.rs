@@ -10,6 +10,8 @@
 //! phases of each symbol, and measures H. The second lays a smooth line through those measurements, which now has the
 //! later ones to go by too, and fits the phases again. Deciding is most of the work, so unless the channel
 //! changes fast, every other block is passed over.
+//!
+//! With more transmit antennas than streams, the payload shows H only along the beams. That is all that decoding needs.
 
 use std::ops::Range;
 
@@ -62,7 +64,7 @@ pub(super) struct ChannelTracker {
     forecast: Forecast,
     level: Matrices,
     slope: Matrices,
-    /// A column of S² entries for the head and for each block; and the time and the weight of each.
+    /// H for the head and for each block, side by side; and the time and the weight of each.
     measured: Matrices,
     knots: Vec<(f32, f32)>,
     phases: Vec<ChainPhases>,
@@ -81,28 +83,32 @@ pub(super) struct ChannelTracker {
 
 impl ChannelTracker {
     pub fn new(format: &Format) -> Self {
-        let (size, symbols) = (format.streams(), format.data_symbols());
+        let (streams, tx_ports, symbols) = (format.streams(), format.tx_ports(), format.data_symbols());
         let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
+        let widest = tx_ports.max(streams);
+        let room = |symbols: usize| {
+            Matrices::new(format.carriers(), format.rx_ports().max(widest), symbols * widest / streams)
+        };
         Self {
             is_diagonal: format.layout() == Layout::Subbands,
-            streams: size,
+            streams,
             head_symbols: format.head_symbols(),
-            block_symbols: if size == 2 { 4 } else { size },
+            block_symbols: if streams == 2 { 4 } else { streams },
             trust: shaped(1),
-            forecast: Forecast::new(&shaped(size)),
-            level: shaped(size),
-            slope: shaped(size),
-            measured: shaped(symbols + size),
+            forecast: Forecast::new(&shaped(tx_ports), streams),
+            level: shaped(tx_ports),
+            slope: shaped(tx_ports),
+            measured: room(symbols + streams),
             knots: Vec::with_capacity(symbols),
             decided: Vec::with_capacity(symbols),
             phases: Vec::with_capacity(symbols),
-            codewords: shaped(symbols),
-            sent: shaped(symbols),
-            residual: shaped(symbols),
-            paths: shaped(symbols),
-            innovation: shaped(size),
-            block_work: std::array::from_fn(|_| shaped(size.max(4))),
-            work: std::array::from_fn(|_| shaped(symbols)),
+            codewords: room(symbols),
+            sent: room(symbols),
+            residual: room(symbols),
+            paths: room(symbols),
+            innovation: shaped(tx_ports),
+            block_work: std::array::from_fn(|_| room(streams.max(4))),
+            work: std::array::from_fn(|_| room(symbols)),
         }
     }
 
@@ -116,7 +122,7 @@ impl ChannelTracker {
         reception: &mut Reception,
         later: &mut Matrices,
     ) {
-        let (frame, size) = (start.frame, start.channel.rows());
+        let (frame, size, tx_ports) = (start.frame, self.streams, start.channel.columns());
         self.set_trust(start);
         let columns = frame.data.columns();
         // The pilots cannot tell fading from the chains' phases. The last frames can.
@@ -128,9 +134,9 @@ impl ChannelTracker {
         };
         self.go_forwards(start, &dynamics, smoother, remodulator, reception);
         self.smooth_in_time(start, &dynamics);
-        self.paths.regroup(columns);
+        self.paths.regroup(columns / size * tx_ports);
         self.forecast.note_fading(&self.paths, power);
-        self.paths.regroup(size);
+        self.paths.regroup(tx_ports);
         // Where nothing was decided, all that came is residual.
         self.residual.copy_from(&frame.data);
         for index in 0..self.decided.len() {
@@ -139,8 +145,8 @@ impl ChannelTracker {
                 ports => self.fit_phases::<_, false>(simd, ports, frame, self.decided[index].clone()),
             });
         }
-        self.paths.regroup(columns);
-        rotate(&mut self.paths, size, self.phases[size / 2..].iter().step_by(size));
+        self.paths.regroup(columns / size * tx_ports);
+        rotate(&mut self.paths, tx_ports, self.phases[size / 2..].iter().step_by(size));
         // The report on this frame will be as old as the one that this frame followed.
         let ahead = f32::from(frame.header.report_age)
             * (span + f32::from(frame.header.feedback_symbols) + PREAMBLE_SYMBOLS as f32);
@@ -149,9 +155,9 @@ impl ChannelTracker {
     }
 
     fn set_trust(&mut self, Start { frame, svd, .. }: &Start) {
-        let (code, size) = (&frame.header.mode.code, frame.data.rows());
+        let (code, rx_ports) = (&frame.header.mode.code, frame.data.rows());
         let per_point = 3.0 / (code.constellation().size() - 1) as f32;
-        for row in 0..size {
+        for row in 0..rx_ports {
             let noise = |carrier: usize| frame.noise_at(carrier, row).max(1e-20);
             let least = (0..self.trust.carriers()).map(noise).fold(f32::INFINITY, f32::min);
             for carrier in 0..self.trust.carriers() {
@@ -159,7 +165,7 @@ impl ChannelTracker {
             }
         }
         let (boost, root) =
-            ((size / code.streams()) as f32 / frame.head_noise.max(1e-12), (code.streams() as f32).recip());
+            ((code.size() / code.streams()) as f32 / frame.head_noise.max(1e-12), (code.streams() as f32).recip());
         for carrier in 0..self.trust.carriers() {
             let product: f32 =
                 (0..code.streams()).map(|k| (1.0 + boost * svd.singular_value(carrier, k).powi(2)).min(1e6)).product();
@@ -167,7 +173,7 @@ impl ChannelTracker {
             // the channel, and this is near what they leave.
             let margin = (per_point * (if root == 0.5 { product.sqrt() } else { product.powf(root) } - 1.0)).powi(3);
             let seen = (margin / (margin + HALF_HIDDEN)).sqrt();
-            for row in 0..size {
+            for row in 0..rx_ports {
                 let by_noise = self.trust.get(carrier, row, 0).im;
                 self.trust.set(carrier, row, 0, Complex32::new(seen, 0.25 + 0.75 * seen) * by_noise);
             }
@@ -183,12 +189,12 @@ impl ChannelTracker {
         whole: &Reception,
     ) {
         let (Start { frame, precoder, .. }, code) = (start, &start.frame.header.mode.code);
-        let (carriers, size, columns) = (frame.data.carriers(), frame.data.rows(), frame.data.columns());
-        self.sent.reshape(carriers, size, columns);
-        self.codewords.reshape(carriers, size, columns);
+        let (carriers, tx_ports, columns) = (frame.data.carriers(), start.channel.columns(), frame.data.columns());
+        self.sent.reshape(carriers, tx_ports, columns);
+        self.codewords.reshape(carriers, self.streams, columns);
         self.codewords.clear();
         self.decided.clear();
-        self.measured.reshape(carriers, size, size * (1 + columns.div_ceil(self.block_symbols)));
+        self.measured.reshape(carriers, frame.data.rows(), tx_ports * (1 + columns.div_ceil(self.block_symbols)));
         self.measured.put_columns(0, start.channel);
         self.level.copy_from(start.channel);
         self.slope.clear();
@@ -212,7 +218,7 @@ impl ChannelTracker {
             self.level.blend(1.0, elapsed, &self.slope);
 
             rotated.copy_from(&self.level);
-            rotate(rotated, size, self.phases[before..].iter().take(1));
+            rotate(rotated, tx_ports, self.phases[before..].iter().take(1));
             Matrices::multiply(frame.whitened(rotated, whitened), precoder.v(), beams);
             received.columns_of(&whole.data, block.clone());
             let observation =
@@ -236,7 +242,7 @@ impl ChannelTracker {
             self.innovation.scale((length * concentration(code)).recip());
             self.block_work[0].copy_from(&self.level);
             self.block_work[0].blend(1.0, 1.0, &self.innovation);
-            self.measured.put_columns(self.knots.len() * size, &self.block_work[0]);
+            self.measured.put_columns(self.knots.len() * tx_ports, &self.block_work[0]);
             self.knots.push((time, length));
             let (to_level, to_slope) = gains.next(elapsed, length);
             self.level.blend(1.0, to_level, &self.innovation);
@@ -335,9 +341,9 @@ impl ChannelTracker {
 
     /// Fills `paths` with H for each stretch, from a straight line through the measurements nearby.
     fn smooth_in_time(&mut self, Start { frame, channel, .. }: &Start, dynamics: &Dynamics) {
-        let (carriers, size, columns) = (channel.carriers(), channel.rows(), frame.data.columns());
+        let (size, columns, entries) = (self.streams, frame.data.columns(), channel.rows() * channel.columns());
         let reach = dynamics.reach().max(2.0 * self.block_symbols as f32).min(LONGEST_REACH);
-        self.paths.reshape(carriers * columns / size, size, size);
+        self.paths.reshape(channel.carriers() * columns / size, channel.rows(), channel.columns());
         self.paths.clear();
         vectorised!(simd => {
             for stretch in 0..columns / size {
@@ -349,7 +355,7 @@ impl ChannelTracker {
                 for (knot, (t, weight)) in (first..).zip(near) {
                     let share = weight * (wtt - wt * t) / (w * wtt - wt * wt);
                     for group in 0..self.measured.groups() {
-                        let measured = &self.measured.group(group)[knot * size * size..][..size * size];
+                        let measured = &self.measured.group(group)[knot * entries..][..entries];
                         for (cell, measured) in self.paths.group_mut(group * columns / size + stretch).iter_mut().zip(measured) {
                             cell.store(cell.load(simd) + measured.load(simd).scale(share));
                         }
@@ -362,7 +368,7 @@ impl ChannelTracker {
     /// The data of a stretch becomes its channel's share of the decided codewords, plus the residual. That takes out how
     /// the chains' phases differ within it.
     fn describe(&mut self, Start { frame, precoder, .. }: &Start, reception: &mut Reception) {
-        let (size, stretches) = (frame.data.rows(), frame.data.columns() / frame.data.rows());
+        let (tx_ports, stretches) = (precoder.v().rows(), frame.data.columns() / self.streams);
         let ([buffer, precoders], Reception { channel, noise_variance, course: varying, .. }) =
             (&mut self.work, reception);
         if let Some(whitening) = frame.whitening() {
@@ -371,13 +377,13 @@ impl ChannelTracker {
                 std::mem::swap(matrices, buffer);
             }
         }
-        let (part, middle) = (&mut self.block_work[0], stretches / 2 * size);
-        part.columns_of(&self.paths, middle..middle + size);
+        let (part, middle) = (&mut self.block_work[0], stretches / 2 * tx_ports);
+        part.columns_of(&self.paths, middle..middle + tx_ports);
         Matrices::multiply(part, precoder.v(), channel);
-        self.paths.regroup(size);
+        self.paths.regroup(tx_ports);
         precoders.repeats_of(precoder.v(), stretches);
         Matrices::multiply(&self.paths, precoders, &mut varying.channel);
-        self.codewords.regroup(size);
+        self.codewords.regroup(self.streams);
         Matrices::multiply(&varying.channel, &self.codewords, &mut varying.data);
         varying.data.blend(1.0, 1.0, &self.residual);
 

@@ -2,9 +2,10 @@
 
 use crate::code::{Code, CustomPrecoder, Scheme};
 use crate::modulation::Constellation;
-use crate::{Error, LANES, ensure};
+use crate::{Array, Error, LANES, MAX_ANTENNAS, ensure};
 
-/// The RMS amplitude that each antenna transmits: 14 dB below full scale, which leaves room for OFDM's peaks.
+/// The RMS amplitude that each antenna transmits: 14 dB below full scale, which leaves room for OFDM's peaks. More antennas
+/// than streams share the streams' power.
 pub const TRANSMIT_RMS: f32 = 0.2;
 /// Data subcarriers for each 64 points of the FFT.
 pub(crate) const SEGMENT: usize = 48;
@@ -73,7 +74,23 @@ impl Format {
         cyclic_prefix: usize,
         frame_symbols: usize,
     ) -> Result<Self, Error> {
-        Code::new(Scheme::Svd, streams, Constellation::Qam4)?;
+        Self::for_array(streams, Array::square(streams), layout, fft_size, cyclic_prefix, frame_symbols)
+    }
+
+    /// The same for an `array` that need not have an antenna for each stream. [`Code::check_array`] says which codes fit.
+    pub fn for_array(
+        streams: usize,
+        array: Array,
+        layout: Layout,
+        fft_size: usize,
+        cyclic_prefix: usize,
+        frame_symbols: usize,
+    ) -> Result<Self, Error> {
+        Code::new(Scheme::OneBeam, streams, Constellation::Qam4)?.check_array(array)?;
+        ensure!(
+            array.tx.max(array.rx) <= MAX_ANTENNAS,
+            "a link has at most {MAX_ANTENNAS} antennas on each side, unlike {array}"
+        );
         ensure!([64, 128, 256, 512, 1024].contains(&fft_size), "FFT size {fft_size} is not 64, 128, 256, 512 or 1024");
         let longest = fft_size / 2;
         ensure!(
@@ -82,12 +99,16 @@ impl Format {
         );
         if layout != Layout::Spatial {
             ensure!(streams == 2, "the {layout} layout carries 2 streams, not {streams}");
+            ensure!(
+                array == Array::square(2),
+                "the {layout} layout has one antenna at each end, whose two subbands cannot make a {array} array"
+            );
             ensure!(fft_size >= 128, "the {layout} layout needs an fft_size of at least 128");
         }
         let mut format = Self {
             streams,
-            tx_ports: streams,
-            rx_ports: streams,
+            tx_ports: array.tx,
+            rx_ports: array.rx,
             layout,
             fft_size,
             cyclic_prefix,
@@ -143,6 +164,21 @@ impl Format {
     /// The rows of H and of a received frame: one for each receive antenna, or for each subband of a single one.
     pub fn rx_ports(&self) -> usize {
         self.rx_ports
+    }
+
+    /// Both of those.
+    pub fn ports(&self) -> Array {
+        Array { tx: self.tx_ports, rx: self.rx_ports }
+    }
+
+    /// The total transmit power, in squares of [`TRANSMIT_RMS`]. It does not depend on the antennas.
+    pub(crate) fn total_power(&self) -> f32 {
+        (self.streams / self.subbands()) as f32
+    }
+
+    /// Each port's share of that, where all send alike.
+    pub(crate) fn port_power(&self) -> f32 {
+        self.streams as f32 / self.tx_ports as f32
     }
 
     /// The parts of the band that carry ports of their own.

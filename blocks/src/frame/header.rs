@@ -28,6 +28,9 @@ pub struct Header {
     pub data_symbols: u16,
     /// OFDM symbols of feedback before those: an even number.
     pub feedback_symbols: u8,
+    /// Whether `one-beam` is spread over all antennas while the loop is open, though they are no more than S. The receiver
+    /// then has fewer.
+    pub spreads_one_beam: bool,
 }
 
 impl Header {
@@ -49,6 +52,12 @@ impl Header {
         self.mode.code.bits(carriers, self.data_symbols.into())
     }
 
+    /// Whether the payload went from so many `tx_ports` through [`Precoder::spreading`](crate::beamform::Precoder::spreading).
+    pub fn is_spread(&self, tx_ports: usize) -> bool {
+        let code = self.mode.code;
+        self.report_age == 0 && (tx_ports != code.size() || (self.spreads_one_beam && code.scheme() == Scheme::OneBeam))
+    }
+
     /// Whether the payload is a packet with a CRC. Only the uncoded PRBS is not.
     pub fn is_packet(&self) -> bool {
         self.carries_data || self.mode.rate != CodeRate::Uncoded
@@ -58,7 +67,7 @@ impl Header {
     pub fn to_bytes(&self) -> [u8; Self::BYTES] {
         let Mcs { code, rate } = self.mode;
         let (mut bytes, pairs) = ([0; Self::BYTES], self.feedback_symbols / 2);
-        bytes[0] = VERSIONS[usize::from(pairs > 0)] << 4 | code.size() as u8;
+        bytes[0] = VERSIONS[usize::from(pairs > 0)] << 4 | u8::from(self.spreads_one_beam) << 3 | code.size() as u8;
         bytes[1] = (code.scheme() as u8) << 4 | code.constellation() as u8;
         bytes[2] = (rate as u8) << 4 | (pairs & 7) << 1 | u8::from(self.carries_data);
         bytes[3..5].copy_from_slice(&self.run_id.to_le_bytes());
@@ -86,7 +95,7 @@ impl Header {
         }
         let scheme = *Scheme::ALL.get(usize::from(modulation >> 4))?;
         let code =
-            Code::new(scheme, usize::from(first & 15), *Constellation::WITH_PAIRS.get(usize::from(modulation & 15))?)
+            Code::new(scheme, usize::from(first & 7), *Constellation::WITH_PAIRS.get(usize::from(modulation & 15))?)
                 .ok()?;
         (data_symbols > 0 && usize::from(data_symbols).is_multiple_of(code.size())).then_some(Self {
             run_id: u16::from_le_bytes([r0, r1]),
@@ -96,6 +105,7 @@ impl Header {
             report_age: u16::from_le_bytes([a0, a1]),
             data_symbols,
             feedback_symbols: 2 * pairs,
+            spreads_one_beam: first & 8 != 0,
         })
     }
 }

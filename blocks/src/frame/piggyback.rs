@@ -35,7 +35,7 @@ impl PiggybackCodec {
         self.message.resize(capacity, 0);
         self.message.extend(crc32fast::hash(&self.message).to_le_bytes());
         self.symbols.reshape(self.format.carriers(), self.format.tx_ports(), symbols);
-        self.code.encode(&self.message, &mut self.symbols, 0..symbols);
+        self.code.encode(&self.message, self.format.streams(), &mut self.symbols, 0..symbols);
         &self.symbols
     }
 

@@ -24,7 +24,8 @@ pub(super) struct RobustCode {
     viterbi: Viterbi,
 }
 
-/// The two transmit ports of an Alamouti pair, which move on from one pair to the next.
+/// The two transmit ports of an Alamouti pair, which move on from one pair to the next. A single port is both, and
+/// sends only the upper row.
 #[inline(always)]
 fn ports(tx_ports: usize, groups: usize, group: usize, pair: usize) -> [usize; 2] {
     let first = 2 * (group + pair * (groups + 1));
@@ -43,8 +44,9 @@ impl RobustCode {
         }
     }
 
-    /// Overwrites some `columns` of `symbols`, which has a row for each transmit port, with the `message`.
-    pub fn encode(&mut self, message: &[u8], symbols: &mut Matrices, columns: Range<usize>) {
+    /// Overwrites some `columns` of `symbols`, which has a row for each transmit port, with the `message`, at
+    /// the power of so many `streams`.
+    pub fn encode(&mut self, message: &[u8], streams: usize, symbols: &mut Matrices, columns: Range<usize>) {
         self.prepare(message.len(), symbols.carriers(), columns.len());
         convolve(message, &mut self.coded);
         self.bytes.clone_from(&self.whitening);
@@ -53,17 +55,17 @@ impl RobustCode {
         }
         map(Constellation::Qam4, &self.bytes, symbols.carriers(), 2, &mut self.pairs);
         let size = symbols.rows();
-        self.pairs.scale((size as f32 / 2.0).sqrt());
+        self.pairs.scale((streams as f32 / size.min(2) as f32).sqrt());
         vectorised!(simd => {
             for group in 0..self.pairs.groups() {
                 symbols.group_mut(group)[size * columns.start..size * columns.end].fill(Lanes::default());
                 for pair in 0..self.pairs.columns() {
                     let (column, [top, bottom]) = (columns.start + 2 * pair, ports(size, symbols.groups(), group, pair));
                     let (first, second) = (self.pairs.at(group, 0, pair).load(simd), self.pairs.at(group, 1, pair).load(simd));
-                    symbols.at_mut(group, top, column).store(first);
                     symbols.at_mut(group, bottom, column).store(second);
-                    symbols.at_mut(group, top, column + 1).store(-second.conj());
                     symbols.at_mut(group, bottom, column + 1).store(first.conj());
+                    symbols.at_mut(group, top, column).store(first);
+                    symbols.at_mut(group, top, column + 1).store(-second.conj());
                 }
             }
         });
@@ -79,7 +81,7 @@ impl RobustCode {
                     let (column, [top, bottom]) = (columns.start + 2 * pair, ports(channel.columns(), channel.groups(), group, pair));
                     let (mut first, mut second) = (Cx::zero(simd), Cx::zero(simd));
                     for row in 0..received.rows() {
-                        let (a, b) = (channel.at(group, row, top).load(simd), channel.at(group, row, bottom).load(simd));
+                        let (a, b) = (channel.at(group, row, top).load(simd), channel.at(group, row, bottom).load(simd).scale(f32::from(top != bottom)));
                         let (now, next) = (received.at(group, row, column).load(simd), received.at(group, row, column + 1).load(simd));
                         first = first + a.conj() * now + b * next.conj();
                         second = second + b.conj() * now - a * next.conj();

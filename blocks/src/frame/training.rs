@@ -53,7 +53,10 @@ impl Training {
         let size = format.tx_ports();
         let symbols = Matrices::from_fn(format.carriers(), size, format.head_symbols(), |carrier, port, symbol| {
             let quarters = (mix_seed(symbol as u64, carrier as u64) % 4) as f32;
-            Complex32::cis(quarters * FRAC_PI_2 + TAU * (port * symbol % size) as f32 / size as f32)
+            Complex32::from_polar(
+                format.port_power().sqrt(),
+                quarters * FRAC_PI_2 + TAU * (port * symbol % size) as f32 / size as f32,
+            )
         });
         Self { format: *format, symbols, code: RobustCode::default() }
     }
@@ -69,7 +72,7 @@ impl Training {
 
     pub fn set_header(&mut self, header: &Header) {
         let columns = self.header_columns();
-        self.code.encode(&header.to_bytes(), &mut self.symbols, columns);
+        self.code.encode(&header.to_bytes(), self.format.streams(), &mut self.symbols, columns);
     }
 
     /// The header in a received `head`, if its CRC holds.
@@ -82,14 +85,16 @@ impl Training {
         &self.code.llrs
     }
 
-    /// The symbols of the head that sound the channel once the header is set. At two antennas the header is orthogonal
+    /// The symbols of the head that sound the channel once the header is set. At one or two antennas the header is orthogonal
     /// too, and triples the energy.
     pub fn known_symbols(&self) -> usize {
-        if self.format.tx_ports() == 2 { self.format.head_symbols() } else { self.format.sounding_symbols() }
+        if self.format.tx_ports() <= 2 { self.format.head_symbols() } else { self.format.sounding_symbols() }
     }
 
-    /// The channel that best explains the first `known` symbols of a received `head`. Its noise variance is N0/`known`.
-    pub fn least_squares(&self, head: &Matrices, known: usize, channel: &mut Matrices) {
+    /// The channel that best explains the first `known` symbols of a received `head`. Returns the variance of its
+    /// entries over N0.
+    pub fn least_squares(&self, head: &Matrices, known: usize, channel: &mut Matrices) -> f32 {
+        let per_energy = (known as f32 * self.format.port_power()).recip();
         let (rx_ports, tx_ports) = (head.rows(), self.format.tx_ports());
         channel.reshape(head.carriers(), rx_ports, tx_ports);
         vectorised!(simd => {
@@ -100,9 +105,10 @@ impl Training {
                         let sent = self.symbols.at(group, entry / rx_ports, symbol).load(simd);
                         sum = sent.conj().mul_add(head.at(group, entry % rx_ports, symbol).load(simd), sum);
                     }
-                    channel.group_mut(group)[entry].store(sum.scale(1.0 / known as f32));
+                    channel.group_mut(group)[entry].store(sum.scale(per_energy));
                 }
             }
         });
+        per_energy
     }
 }

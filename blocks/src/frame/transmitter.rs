@@ -27,7 +27,7 @@ impl Transmitter {
     pub fn new(format: &Format) -> Self {
         let preamble = |antenna: usize| {
             let period = preamble_period(antenna);
-            (0..format.preamble_samples()).map(|n| period[n % PERIOD]).collect()
+            (0..format.preamble_samples()).map(|n| period[n % PERIOD] * format.port_power().sqrt()).collect()
         };
         Self {
             format: *format,
@@ -118,7 +118,7 @@ impl Modulator {
     fn write_symbols<S: Simd>(&mut self, simd: S, symbols: &Matrices, first: usize, samples: &mut [Vec<Complex32>]) {
         let (format, amplitude) = (&self.format, self.format.subcarrier_amplitude());
         // One antenna sends each pilot, with the power of all.
-        let pilot_amplitude = amplitude * (samples.len() as f32).sqrt();
+        let pilot_amplitude = amplitude * format.total_power().sqrt();
         for column in 0..symbols.columns() {
             for (port, bins) in self.bins.iter().enumerate() {
                 let spectrum = &mut self.spectra[format.antenna_of(port)][..];

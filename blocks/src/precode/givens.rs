@@ -1,4 +1,4 @@
-//! A unitary matrix as Givens angles, in the manner of IEEE 802.11ac. The phase of each column is not kept: the receiver
+//! The first columns of a unitary matrix as Givens angles, in the manner of IEEE 802.11ac. The phase of each column is not kept: the receiver
 //! knows the matrix that was used, so it does not matter.
 
 use std::f32::consts::{FRAC_PI_2, PI, TAU};
@@ -6,7 +6,6 @@ use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
-use crate::MAX_ANTENNAS;
 use crate::simd::*;
 
 named_enum! {
@@ -32,8 +31,13 @@ impl AngleBits {
     }
 }
 
-/// By row, then column.
-pub(super) type Square = [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS];
+/// By row, then column, with room for `N` antennas.
+pub(super) type Square<const N: usize> = [[Complex32; N]; N];
+
+/// How many φ angles, and as many ψ angles, describe so many `beams` of `size` antennas.
+pub(super) fn angles([size, beams]: [usize; 2]) -> usize {
+    (0..beams).map(|column| size - 1 - column).sum()
+}
 
 /// The centres of the cells of φ and ψ with up to 9 bits, at 2^bits + cell.
 static CENTRES: LazyLock<[[Complex32; 1024]; 2]> = LazyLock::new(|| {
@@ -90,24 +94,29 @@ pub(super) fn reduce_group(cells: &[Lanes], resolution: AngleBits) -> [[i32; LAN
     })
 }
 
-/// Calls `put(cell, bits)` for each angle of `v`: for each column but the last its φ angles, then its ψ angles.
+/// Calls `put(cell, bits)` for each angle of the first `beams` columns of `v`: for each column its φ angles, then its ψ angles.
 #[inline(always)]
-pub(super) fn reduce(size: usize, v: &mut Square, resolution: AngleBits, mut put: impl FnMut(u32, u32)) {
+pub(super) fn reduce<const N: usize>(
+    [size, beams]: [usize; 2],
+    v: &mut Square<N>,
+    resolution: AngleBits,
+    mut put: impl FnMut(u32, u32),
+) {
     let (phi_bits, psi_bits) = resolution.widths();
     let unit = |z: Complex32| if z.norm_sqr() > 1e-30 { z / z.norm_sqr().sqrt() } else { Complex32::ONE };
-    for column in 0..size - 1 {
+    for column in 0..beams.min(size - 1) {
         let last = unit(v[size - 1][column]).conj();
         (column..size).for_each(|row| v[row][column] *= last);
         for row in column..size - 1 {
             put(cell(v[row][column], TAU, phi_bits), phi_bits);
             let phase = unit(v[row][column]).conj();
-            v[row][column..size].iter_mut().for_each(|entry| *entry *= phase);
+            v[row][column..beams].iter_mut().for_each(|entry| *entry *= phase);
         }
         for row in column + 1..size {
             let side = Complex32::new(v[column][column].re.abs(), v[row][column].re.abs());
             put(cell(side, FRAC_PI_2, psi_bits), psi_bits);
             let Complex32 { re: cos, im: sin } = unit(side);
-            for k in column..size {
+            for k in column..beams {
                 (v[column][k], v[row][k]) =
                     (v[column][k] * cos + v[row][k] * sin, v[row][k] * cos - v[column][k] * sin);
             }
@@ -117,7 +126,12 @@ pub(super) fn reduce(size: usize, v: &mut Square, resolution: AngleBits, mut put
 
 /// The unitary matrix at the centres of the cells that `take(bits)` yields, in the order of [`reduce`].
 #[inline(always)]
-pub(super) fn rebuild(size: usize, resolution: AngleBits, v: &mut Square, mut take: impl FnMut(u32) -> u32) {
+pub(super) fn rebuild<const N: usize>(
+    [size, beams]: [usize; 2],
+    resolution: AngleBits,
+    v: &mut Square<N>,
+    mut take: impl FnMut(u32) -> u32,
+) {
     let (phi_bits, psi_bits) = resolution.widths();
     let [phis, psis] = &*CENTRES;
     let mut angle = |bits: u32, range: f32, table: &[Complex32]| {
@@ -133,7 +147,7 @@ pub(super) fn rebuild(size: usize, resolution: AngleBits, v: &mut Square, mut ta
         entries[..size].fill(Complex32::ZERO);
         entries[row] = Complex32::ONE;
     }
-    for column in 0..size - 1 {
+    for column in 0..beams.min(size - 1) {
         for k in column..size - 1 {
             let phase = angle(phi_bits, TAU, phis);
             v[..size].iter_mut().for_each(|row| row[k] *= phase);
@@ -166,9 +180,9 @@ fn a_group_gets_the_cells_that_each_matrix_would() {
     svd.decompose(&channel);
     for resolution in AngleBits::ALL.iter().copied() {
         for carrier in 0..channel.carriers() {
-            let (mut v, mut expected) = (Square::default(), Vec::new());
+            let (mut v, mut expected) = (Square::<2>::default(), Vec::new());
             (0..4).for_each(|k| v[k / 2][k % 2] = svd.v().get(carrier, k / 2, k % 2));
-            reduce(2, &mut v, resolution, |cell, _| expected.push(cell as i32));
+            reduce([2, 2], &mut v, resolution, |cell, _| expected.push(cell as i32));
             let found = reduce_group(svd.v().group(carrier / LANES), resolution).map(|cells| cells[carrier % LANES]);
             assert!((0..2).all(|k| [-1, expected[k]].contains(&found[k])), "{carrier}: {found:?} {expected:?}");
             sure += usize::from(!found.contains(&-1));

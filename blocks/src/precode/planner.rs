@@ -2,6 +2,7 @@
 //!
 //! Beams that do not fit the channel leak into each other. Their *misfit* is the share of the energy of (H·V̂)ᴴ·H·V̂ that
 //! lies off the diagonal. It grows with the angle between V̂ and V, and stays 0 where all beams are equally good.
+//! With more antennas than streams, the energy that V̂ misses altogether counts too.
 
 use super::{Precoder, ReportFormat};
 use crate::frame::Frame;
@@ -42,15 +43,24 @@ impl ReportPlanner {
     /// Its reports are no finer than `finest`, and their bodies no longer than `most_body_bytes`. It writes one at least
     /// every `refresh_frames`, which keeps a transmitter from going open-loop on a channel that stands still.
     pub fn new(finest: ReportFormat, most_body_bytes: usize, refresh_frames: u32) -> Result<Self, Error> {
-        let (formats, (carriers, tx_ports)) = (finest.and_coarser(), finest.shape());
+        let (formats, [carriers, tx_ports, beams]) = (finest.and_coarser(), finest.shape());
         let shortest = formats[0].body_bytes();
         ensure!(shortest <= most_body_bytes, "the shortest CSI report has {shortest} bytes, and {most_body_bytes} fit");
-        Ok(Self { formats, most_body_bytes, refresh_frames, sent: Precoder::new(carriers, tx_ports), last: None })
+        Ok(Self {
+            formats,
+            most_body_bytes,
+            refresh_frames,
+            sent: Precoder::for_streams(carriers, tx_ports, beams),
+            last: None,
+        })
     }
 
     /// Replaces `report` and returns true, if one is due on this `frame`, whose channel has this `svd`.
     pub fn write(&mut self, frame: &Frame, svd: &Svd, with_ratios: bool, report: &mut Vec<u8>) -> bool {
-        let (header, snr) = (&frame.header, svd.beams().mean_power() * frame.data.rows() as f32 / frame.noise_variance);
+        let (header, beams) = (&frame.header, svd.beams());
+        let snr = beams.mean_power() * (beams.rows() * beams.columns()) as f32
+            / self.sent.v().columns() as f32
+            / frame.noise_variance;
         let tolerance = (TOLERANCE / snr.sqrt()).max(LEAST_TOLERANCE);
         let last = self.last.filter(|last| last.run_id == header.run_id);
         if let Some(last) = last {
@@ -86,9 +96,9 @@ impl ReportPlanner {
             for group in 0..beams.groups() {
                 let (mut diagonal, mut whole) = ([splat(simd, 0.0); MAX_ANTENNAS], splat(simd, 1e-30));
                 for beam in 0..size {
-                    let power = inner_product(simd, size, beams.group(group), beam, beam).re;
-                    whole += power * power;
-                    for column in 0..size {
+                    let power = inner_product(simd, beams.rows(), beams.group(group), beam, beam).re;
+                    whole += power * power * f32::from(beam < sent.columns());
+                    for column in 0..sent.columns() {
                         let mut overlap = Cx::zero(simd);
                         for row in 0..size {
                             let own = svd.v().at(group, row, beam).load(simd).conj();

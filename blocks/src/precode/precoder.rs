@@ -1,8 +1,10 @@
 //! The SVD precoder.
 
+use std::f32::consts::TAU;
+
 use super::ReportHeader;
 use crate::code::{Code, Scheme};
-use crate::{Error, Matrices, ensure};
+use crate::{Complex32, Error, Matrices, ensure};
 
 /// V̂ on every subcarrier, as a CSI report gave it. The transmitter and the receiver each rebuild it from the same bytes.
 #[derive(Clone, Debug)]
@@ -16,26 +18,44 @@ pub struct Precoder {
 impl Precoder {
     /// An open-loop precoder: V̂ = I.
     pub fn new(carriers: usize, tx_ports: usize) -> Self {
-        let mut v = Matrices::default();
-        v.set_identity(carriers, tx_ports);
+        Self::for_streams(carriers, tx_ports, tx_ports)
+    }
+
+    /// The same from so many `streams` to any number of ports.
+    pub fn for_streams(carriers: usize, tx_ports: usize, streams: usize) -> Self {
+        let mut v = Matrices::new(carriers, tx_ports, streams);
+        v.set_diagonal_ones();
         Self { v, ratios: Vec::with_capacity(carriers), snr: 0.0, adapted: Matrices::default() }
     }
 
-    /// Returns to open loop.
+    /// The open-loop precoder that gives every port the same power: columns of the Fourier matrix, which move on by one from
+    /// each subcarrier to the next. That is cyclic delay diversity, so no direction is left unserved.
+    pub fn spreading(carriers: usize, tx_ports: usize, streams: usize) -> Self {
+        let entry = |carrier: usize, port: usize, stream: usize| {
+            let cycles = (port * (carrier + stream) % tx_ports) as f32 / tx_ports as f32;
+            Complex32::from_polar(f32::from(stream < tx_ports) / (tx_ports as f32).sqrt(), TAU * cycles)
+        };
+        Self {
+            v: Matrices::from_fn(carriers, tx_ports, streams, entry),
+            ..Self::for_streams(carriers, tx_ports, streams)
+        }
+    }
+
+    /// Returns to V̂ = I.
     pub fn reset(&mut self) {
-        self.v.set_identity(self.v.carriers(), self.v.rows());
+        self.v.set_diagonal_ones();
         self.ratios.clear();
     }
 
     /// Follows `report`. A malformed one, or one for a link of another shape, changes nothing.
     pub fn load(&mut self, report: &[u8]) -> Result<(), Error> {
         let format = ReportHeader::parse(report)?.format;
-        let (carriers, tx_ports) = format.shape();
+        let ([carriers, tx_ports, beams], v) = (format.shape(), &self.v);
+        let own @ [own_carriers, own_ports, own_beams] = [v.carriers(), v.rows(), v.columns().min(v.rows())];
         ensure!(
-            (carriers, tx_ports) == (self.v.carriers(), self.v.rows()),
-            "a CSI report describes {tx_ports} antennas and {carriers} subcarriers, but the link has {} and {}",
-            self.v.rows(),
-            self.v.carriers()
+            format.shape() == own,
+            "a CSI report describes {tx_ports} antennas, {beams} beams and {carriers} subcarriers, but the link has \
+             {own_ports}, {own_beams} and {own_carriers}"
         );
         self.snr = format.snr(report);
         format.read(report, &mut self.v, &mut self.ratios);

@@ -3,7 +3,7 @@
 use super::givens::{self, AngleBits, Square};
 use crate::code::quantise_ratio;
 use crate::linalg::Svd;
-use crate::{Error, LANES, MAX_ANTENNAS, Matrices, ensure};
+use crate::{Array, Complex32, Error, LANES, MAX_ANTENNAS, Matrices, ensure};
 
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 13;
@@ -13,6 +13,7 @@ const RATIO_BITS: u32 = 7;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ReportFormat {
     tx_ports: usize,
+    beams: usize,
     carriers: usize,
     bits: AngleBits,
     grouping: usize,
@@ -34,13 +35,19 @@ pub struct ReportHeader {
 impl ReportFormat {
     /// One matrix stands for `grouping` (1, 2 or 4) subcarriers.
     pub fn new(tx_ports: usize, carriers: usize, bits: AngleBits, grouping: usize) -> Result<Self, Error> {
-        ensure!((2..=MAX_ANTENNAS).contains(&tx_ports), "a CSI report cannot describe {tx_ports} antennas");
+        ensure!((1..=Array::MAX_SIMULATED).contains(&tx_ports), "a CSI report cannot describe {tx_ports} antennas");
         ensure!(
             carriers.is_multiple_of(LANES) && (1..=4096).contains(&carriers),
             "a CSI report cannot describe {carriers} subcarriers"
         );
         ensure!([1, 2, 4].contains(&grouping), "feedback grouping is {grouping}: choose 1, 2 or 4");
-        Ok(Self { tx_ports, carriers, bits, grouping, with_ratios: false })
+        Ok(Self { tx_ports, beams: tx_ports, carriers, bits, grouping, with_ratios: false })
+    }
+
+    /// Describes only the strongest beams, for so many `streams`: at least 1, and at most 6.
+    #[must_use]
+    pub fn with_streams(self, streams: usize) -> Self {
+        Self { beams: streams.clamp(1, MAX_ANTENNAS).min(self.tx_ports), ..self }
     }
 
     /// Adds λ2/λ1, which the adaptive precoder needs.
@@ -53,8 +60,8 @@ impl ReportFormat {
     pub fn bytes(&self) -> usize {
         let (phi, psi) = self.bits.widths();
         let ratio = if self.with_ratios { RATIO_BITS as usize } else { 0 };
-        let matrix = self.tx_ports * (self.tx_ports - 1) / 2 * (phi + psi) as usize + ratio;
-        HEADER_BYTES + self.tx_ports + (self.carriers / self.grouping * matrix).div_ceil(8)
+        let matrix = givens::angles([self.tx_ports, self.beams]) * (phi + psi) as usize + ratio;
+        HEADER_BYTES + self.beams + (self.carriers / self.grouping * matrix).div_ceil(8)
     }
 
     /// The length of a report's *body*: what follows its header.
@@ -85,7 +92,8 @@ impl ReportFormat {
     /// Replaces `report` with the one that has this `body`.
     pub fn restore(&self, run_id: u16, sequence: u32, body: &[u8], report: &mut Vec<u8>) {
         report.clear();
-        report.extend([VERSION, self.tx_ports as u8, self.bits as u8, self.grouping as u8, self.with_ratios.into()]);
+        let flags = u8::from(self.with_ratios) | if self.beams < self.tx_ports { (self.beams as u8) << 4 } else { 0 };
+        report.extend([VERSION, self.tx_ports as u8, self.bits as u8, self.grouping as u8, flags]);
         report.extend((self.carriers as u16).to_le_bytes());
         report.extend(run_id.to_le_bytes());
         report.extend(sequence.to_le_bytes());
@@ -97,19 +105,23 @@ impl ReportFormat {
     /// # Panics
     /// If `svd` is of a smaller shape than this format.
     pub fn write(&self, svd: &Svd, noise_variance: f32, run_id: u16, sequence: u32, report: &mut Vec<u8>) {
-        let size = self.tx_ports;
         self.restore(run_id, sequence, &[], report);
-        for stream in 0..size {
+        for stream in 0..self.beams {
             let power: f32 = (0..self.carriers).map(|carrier| svd.singular_value(carrier, stream).powi(2)).sum();
             let snr_db = 10.0 * (power / self.carriers as f32 / noise_variance).log10();
             report.push((2.0 * snr_db).round() as i8 as u8);
         }
         // A known size unrolls the loops.
-        if size == 2 { self.write_angles(2, svd, report) } else { self.write_angles(size, svd, report) }
+        match [self.tx_ports, self.beams] {
+            [2, 2] => self.write_angles::<2>([2, 2], svd, report),
+            [4, 2] => self.write_angles::<4>([4, 2], svd, report),
+            shape @ [..=MAX_ANTENNAS, _] => self.write_angles::<MAX_ANTENNAS>(shape, svd, report),
+            shape => self.write_angles::<{ Array::MAX_SIMULATED }>(shape, svd, report),
+        }
     }
 
     #[inline(always)]
-    fn write_angles(&self, size: usize, svd: &Svd, report: &mut Vec<u8>) {
+    fn write_angles<const N: usize>(&self, [size, beams]: [usize; 2], svd: &Svd, report: &mut Vec<u8>) {
         let (mut pending, mut count) = (0u64, 0);
         let mut put = |value: u32, bits: u32| {
             pending |= u64::from(value) << count;
@@ -119,7 +131,8 @@ impl ReportFormat {
                 (pending, count) = (pending >> 8, count - 8);
             }
         };
-        let (mut v, mut known, (phi_bits, psi_bits)) = (Square::default(), [[-1; LANES]; 2], self.bits.widths());
+        let (mut v, mut known, (phi_bits, psi_bits)): (Square<N>, _, _) =
+            ([[Complex32::ZERO; N]; N], [[-1; LANES]; 2], self.bits.widths());
         for carrier in (self.grouping / 2..self.carriers).step_by(self.grouping) {
             let (cells, rows) = (svd.v().group(carrier / LANES), svd.v().rows());
             if size == 2 && carrier % LANES < self.grouping {
@@ -130,9 +143,9 @@ impl ReportFormat {
                 put(psi as u32, psi_bits);
             } else {
                 for row in 0..size {
-                    (0..size).for_each(|column| v[row][column] = cells[column * rows + row].get(carrier % LANES));
+                    (0..beams).for_each(|column| v[row][column] = cells[column * rows + row].get(carrier % LANES));
                 }
-                givens::reduce(size, &mut v, self.bits, &mut put);
+                givens::reduce([size, beams], &mut v, self.bits, &mut put);
             }
             if self.with_ratios {
                 put(quantise_ratio(svd.singular_value(carrier, 0), svd.singular_value(carrier, 1)).into(), RATIO_BITS);
@@ -143,15 +156,23 @@ impl ReportFormat {
 
     /// Rebuilds V̂ and the ratios from a report whose header gave this format.
     pub(super) fn read(&self, report: &[u8], matrices: &mut Matrices, ratios: &mut Vec<u8>) {
-        match self.tx_ports {
-            2 => self.read_angles(2, report, matrices, ratios),
-            size => self.read_angles(size, report, matrices, ratios),
+        match [self.tx_ports, self.beams] {
+            [2, 2] => self.read_angles::<2>([2, 2], report, matrices, ratios),
+            [4, 2] => self.read_angles::<4>([4, 2], report, matrices, ratios),
+            shape @ [..=MAX_ANTENNAS, _] => self.read_angles::<MAX_ANTENNAS>(shape, report, matrices, ratios),
+            shape => self.read_angles::<{ Array::MAX_SIMULATED }>(shape, report, matrices, ratios),
         }
     }
 
     #[inline(always)]
-    fn read_angles(&self, size: usize, report: &[u8], matrices: &mut Matrices, ratios: &mut Vec<u8>) {
-        let mut bytes = report[HEADER_BYTES + size..].iter();
+    fn read_angles<const N: usize>(
+        &self,
+        [size, beams]: [usize; 2],
+        report: &[u8],
+        matrices: &mut Matrices,
+        ratios: &mut Vec<u8>,
+    ) {
+        let mut bytes = report[HEADER_BYTES + beams..].iter();
         let (mut pending, mut count) = (0u64, 0);
         let mut take = |bits: u32| {
             while count < bits {
@@ -163,13 +184,13 @@ impl ReportFormat {
             value
         };
         ratios.clear();
-        let mut v = Square::default();
+        let mut v = [[Complex32::ZERO; N]; N];
         for first in (0..self.carriers).step_by(self.grouping) {
-            givens::rebuild(size, self.bits, &mut v, &mut take);
+            givens::rebuild([size, beams], self.bits, &mut v, &mut take);
             for carrier in first..first + self.grouping {
-                let cells = &mut matrices.group_mut(carrier / LANES)[..size * size];
+                let cells = &mut matrices.group_mut(carrier / LANES)[..size * beams];
                 for row in 0..size {
-                    (0..size).for_each(|column| cells[column * size + row].set(carrier % LANES, v[row][column]));
+                    (0..beams).for_each(|column| cells[column * size + row].set(carrier % LANES, v[row][column]));
                 }
             }
             if self.with_ratios {
@@ -181,12 +202,13 @@ impl ReportFormat {
     /// The link's SNR by a report whose header gave this format: the mean of its streams'.
     pub(super) fn snr(&self, report: &[u8]) -> f32 {
         let streams =
-            report[HEADER_BYTES..][..self.tx_ports].iter().map(|&half_db| 10f32.powf(f32::from(half_db as i8) / 20.0));
-        streams.sum::<f32>() / self.tx_ports as f32
+            report[HEADER_BYTES..][..self.beams].iter().map(|&half_db| 10f32.powf(f32::from(half_db as i8) / 20.0));
+        streams.sum::<f32>() / self.beams as f32
     }
 
-    pub(super) fn shape(&self) -> (usize, usize) {
-        (self.carriers, self.tx_ports)
+    /// Its subcarriers, antennas and beams.
+    pub(super) fn shape(&self) -> [usize; 3] {
+        [self.carriers, self.tx_ports, self.beams]
     }
 }
 
@@ -199,10 +221,12 @@ impl ReportHeader {
             return Err(Error(format!("a CSI report of {} bytes is too short", report.len())));
         };
         ensure!(version == VERSION, "CSI report version {version} is unknown");
-        ensure!(usize::from(bits) < AngleBits::ALL.len() && flags <= 1, "a CSI report has unknown options");
+        let is_known = flags & 15 <= 1 && flags >> 4 < tx_ports.clamp(1, 1 + MAX_ANTENNAS as u8);
+        ensure!(usize::from(bits) < AngleBits::ALL.len() && is_known, "a CSI report has unknown options");
         let (carriers, bits) = (u16::from_le_bytes([c0, c1]), AngleBits::ALL[usize::from(bits)]);
         let format = ReportFormat::new(tx_ports.into(), carriers.into(), bits, grouping.into())?;
-        let format = ReportFormat { with_ratios: flags == 1, ..format };
+        let format = ReportFormat { with_ratios: flags & 1 == 1, ..format };
+        let format = if flags < 16 { format } else { format.with_streams(usize::from(flags >> 4)) };
         ensure!(report.len() == format.bytes(), "a CSI report has {} bytes, not {}", report.len(), format.bytes());
         Ok(Self { format, run_id: u16::from_le_bytes([r0, r1]), sequence: u32::from_le_bytes(*sequence) })
     }

@@ -78,8 +78,8 @@ impl HeaderReader {
     }
 
     fn read_smoothed(&mut self, frame: &Frame) -> Option<Header> {
-        self.training.least_squares(&frame.head, self.format.sounding_symbols(), &mut self.channel);
-        self.smoother.smooth_roughly(&mut self.channel, frame.noise_variance / self.format.sounding_symbols() as f32);
+        let share = self.training.least_squares(&frame.head, self.format.sounding_symbols(), &mut self.channel);
+        self.smoother.smooth_roughly(&mut self.channel, frame.noise_variance * share);
         self.training.decode_header(&frame.head, &self.channel)
     }
 

@@ -202,8 +202,7 @@ impl Receiver {
     fn finish(&mut self, found: &Found, frame: &mut Frame) {
         let (stretch, known) = (self.stretch(found), self.training.known_symbols());
         (frame.start, frame.samples) = (found.location.start, self.format.samples_with(found.header.body_symbols()));
-        self.training.least_squares(&frame.head, known, &mut frame.sounded);
-        frame.sounded_share = (known as f32).recip();
+        frame.sounded_share = self.training.least_squares(&frame.head, known, &mut frame.sounded);
         let FrontEnd { input, corrections, demodulator, .. } = &mut *self.front_end;
         corrections.commit(&input.raw, demodulator, stretch, frame);
         demodulator.keep();

@@ -26,16 +26,17 @@ pub(super) struct TransmitImages {
 
 impl TransmitImages {
     pub fn new(format: &Format) -> Self {
-        let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
-        let (square, longest) = (shaped(format.tx_ports()), format.head_symbols().max(format.data_symbols()));
+        let (carriers, tx_ports, longest) =
+            (format.carriers(), format.tx_ports(), format.head_symbols().max(format.data_symbols()));
+        let shaped = |columns: usize| Matrices::new(carriers, format.rx_ports().max(tx_ports), columns);
         Self {
             format: *format,
-            gains: square.clone(),
+            gains: Matrices::new(carriers, tx_ports, tx_ports),
             is_active: false,
-            paths: square.clone(),
-            mmse_filter: square.clone(),
+            paths: shaped(tx_ports),
+            mmse_filter: shaped(tx_ports),
             head: shaped(format.head_symbols()),
-            work: [shaped(longest), shaped(longest), shaped(format.tx_ports())],
+            work: [shaped(longest), shaped(longest), shaped(tx_ports)],
         }
     }
 
