@@ -9,6 +9,7 @@ use super::impairments::{amplitude, nth};
 use super::interference::Interference;
 use super::oscillator::{PhaseNoise, quadrature};
 use super::{ChannelImpairments, ChannelSettings};
+use crate::frame::Format;
 use crate::frame::TRANSMIT_RMS;
 use crate::simd::*;
 use crate::{Random, mix_seed};
@@ -99,7 +100,7 @@ pub(super) struct ReceiveChains {
 }
 
 impl ReceiveChains {
-    pub fn new(settings: &ChannelSettings, antennas: usize, sample_rate: f64, seed: u64) -> Self {
+    pub fn new(settings: &ChannelSettings, format: &Format, sample_rate: f64, seed: u64) -> Self {
         let impairments = &settings.flaws;
         let chain = |antenna: usize| {
             let gain = amplitude(nth(&impairments.rx_gains_db, antenna));
@@ -118,8 +119,8 @@ impl ReceiveChains {
             }
         };
         Self {
-            interference: Interference::new(impairments, antennas, sample_rate, mix_seed(seed, 1)),
-            chains: (0..antennas).map(chain).collect(),
+            interference: Interference::new(impairments, format.total_power(), sample_rate, mix_seed(seed, 1)),
+            chains: (0..format.rx_antennas()).map(chain).collect(),
             swap_iq: impairments.swap_iq,
             random: Random::new(mix_seed(seed, 2)),
         }

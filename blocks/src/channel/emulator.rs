@@ -9,7 +9,7 @@ use super::front_end::{FrontEnd, Leak};
 use super::multipath::Multipath;
 use super::{ChannelSettings, Fading};
 use crate::frame::{Format, Truth};
-use crate::{Error, ensure, mix_seed};
+use crate::{Array, Error, ensure, mix_seed};
 
 const MAX_CLOCK_PPM: f64 = 200.0;
 
@@ -37,9 +37,9 @@ impl Emulator {
         ensure!(settings.clock_ppm.abs() <= MAX_CLOCK_PPM, "the clock error must be within ±{MAX_CLOCK_PPM} ppm");
         let (tx_antennas, rx_antennas, impairments) = (format.tx_antennas(), format.rx_antennas(), &settings.flaws);
         impairments.check(sample_rate)?;
-        let fading = Fading::between(settings, tx_antennas, rx_antennas, mix_seed(seed, 1))?;
+        let fading = Fading::for_array(settings, Array { tx: tx_antennas, rx: rx_antennas }, mix_seed(seed, 1))?;
         let delay = settings.delay_samples.unwrap_or(mix_seed(seed, 2) as usize % 500);
-        let front_end = FrontEnd::new(settings, rx_antennas, sample_rate, mix_seed(seed, 3));
+        let front_end = FrontEnd::new(settings, format, sample_rate, mix_seed(seed, 3));
         let clock_offset = settings.clock_ppm * 1e-6;
         let mut emulator = Self {
             format: *format,
@@ -67,7 +67,7 @@ impl Emulator {
 
     /// Changes the SNR from the next frame on.
     pub fn set_snr_db(&mut self, snr_db: f64) {
-        self.truth.noise_variance = self.format.tx_antennas() as f32 / 10f64.powf(snr_db / 10.0) as f32;
+        self.truth.noise_variance = self.format.total_power() / 10f64.powf(snr_db / 10.0) as f32;
         self.front_end.noise =
             self.format.subcarrier_amplitude() * (self.truth.noise_variance * self.format.fft_size() as f32).sqrt();
     }
@@ -100,7 +100,8 @@ impl Emulator {
         leak_db: f64,
         output: &mut Vec<Vec<Complex32>>,
     ) {
-        let scale = (self.format.tx_antennas() as f64 * 10f64.powf(leak_db / 10.0)).sqrt() as f32;
+        // The station's antennas share the same total power as the other end's.
+        let scale = (own.len() as f64 * 10f64.powf(leak_db / 10.0)).sqrt() as f32;
         let equal = frame.iter().all(|samples| samples.len() == frame[0].len());
         assert!(frame.len() == self.format.tx_antennas() && equal, "one vector for each antenna, all of one length");
         self.truth.arrival = self.clock.arrival(self.samples + self.multipath.lead as u64);

@@ -7,7 +7,7 @@ use num_complex::Complex32;
 use super::trace::TracePlayer;
 use super::{ChannelSettings, Model, tdl};
 use crate::simd::*;
-use crate::{Error, MAX_ANTENNAS, Matrices, Random, ensure};
+use crate::{Array, Error, MAX_ANTENNAS, Matrices, Random, ensure};
 
 /// Each Rayleigh gain is a sum of this many rays, which gives the Jakes spectrum.
 const RAYS: usize = 2 * LANES;
@@ -24,7 +24,7 @@ enum Source {
         phases: Vec<f32>,
         cosines: Vec<f32>,
         /// If the first path is a line of sight: the phase of each receive and each transmit antenna.
-        sight: Option<[[f32; MAX_ANTENNAS]; 2]>,
+        sight: Option<[Vec<f32>; 2]>,
     },
 }
 
@@ -46,22 +46,19 @@ pub struct Fading {
 impl Fading {
     /// The fading that `settings` describe, between `antennas` antennas on each side.
     pub fn new(settings: &ChannelSettings, antennas: usize, seed: u64) -> Result<Self, Error> {
-        Self::between(settings, antennas, antennas, seed)
+        Self::for_array(settings, Array::square(antennas), seed)
     }
 
-    pub(super) fn between(
-        settings: &ChannelSettings,
-        tx_antennas: usize,
-        rx_antennas: usize,
-        seed: u64,
-    ) -> Result<Self, Error> {
+    /// The same on any `array`.
+    pub fn for_array(settings: &ChannelSettings, array: Array, seed: u64) -> Result<Self, Error> {
+        let Array { tx: tx_antennas, rx: rx_antennas } = array;
         let correlations = [settings.rx_correlation as f32, settings.tx_correlation as f32];
         ensure!(
             correlations.iter().all(|value| (0.0..=1.0).contains(value)),
             "antenna correlation must be from 0 to 1"
         );
         for antennas in [tx_antennas, rx_antennas] {
-            ensure!((1..=MAX_ANTENNAS).contains(&antennas), "a channel cannot have {antennas} antennas");
+            ensure!((1..=Array::MAX_SIMULATED).contains(&antennas), "a channel cannot have {antennas} antennas");
         }
         let mut random = Random::new(seed);
         let profile: tdl::Profile = match settings.model {
@@ -79,18 +76,12 @@ impl Fading {
                 return Err(Error("the trace model needs a trace: set channel.trace to a .npy file".into()));
             }
             (Model::Trace, Some(trace)) => {
-                ensure!(
-                    [tx_antennas, rx_antennas] == [trace.antennas(); 2],
-                    "the trace has {} antennas, not {rx_antennas}",
-                    trace.antennas()
-                );
+                ensure!(trace.array() == array, "the trace has {} antennas, not {array}", trace.array());
                 let player = TracePlayer::new(trace.clone());
                 delays_s.clone_from(&player.delays_s);
                 Source::Trace(player)
             }
-            (model, _) => {
-                Self::rays(profile, matches!(model, Model::TdlD | Model::TdlE), rx_antennas * tx_antennas, &mut random)
-            }
+            (model, _) => Self::rays(profile, matches!(model, Model::TdlD | Model::TdlE), array, &mut random),
         };
         let gains = vec![Complex32::ZERO; delays_s.len() * rx_antennas * tx_antennas];
         let mut fading = Self {
@@ -107,16 +98,17 @@ impl Fading {
         Ok(fading)
     }
 
-    fn rays(profile: tdl::Profile, has_sight: bool, entries: usize, random: &mut Random) -> Source {
+    fn rays(profile: tdl::Profile, has_sight: bool, array: Array, random: &mut Random) -> Source {
         let powers = profile.iter().map(|(_, power_db)| 10f64.powf(power_db / 10.0));
         let total: f64 = powers.clone().sum();
-        let rays = profile.len() * entries * RAYS;
+        let rays = profile.len() * array.paths() * RAYS;
         let mut uniform = || random.uniform() as f32;
         Source::Rays {
             amplitudes: powers.map(|power| (power / total).sqrt() as f32).collect(),
             phases: (0..rays).map(|_| uniform()).collect(),
             cosines: (0..rays).map(|ray| (PI * ((ray % RAYS) as f32 + uniform()) / RAYS as f32).cos()).collect(),
-            sight: has_sight.then(|| std::array::from_fn(|_| std::array::from_fn(|_| uniform()))),
+            sight: has_sight
+                .then(|| [array.rx, array.tx].map(|count| (0..count.max(MAX_ANTENNAS)).map(|_| uniform()).collect())),
         }
     }
 
@@ -124,11 +116,13 @@ impl Fading {
     pub fn advance(&mut self, seconds: f64) {
         let cycles = self.doppler_hz * seconds;
         match &mut self.source {
-            Source::Fixed => self
-                .gains
-                .iter_mut()
-                .step_by(self.tx_antennas + 1)
-                .for_each(|gain| gain.re = (self.tx_antennas as f32).sqrt()),
+            Source::Fixed => {
+                let array = Array { tx: self.tx_antennas, rx: self.rx_antennas };
+                self.gains
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(k, gain)| *gain = fixed_gain(array, k / array.tx, k % array.tx));
+            }
             Source::Trace(player) => {
                 player.time += seconds / player.interval_s();
                 player.gains(&mut self.gains);
@@ -191,7 +185,7 @@ impl Fading {
                     gains[k] = gains[k - stride] * correlation + gains[k] * (1.0 - correlation * correlation).sqrt();
                 }
             }
-            if let Some([receivers, transmitters]) = sight.filter(|_| path == 0) {
+            if let Some([receivers, transmitters]) = sight.as_ref().filter(|_| path == 0) {
                 (0..entries).for_each(|k| {
                     gains[k] = Complex32::cis(TAU * (receivers[k / tx_antennas] + transmitters[k % tx_antennas]))
                 });
@@ -241,6 +235,17 @@ impl Fading {
     pub(super) fn gains(&self) -> &[Complex32] {
         &self.gains
     }
+}
+
+/// An entry of the AWGN model's H, all of whose beams are equal. Unless it is square, shifts of a Zadoff–Chu sequence let
+/// every antenna be heard.
+fn fixed_gain(Array { tx, rx }: Array, row: usize, column: usize) -> Complex32 {
+    if tx == rx {
+        return (f32::from(row == column) * (tx as f32).sqrt()).into();
+    }
+    let length = tx.max(rx);
+    let shift = (length + row - column) % length;
+    Complex32::cis(PI * (shift * (shift + length % 2) % (2 * length)) as f32 / length as f32)
 }
 
 #[inline(always)]

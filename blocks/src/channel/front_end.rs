@@ -6,6 +6,7 @@ use super::ChannelSettings;
 use super::chains::ReceiveChains;
 use super::filtering::Line;
 use super::oscillator::{PhaseNoise, quadrature};
+use crate::frame::Format;
 use crate::simd::*;
 use crate::{Random, mix_seed};
 
@@ -34,12 +35,12 @@ pub(super) struct FrontEnd {
 }
 
 impl FrontEnd {
-    pub fn new(settings: &ChannelSettings, antennas: usize, sample_rate: f64, seed: u64) -> Self {
+    pub fn new(settings: &ChannelSettings, format: &Format, sample_rate: f64, seed: u64) -> Self {
         let offset = settings.clock_ppm * 1e-6 * settings.carrier_hz / sample_rate;
         let chains = settings
             .flaws
             .touch_receiver()
-            .then(|| ReceiveChains::new(settings, antennas, sample_rate, mix_seed(seed, 1)));
+            .then(|| ReceiveChains::new(settings, format, sample_rate, mix_seed(seed, 1)));
         let limit = settings.full_scale();
         Self {
             noise: 0.0,

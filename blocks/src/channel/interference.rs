@@ -40,8 +40,9 @@ pub(super) struct Interference {
 }
 
 impl Interference {
-    pub fn new(impairments: &ChannelImpairments, antennas: usize, sample_rate: f64, seed: u64) -> Self {
-        let (mut random, signal) = (Random::new(seed), TRANSMIT_RMS * (antennas as f32).sqrt());
+    /// Levels are over a signal of this `power`, in squares of [`TRANSMIT_RMS`].
+    pub fn new(impairments: &ChannelImpairments, power: f32, sample_rate: f64, seed: u64) -> Self {
+        let (mut random, signal) = (Random::new(seed), TRANSMIT_RMS * power.sqrt());
         let samples = |ms: f64| (ms * 1e-3 * sample_rate).ceil() as u64;
         let mut direction = |level_db: f64| -> Direction {
             std::array::from_fn(|_| Complex32::from_polar(signal * amplitude(level_db), TAU * random.uniform() as f32))

@@ -253,7 +253,7 @@ impl Multipath {
         (self.share, self.has_spectra) = (None, false);
         self.knots.swap(0, 1);
         self.knots[1].fill(Complex32::ZERO);
-        let links = self.inputs.len() * self.inputs.len();
+        let links = self.taps.len() / self.length;
         for ((first, weights), gains) in self.kernels.iter().zip(self.fading.gains().chunks_exact(links)) {
             for (taps, gain) in self.knots[1].chunks_exact_mut(self.length).zip(gains) {
                 taps[*first..].iter_mut().zip(weights).for_each(|(tap, weight)| *tap += gain * weight);

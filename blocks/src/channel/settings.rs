@@ -20,7 +20,7 @@ named_enum! {
         TdlE = "tdl-e",
         /// Rayleigh fading, the same on every subcarrier.
         Flat = "flat",
-        /// H = √S·I.
+        /// H = √S·I, or on an array that is not square, a fixed H with equal beams.
         Awgn = "awgn",
         /// A measured [`Trace`].
         Trace = "trace",
@@ -33,7 +33,7 @@ named_enum! {
 pub struct ChannelSettings {
     /// The propagation.
     pub model: Model,
-    /// On each occupied subcarrier, N0 = antennas / SNR.
+    /// On each occupied subcarrier, N0 = S / SNR: the total transmit power over the SNR.
     pub snr_db: f64,
     /// The largest Doppler shift of a Jakes spectrum; at most 1 % of the sample rate.
     pub doppler_hz: f64,

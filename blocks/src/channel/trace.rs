@@ -7,14 +7,14 @@ use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
 use crate::linalg::{narrow, widen};
-use crate::{Error, ensure};
+use crate::{Array, Error, ensure};
 
 /// Snapshots of H on subcarriers around the carrier. Unless it is given [positions](Self::with_positions), they are
 /// equally spaced, and an even number of them is taken to skip DC.
 #[derive(Clone, Debug)]
 pub struct Trace {
     subcarriers: usize,
-    antennas: usize,
+    array: Array,
     values: Vec<Complex32>,
     positions: Vec<f64>,
     spacing_hz: f64,
@@ -34,24 +34,36 @@ impl Trace {
         interval_s: f64,
         entry: impl Fn([usize; 4]) -> Complex64,
     ) -> Result<Self, Error> {
-        let [snapshots, subcarriers, receivers, transmitters] = shape;
-        ensure!(snapshots * subcarriers * antennas > 0, "the trace is empty: its shape is {shape:?}");
+        Self::for_array(shape, Array::square(antennas), spacing_hz, interval_s, entry)
+    }
+
+    /// The same for the first antennas of any `array`.
+    pub fn for_array(
+        shape: [usize; 4],
+        array: Array,
+        spacing_hz: f64,
+        interval_s: f64,
+        entry: impl Fn([usize; 4]) -> Complex64,
+    ) -> Result<Self, Error> {
+        let ([snapshots, subcarriers, receivers, transmitters], Array { tx, rx }) = (shape, array);
+        ensure!(snapshots * subcarriers * array.paths() > 0, "the trace is empty: its shape is {shape:?}");
         ensure!(
             subcarriers <= Self::MAX_SUBCARRIERS,
             "the trace has {subcarriers} subcarriers; the limit is {}",
             Self::MAX_SUBCARRIERS
         );
         ensure!(
-            receivers.min(transmitters) >= antennas,
-            "the trace has {receivers} receive and {transmitters} transmit antennas, but the link needs {antennas} of each"
+            receivers >= rx && transmitters >= tx,
+            "the trace has {receivers} receive and {transmitters} transmit antennas, but the link needs {}",
+            if tx == rx { format!("{tx} of each") } else { format!("{rx} and {tx}") }
         );
         ensure!(
             spacing_hz > 0.0 && interval_s > 0.0,
             "the trace's subcarrier spacing and snapshot interval must be positive"
         );
-        let matrix = antennas * antennas;
+        let matrix = array.paths();
         let indices = (0..snapshots * subcarriers * matrix)
-            .map(|k| [k / matrix / subcarriers, k / matrix % subcarriers, k % matrix / antennas, k % antennas]);
+            .map(|k| [k / matrix / subcarriers, k / matrix % subcarriers, k % matrix / tx, k % tx]);
         let mut power = 0.0;
         for index in indices.clone() {
             power += entry(index).norm_sqr() / indices.len() as f64;
@@ -59,14 +71,7 @@ impl Trace {
         }
         ensure!(power > 0.0, "the trace is all zero");
         let values = indices.map(|index| narrow(entry(index) / power.sqrt())).collect();
-        Ok(Self {
-            subcarriers,
-            antennas,
-            values,
-            positions: Self::usual_positions(subcarriers),
-            spacing_hz,
-            interval_s,
-        })
+        Ok(Self { subcarriers, array, values, positions: Self::usual_positions(subcarriers), spacing_hz, interval_s })
     }
 
     /// Where so many subcarriers are taken to lie, in spacings from the carrier.
@@ -82,9 +87,14 @@ impl Trace {
         Ok(Self { positions, ..self })
     }
 
-    /// Antennas on each side.
+    /// Antennas on each side; of an array that is not square, on its smaller one.
     pub fn antennas(&self) -> usize {
-        self.antennas
+        self.array.tx.min(self.array.rx)
+    }
+
+    /// Its antennas.
+    pub fn array(&self) -> Array {
+        self.array
     }
 
     /// The number of snapshots.
@@ -99,12 +109,12 @@ impl Trace {
 
     /// One matrix, row by row.
     pub fn matrix(&self, snapshot: usize, subcarrier: usize) -> &[Complex32] {
-        let size = self.antennas * self.antennas;
+        let size = self.array.paths();
         &self.values[snapshot * self.snapshot_length() + subcarrier * size..][..size]
     }
 
     fn snapshot_length(&self) -> usize {
-        self.subcarriers * self.antennas * self.antennas
+        self.subcarriers * self.array.paths()
     }
 
     fn frequency_hz(&self, subcarrier: usize) -> f64 {
@@ -126,7 +136,7 @@ pub(super) struct TracePlayer {
 
 impl TracePlayer {
     pub fn new(trace: Arc<Trace>) -> Self {
-        let (count, size) = (trace.subcarriers, trace.antennas * trace.antennas);
+        let (count, size) = (trace.subcarriers, trace.array.paths());
         let neighbours = trace
             .values
             .chunks_exact(trace.snapshot_length())
