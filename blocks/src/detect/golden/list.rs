@@ -22,8 +22,9 @@ const WHOLE_DEPTH: f32 = 3.0;
 const SHORT_DEPTH: f32 = 1.2;
 /// Below this doubt a short list adds little to a linear filter.
 const LEAST_DOUBT: f32 = 1.5;
-/// The most candidates in a list, on average over an observation. That bounds what a channel of rank one costs.
-const MOST_LISTED: f32 = 64.0;
+/// By constellation: the most candidates in a list, on average over an observation. That bounds what a channel of rank one
+/// costs. With half as many, 64-QAM loses 0.3 dB on late feedback.
+const MOST_LISTED: [f32; 4] = [16.0, 105.0, 120.0, 80.0];
 
 /// Fills the `wanted` ones of `llrs`. The short stage passes over groups that it would not improve.
 pub(in crate::detect) fn llrs(
@@ -230,7 +231,7 @@ fn run<S: Simd, const LEVELS: usize, const DEEPEST: usize>(
     for group in 0..groups * usize::from(stage == Stage::Whole) {
         all_listed += listed::<LEVELS>(depth_for(Beams::new(simd, code, observation, group).doubt()));
     }
-    let cut = (MOST_LISTED * groups as f32 / all_listed as f32).sqrt().min(1.0);
+    let cut = (MOST_LISTED[LEVELS.ilog2() as usize - 1] * groups as f32 / all_listed as f32).sqrt().min(1.0);
     let (planes, mut effort) = (code.bits(1, 1), Effort::uniform(LANES * groups * per_group, 0));
     for group in 0..groups {
         let beams = Beams::new(simd, code, observation, group);

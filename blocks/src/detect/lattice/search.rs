@@ -75,8 +75,12 @@ impl LatticeDecoder {
         bytes: &mut [u8],
         effort: &mut Effort,
     ) {
-        let first_pass =
-            (code.size() * code.uses()) as f32 * if lane_sphere::fits(code) { LANE_PASS } else { SCALAR_PASS };
+        let per_symbol = match (lane_sphere::fits(code), code.size()) {
+            (false, _) => SCALAR_PASS,
+            (true, 3) => PASS_OF_THREE,
+            (true, _) => LANE_PASS,
+        };
+        let first_pass = (code.size() * code.uses()) as f32 * per_symbol;
         let (mut observed, mut allowance) = ([0.0; MAX_LEVELS], plan.allowance(first_pass, effort.codewords as usize));
         for carrier in 0..observation.received.carriers() {
             let (mut prepared, weights) = (None, weights.of(carrier / LANES, code.uses()));
@@ -220,6 +224,8 @@ impl LatticeDecoder {
 /// A first pass takes as long as so many nodes for each symbol: on SIMD lanes, and without.
 const LANE_PASS: f32 = 0.6;
 const SCALAR_PASS: f32 = 7.0;
+/// Three streams search on a sound channel too, which counts with their first pass.
+const PASS_OF_THREE: f32 = 1.4;
 /// A small budget is meant for whole codewords, and must not cut the search of a layer short.
 const LAYER_BUDGET: u64 = 100_000;
 
