@@ -213,7 +213,11 @@ fn a_receiver_that_is_behind_spares_effort_and_says_so() {
         let (patient, behind) = (run(fec), run(&format!("{fec} rx.backlog_ms=0")));
         assert!(patient["counters"]["frames_with_less_effort"].is_null(), "{patient}");
         assert!(number(&behind, "frames_with_less_effort") > 10.0 && number(&behind, "overflows") == 0.0, "{behind}");
-        assert!(number(&behind, "ber") > number(&patient, "ber"), "{behind} {patient}");
+        // The two runs meet different fades, so their searches are compared and not their errors.
+        let searches = |run: &Value| {
+            (1.0 - number(run, "fast_path_share")) * 150.0 * 1248.0 - number(run, "codewords_over_budget")
+        };
+        assert!(searches(&behind).abs() < 1.0 && searches(&patient) > 1000.0, "{behind} {patient}");
         assert!(behind["diagnosis"].as_str().unwrap().contains("less effort"), "{behind}");
     }
 }

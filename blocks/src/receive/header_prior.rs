@@ -18,9 +18,9 @@ const MODES: usize = 12;
 const LAYOUTS: usize = 4;
 /// Lost frames make reports older. So many ages are tried from the least of the recent ones on.
 const AGES: u16 = 12;
-/// The CRC's bits must agree with the LLRs this well, against the other bits. A wrong header gives 0 ± 0.12 and noise, so
-/// the best of all that are tried passes about once in a thousand. Its frame then counts as wrong, not as lost.
-const AGREEMENT: f32 = 0.8;
+/// The CRC's bits must agree with the LLRs this well, against the other bits: for an MCS that has come before, and for the
+/// many that have not. Another header passes about once in a thousand, and its frame then counts as wrong, not as lost.
+const AGREEMENT: [f32; 2] = [0.75, 0.9];
 /// Both must stand out from the noise by so many standard deviations, which noise alone does once in 10¹⁰ tries.
 const SIGNIFICANCE: f32 = 4.5;
 
@@ -85,7 +85,8 @@ impl HeaderPrior {
                 }
             }
         }
-        is_borne_out(&signs(&best.1, &mut self.coded), llrs).then_some(best.1)
+        let agreement = AGREEMENT[usize::from(!self.modes.contains(&best.1.mode))];
+        is_borne_out(&signs(&best.1, &mut self.coded), llrs, agreement).then_some(best.1)
     }
 }
 
@@ -112,10 +113,10 @@ fn dot(a: &Signs, b: &Signs) -> f32 {
     })
 }
 
-fn is_borne_out(signs: &Signs, llrs: &[f32]) -> bool {
+fn is_borne_out(signs: &Signs, llrs: &[f32], agreement: f32) -> bool {
     let mean = |bits: std::ops::Range<usize>| bits.clone().map(|k| signs[k] * llrs[k]).sum::<f32>() / bits.len() as f32;
     let (in_fields, in_crc) = (mean(0..CRC_BITS.start), mean(CRC_BITS));
     let variance = llrs.iter().map(|llr| llr * llr).sum::<f32>() / llrs.len() as f32 - in_fields * in_fields;
     let least = SIGNIFICANCE * (variance.max(0.0) / CRC_BITS.len() as f32).sqrt();
-    in_crc > AGREEMENT * in_fields && in_crc.min(in_fields) > least
+    in_crc > agreement * in_fields && in_crc.min(in_fields) > least
 }
