@@ -9,7 +9,7 @@ use super::front_end::{FrontEnd, Leak};
 use super::multipath::Multipath;
 use super::{ChannelSettings, Fading};
 use crate::frame::{Format, Truth};
-use crate::{Array, Error, ensure, mix_seed};
+use crate::{Error, ensure, mix_seed};
 
 const MAX_CLOCK_PPM: f64 = 200.0;
 
@@ -37,7 +37,7 @@ impl Emulator {
         ensure!(settings.clock_ppm.abs() <= MAX_CLOCK_PPM, "the clock error must be within ±{MAX_CLOCK_PPM} ppm");
         let (tx_antennas, rx_antennas, impairments) = (format.tx_antennas(), format.rx_antennas(), &settings.flaws);
         impairments.check(sample_rate)?;
-        let fading = Fading::for_array(settings, Array { tx: tx_antennas, rx: rx_antennas }, mix_seed(seed, 1))?;
+        let fading = Fading::for_array(settings, format.physical_array(), mix_seed(seed, 1))?;
         let delay = settings.delay_samples.unwrap_or(mix_seed(seed, 2) as usize % 500);
         let front_end = FrontEnd::new(settings, format, sample_rate, mix_seed(seed, 3));
         let clock_offset = settings.clock_ppm * 1e-6;

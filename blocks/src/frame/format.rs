@@ -156,6 +156,11 @@ impl Format {
         self.rx_ports() / self.subbands()
     }
 
+    /// Both of those.
+    pub fn physical_array(&self) -> Array {
+        Array { tx: self.tx_antennas(), rx: self.rx_antennas() }
+    }
+
     /// The columns of H: one for each transmit antenna, or for each subband of a single one.
     pub fn tx_ports(&self) -> usize {
         self.tx_ports

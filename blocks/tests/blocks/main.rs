@@ -1,5 +1,7 @@
 //! The blocks, each against something independent: exhaustive search, nalgebra, closed forms or reference data.
 
+mod arrays;
+mod baselines;
 mod beamform;
 mod channel;
 mod codes;

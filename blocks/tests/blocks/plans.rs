@@ -27,6 +27,11 @@ const CASES: &[(&str, Output, &str)] = &[
     ("pcmb 4 qam16 hybrid", Output::Llrs, "tree+propagation"),
     ("pc 3 hex4 hybrid", Output::Bits, "sphere"),
     ("gcmb 2 qam4 full", Output::Llrs, "sphere"),
+    ("sm 2 qam64 hybrid", Output::Bits, "two-symbol-ml"),
+    ("alamouti 2 qam16 zf", Output::Llrs, "per-beam"),
+    ("gc 2 qam16 zf", Output::Bits, "zero-forcing"),
+    ("pcmb 3 hex16 mmse", Output::Llrs, "mmse"),
+    ("custom 2 qam16 hybrid", Output::Bits, "golden-layers+two-symbol-ml"),
 ];
 
 fn parse(case: &str) -> (Code, Detector) {

@@ -25,7 +25,7 @@ use crate::simd::*;
 const SMALL_LEAK: f32 = 0.2;
 
 /// By constellation: a codeword's first pass takes as long as this share of a vector of the search's candidates.
-const FIRST_PASS_VECTORS: [f32; 4] = [0.13, 0.18, 0.25, 0.25];
+const FIRST_PASS_VECTORS: [f32; 4] = [0.13, 0.22, 0.25, 0.25];
 
 /// The factored channel of one group.
 struct Beams<S: Simd> {
