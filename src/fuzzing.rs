@@ -53,7 +53,8 @@ pub fn parse(name: &str, bytes: &[u8]) {
         "wav" => _ = wav::read(Cursor::new(bytes), Place { range: 0..bytes.len() as u64, ..Place::default() }),
         "reports" => _ = StoredReports::new(ReportLog { bytes: bytes.into() }).get(0, 0),
         "trace" => {
-            _ = trace::read(Cursor::new(bytes), bytes.len() as u64, None).and_then(|array| Cleaned::new(array, None, 2))
+            _ = trace::read(Cursor::new(bytes), bytes.len() as u64, None)
+                .and_then(|array| Cleaned::new(array, None, gcmb_blocks::Array::square(2)))
         }
         "quantity" => {
             for unit in [Unit::None, Unit::Hertz, Unit::Decibels, Unit::Seconds, Unit::Nanoseconds] {

@@ -48,6 +48,7 @@ impl Rotation {
 pub struct Alignment {
     /// [`RX`], or [`TX`] if it is that axis whose chains jump.
     side: usize,
+    chains: usize,
     /// By snapshot, then chain.
     rotations: Vec<Rotation>,
     /// For each of those after the first: its distance from the last as it was and once aligned, over its power, and
@@ -63,9 +64,10 @@ impl Alignment {
     }
 
     fn along(side: usize, trace: &Selection, positions: &[f64]) -> Self {
-        let [snapshots, bins, size, _] = trace.shape();
-        let (mut rotations, mut steps) = (vec![Rotation::default(); snapshots * size], Vec::new());
-        for chain in 0..size {
+        let shape @ [snapshots, bins, ..] = trace.shape();
+        let (chains, size) = (shape[side], shape[RX + TX - side]);
+        let (mut rotations, mut steps) = (vec![Rotation::default(); snapshots * chains], Vec::new());
+        for chain in 0..chains {
             // Both by bin, then antenna of the other side.
             let (mut last, mut last_aligned, mut last_step) = (Vec::new(), Vec::new(), Complex64::ZERO);
             for snapshot in 0..snapshots {
@@ -95,7 +97,7 @@ impl Alignment {
                     let distance = |a: &[Complex64], b: &[Complex64]| {
                         a.iter().zip(b).map(|(a, b)| (a - b).norm_sqr()).sum::<f64>()
                     };
-                    let before = rotations[(snapshot - 1) * size + chain];
+                    let before = rotations[(snapshot - 1) * chains + chain];
                     // The phase's step, and the delay's as a phase at the band's edge.
                     let step = Complex64::new(
                         Complex64::cis(rotation.0 - before.0).arg(),
@@ -105,10 +107,10 @@ impl Alignment {
                     steps.push((distance(&now, &last) / power, distance(&aligned, &last_aligned) / power, is_erratic));
                     last_step = step;
                 }
-                (rotations[snapshot * size + chain], last, last_aligned) = (rotation, now, aligned);
+                (rotations[snapshot * chains + chain], last, last_aligned) = (rotation, now, aligned);
             }
         }
-        Self { side, rotations, steps }
+        Self { side, chains, rotations, steps }
     }
 
     fn usual_distance(&self) -> f64 {
@@ -130,8 +132,8 @@ impl Alignment {
         !self.are_unrelated() && jumps.count() as f64 > JUMPING_SHARE * self.steps.len() as f64
     }
 
-    /// What an entry is to be multiplied by, in a trace of `size` antennas.
-    pub fn factor(&self, index: [usize; 4], size: usize, position: f64) -> Complex64 {
-        self.rotations[index[0] * size + index[self.side]].undo(position)
+    /// What an entry is to be multiplied by.
+    pub fn factor(&self, index: [usize; 4], position: f64) -> Complex64 {
+        self.rotations[index[0] * self.chains + index[self.side]].undo(position)
     }
 }

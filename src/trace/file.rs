@@ -3,6 +3,8 @@
 use std::io::{BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
 
+use num_complex::Complex64;
+
 use super::array::{Array, Listing, MAX_BYTES, pick};
 use super::{mat, npy};
 use crate::error::refuse;
@@ -19,6 +21,16 @@ pub fn load(path: &Path) -> Result<Array> {
     };
     let (file, length) = files::open(&path)?;
     read(BufReader::new(file), length, name)
+}
+
+/// The rows of a real or complex matrix in a `.npy` file.
+pub fn load_matrix(path: &Path) -> Result<Vec<Vec<Complex64>>> {
+    let (file, length) = files::open(path)?;
+    let array = npy::read_numbers(BufReader::new(file), length)?;
+    let (&[rows @ (1..), columns @ (1..)], &[down, across]) = (&array.shape[..], &array.strides()[..]) else {
+        refuse!("its shape is {:?}, which is not that of a matrix", array.shape)
+    };
+    Ok((0..rows).map(|row| (0..columns).map(|column| array.values[row * down + column * across]).collect()).collect())
 }
 
 /// The kind of file is told by its contents.

@@ -14,8 +14,10 @@ use std::path::Path;
 
 use alignment::Alignment;
 use array::Array;
+pub use file::load_matrix;
 #[cfg(fuzzing)]
 pub use file::read;
+use gcmb_blocks::Array as Antennas;
 use gcmb_blocks::channel::Trace;
 use num_complex::Complex64;
 pub use saved::{Saved, VERSION as SAVED_VERSION};
@@ -32,7 +34,7 @@ const USUAL_INTERVAL_S: f64 = 2e-3;
 const WIDE_ENOUGH: f64 = 0.9;
 
 /// For the simulator, which draws matrices at random: their spacing, timing and phases do not matter.
-pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: usize) -> Result<Trace> {
+pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: Antennas) -> Result<Trace> {
     about(path, || {
         let cleaned = Cleaned::new(file::load(path)?, axes, antennas)?;
         Ok((cleaned.trace(1.0, 1.0, None)?, cleaned.notes))
@@ -40,7 +42,7 @@ pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: usize) -> Result
 }
 
 /// The trace that an emulator's `settings` name, for a link that occupies `band_hz`.
-pub fn for_emulator(settings: &Settings, antennas: usize, band_hz: f64) -> Result<Trace> {
+pub fn for_emulator(settings: &Settings, antennas: Antennas, band_hz: f64) -> Result<Trace> {
     let path = settings.path("trace")?;
     about(path, || {
         let mut cleaned = Cleaned::new(file::load(path)?, settings.text("trace_axes").ok(), antennas)?;
@@ -95,7 +97,7 @@ pub struct Cleaned {
 }
 
 impl Cleaned {
-    pub fn new(mut array: Array, axes: Option<&str>, antennas: usize) -> Result<Self> {
+    pub fn new(mut array: Array, axes: Option<&str>, antennas: Antennas) -> Result<Self> {
         let saved = Saved::parse(&array.trailer, &array.shape)?.filter(|_| axes.is_none());
         let order = if saved.is_some() { [0, 1, 2, 3] } else { axes::order(&mut array, axes)? };
         let mut notes = vec![String::new()];
@@ -108,11 +110,12 @@ impl Cleaned {
         }
         let mut selection = Selection::new(array, order);
         let whole @ [_, bins, receivers, transmitters] = selection.shape();
-        let is_folded = saved.is_some() && (receivers, antennas, bins % 2) == (1, 2, 0);
-        let chains = if is_folded { 1 } else { antennas };
-        if receivers.min(transmitters) < chains || bins > Trace::MAX_SUBCARRIERS {
+        let is_folded =
+            saved.is_some() && (receivers, transmitters, antennas, bins % 2) == (1, 1, Antennas::square(2), 0);
+        let chains = if is_folded { Antennas::square(1) } else { antennas };
+        if receivers < chains.rx || transmitters < chains.tx || bins > Trace::MAX_SUBCARRIERS {
             // Which the kernel refuses, in its own words.
-            Trace::new(whole, antennas, 1.0, 1.0, |_| Complex64::ONE)?;
+            Trace::for_array(whole, antennas, 1.0, 1.0, |_| Complex64::ONE)?;
         }
         for (side, chain) in selection.keep_chains(chains) {
             notes.push(format!("{} {} is all zero", axes::NAMES[side], selection.kept[side][chain]));
@@ -169,7 +172,7 @@ impl Cleaned {
     }
 
     fn trace(&self, spacing_hz: f64, interval_s: f64, alignment: Option<&Alignment>) -> Result<Trace> {
-        let shape @ [_, _, size, _] = self.selection.shape();
+        let shape @ [_, _, rx, tx] = self.selection.shape();
         // A chain with little gain has little noise too, which the emulator's white noise must not spoil.
         let noise = |row: usize| {
             self.saved
@@ -177,7 +180,7 @@ impl Cleaned {
                 .filter(|_| !self.is_folded)
                 .map(|saved| saved.noise_variances[self.selection.kept[RX][row]])
         };
-        let weights: Vec<f64> = (0..size)
+        let weights: Vec<f64> = (0..rx)
             .map(|row| noise(row).filter(|&noise| noise > 0.0).map_or(1.0, |noise| noise.sqrt().recip()))
             .collect();
         let entry = |index: [usize; 4]| {
@@ -185,8 +188,9 @@ impl Cleaned {
             let is_turned = |_: &&Alignment| value.is_finite();
             alignment
                 .filter(is_turned)
-                .map_or(value, |alignment| value * alignment.factor(index, size, self.positions[index[BINS]]))
+                .map_or(value, |alignment| value * alignment.factor(index, self.positions[index[BINS]]))
         };
-        Ok(Trace::new(shape, size, spacing_hz, interval_s, entry)?.with_positions(self.positions.clone())?)
+        Ok(Trace::for_array(shape, Antennas { tx, rx }, spacing_hz, interval_s, entry)?
+            .with_positions(self.positions.clone())?)
     }
 }

@@ -22,7 +22,16 @@ pub fn describe(file: &mut impl Read) -> Result<(Vec<usize>, bool)> {
 }
 
 /// Reads a complex array in either precision, byte order and memory order.
-pub fn read(mut file: impl Read, length: u64) -> Result<Array> {
+pub fn read(file: impl Read, length: u64) -> Result<Array> {
+    read_if(file, length, |kind| kind == TypeChar::Complex, "complex64 or complex128")
+}
+
+/// The same for real numbers too.
+pub fn read_numbers(file: impl Read, length: u64) -> Result<Array> {
+    read_if(file, length, |_| true, "whole numbers, or real or complex ones of single or double precision")
+}
+
+fn read_if(mut file: impl Read, length: u64, is_wanted: fn(TypeChar) -> bool, wanted: &str) -> Result<Array> {
     if length > MAX_BYTES {
         refuse!("the array is larger than the limit of 1 GiB");
     }
@@ -30,21 +39,35 @@ pub fn read(mut file: impl Read, length: u64) -> Result<Array> {
     let mut file = start.chain(file);
     let array = NpyFile::new(&mut file).map_err(malformed)?;
     let (shape, is_column_major) = (array.shape().to_vec(), array.order() == Order::Fortran);
-    let Some(size) = complex_size(&array.dtype()) else {
-        refuse!("its type is {}, but must be complex64 or complex128", array.dtype().descr())
+    let unwanted = Error::input(format!("its type is {}, but must be {wanted}", array.dtype().descr()));
+    let (kind, size) = match array.dtype() {
+        DType::Plain(kind) if is_wanted(kind.type_char()) => (kind.type_char(), kind.size_field()),
+        _ => return Err(unwanted),
     };
     if shape.iter().try_fold(size, |bytes, &count| bytes.checked_mul(count)).is_none_or(|bytes| bytes > length) {
         refuse!("its header claims the shape {shape:?}, but the file has only {length} bytes");
     }
-    let widen = |z: Complex32| Complex64::new(z.re.into(), z.im.into());
-    let values = if size == 8 {
-        array.into_vec().map(|values| values.into_iter().map(widen).collect())
-    } else {
-        array.into_vec()
+    let values = match (kind, size) {
+        (TypeChar::Complex, 16) => array.into_vec(),
+        (TypeChar::Complex, 8) => widened(array, |z: Complex32| Complex64::new(z.re.into(), z.im.into())),
+        (TypeChar::Float, 8) => widened(array, |x: f64| x.into()),
+        (TypeChar::Float, 4) => widened(array, |x: f32| f64::from(x).into()),
+        (TypeChar::Int, 8) => widened(array, |x: i64| (x as f64).into()),
+        (TypeChar::Int, 4) => widened(array, |x: i32| f64::from(x).into()),
+        (TypeChar::Int, 2) => widened(array, |x: i16| f64::from(x).into()),
+        (TypeChar::Int, 1) => widened(array, |x: i8| f64::from(x).into()),
+        _ => return Err(unwanted),
     };
     let (values, mut trailer) = (values.map_err(malformed)?, Vec::new());
     file.take(super::saved::MAX_TRAILER_BYTES).read_to_end(&mut trailer).map_err(malformed)?;
     Ok(Array { shape: shape.into_iter().map(|count| count as usize).collect(), is_column_major, values, trailer })
+}
+
+fn widened<T: npyz::Deserialize>(
+    array: NpyFile<impl Read>,
+    widen: fn(T) -> Complex64,
+) -> std::io::Result<Vec<Complex64>> {
+    Ok(array.into_vec()?.into_iter().map(widen).collect())
 }
 
 fn complex_size(dtype: &DType) -> Option<u64> {

@@ -69,9 +69,9 @@ impl Selection {
 
     /// Keeps the first so many `antennas` on each side that are not mostly padding, and the packets that have them all.
     /// Returns those of them that are empty throughout, by side.
-    pub fn keep_chains(&mut self, antennas: usize) -> Vec<(usize, usize)> {
-        let mut dead = Vec::new();
-        for side in [RX, TX] {
+    pub fn keep_chains(&mut self, antennas: gcmb_blocks::Array) -> Vec<(usize, usize)> {
+        let (sides, mut dead) = ([(RX, antennas.rx), (TX, antennas.tx)], Vec::new());
+        for (side, antennas) in sides {
             let packets = |chain| (0..self.shape()[SNAPSHOTS]).filter(|&t| self.has_chain(t, side, chain)).count();
             let counts: Vec<usize> = (0..self.shape()[side]).map(packets).collect();
             let mut ranked = counts.clone();
@@ -80,7 +80,7 @@ impl Selection {
             self.kept[side].truncate(antennas);
             dead.extend((0..antennas).filter(|&k| counts[self.kept[side][k]] == 0).map(|k| (side, k)));
         }
-        let chains = || [RX, TX].into_iter().flat_map(|side| (0..antennas).map(move |chain| (side, chain)));
+        let chains = || sides.into_iter().flat_map(|(side, antennas)| (0..antennas).map(move |chain| (side, chain)));
         let all = self.kept[SNAPSHOTS].clone();
         self.retain(SNAPSHOTS, |own, t| {
             chains().all(|chain| dead.contains(&chain) || own.has_chain(t, chain.0, chain.1))
