@@ -30,6 +30,7 @@ mod bytes;
 mod channel;
 mod cli;
 mod clock;
+mod codes;
 mod console;
 mod data;
 mod error;

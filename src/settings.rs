@@ -10,12 +10,23 @@ use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug)]
 enum Kind {
-    Number { unit: Unit, least: f64, most: f64, whole: bool },
-    Numbers { unit: Unit, least: f64, most: f64 },
+    Number {
+        unit: Unit,
+        least: f64,
+        most: f64,
+        whole: bool,
+    },
+    Numbers {
+        unit: Unit,
+        least: f64,
+        most: f64,
+    },
     Choice(&'static [&'static str]),
     Text,
     Path,
     Paths,
+    /// A path, or a matrix in brackets.
+    Matrix,
 }
 
 /// One key of a block type. Defaults are written as a user would write them; an empty one leaves the key unset.
@@ -84,6 +95,11 @@ impl Setting {
         Self::new(key, "", Kind::Path, help)
     }
 
+    /// A path, or else text in brackets, which [`Settings::path`] gives as it stands.
+    pub(crate) const fn matrix(key: &'static str, help: &'static str) -> Self {
+        Self::new(key, "", Kind::Matrix, help)
+    }
+
     /// A path, or several with commas between them. A name that exists as it stands is one path.
     pub const fn paths(key: &'static str, help: &'static str) -> Self {
         Self::new(key, "", Kind::Paths, help)
@@ -107,6 +123,7 @@ impl Setting {
             Kind::Text => "text".into(),
             Kind::Path => "a path".into(),
             Kind::Paths => "a path, or a list".into(),
+            Kind::Matrix => "a path, or a matrix".into(),
         }
     }
 
@@ -136,9 +153,15 @@ impl Setting {
             Kind::Paths if text.contains(',') && !begins_a_name(&resolve(text, folder)) => {
                 Value::Paths(text.split(',').map(|item| resolve(item.trim(), folder)).collect())
             }
-            Kind::Path | Kind::Paths => Value::Paths(vec![resolve(text, folder)]),
+            Kind::Matrix if is_matrix(text) => Value::Paths(vec![text.trim().into()]),
+            Kind::Path | Kind::Paths | Kind::Matrix => Value::Paths(vec![resolve(text, folder)]),
         })
     }
+}
+
+/// Whether `text` is a matrix itself, and no file's name.
+pub(crate) fn is_matrix(text: &str) -> bool {
+    text.trim().starts_with('[') && text.trim().ends_with(']')
 }
 
 fn resolve(text: &str, folder: &Path) -> PathBuf {

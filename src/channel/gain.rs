@@ -23,11 +23,15 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     if setup.link().perfect_csi {
         refuse!("link.csi=perfect cannot tell the receiver of this block's gain");
     }
-    if muted.is_some_and(|muted| muted >= setup.format().rx_antennas()) {
-        refuse!("mute_antenna must be below {}", setup.format().rx_antennas());
-    }
+    let check = move |antennas: usize| match muted {
+        Some(muted) if muted >= antennas => refuse!("mute_antenna must be below {antennas}"),
+        _ => Ok(()),
+    };
+    // Only the samples tell which side of the channel this is.
+    check(setup.format().rx_antennas().max(setup.format().tx_antennas()))?;
     Ok(Box::new(move || {
         output.relay(&mut input, |samples, scaled| {
+            check(samples.antennas.len())?;
             scaled.copy_from(samples);
             for (antenna, samples) in scaled.antennas.iter_mut().enumerate() {
                 let gain = if muted == Some(antenna) { 0.0 } else { gain };

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gcmb_blocks::Array;
 use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Model};
 
 use crate::error::refuse;
@@ -189,7 +190,7 @@ pub fn draws(settings: &Settings, link: &Link) -> Result<Option<(u64, u64)>> {
 }
 
 pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSettings> {
-    let (mut channel, antennas, sample_rate) = (front_end(settings)?, link.format.rx_antennas(), link.sample_rate);
+    let (mut channel, antennas, sample_rate) = (front_end(settings)?, link.format.physical_array(), link.sample_rate);
     for (field, key) in [
         (&mut channel.snr_db, "snr_db"),
         (&mut channel.doppler_hz, "doppler_hz"),
@@ -240,19 +241,20 @@ pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSetti
 /// Overrides those of `impairments` that are set.
 fn set_impairments(
     settings: &Settings,
-    antennas: usize,
+    antennas: Array,
     sample_rate: f64,
     impairments: &mut ChannelImpairments,
 ) -> Result<()> {
     impairments.spurs_hz = settings.numbers("spurs_hz").unwrap_or(&impairments.spurs_hz).into();
-    let (chains, spurs) = ((antennas, "antennas"), (impairments.spurs_hz.len(), "spurs_hz"));
+    let (tx, rx, spurs) =
+        ((antennas.tx, "antennas"), (antennas.rx, "antennas"), (impairments.spurs_hz.len(), "spurs_hz"));
     for (field, key, (most, what)) in [
-        (&mut impairments.tx_iq_gains_db, "tx_iq_gains_db", chains),
-        (&mut impairments.tx_iq_phases_deg, "tx_iq_phases_deg", chains),
-        (&mut impairments.rx_iq_gains_db, "rx_iq_gains_db", chains),
-        (&mut impairments.rx_iq_phases_deg, "rx_iq_phases_deg", chains),
-        (&mut impairments.rx_iq_skews, "rx_iq_skews", chains),
-        (&mut impairments.rx_gains_db, "rx_gains_db", chains),
+        (&mut impairments.tx_iq_gains_db, "tx_iq_gains_db", tx),
+        (&mut impairments.tx_iq_phases_deg, "tx_iq_phases_deg", tx),
+        (&mut impairments.rx_iq_gains_db, "rx_iq_gains_db", rx),
+        (&mut impairments.rx_iq_phases_deg, "rx_iq_phases_deg", rx),
+        (&mut impairments.rx_iq_skews, "rx_iq_skews", rx),
+        (&mut impairments.rx_gains_db, "rx_gains_db", rx),
         (&mut impairments.spur_levels_db, "spur_levels_db", spurs),
     ] {
         match settings.numbers(key) {

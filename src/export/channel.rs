@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::ofdm;
+use gcmb_blocks::{Array, ofdm};
 
 use super::saver::{Rows, SETTINGS, Saver};
 use super::spool::{Batch, Layout};
@@ -40,7 +40,7 @@ impl Channels {
     fn new(link: Arc<Link>) -> Self {
         let (format, is_one_antenna) = (link.format, link.format.layout() == ofdm::Layout::Subbands);
         let subcarriers = (0..1 + usize::from(is_one_antenna)).flat_map(|stream| format.data_subcarriers(stream));
-        let noise = vec![0.0; if is_one_antenna { 1 } else { format.streams() }];
+        let noise = vec![0.0; if is_one_antenna { 1 } else { format.rx_ports() }];
         let saved = Saved {
             gcmb_channel: SAVED_VERSION,
             subcarriers: subcarriers.map(f64::from).collect(),
@@ -66,7 +66,8 @@ impl Rows for Channels {
     const LEFT_OUT: &'static str = "channels_not_saved";
 
     fn layout(&self) -> Layout {
-        Layout::Array(vec![self.saved.subcarriers.len(), self.noise.len(), self.noise.len()])
+        let columns = if self.is_one_antenna { 1 } else { self.link.format.tx_ports() };
+        Layout::Array(vec![self.saved.subcarriers.len(), self.noise.len(), columns])
     }
 
     fn frames(estimate: &Estimate) -> u64 {
@@ -74,7 +75,7 @@ impl Rows for Channels {
     }
 
     fn add(&mut self, estimate: &Estimate, batch: &mut Batch) {
-        let (channel, quality, size) = (&estimate.unprecoded, estimate.quality, self.link.format.streams());
+        let (channel, quality, Array { tx, rx }) = (&estimate.unprecoded, estimate.quality, self.link.format.ports());
         let is_described = channel.carriers() == self.link.format.carriers();
         let Some(header) = estimate.header.filter(|header| is_described && !self.link.is_warming_up(header)) else {
             return;
@@ -83,16 +84,13 @@ impl Rows for Channels {
         if self.is_one_antenna {
             batch.push((0..2 * carriers).map(|k| channel.get(k % carriers, k / carriers, k / carriers) * scale));
         } else {
-            batch.push(
-                (0..carriers * size * size).map(|k| channel.get(k / size / size, k / size % size, k % size) * scale),
-            );
+            batch.push((0..carriers * rx * tx).map(|k| channel.get(k / tx / rx, k / tx % rx, k % tx) * scale));
         }
         let rows = self.noise.len();
         for (k, &noise) in estimate.noise_variances.iter().enumerate() {
-            self.noise[k % rows] += f64::from(noise * scale * scale) / (carriers * size / rows) as f64;
-            self.signal[k % rows] += f64::from(
-                (0..size).map(|column| (channel.get(k / size, k % size, column) * scale).norm_sqr()).sum::<f32>(),
-            );
+            self.noise[k % rows] += f64::from(noise * scale * scale) / (carriers * rx / rows) as f64;
+            self.signal[k % rows] +=
+                f64::from((0..tx).map(|column| (channel.get(k / rx, k % rx, column) * scale).norm_sqr()).sum::<f32>());
         }
         self.powers = (self.powers.0 + quality.signal_power, self.powers.1 + quality.noise_power);
         let step = frames_between(std::mem::replace(&mut self.last, header.sequence), header.sequence);

@@ -18,7 +18,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let mut input = setup.input::<Spectrum>("in")?;
     let (mut to_precoder, mut to_source) =
         (ReturnPath::<CSI>::lossless(setup, "csi")?, ReturnPath::<CONTROL>::lossless(setup, "control")?);
-    let (format, antennas, mut counters) = (setup.link().report_format, setup.format().streams(), setup.counters());
+    let format = setup.link().wiring.reverse.map_or(setup.link().report_format, |reverse| reverse.report_format);
+    let (antennas, mut counters) = (setup.format().streams(), setup.counters());
     let (mut csi, mut control) = (Vec::with_capacity(format.with_ratios().bytes()), Vec::with_capacity(64));
     Ok(Box::new(move || {
         let Some(spectrum) = (to_precoder.is_ready() && to_source.is_ready()).then(|| input.take()).flatten() else {

@@ -68,7 +68,8 @@ impl Reporter {
 
 /// `None` if there is a report on every frame.
 fn planner(link: &Link) -> Result<Option<ReportPlanner>> {
-    let room = link.format.feedback_bytes(link.format.most_feedback_symbols()).saturating_sub(PACKING_BYTES);
+    let carrier = link.wiring.reverse.map_or(link.format, |reverse| reverse.format);
+    let room = carrier.feedback_bytes(carrier.most_feedback_symbols()).saturating_sub(PACKING_BYTES);
     let (room, needed) =
         (if link.wiring.is_fed_back_on_air { room } else { usize::MAX }, link.report_format.body_bytes());
     if !link.reports_when_moved() && needed > room {
@@ -127,6 +128,7 @@ pub struct CsiReports {
     history: History,
     is_live: bool,
     precoder: Precoder,
+    spreading: Precoder,
     loaded: Option<About>,
     reported: Meter<Reported>,
     counters: Meter<Counters>,
@@ -151,7 +153,8 @@ impl CsiReports {
             report: Vec::with_capacity(bytes),
             history: History { reports: (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect(), stored },
             is_live: !link.is_replay(),
-            precoder: Precoder::new(format.carriers(), format.streams()),
+            precoder: Precoder::for_streams(format.carriers(), format.tx_ports(), format.streams()),
+            spreading: Precoder::spreading(format.carriers(), format.tx_ports(), format.streams()),
             loaded: None,
             reported: setup.meter(Reported::default()),
             counters: setup.counters(),
@@ -167,6 +170,9 @@ impl CsiReports {
     /// from before this receiver started.
     pub fn precoder_of(&mut self, header: &Header, tags: &Tags) -> Option<&Precoder> {
         self.history.keep_derived(tags);
+        if header.is_spread(self.spreading.v().rows()) {
+            return Some(&self.spreading);
+        }
         let named =
             (header.report_age > 0).then(|| (header.run_id, header.sequence.wrapping_sub(header.report_age.into())));
         match named {

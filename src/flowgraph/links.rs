@@ -56,10 +56,12 @@ pub(super) fn divide<'a>(
     Ok(names[first..].into())
 }
 
-/// The settings of the link `name`: what its `blocks` bring along, then `[link]` and `[feedback]`, then its own.
+/// The settings of the link `name`: what its `blocks` bring along, then `[link]` and `[feedback]`, then its own. The way
+/// back from the first link's receiver has that link's antennas mirrored.
 pub(super) fn plan_link<'a>(
     graph: &Description,
     name: &str,
+    is_way_back: bool,
     blocks: impl Iterator<Item = &'a Planned>,
 ) -> Result<Link> {
     let (mut link, mut feedback) = (Settings::defaults(LINK_SETTINGS)?, Settings::defaults(FEEDBACK_SETTINGS)?);
@@ -78,7 +80,11 @@ pub(super) fn plan_link<'a>(
         match set.key.strip_prefix("feedback.").filter(|_| set.table != LINK) {
             _ if set.table == "feedback" => assign(&mut feedback, &set.key, set)?,
             Some(key) => assign(&mut feedback, key, set)?,
-            None => assign(&mut link, &set.key, set)?,
+            None => match (is_way_back && set.table == LINK, set.key.as_str()) {
+                (true, "tx_antennas") => assign(&mut link, "rx_antennas", set)?,
+                (true, "rx_antennas") => assign(&mut link, "tx_antennas", set)?,
+                (_, key) => assign(&mut link, key, set)?,
+            },
         }
     }
     let mut link = Link::new(link, feedback).map_err(|(error, keys)| error.at(blame(graph, name, keys)))?;

@@ -9,6 +9,7 @@ use super::links::{blame, check_crossings, divide, plan_link};
 use super::stations::{self, Station};
 use super::watched::Watched;
 use crate::Result;
+use crate::codes::describe_precoder;
 use crate::error::refuse;
 use crate::link::{Link, RunOptions};
 use crate::runtime::{Edge, Node, Stop};
@@ -49,10 +50,13 @@ impl<'a> Plan<'a> {
         }
         let mut wires = wire(&blocks, &graph.edges)?;
         let names = divide(graph, &names, &mut blocks, &wires)?;
-        let plan =
-            |(link, name): (usize, &&str)| plan_link(graph, name, blocks.iter().filter(|block| block.link == link));
-        let links = names.iter().enumerate().map(plan).collect::<Result<Vec<Link>>>()?;
         let stations = stations::find(&blocks, &wires)?;
+        let plan = |(link, name): (usize, &&str)| {
+            let is_way_back =
+                names[0] == LINK && stations.iter().any(|one| [[link, 0], [0, link]].contains(&[one.hears, one.sends]));
+            plan_link(graph, name, is_way_back && link > 0, blocks.iter().filter(|block| block.link == link))
+        };
+        let links = names.iter().enumerate().map(plan).collect::<Result<Vec<Link>>>()?;
         complete(
             &blocks,
             |link| stations.iter().find(|station| station.hears == link).map(|station| station.sends),
@@ -103,6 +107,11 @@ impl<'a> Plan<'a> {
 
     /// The blocks for so many `workers`, in the order of the data. `lenient` passes over those that lack a required setting.
     pub fn build(&self, links: &mut [Watched], workers: usize, lenient: bool) -> Result<Vec<Arc<Node>>> {
+        let mut described = None;
+        for Link { format, mode, .. } in self.links.iter().filter(|_| !lenient) {
+            let news = format.precoder().filter(|&precoder| described.replace(precoder) != Some(precoder));
+            news.iter().for_each(|precoder| describe_precoder(precoder, mode.code.constellation()));
+        }
         let edge = |Wire { from, to, label, .. }: &Wire| {
             let lanes = self.blocks[from.0].replicas(workers).max(self.blocks[to.0].replicas(workers));
             Edge::new(label.clone(), (from.0, from.1.name), (to.0, to.1.name), to.1.is_feedback).with_lanes(lanes)

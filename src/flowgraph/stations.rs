@@ -5,7 +5,7 @@ use super::edges::Wire;
 use crate::Result;
 use crate::error::refuse;
 use crate::feedback::courier;
-use crate::link::{Link, OtherDirection};
+use crate::link::{Link, OtherDirection, Reverse};
 use crate::runtime::Stop;
 use crate::text::si;
 
@@ -38,7 +38,14 @@ impl Station {
     /// Before the blocks declare themselves.
     pub fn mark(self, links: &mut [Link]) -> Result<()> {
         let [hears, sends] = [self.hears, self.sends].map(|link| &links[link]);
-        if (hears.format, hears.sample_rate) != (sends.format, sends.sample_rate) {
+        let shape = |Link { format, sample_rate, tables: [(_, link), _], .. }: &Link| {
+            // Unlike arrays have heads of unlike lengths, and so may round the same frame differently.
+            let is_alike = hears.format.ports() == sends.format.ports();
+            let length = if is_alike { Some(format.frame_samples()) } else { link.count("frame_symbols").ok() };
+            (format.streams(), format.layout(), format.fft_size(), format.cyclic_prefix(), length, *sample_rate)
+        };
+        let reverse = Reverse { format: sends.format, report_format: sends.report_format };
+        if shape(hears) != shape(sends) {
             refuse!(
                 "the links {:?} and {:?} meet in a station, so they need the same antennas, layout, fft_size, \
                  cyclic_prefix, frame_symbols and sample_rate",
@@ -48,7 +55,7 @@ impl Station {
         }
         links[self.sends].wiring.carries_feedback_of =
             Some(OtherDirection { auto_rate: hears.auto_rate, refresh_frames: hears.refresh_frames() });
-        links[self.hears].wiring.is_fed_back_on_air = true;
+        (links[self.hears].wiring.is_fed_back_on_air, links[self.hears].wiring.reverse) = (true, Some(reverse));
         Ok(())
     }
 

@@ -59,7 +59,7 @@ impl Tester {
             refuse!("a link is not a block")
         };
         block.check_complete()?;
-        let mut link = plan_link(&graph.0, "link", [&block].into_iter())?;
+        let mut link = plan_link(&graph.0, "link", false, [&block].into_iter())?;
         (link.wiring.pace, link.options) = (block.kind.pace, RunOptions { paced: false, ..RunOptions::default() });
         block.declare(&mut link)?;
         Ok(Self { block, watched: Watched::new(link, Default::default()), edges: Vec::new(), node: None })

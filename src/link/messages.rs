@@ -126,7 +126,7 @@ pub struct Estimate {
     pub noise_variance: f32,
     /// What the adaptive precoder followed, or empty.
     pub ratios: Vec<u8>,
-    /// λ²/N0 by subcarrier, then stream.
+    /// λ²/N0 by subcarrier, then stream. With more transmit antennas than streams, those of H·V̂.
     pub stream_snrs: Vec<f32>,
     /// The same as it is expected for the frame that will follow the report on this one.
     pub expected_snrs: Vec<f32>,
@@ -144,22 +144,22 @@ impl Estimate {
     /// Fills `unprecoded`, `noise_variances`, `quality` and `stream_snrs` from a `frame`, its `channel` H and the `svd` of
     /// that. Call it once the other fields are filled.
     pub fn describe_channel(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
-        let places = (0..channel.carriers()).flat_map(|carrier| (0..channel.rows()).map(move |row| (carrier, row)));
         let per_noise = self.observation().noise_variance.max(1e-9).recip();
         self.quality = Quality::of(frame, channel);
         self.unprecoded.copy_from(channel);
         self.noise_variances.clear();
         self.stream_snrs.clear();
-        for (carrier, row) in places {
-            self.noise_variances.push(frame.noise_at(carrier, row));
-            self.stream_snrs.push(svd.singular_value(carrier, row).powi(2) * per_noise);
+        for carrier in 0..channel.carriers() {
+            self.noise_variances.extend((0..channel.rows()).map(|row| frame.noise_at(carrier, row)));
+            let snr = |stream: usize| svd.singular_value(carrier, stream).powi(2) * per_noise;
+            self.stream_snrs.extend((0..frame.header.mode.code.size()).map(snr));
         }
         self.expected_snrs.clone_from(&self.stream_snrs);
     }
 
     /// Fills `expected_snrs` from the `svd` that is reported, if that is a predicted one. Call it last.
     pub fn describe_report(&mut self, svd: &Svd) {
-        let (per_noise, beams) = (self.observation().noise_variance.max(1e-9).recip(), svd.v().columns());
+        let (per_noise, beams) = (self.observation().noise_variance.max(1e-9).recip(), self.channel.columns());
         for (carrier, snrs) in self.expected_snrs.chunks_exact_mut(beams).enumerate() {
             (0..beams).for_each(|beam| snrs[beam] = svd.singular_value(carrier, beam).powi(2) * per_noise);
         }
@@ -330,15 +330,16 @@ impl Message for Estimate {
     const NAME: &'static str = "estimate";
 
     fn tag(&self, tags: &mut Tags) {
-        let (StreamSnrs { ideal, taken, expected }, size) = (tags.set(), self.channel.rows());
+        let (StreamSnrs { ideal, taken, expected }, size) = (tags.set(), self.channel.columns());
         ideal.clone_from(&self.stream_snrs);
         expected.clone_from(&self.expected_snrs);
         taken.clear();
         taken.reserve(ideal.len());
         if self.header.is_some_and(|header| header.mode.rate != CodeRate::Uncoded) {
             let per_noise = self.observation().noise_variance.max(1e-9).recip();
-            let power =
-                |k: usize| (0..size).map(|row| self.channel.get(k / size, row, k % size).norm_sqr()).sum::<f32>();
+            let power = |k: usize| {
+                (0..self.channel.rows()).map(|row| self.channel.get(k / size, row, k % size).norm_sqr()).sum::<f32>()
+            };
             taken.extend((0..self.channel.carriers() * size).map(|k| power(k) * per_noise));
         }
         *tags.set() = self.quality;

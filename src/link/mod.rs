@@ -19,7 +19,7 @@ pub use options::RunOptions;
 pub use reports::{PastReports, ReportLog, StoredReports};
 pub use settings::{FEEDBACK_SETTINGS, LINK_SETTINGS};
 pub use setup::block_seed;
-pub use wiring::OtherDirection;
+pub use wiring::{OtherDirection, Reverse};
 
 /// What a block type's file imports. Users have the same, as `gcmb::graph`.
 pub mod kit {

@@ -1,10 +1,12 @@
 //! The `[link]` and `[feedback]` tables.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::OnceLock;
 
+use gcmb_blocks::Array;
 use gcmb_blocks::beamform::{AngleBits, ReportFormat};
-use gcmb_blocks::code::{Code, Scheme};
+use gcmb_blocks::code::{Code, CustomPrecoder, Scheme};
 use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
@@ -12,14 +14,23 @@ use gcmb_blocks::ofdm::{Format, Header, Layout};
 use gcmb_blocks::rate::Mcs;
 
 use super::{PastReports, RunOptions, Schedule, Wiring};
-use crate::Result;
+use crate::error::refuse;
 use crate::runtime::Pace;
 use crate::settings::{Setting, Settings};
 use crate::text::Unit;
+use crate::{Result, codes};
 
 pub const LINK_SETTINGS: &[Setting] = &[
     Setting::choice("scheme", "gcmb", Scheme::NAMES, "the space-time scheme"),
-    Setting::choice("antennas", "2", &["2", "3", "4", "6"], "streams, and antennas on each side"),
+    Setting::choice(
+        "antennas",
+        "2",
+        &["1", "2", "3", "4", "6"],
+        "streams, and antennas on each side unless those are set; 1 is for one-beam",
+    ),
+    Setting::count("tx_antennas", "", (1, 6), "transmit antennas; unset is link.antennas"),
+    Setting::count("rx_antennas", "", (1, 6), "receive antennas; unset is link.antennas"),
+    Setting::matrix("precoder", "for the scheme custom: a .npy file with a square matrix, or one such as [2 1; -1 2]"),
     Setting::choice(
         "constellation",
         "qam16",
@@ -172,17 +183,26 @@ pub struct Link {
 
 impl Link {
     /// An error comes with the keys that may be to blame.
-    pub(crate) fn new(link: Settings, feedback: Settings) -> Result<Self, (crate::Error, &'static [&'static str])> {
-        let code = || -> Result<Code> {
-            Ok(Code::new(link.parsed("scheme")?, link.parsed("antennas")?, link.parsed("constellation")?)?)
-        };
+    pub(crate) fn new(mut link: Settings, feedback: Settings) -> Result<Self, (crate::Error, &'static [&'static str])> {
+        let code = || codes::code(link.parsed("scheme")?, link.parsed("antennas")?, link.parsed("constellation")?);
         let code = code().map_err(|error| (error, &["antennas", "constellation", "scheme"][..]))?;
-        let format = || -> Result<Format> {
-            let (fft_size, prefix) = (link.count("fft_size")?, link.count("cyclic_prefix")?);
-            Ok(Format::new(code.size(), link.parsed("layout")?, fft_size, prefix, link.count("frame_symbols")?)?)
+        let precoder =
+            take_precoder(&mut link, &code).map_err(|error| (error, &["precoder", "scheme", "antennas"][..]))?;
+        let code = code.with_precoder(precoder);
+        let array = || -> Result<Array> {
+            let side = |key: &str| link.count(key).or(link.parsed("antennas"));
+            let array = Array { tx: side("tx_antennas")?, rx: side("rx_antennas")? };
+            Ok(code.check_array(array).map(|()| array)?)
         };
-        let format = format()
-            .map_err(|error| (error, &["fft_size", "cyclic_prefix", "frame_symbols", "layout", "antennas"][..]))?;
+        let array = array().map_err(|error| (error, &["tx_antennas", "rx_antennas", "antennas", "scheme"][..]))?;
+        let format = || -> Result<Format> {
+            let (fft_size, prefix, symbols) =
+                (link.count("fft_size")?, link.count("cyclic_prefix")?, link.count("frame_symbols")?);
+            Ok(Format::for_array(code.size(), array, link.parsed("layout")?, fft_size, prefix, symbols)?
+                .with_precoder(precoder))
+        };
+        let keys = &["fft_size", "cyclic_prefix", "frame_symbols", "layout", "antennas", "tx_antennas", "rx_antennas"];
+        let format = format().map_err(|error| (error, &keys[..]))?;
         Self::with(code, format, link, feedback).map_err(|error| (error, &["grouping"][..]))
     }
 
@@ -200,11 +220,12 @@ impl Link {
             format,
             sample_rate: link.number("sample_rate")?,
             report_format: ReportFormat::new(
-                code.size(),
+                format.tx_ports(),
                 format.carriers(),
                 feedback.parsed("bits")?,
                 feedback.count("grouping")?,
-            )?,
+            )?
+            .with_streams(code.size()),
             feedback_delay: feedback.count("delay_frames")? as u64,
             feedback_loss: feedback.number("loss")?,
             feedback_timeout: feedback.count("timeout_frames")? as u64,
@@ -313,7 +334,26 @@ impl Link {
         match self.format.layout() {
             Layout::Subbands => "1x1 radio, two subbands (frequency diversity)".into(),
             Layout::MixedSubbands => "1x1 radio, emulated 2x2 mixing over two subbands".into(),
-            _ => format!("{}x{} MIMO", self.format.tx_antennas(), self.format.rx_antennas()),
+            _ => match (self.format.ports(), self.format.streams()) {
+                (Array { tx: 1, rx: 1 }, _) => "1x1 SISO".into(),
+                (array @ Array { tx: 1, .. }, _) => format!("{array} SIMO"),
+                (array @ Array { rx: 1, .. }, _) => format!("{array} MISO"),
+                (array, streams) if streams < array.tx.min(array.rx) => format!("{array} MIMO, {streams} streams"),
+                (array, _) => format!("{array} MIMO"),
+            },
         }
     }
+}
+
+/// Reads `link.precoder`, and leaves the matrix itself in its place, which results and recordings then keep.
+fn take_precoder(link: &mut Settings, code: &Code) -> Result<Option<CustomPrecoder>> {
+    let precoder = link.path("precoder").ok().map(|source| codes::read_precoder(source, code.size())).transpose()?;
+    match &precoder {
+        Some(precoder) => link.set("precoder", &codes::matrix_text(precoder), Path::new(""))?,
+        None if code.scheme() == Scheme::Custom => {
+            refuse!("the scheme custom needs its matrix: set link.precoder to a .npy file")
+        }
+        None => {}
+    }
+    Ok(precoder)
 }

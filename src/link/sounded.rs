@@ -13,7 +13,7 @@ const RECENT_FRAMES: usize = 2048;
 /// By a channel estimator.
 #[derive(Debug, Default)]
 pub struct Sounded {
-    /// Sums over frames of Σ|H|²/S, of N0, and of the power of each transmit and each receive antenna's paths.
+    /// Sums over frames of the signal's power at an antenna, of N0, and of the power of each transmit and each receive antenna's paths.
     pub(crate) signal_power: f64,
     pub(crate) noise_power: f64,
     pub(crate) path_powers: [[f64; MAX_ANTENNAS]; 2],
@@ -73,7 +73,7 @@ impl RecentSnrs {
 impl Sounded {
     /// Takes a frame, the `channel` that was estimated for it, and the SVD of that.
     pub fn note(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
-        let (size, quality) = (frame.data.rows(), Quality::of(frame, channel));
+        let (columns, quality) = (channel.columns(), Quality::of(frame, channel));
         self.signal_power += quality.signal_power;
         self.noise_power += quality.noise_power;
         let values = |carrier: usize| [0, 1].map(|stream| svd.singular_value(carrier, stream));
@@ -83,7 +83,7 @@ impl Sounded {
         // One subcarrier of each frame, in turn, is enough for the averages.
         let carrier = frame.header.sequence as usize * 19 % channel.carriers();
         self.recent_snrs.push(values(carrier).map(|value| value.powi(2) / frame.noise_variance.max(1e-9)));
-        for (row, column) in (0..size * size).map(|k| (k / size, k % size)) {
+        for (row, column) in (0..channel.rows() * columns).map(|k| (k / columns, k % columns)) {
             let power = f64::from(channel.get(carrier, row, column).norm_sqr());
             self.path_powers[0][column] += power;
             // A receive chain's gain does not matter, as long as its noise has it too.
@@ -95,12 +95,15 @@ impl Sounded {
     /// Takes an `estimate` and the `svd` of its channel, to see how well the beams that the frame took fit that.
     pub fn note_beams(&mut self, estimate: &Estimate, svd: &Svd) {
         let Some(header) = estimate.header.filter(|header| header.report_age > 0) else { return };
-        let (channel, size) = (&estimate.channel, estimate.channel.rows());
+        let (channel, tx_ports) = (&estimate.channel, svd.v().rows());
         let carrier = header.sequence as usize * 19 % channel.carriers();
-        let beyond_even =
-            |power: &dyn Fn(usize) -> f32| f64::from(power(0) / (0..size).map(power).sum::<f32>()) - 1.0 / size as f64;
-        let got = beyond_even(&|beam| (0..size).map(|row| channel.get(carrier, row, beam).norm_sqr()).sum());
-        let best = beyond_even(&|beam| svd.singular_value(carrier, beam).powi(2));
+        let taken =
+            |beam: usize| (0..channel.rows()).map(|row| channel.get(carrier, row, beam).norm_sqr()).sum::<f32>();
+        let ideal = |beam: usize| svd.singular_value(carrier, beam).powi(2);
+        let all: f32 = (0..tx_ports).map(ideal).sum();
+        // Where the beams hold all of H, their own sum is from the same instant.
+        let all_taken = if channel.columns() == tx_ports { (0..tx_ports).map(taken).sum() } else { all };
+        let [got, best] = [taken(0) / all_taken, ideal(0) / all].map(|share| f64::from(share) - 1.0 / tx_ports as f64);
         if (got + best).is_finite() {
             self.beam_gains = (self.beam_gains.0 + got, self.beam_gains.1 + best, self.beam_gains.2 + 1.0);
         }

@@ -95,7 +95,7 @@ impl Quality {
         Self {
             start,
             gain,
-            signal_power: f64::from(channel.mean_power()) * frame.data.rows() as f64 * at_antenna,
+            signal_power: f64::from(channel.mean_power()) * frame.header.mode.code.size() as f64 * at_antenna,
             noise_power: f64::from(frame.noise_floor) * at_antenna,
             disturbance: f64::from(frame.noise_variance) * at_antenna,
             carrier_offset,

@@ -1,5 +1,7 @@
 //! A link's place in its flowgraph: what its blocks have declared, and what its edges join it to.
 
+use gcmb_blocks::beamform::ReportFormat;
+use gcmb_blocks::ofdm::Format;
 use gcmb_blocks::rate::Mcs;
 
 use super::{PastReports, Schedule};
@@ -54,6 +56,8 @@ pub struct Wiring {
     pub is_delivery_judged: bool,
     /// Whether its receiver's feedback rides on another link's frames.
     pub is_fed_back_on_air: bool,
+    /// Then, the link that this receiver's station sends.
+    pub(crate) reverse: Option<Reverse>,
     /// The run id of that link's transmitter, which stands beside this one's receiver and may leak into it.
     pub neighbour_run_id: Option<u16>,
     #[doc(hidden)]
@@ -72,6 +76,13 @@ pub struct OtherDirection {
     pub refresh_frames: u64,
 }
 
+/// The shapes of the link that carries another's feedback, and of the reports on it. Its array is the other's mirrored.
+#[derive(Clone, Copy, Debug)]
+pub struct Reverse {
+    pub format: Format,
+    pub report_format: ReportFormat,
+}
+
 impl Default for Wiring {
     fn default() -> Self {
         Self {
@@ -82,6 +93,7 @@ impl Default for Wiring {
             full_scale: 1.0,
             is_delivery_judged: false,
             is_fed_back_on_air: false,
+            reverse: None,
             neighbour_run_id: None,
             past_reports: PastReports::Live,
             carries_feedback_of: None,

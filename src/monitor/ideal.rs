@@ -12,9 +12,10 @@ const MOST_ROUNDS: usize = 16;
 const ENOUGH_ERRORS: u64 = 100;
 
 /// For beams with these `snrs`. It comes from a short simulation, or for the Golden code where errors are rare from the
-/// union bound, which is tight there. `None` above two antennas.
+/// union bound, which is tight there. `None` above two streams, and for spatial multiplexing, which depends on more than
+/// the beams.
 pub fn ideal_ber(code: &Code, snrs: &[[f32; 2]], seed: u64) -> Option<f64> {
-    if snrs.is_empty() || code.size() != 2 {
+    if snrs.is_empty() || code.size() != 2 || code.scheme() == Scheme::Sm {
         return None;
     }
     // Each is repeated equally often.

@@ -1,5 +1,6 @@
 //! The monitor's pages. They are made for 80×24; a larger terminal gets larger charts, and a smaller one loses them.
 
+use gcmb_blocks::ofdm;
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
@@ -56,7 +57,7 @@ fn heading(title: &str, view: &View, link: &Link, width: u16) -> String {
         summary.mode_text(),
         si(view.speed(), "S/s"),
         format!("{:.0} s", summary.signal_s),
-        if link.format.rx_antennas() > 1 { summary.topology.clone() } else { "1x1 radio".into() },
+        if link.format.layout() == ofdm::Layout::Spatial { summary.topology.clone() } else { "1x1 radio".into() },
         summary.simd.into(),
     ];
     fit::line(items, "  ", width)
@@ -113,7 +114,7 @@ fn briefs(shown: usize, views: &[View], links: &[Watched], width: u16) -> Vec<St
 fn status(shown: usize, views: &[View], link: &Link, width: u16, rows: usize) -> Vec<Line<'static>> {
     let (view, summary) = (&views[shown], views[shown].summary());
     let mut notes: Vec<String> = view.now().transfer.map(|transfer| progress_bar(transfer, 40)).into_iter().collect();
-    if link.format.rx_antennas() == 1 {
+    if link.format.layout() != ofdm::Layout::Spatial {
         notes.push(format!("{}.", summary.topology));
     }
     if link.has_radio() {

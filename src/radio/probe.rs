@@ -26,7 +26,7 @@ pub fn probe(args: &str) -> Result<String> {
         describe_channel(&device, direction, &mut lines)?;
         let sizes: Vec<String> = [2, 3, 4, 6].iter().filter(|&&size| size <= channels).map(usize::to_string).collect();
         fits.push(match channels {
-            1 => format!("  hackrf-{suffix}, and with a second board hackrf: two subbands on one antenna, not spatial MIMO"),
+            1 => format!("  hackrf-{suffix}, and with a second board hackrf: two subbands on one antenna, not spatial MIMO\n  usrp-{suffix}, facing a board with more: link.{suffix}_antennas = 1 and link.scheme = one-beam"),
             _ => format!("  usrp-{suffix} and usrp: MIMO with link.antennas = {}", sizes.join(", ")),
         });
     }

@@ -97,7 +97,8 @@ pub fn device_args(text: &str) -> Result<Pairs> {
 
 impl RadioSettings {
     pub fn new(setup: &Setup, is_transmitter: bool) -> Result<Self> {
-        let (settings, count) = (setup.settings(), setup.format().rx_antennas());
+        let (settings, format) = (setup.settings(), setup.format());
+        let count = if is_transmitter { format.tx_antennas() } else { format.rx_antennas() };
         let text = |key: &str| settings.text(key).unwrap_or("");
         let channels: Vec<usize> = match items(text("channels")).map(str::parse).collect::<Result<Vec<_>, _>>() {
             Ok(channels) if channels.is_empty() => (0..count).collect(),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::beamform::{BeamPredictor, ChannelEstimator, Reception};
+use gcmb_blocks::beamform::{BeamPredictor, ChannelEstimator, Reception, Svd};
 use gcmb_blocks::ofdm::Frame;
 
 use crate::Result;
@@ -31,6 +31,8 @@ struct Estimator {
     estimator: ChannelEstimator,
     predictor: Option<(BeamPredictor, Meter<Predicted>)>,
     reception: Reception,
+    /// Of H·V̂, where that holds only a part of H.
+    svd_of_beams: Option<Svd>,
     frames: u64,
     sounded: Meter<Sounded>,
     survey: Meter<Survey>,
@@ -49,6 +51,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         estimator: ChannelEstimator::new(setup.format()),
         predictor: has_past.then(|| (BeamPredictor::new(setup.format()), setup.meter(Predicted::default()))),
         reception: Reception::default(),
+        svd_of_beams: (link.format.tx_ports() > link.format.streams()).then(Svd::default),
         frames: 0,
         sounded: setup.meter(Sounded::default()),
         survey: setup.meter(Survey::default()),
@@ -86,7 +89,10 @@ impl Block for Estimator {
                 self.frames += u64::from(counts);
                 // A frame that is not counted is decoded only for the sake of the rate that it asks for.
                 if counts || self.link.auto_rate {
-                    describe(frame, &self.estimator, &mut self.reception, estimate);
+                    self.svd_of_beams.iter_mut().for_each(|svd| svd.decompose(&self.reception.channel));
+                    describe(frame, &mut self.reception, estimate);
+                    let met = self.svd_of_beams.as_ref().unwrap_or(self.estimator.measured_svd());
+                    estimate.describe_channel(frame, self.estimator.channel(), met);
                     estimate.quality.error_vector = error_vector.map(|(power, _)| power);
                 }
             }
@@ -115,11 +121,10 @@ impl Block for Estimator {
     }
 }
 
-fn describe(frame: &Frame, estimator: &ChannelEstimator, reception: &mut Reception, estimate: &mut Estimate) {
+fn describe(frame: &Frame, reception: &mut Reception, estimate: &mut Estimate) {
     (estimate.header, estimate.noise_variance) = (Some(frame.header), reception.noise_variance);
     std::mem::swap(&mut estimate.channel, &mut reception.channel);
     std::mem::swap(&mut estimate.data, &mut reception.data);
     std::mem::swap(&mut estimate.ratios, &mut reception.ratios);
     std::mem::swap(&mut estimate.course, &mut reception.course);
-    estimate.describe_channel(frame, estimator.channel(), estimator.measured_svd());
 }

@@ -3,16 +3,17 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gcmb_blocks::detect::{self, Decoder, Detector};
+use gcmb_blocks::code::Scheme;
+use gcmb_blocks::detect::{self, Combiner, Decoder, Detector, Observation, Plan, UseWeights};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::staged::{Staged, StagedDecoder};
 
-use crate::Result;
 use crate::link::PastReports;
 use crate::link::kit::{Block, BlockType, Counters, Knob, Link, Meter, Port, Setting, Setup, Tags};
 use crate::link::measurements::{Decoded, HURRIED_FRAMES, Scatter};
 use crate::link::messages::{Deadline, Decisions, Estimate, TooCostly};
+use crate::{Error, Result};
 
 pub const TYPE: BlockType = BlockType::new(
     "gcmb_decoder",
@@ -22,7 +23,7 @@ pub const TYPE: BlockType = BlockType::new(
         "search",
         "as-needed",
         &["as-needed", "always"],
-        "as-needed searches only for the LDPC codewords that a linear filter cannot deliver; always gives the raw BER of ML",
+        "as-needed bounds the searches of a frame, and spares those that LDPC does not need; always gives the raw BER of ML",
     )],
     build,
 )
@@ -38,7 +39,7 @@ const OPEN_LOOP_PASSES: u32 = 8 * SEARCH_PASSES;
 struct FrameDetector {
     decoder: Decoder,
     staged: Option<StagedDecoder>,
-    /// Whether the hybrid keeps to its own budgets.
+    /// Whether the hybrid keeps to a budget for each frame, unless `link.node_budget` is raised.
     is_bounded: bool,
     decoded: Meter<Decoded>,
     scatter: Meter<Scatter>,
@@ -53,28 +54,42 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let decoder = Decoder::new(link.detector);
     // The plain receiver gives a recording without reports the very counts that it was made with.
     let is_as_recorded = !link.corrections && matches!(link.wiring.past_reports, PastReports::Derived);
+    let is_as_needed = setup.settings().text("search")? == "as-needed";
     let mut detector = FrameDetector {
         decoder: link.node_budget.into_iter().fold(decoder, |decoder, nodes| decoder.with_node_budget(nodes as u64)),
-        staged: (setup.settings().text("search")? == "as-needed")
-            .then(|| StagedDecoder::with_room(link.most_frame_bits())),
-        is_bounded: link.detector == Detector::Hybrid && link.node_budget.is_none() && !is_as_recorded,
+        staged: is_as_needed.then(|| StagedDecoder::with_room(link.most_frame_bits())),
+        is_bounded: link.detector == Detector::Hybrid && is_as_needed && !is_as_recorded,
         decoded: setup.meter(Decoded::default()),
         scatter: setup.meter(Scatter::default()),
         wants_scatter: setup.knob(Scatter::KNOB, 0.0),
         counters: setup.counters(),
         link: link.clone(),
     };
+    let mut combiner = Combiner::default();
     Ok(Box::new(move || {
         output.relay_tagged(&mut input, |estimate, decisions, tags| {
             decisions.header = estimate.header;
-            estimate.header.iter().for_each(|header| detector.take_frame(header, estimate, decisions, tags));
+            let Some(header) = &estimate.header else { return Ok(()) };
+            if header.mode.code.scheme() == Scheme::Custom && header.mode.code.precoder().is_none() {
+                return Err(Error::input(
+                    "the frames have the scheme custom: set link.precoder to the transmitter's matrix",
+                ));
+            }
+            detector.take_frame(header, estimate, &combiner.combine(&estimate.observation()), decisions, tags);
             Ok(())
         })
     }))
 }
 
 impl FrameDetector {
-    fn take_frame(&mut self, header: &Header, estimate: &Estimate, decisions: &mut Decisions, tags: &mut Tags) {
+    fn take_frame(
+        &mut self,
+        header: &Header,
+        estimate: &Estimate,
+        observation: &Observation,
+        decisions: &mut Decisions,
+        tags: &mut Tags,
+    ) {
         // Only a radio sets a deadline, so emulation never looks at the clock.
         let deadline = tags.get::<Deadline>().and_then(|deadline| deadline.0);
         let (has_time, start) =
@@ -82,11 +97,11 @@ impl FrameDetector {
         let (code, is_soft) = (&header.mode.code, self.link.soft_decisions && header.mode.rate != CodeRate::Uncoded);
         decisions.make_room(if header.mode.rate == CodeRate::Uncoded { 0 } else { self.link.most_frame_bits() });
         let Staged { effort, crc_holds, is_hurried, .. } = match is_soft {
-            true => self.compute_llrs(header, estimate, has_time, decisions),
-            false => self.decide_bits(header, estimate, has_time(), decisions),
+            true => self.compute_llrs(header, observation, has_time, decisions),
+            false => self.decide_bits(header, observation, estimate.course.use_weights(), has_time(), decisions),
         };
         let may_iterate = is_soft && header.mode.rate.is_ldpc() && crc_holds != Some(true) && has_time();
-        decisions.evidence.set(&estimate.observation(), may_iterate && self.decoder.gains_from_priors(code));
+        decisions.evidence.set(observation, may_iterate && self.decoder.gains_from_priors(code));
         decisions.crc_holds = crc_holds;
         *tags.set() = effort;
         let frame_time = Duration::from_secs_f64(self.link.format.frame_samples() as f64 / self.link.sample_rate);
@@ -113,15 +128,14 @@ impl FrameDetector {
     fn compute_llrs(
         &mut self,
         header: &Header,
-        estimate: &Estimate,
+        observation: &Observation,
         has_time: impl Fn() -> bool,
         decisions: &mut Decisions,
     ) -> Staged {
-        let (observation, Decisions { llrs, bytes, .. }, mut staged) =
-            (estimate.observation(), decisions, Staged::default());
+        let (Decisions { llrs, bytes, .. }, mut staged) = (decisions, Staged::default());
         match &mut self.staged {
-            Some(stages) => staged = stages.decode(&mut self.decoder, header, &observation, has_time, llrs, bytes),
-            None => staged.effort = self.decoder.decode_soft(&header.mode.code, &observation, llrs),
+            Some(stages) => staged = stages.decode(&mut self.decoder, header, observation, has_time, llrs, bytes),
+            None => staged.effort = self.decoder.decode_soft(&header.mode.code, observation, llrs),
         }
         staged
     }
@@ -129,20 +143,18 @@ impl FrameDetector {
     fn decide_bits(
         &mut self,
         header: &Header,
-        estimate: &Estimate,
+        observation: &Observation,
+        weights: UseWeights,
         has_time: bool,
         decisions: &mut Decisions,
     ) -> Staged {
         let (code, mut staged) = (&header.mode.code, Staged::default());
         let passes = if code.scheme().is_beamformed() { SEARCH_PASSES } else { OPEN_LOOP_PASSES };
-        self.decoder.set_frame_budget(self.is_bounded.then_some(if has_time { passes } else { 0 }));
-        staged.effort = self.decoder.decode_uneven(
-            code,
-            &estimate.observation(),
-            estimate.course.use_weights(),
-            &mut decisions.bytes,
-        );
-        staged.is_hurried = self.is_bounded && !has_time && staged.effort.over_budget > 0;
+        let usual = Plan::new(code, Detector::Hybrid, detect::Output::Bits).node_budget;
+        let is_bounded = self.is_bounded && self.link.node_budget.is_none_or(|nodes| nodes as u64 <= usual);
+        self.decoder.set_frame_budget(is_bounded.then_some(if has_time { passes } else { 0 }));
+        staged.effort = self.decoder.decode_uneven(code, observation, weights, &mut decisions.bytes);
+        staged.is_hurried = is_bounded && !has_time && staged.effort.over_budget > 0;
         if header.mode.rate != CodeRate::Uncoded {
             let llrs = |byte: u8| (0..8).map(move |bit| if byte >> bit & 1 == 1 { -CERTAINTY } else { CERTAINTY });
             decisions.llrs.clear();

@@ -1,5 +1,6 @@
 //! Samples to frames.
 
+use gcmb_blocks::Array;
 use gcmb_blocks::ofdm::{Frame, Receiver};
 
 use crate::Result;
@@ -53,12 +54,13 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     receiver.set_full_scale(link.wiring.full_scale);
     link.wiring.neighbour_run_id.into_iter().for_each(|run_id| receiver.ignore_run(run_id));
     let lacks_reports = matches!(link.wiring.past_reports, PastReports::Derived);
+    let is_as_in_version_1 = format.ports() == Array::square(format.streams());
     Ok(Box::new(OfdmRx {
         input: setup.input("in")?,
         output: setup.output("out")?,
         receiver,
         surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
-        deriver: lacks_reports.then(|| Deriver::new(format, link.report_format)),
+        deriver: (lacks_reports && is_as_in_version_1).then(|| Deriver::new(format, link.report_format)),
         heeds_gaps: !lacks_reports,
         antennas: format.rx_antennas(),
         chunks: 0,

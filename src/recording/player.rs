@@ -184,9 +184,10 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         recording.streams[0].channels = antennas;
     }
     let channels = recording.channels();
-    if channels != antennas {
+    // It may feed an emulator or a radio, too.
+    if channels != antennas && channels != setup.format().tx_antennas() {
         refuse!(
-            "the recording has {channels} channels, but the link has {antennas} antennas: see link.antennas and link.layout"
+            "the recording has {channels} channels, but the link has {antennas} antennas: see link.antennas, link.rx_antennas and link.layout"
         );
     }
     recording.warn_if_cut();

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use gcmb_blocks::Complex32;
+use gcmb_blocks::{Array, Complex32};
 
 use super::datatype::Datatype;
 use super::sigmf::{Description, Writer};
@@ -44,6 +44,8 @@ struct Recorder {
     path: PathBuf,
     overwrite: bool,
     writer: Option<Writer>,
+    /// Known once the first samples have come.
+    channels: Option<usize>,
     link: Arc<Link>,
 }
 
@@ -60,24 +62,26 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         path,
         overwrite,
         writer: None,
+        channels: None,
         link: setup.link().clone(),
     }))
 }
 
-impl Block for Recorder {
-    fn start(&mut self) -> Result<()> {
+impl Recorder {
+    fn create(&mut self, channels: usize, overwrite: bool) -> Result<()> {
         let link = &self.link;
-        if link.perfect_csi {
-            tracing::warn!(
-                "a replay has to estimate the channel, so its counts will differ from those with link.csi=perfect"
-            );
-        }
         let tables = link.tables.iter().flat_map(|(table, settings)| {
-            settings.entries().map(move |(setting, value)| (format!("{table}.{}", setting.key), value))
+            settings.entries().map(move |(setting, value)| match setting.key {
+                // Played as they stand, a transmitter's samples reach as many antennas as sent them.
+                "rx_antennas" if channels != link.format.rx_antennas() => {
+                    ("link.rx_antennas".into(), channels.to_string())
+                }
+                key => (format!("{table}.{key}"), value),
+            })
         });
         let description = Description {
             datatype: self.datatype,
-            channels: link.format.rx_antennas(),
+            channels,
             sample_rate: link.real_sample_rate(),
             frequency_hz: link.frequency_hz(),
             text: format!(
@@ -91,12 +95,35 @@ impl Block for Recorder {
                 .filter(|(key, _)| key != "link.corrections" || !link.corrections)
                 .collect(),
         };
-        self.writer = Some(Writer::create(&self.path, self.overwrite, &description)?);
+        self.writer = Some(Writer::create(&self.path, overwrite, &description)?);
         Ok(())
     }
 
+    /// Starts again if the `first` samples are a transmitter's, and that has other antennas than the receiver.
+    fn learn_channels(&mut self, first: &Samples) -> Result<()> {
+        let Array { tx, rx } = self.link.format.physical_array();
+        let channels = *self.channels.insert(if first.antennas.len() == tx { tx } else { rx });
+        if channels == rx { Ok(()) } else { self.create(channels, true) }
+    }
+}
+
+impl Block for Recorder {
+    fn start(&mut self) -> Result<()> {
+        let link = &self.link;
+        if link.perfect_csi {
+            tracing::warn!(
+                "a replay has to estimate the channel, so its counts will differ from those with link.csi=perfect"
+            );
+        }
+        self.create(link.format.rx_antennas(), self.overwrite)
+    }
+
     fn work(&mut self) -> Result<Progress> {
-        let (samples, Some(writer)) = (self.input.take(), &mut self.writer) else { return Ok(Progress::Idle) };
+        let samples = self.input.take();
+        if let (None, Some(first)) = (self.channels, &samples) {
+            self.learn_channels(first)?;
+        }
+        let (Some(channels), Some(writer)) = (self.channels, &mut self.writer) else { return Ok(Progress::Idle) };
         // Taken after the samples and written before them, so that no frame is stored without the report that it names.
         let mut progress = Progress::Idle;
         self.log.clear();
@@ -108,7 +135,7 @@ impl Block for Recorder {
         }
         writer.write_reports(&self.log)?;
         if let Some(samples) = samples {
-            samples.check(self.link.format.rx_antennas())?;
+            samples.check(channels)?;
             if let Some(Framed(header)) = Taken::tags(&samples).get() {
                 self.is_before_channel = true;
                 writer.annotations.add(writer.written, samples.len(), header);

@@ -57,10 +57,9 @@ impl Span<'_> {
         self.now.radios.iter().find(|radio| radio.is_transmitter == is_transmitter)
     }
 
-    /// The first antenna that has under a hundredth of the strongest one's `power`.
-    fn dead_antenna(&self, power: impl Fn(&Reading, usize) -> f64) -> Option<usize> {
-        let powers =
-            (0..self.link.format.rx_antennas()).map(|antenna| power(self.now, antenna) - power(self.before, antenna));
+    /// The first of so many `antennas` that has under a hundredth of the strongest one's `power`.
+    fn dead_antenna(&self, antennas: usize, power: impl Fn(&Reading, usize) -> f64) -> Option<usize> {
+        let powers = (0..antennas).map(|antenna| power(self.now, antenna) - power(self.before, antenna));
         let strongest = powers.clone().fold(0.0, f64::max);
         powers.into_iter().position(|power| power < strongest / 100.0)
     }
@@ -146,10 +145,11 @@ impl Span<'_> {
             };
             return Some(format!("Clipping: {:.1} % of the input is at full scale. {remedy}.", 100.0 * clipped));
         }
-        let heard = |side: usize| self.dead_antenna(|t, antenna| t.sounded.path_powers[side][antenna]);
+        let sides = [self.link.format.tx_antennas(), self.link.format.rx_antennas()];
+        let heard = |side: usize| self.dead_antenna(sides[side], |t, antenna| t.sounded.path_powers[side][antenna]);
         // Frames tell a chain with little gain from one that hears nothing.
         let is_corrected = self.link.corrections && self.count(|t| t.heard.headers) > 0.0;
-        let silent = self.dead_antenna(|t, antenna| t.heard.input.energy[antenna]).filter(|_| !is_corrected);
+        let silent = self.dead_antenna(sides[1], |t, antenna| t.heard.input.energy[antenna]).filter(|_| !is_corrected);
         if let Some(antenna) = silent.or_else(|| heard(1)) {
             return Some(format!("Receive antenna {antenna} is dead: check its cable, port and gain."));
         }
@@ -242,7 +242,7 @@ impl Span<'_> {
         let other = if shares_settings {
             "echoes outlast link.cyclic_prefix, or fading is too fast"
         } else {
-            "the ends differ in link.fft_size, cyclic_prefix, antennas or layout"
+            "the ends differ in link.fft_size, cyclic_prefix, antennas, tx_antennas or layout"
         };
         format!("Preamble but no header: {likeliest}, or {other}.{}", self.recording_hint().unwrap_or_default())
     }

@@ -199,7 +199,7 @@ impl Summary {
             ber_before_fec: now.counted.raw_errors.rate(),
             snr_db: now.sounded.snr_db_since(&Default::default()),
             evm_db: now.sounded.evm_db_since(&Default::default()),
-            impairments: Impairments::new(&now.heard.impairments, link.format.rx_antennas(), now.sample_rate),
+            impairments: Impairments::new(&now.heard.impairments, link.format.physical_array(), now.sample_rate),
             carrier_offset_hz: f64::from(now.heard.carrier_offset) * now.sample_rate,
             detection_algorithm: now.algorithm.map(|algorithm| algorithm.name()),
             fast_path_share: share(now.effort.fast, now.effort.codewords),
@@ -330,6 +330,13 @@ impl Display for Summary {
                 100.0 * self.fast_path_share,
                 self.codewords_over_budget
             )?;
+            // Such a codeword has a few wrong bits more than ML would leave.
+            if self.fec == "none" && 50 * self.codewords_over_budget > self.bit_errors {
+                writeln!(
+                    f,
+                    "          Those may raise the BER: decoder.search=always and link.node_budget allow longer searches."
+                )?;
+            }
         }
         writeln!(
             f,

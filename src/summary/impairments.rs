@@ -1,5 +1,6 @@
 //! The impairments that the receiver measured, in the units of the summary.
 
+use gcmb_blocks::Array;
 use serde::Serialize;
 
 use crate::text::si;
@@ -47,9 +48,9 @@ pub(super) fn decibels(ratio: f32) -> f64 {
 }
 
 impl Impairments {
-    pub(super) fn new(measured: &gcmb_blocks::ofdm::Impairments, antennas: usize, sample_rate: f64) -> Self {
+    pub(super) fn new(measured: &gcmb_blocks::ofdm::Impairments, array: Array, sample_rate: f64) -> Self {
         let hertz = |cycles: f32| f64::from(cycles) * sample_rate;
-        let images = |powers: &[f32]| powers[..antennas].iter().copied().map(decibels).collect();
+        let images = |powers: &[f32]| powers.iter().copied().map(decibels).collect();
         let spur = |&(frequency, power): &(f32, f32)| Spur { offset_hz: hertz(frequency), level_db: decibels(power) };
         let mut spurs: Vec<Spur> = measured.spurs.iter().flatten().map(spur).collect();
         spurs.sort_by(|a, b| b.level_db.total_cmp(&a.level_db));
@@ -58,8 +59,8 @@ impl Impairments {
             doppler_hz: measured.doppler.map(hertz),
             delay_spread_ns: measured.delay_spread.map(|samples| f64::from(samples) / sample_rate * 1e9),
             phase_noise_hz: measured.linewidth.map(hertz),
-            rx_image_db: measured.rx_images.map(|powers| images(&powers)),
-            tx_image_db: measured.tx_images.map(|powers| images(&powers)),
+            rx_image_db: measured.rx_images.map(|powers| images(&powers[..array.rx])),
+            tx_image_db: measured.tx_images.map(|powers| images(&powers[..array.tx])),
             spurs: has_frames.then_some(spurs),
             mirrored: measured.mirrored,
             uneven_noise_db: has_frames.then(|| decibels(measured.noise_unevenness)),

@@ -177,8 +177,13 @@ impl<C: Content> Source<C> {
                 return;
             };
             self.content.acknowledge(&control);
-            let fits = |mode: &Mcs| mode.code.size() == link.format.streams() && mode.rate != CodeRate::Uncoded;
-            self.request = control.request.filter(fits).map(|mode| (mode, self.frames));
+            let own = |mode: Mcs| Mcs { code: mode.code.with_precoder(link.format.precoder()), ..mode };
+            let fits = |Mcs { code, rate }: &Mcs| {
+                let is_known = code.scheme() != Scheme::Custom || code.precoder().is_some();
+                let is_carried = code.size() == link.format.streams() && code.check_array(link.format.ports()).is_ok();
+                is_known && is_carried && *rate != CodeRate::Uncoded
+            };
+            self.request = control.request.map(own).filter(fits).map(|mode| (mode, self.frames));
         });
         if link.auto_rate {
             let fresh = self.request.filter(|(_, frame)| self.frames - frame <= link.feedback_timeout);
@@ -194,10 +199,7 @@ impl<C: Content> Source<C> {
         let code = link.mode.code;
         let chosen =
             self.constellation.as_ref().and_then(|knob| Constellation::WITH_PAIRS.get(knob.get() as usize).copied());
-        Mcs {
-            code: chosen.and_then(|chosen| Code::new(code.scheme(), code.size(), chosen).ok()).unwrap_or(code),
-            ..link.mode
-        }
+        Mcs { code: chosen.and_then(|chosen| code.with_constellation(chosen).ok()).unwrap_or(code), ..link.mode }
     }
 }
 

@@ -24,6 +24,7 @@ struct SvdPrecoder {
     reports: FeedbackInput<CSI>,
     output: Output<Codewords>,
     precoder: Precoder,
+    spreading: Precoder,
     staleness: Staleness,
     /// The sequence number that the report in use measured, and the frame at which it came.
     in_use: Option<(u32, u64)>,
@@ -34,13 +35,15 @@ struct SvdPrecoder {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let precoder = Precoder::new(setup.format().carriers(), setup.format().streams());
+    let format = setup.format();
+    let precoder = Precoder::for_streams(format.carriers(), format.tx_ports(), format.streams());
     Ok(Box::new(SvdPrecoder {
         input: setup.input("in")?,
         reports: FeedbackInput::new(setup, "csi")?,
         output: setup.output("out")?,
         staleness: Staleness::new(&precoder),
         precoder,
+        spreading: Precoder::spreading(format.carriers(), format.tx_ports(), format.streams()),
         in_use: None,
         frames: 0,
         precoded: setup.meter(Precoded::default()),
@@ -88,14 +91,18 @@ impl Block for SvdPrecoder {
             precoded.header = *header;
             let followed = self.in_use.filter(|_| header.mode.code.scheme().is_beamformed());
             precoded.header.report_age = followed.map_or(0, |(measured, _)| age(measured) as u16);
-            let code = &mut precoded.header.mode.code;
+            let format = &self.link.format;
+            precoded.header.spreads_one_beam = format.rx_ports() < format.streams();
+            let (is_spread, code) = (precoded.header.is_spread(format.tx_ports()), &mut precoded.header.mode.code);
             let adapts = code.scheme() == Scheme::Adaptive && !self.precoder.ratios().is_empty();
             if adapts && !self.staleness.favours_adaptive(code.constellation(), precoded.header.report_age.into()) {
                 // The codewords are GCMB's so far. The header tells the receiver that they stay so.
                 *code = Code::new(Scheme::Gcmb, code.size(), code.constellation())?;
                 self.counters.count("adaptive_frames_sent_as_gcmb", u64::from(!self.link.is_warming_up(header)));
             }
-            if code.scheme().is_beamformed() {
+            if is_spread {
+                self.spreading.apply(code, matrices, &mut precoded.matrices);
+            } else if code.scheme().is_beamformed() {
                 self.precoder.apply(code, matrices, &mut precoded.matrices);
             } else {
                 precoded.matrices.copy_from(matrices);

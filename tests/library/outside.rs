@@ -47,7 +47,11 @@ pub mod error {
 
 /// Reading a file is no signal processing.
 pub mod trace {
-    pub fn for_emulator(_: &gcmb::graph::Settings, _: usize, _: f64) -> gcmb::Result<gcmb::blocks::channel::Trace> {
+    pub fn for_emulator(
+        _: &gcmb::graph::Settings,
+        _: gcmb::blocks::Array,
+        _: f64,
+    ) -> gcmb::Result<gcmb::blocks::channel::Trace> {
         unreachable!("no trace is set")
     }
 }
