@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
+use gcmb_blocks::Array;
 use gcmb_blocks::beamform::AngleBits;
 use gcmb_blocks::channel::Model;
 use gcmb_blocks::code::{Code, Scheme};
@@ -18,7 +19,7 @@ use crate::error::refuse;
 use crate::results::{Record, SNR_DEFINITION, Shard};
 use crate::simulator::{self, Channel, Conditions, FeedbackQuality, Limits, Point, Row};
 use crate::text::{Unit, choose, warn_if_in_seconds};
-use crate::{Result, trace};
+use crate::{Result, codes, trace};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -26,14 +27,25 @@ Examples:
   gcmb ber --scheme gcmb,gc,svd --constellation qpsk,16qam --snr 0:3:30 --plot ber.svg
   gcmb ber --figure 4x4 --out figure.csv --plot figure.svg
   gcmb ber --feedback-bits 4,2 --detector fast --snr 24
+  gcmb ber --tx-antennas 2,4,8 --snr 6:2:24
+  gcmb ber --scheme sm --detector full,mmse,zf
   gcmb ber --fec 1/2,3/4 --channel tdl-a --snr 10:2:22")]
 pub struct BerArgs {
-    /// gcmb, pcmb, gc, pc, fpmb, svd, adaptive or one-beam [default: gcmb, or pcmb above 2 antennas]
+    /// gcmb, pcmb, gc, pc, fpmb, svd, adaptive, one-beam (mrt), alamouti, sm or custom [default: gcmb, or pcmb above 2 streams]
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = |text: &str| named("scheme", text, Scheme::ALL, Scheme::NAMES))]
     scheme: Vec<Scheme>,
-    /// 2, 3, 4 or 6
+    /// The streams: 2, 3, 4 or 6, or 1 for one-beam
     #[arg(long, value_name = "N", default_value_t = 2)]
     antennas: usize,
+    /// Up to 64 [default: --antennas]
+    #[arg(long, value_name = "N,M", value_delimiter = ',', value_parser = values::antennas)]
+    tx_antennas: Vec<usize>,
+    /// Up to 64 [default: --antennas]
+    #[arg(long, value_name = "N,M", value_delimiter = ',', value_parser = values::antennas)]
+    rx_antennas: Vec<usize>,
+    /// For the scheme custom: a .npy file with a square matrix, or one such as "[2 1; -1 2]"
+    #[arg(long, value_name = "FILE")]
+    precoder: Option<PathBuf>,
     /// qam4, qam16, qam64, qam256, hex4, hex16 or hex64; for svd also one for each beam, such as qam64+16
     #[arg(long, value_name = "A,B", default_value = "qam16", value_delimiter = ',')]
     #[arg(value_parser = |text: &str| named("constellation", text, Constellation::WITH_PAIRS, Constellation::NAMES_WITH_PAIRS))]
@@ -41,8 +53,8 @@ pub struct BerArgs {
     /// In dB: start:step:stop, inclusive, or a list
     #[arg(long, default_value = "10:2:30", allow_hyphen_values = true)]
     snr: String,
-    /// The points of one of the paper's figures: 2x2 or 4x4
-    #[arg(long, conflicts_with_all = ["scheme", "antennas", "constellation", "snr", "fec"])]
+    /// The points of a whole figure: the paper's 2x2 or 4x4, GCMB on several arrays, or all schemes at 8 bits
+    #[arg(long, conflicts_with_all = ["scheme", "antennas", "tx_antennas", "rx_antennas", "precoder", "constellation", "snr", "fec"])]
     #[arg(value_parser = |text: &str| choose("figure", &text.replace('×', "x"), &simulator::FIGURES))]
     figure: Option<usize>,
     /// none, 1/2, 2/3, 3/4 or 5/6, or the same as ldpc-1/2 and so on: sends packets, and gives BER and frame error rate after FEC
@@ -64,9 +76,10 @@ pub struct BerArgs {
     /// Stale feedback: the correlation of the channel fed back with the one in use
     #[arg(long, value_name = "RHO", default_value = "1", value_parser = |text: &str| values::number(text, Unit::None, 0.0, 1.0))]
     feedback_correlation: f64,
-    /// hybrid, fast or full; they differ only with imperfect feedback
-    #[arg(long, default_value = "hybrid", value_parser = |text: &str| named("detector", text, Detector::WITH_LINEAR, Detector::NAMES_WITH_LINEAR))]
-    detector: Detector,
+    /// hybrid, fast or full, which differ only with imperfect feedback; or the linear zf or mmse
+    #[arg(long, value_name = "A,B", default_value = "hybrid", value_delimiter = ',')]
+    #[arg(value_parser = |text: &str| named("detector", text, Detector::WITH_LINEAR, Detector::NAMES_WITH_LINEAR))]
+    detector: Vec<Detector>,
     /// Nodes that one codeword's search may take; those that need more are counted [default: 2.1M, or 100k with --fec]
     #[arg(long, value_name = "N", value_parser = values::count)]
     node_budget: Option<u64>,
@@ -92,46 +105,78 @@ pub struct BerArgs {
 impl BerArgs {
     fn points(&self) -> Result<Vec<Point>> {
         if let Some(figure) = self.figure {
-            return simulator::figure(figure);
+            let [detector] = self.detector[..] else { refuse!("--figure takes one --detector") };
+            return simulator::figure(figure, detector);
         }
-        let (snrs, default) = (
-            values::numbers(&self.snr, Unit::Decibels, (-200.0, 300.0)).map_err(|error| error.at("--snr"))?,
-            [if self.antennas == 2 { Scheme::Gcmb } else { Scheme::Pcmb }],
-        );
-        let schemes = if self.scheme.is_empty() { &default[..] } else { &self.scheme };
-        if [schemes.len(), self.constellation.len(), self.fec.len()].into_iter().fold(snrs.len(), usize::saturating_mul)
-            > MAX_POINTS
-        {
+        let snrs = values::numbers(&self.snr, Unit::Decibels, (-200.0, 300.0)).map_err(|error| error.at("--snr"))?;
+        let lists = [
+            self.scheme.len(),
+            self.constellation.len(),
+            self.fec.len(),
+            self.detector.len(),
+            self.tx_antennas.len(),
+            self.rx_antennas.len(),
+        ];
+        if lists.into_iter().fold(snrs.len(), |points, count| points.saturating_mul(count.max(1))) > MAX_POINTS {
             refuse!("the sweep has more points than the limit of {MAX_POINTS}");
         }
+        let side = |given: &[usize]| if given.is_empty() { vec![self.antennas] } else { given.to_vec() };
+        let arrays = pairs(&side(&self.tx_antennas), &side(&self.rx_antennas));
         let mut points = Vec::new();
-        for (&scheme, &constellation) in schemes
-            .iter()
-            .flat_map(|scheme| self.constellation.iter().map(move |constellation| (scheme, constellation)))
-        {
-            let code = Code::new(scheme, self.antennas, constellation)?;
-            for point in self.fec.iter().flat_map(|&rate| snrs.iter().map(move |&snr_db| Point { code, rate, snr_db }))
-            {
+        for (code, (tx, rx)) in pairs(&self.codes()?, &arrays) {
+            let array = Array { tx, rx };
+            code.check_array(array)?;
+            for ((detector, rate), snr_db) in pairs(&pairs(&self.detector, &self.fec), &snrs) {
+                let point = Point { code, array, rate, detector, snr_db };
                 points.extend((!points.contains(&point)).then_some(point));
             }
         }
         Ok(points)
     }
 
-    fn conditions(&self, antennas: usize) -> Result<Conditions> {
+    fn codes(&self) -> Result<Vec<Code>> {
+        let usual = match self.antennas {
+            _ if self.precoder.is_some() => Scheme::Custom,
+            2 => Scheme::Gcmb,
+            _ => Scheme::Pcmb,
+        };
+        let schemes = if self.scheme.is_empty() { vec![usual] } else { self.scheme.clone() };
+        let precoder = match (schemes.contains(&Scheme::Custom), &self.precoder) {
+            (true, Some(source)) => {
+                Some(codes::read_precoder(source, self.antennas).map_err(|error| error.at("--precoder"))?)
+            }
+            (true, None) => refuse!("the scheme custom needs its matrix: give --precoder a .npy file"),
+            (false, Some(_)) => refuse!("--precoder is for the scheme custom, which --scheme does not name"),
+            (false, None) => None,
+        };
+        let code =
+            |(scheme, constellation)| Ok(codes::code(scheme, self.antennas, constellation)?.with_precoder(precoder));
+        let all = pairs(&schemes, &self.constellation).into_iter().map(code).collect::<Result<Vec<Code>>>()?;
+        for (precoder, code) in all.iter().filter_map(|code| Some((code.precoder()?, code))) {
+            codes::describe_precoder(&precoder, code.constellation());
+        }
+        Ok(all)
+    }
+
+    fn conditions(&self, points: &[Point]) -> Result<Conditions> {
         let names: Vec<&str> = AngleBits::NAMES.iter().copied().chain(["none"]).collect();
         let bits = AngleBits::ALL.get(choose("--feedback-bits", &self.feedback_bits, &names)?).copied();
         let (channel, feedback) = (
-            channel(&self.channel, self.trace_axes.as_deref(), antennas, self.delay_spread_ns)?,
+            channel(&self.channel, self.trace_axes.as_deref(), points, self.delay_spread_ns)?,
             FeedbackQuality { bits, correlation: self.feedback_correlation },
         );
         let is_coded = self.fec.iter().any(|&rate| rate != CodeRate::Uncoded);
         let node_budget = self.node_budget.unwrap_or(if is_coded { 100_000 } else { 2_100_000 });
-        Ok(Conditions { channel, feedback, detector: self.detector, node_budget, seed: self.seed, shard: self.shard })
+        Ok(Conditions { channel, feedback, node_budget, seed: self.seed, shard: self.shard })
     }
 }
 
-fn channel(path: &Path, axes: Option<&str>, antennas: usize, delay_spread_ns: Option<f64>) -> Result<Channel> {
+/// Each of `firsts` with each of `seconds`.
+fn pairs<A: Copy, B: Copy>(firsts: &[A], seconds: &[B]) -> Vec<(A, B)> {
+    firsts.iter().flat_map(|&first| seconds.iter().map(move |&second| (first, second))).collect()
+}
+
+fn channel(path: &Path, axes: Option<&str>, points: &[Point], delay_spread_ns: Option<f64>) -> Result<Channel> {
     let text = path.to_string_lossy();
     if delay_spread_ns.is_some() && !text.to_lowercase().starts_with("tdl") {
         refuse!("--delay-spread-ns is for a TDL channel, and --channel is {text}");
@@ -144,7 +189,10 @@ fn channel(path: &Path, axes: Option<&str>, antennas: usize, delay_spread_ns: Op
             .checked_sub(1)
             .map_or(Channel::Rayleigh, |index| Channel::Model(models[index], delay_spread_ns.unwrap_or(50.0))));
     }
-    let trace = trace::for_simulator(path, axes, antennas)?;
+    if points.iter().any(|point| point.array != points[0].array) {
+        refuse!("a measured channel takes one array at a time: give each its own command, with the same --out");
+    }
+    let trace = trace::for_simulator(path, axes, points[0].array)?;
     let mut checksum = crc32fast::Hasher::new();
     for index in 0..trace.snapshots() * trace.subcarriers() {
         checksum.update(bytemuck::cast_slice(trace.matrix(index / trace.subcarriers(), index % trace.subcarriers())));
@@ -155,7 +203,7 @@ fn channel(path: &Path, axes: Option<&str>, antennas: usize, delay_spread_ns: Op
 
 pub fn ber(args: BerArgs) -> Result<()> {
     let points = args.points()?;
-    let conditions = args.conditions(points[0].code.size())?;
+    let conditions = args.conditions(&points)?;
     let limits = Limits {
         min_errors: args.min_errors,
         max_seconds: args.max_seconds,

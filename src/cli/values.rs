@@ -32,6 +32,10 @@ pub fn threads(text: &str) -> Result<usize> {
     whole(text, 1.0, 256.0).map(|count| count as usize)
 }
 
+pub fn antennas(text: &str) -> Result<usize> {
+    whole(text, 1.0, gcmb_blocks::Array::MAX_SIMULATED as f64).map(|count| count as usize)
+}
+
 pub fn seconds(text: &str) -> Result<f64> {
     number(text, Unit::Seconds, 1e-6, 1e9)
 }

@@ -1,6 +1,7 @@
 //! What `gcmb ber` and `gcmb sweep` share: results files, shards, tables and plots.
 
 mod columns;
+mod mode;
 mod plot;
 mod shard;
 mod sheet;
@@ -9,9 +10,11 @@ mod style;
 mod svg;
 
 pub use columns::aligned;
-pub use plot::{Axis, Curve, Figure, Mark, PlotOptions, mode_label};
+pub use mode::Mode;
+pub use plot::{Axis, Curve, Figure, Mark, PlotOptions};
 pub use shard::Shard;
 pub use sheet::Sheet;
 pub use store::{MAX_BYTES, Record, Store, merge};
 
 pub const SNR_DEFINITION: &str = "SNR = S / N0, for S streams of unit energy and channel entries of unit mean power";
+pub const BITS_DEFINITION: &str = "bits/use counts the bits in one use of the channel, before any FEC";

@@ -60,18 +60,6 @@ pub struct Figure {
     pub notes: Vec<String>,
 }
 
-/// Such as `GCMB 2×2, 16-QAM, rate 3/4`.
-pub fn mode_label(scheme: &str, antennas: &str, constellation: &str, fec: &str) -> String {
-    let scheme = if scheme.len() <= 4 { scheme.to_uppercase() } else { scheme.into() };
-    let (family, size) = constellation.split_at_checked(3).unwrap_or_default();
-    let fec = match fec.strip_prefix("ldpc-") {
-        Some(rate) => format!(", LDPC {rate}"),
-        None if fec == "none" => String::new(),
-        None => format!(", rate {fec}"),
-    };
-    format!("{scheme} {antennas}×{antennas}, {size}-{}{fec}", family.to_uppercase())
-}
-
 /// Maps a range of values onto one of places.
 struct Scale {
     values: (f64, f64),

@@ -43,7 +43,7 @@ impl Style {
         }
         let alike = taken.iter().filter(|other| other.scheme == scheme).count();
         let inside = (0..INSIDES).find(is_free).unwrap_or(alike % INSIDES);
-        Self { scheme, inside, colour: (scheme + 2 * alike + alike / INSIDES) % SCHEMES.len() }
+        Self { scheme, inside, colour: (scheme + 2 * alike) % SCHEMES.len() }
     }
 
     pub fn is_solid(self) -> bool {

@@ -4,11 +4,11 @@ use gcmb_blocks::beamform::{AngleBits, Precoder, ReportFormat, Svd};
 use gcmb_blocks::channel::{ChannelSettings, Fading, Trace};
 use gcmb_blocks::code::ErrorCounts;
 use gcmb_blocks::code::{Scheme, quantise_ratio};
-use gcmb_blocks::detect::{Decoder, Detector, Effort, Observation, llrs_with_priors};
+use gcmb_blocks::detect::{Combiner, Decoder, Detector, Effort, Observation, llrs_with_priors};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
 use gcmb_blocks::modulation::{count_bit_errors, fill_prbs, map};
 use gcmb_blocks::ofdm::Format;
-use gcmb_blocks::{Matrices, Random, mix_seed};
+use gcmb_blocks::{Array, Matrices, Random, mix_seed};
 
 use super::row::Counts;
 use super::{Channel, Conditions, FeedbackQuality, Point};
@@ -17,6 +17,9 @@ use crate::Result;
 /// A packet spans the default link's 48 subcarriers, 312.5 kHz apart, and this many uses.
 const PACKET_USES: usize = 24;
 const SPACING_HZ: f32 = 312.5e3;
+/// By their entries of H. Beyond these, the SVD is most of a batch's time.
+const SMALL_ARRAY: usize = 16;
+const LARGE_ARRAY: usize = 256;
 
 pub struct Simulator<'a> {
     point: Point,
@@ -30,6 +33,8 @@ pub struct Simulator<'a> {
     random: Random,
     svd: Svd,
     precoder: Precoder,
+    spreading: Precoder,
+    combiner: Combiner,
     decoder: Decoder,
     codec: PacketCodec,
     channel: Matrices,
@@ -47,15 +52,15 @@ pub struct Simulator<'a> {
 
 impl<'a> Simulator<'a> {
     pub fn new(point: Point, conditions: &'a Conditions) -> Self {
-        let code = point.code;
+        let Point { code, array, detector, .. } = point;
         // A batch is long enough to hide the threads' meeting, and short enough to keep a time limit.
         let searches_widely = code.size() > 2
-            && (code.scheme() == Scheme::Pc
+            && (!code.scheme().is_beamformed()
                 || conditions.feedback != FeedbackQuality::IDEAL
-                || conditions.detector == Detector::Full);
+                || detector == Detector::Full);
         let (carriers, rounds) = match (point.rate, code.size()) {
-            (CodeRate::Uncoded, _) if searches_widely => (16, 1),
-            (CodeRate::Uncoded, 2) => (128, 16),
+            (CodeRate::Uncoded, _) if searches_widely || array.paths() > LARGE_ARRAY => (16, 1),
+            (CodeRate::Uncoded, 2) if array.paths() <= SMALL_ARRAY => (128, 16),
             (CodeRate::Uncoded, _) => (128, 1),
             _ => (Format::default().carriers(), 1),
         };
@@ -71,8 +76,10 @@ impl<'a> Simulator<'a> {
             fading: None,
             random: Random::new(0),
             svd: Svd::default(),
-            precoder: Precoder::new(carriers, code.size()),
-            decoder: Decoder::new(conditions.detector).with_node_budget(conditions.node_budget),
+            precoder: Precoder::for_streams(carriers, array.tx, code.size()),
+            spreading: Precoder::spreading(carriers, array.tx, code.size()),
+            combiner: Combiner::default(),
+            decoder: Decoder::new(detector).with_node_budget(conditions.node_budget),
             codec: PacketCodec::default(),
             channel,
             beams,
@@ -89,7 +96,7 @@ impl<'a> Simulator<'a> {
     }
 
     pub fn run_batch(&mut self, batch: u64) -> Result<Counts> {
-        let Point { code, rate, snr_db } = self.point;
+        let Point { code, array, rate, snr_db, .. } = self.point;
         // Two names for one scheme give the same draws.
         let scheme = match (code.scheme(), code.size()) {
             (Scheme::Pcmb, 2) => Scheme::Gcmb,
@@ -98,11 +105,13 @@ impl<'a> Simulator<'a> {
         };
         let labels =
             [scheme as u64, code.size() as u64, code.constellation() as u64, rate as u64, snr_db.to_bits(), batch];
-        self.random = Random::new(labels.into_iter().fold(self.conditions.seed, mix_seed));
+        let antennas = (array != Array::square(code.size())).then_some([array.tx as u64, array.rx as u64]);
+        self.random =
+            Random::new(labels.into_iter().chain(antennas.into_iter().flatten()).fold(self.conditions.seed, mix_seed));
         if let Channel::Model(model, delay_spread_ns) = self.conditions.channel {
             let mut settings = ChannelSettings::default();
             (settings.model, settings.delay_spread_ns) = (model, delay_spread_ns);
-            self.fading = Some(Fading::new(&settings, code.size(), self.random.bits())?);
+            self.fading = Some(Fading::for_array(&settings, array, self.random.bits())?);
         }
         let mut counts = Counts::default();
         for _ in 0..self.rounds {
@@ -114,8 +123,8 @@ impl<'a> Simulator<'a> {
     }
 
     fn draw_channel(&mut self) {
-        let (size, is_packet) = (self.point.code.size(), self.point.rate != CodeRate::Uncoded);
-        self.channel.reshape(self.carriers, size, size);
+        let (Array { tx, rx }, is_packet) = (self.point.array, self.point.rate != CodeRate::Uncoded);
+        self.channel.reshape(self.carriers, rx, tx);
         match (&self.conditions.channel, &mut self.fading) {
             (Channel::Trace(trace, _), _) => draw_from_trace(trace, is_packet, &mut self.random, &mut self.channel),
             (_, Some(fading)) if is_packet => {
@@ -126,9 +135,8 @@ impl<'a> Simulator<'a> {
                 for carrier in 0..self.carriers {
                     fading.draw();
                     fading.response(&self.frequencies[..gcmb_blocks::LANES], &mut self.beams);
-                    (0..size * size).for_each(|k| {
-                        self.channel.set(carrier, k / size, k % size, self.beams.get(0, k / size, k % size))
-                    });
+                    (0..rx * tx)
+                        .for_each(|k| self.channel.set(carrier, k / tx, k % tx, self.beams.get(0, k / tx, k % tx)));
                 }
             }
             _ => {
@@ -142,12 +150,17 @@ impl<'a> Simulator<'a> {
     fn form_beams(&mut self) -> Result<()> {
         let (code, FeedbackQuality { bits, correlation }) = (self.point.code, self.conditions.feedback);
         self.beams.copy_from(&self.channel);
-        let Some(bits) = bits.filter(|_| code.scheme().is_beamformed()) else { return Ok(()) };
+        let Some(bits) = bits.filter(|_| code.scheme().is_beamformed()) else {
+            if self.point.array.tx != code.size() {
+                Matrices::multiply(&self.channel, self.spreading.v(), &mut self.beams);
+            }
+            return Ok(());
+        };
         if correlation < 1.0 {
             self.beams.scale(correlation as f32);
             self.random.add_noise(&mut self.beams, (1.0 - correlation * correlation) as f32);
         }
-        self.svd.decompose(&self.beams);
+        self.svd.decompose_strongest(&self.beams, code.size());
         if code.scheme() == Scheme::Adaptive {
             self.ratios.clear();
             self.ratios.extend(
@@ -156,7 +169,7 @@ impl<'a> Simulator<'a> {
             );
         }
         if bits != AngleBits::Exact {
-            ReportFormat::new(code.size(), self.carriers, bits, 1)?.write(
+            ReportFormat::new(self.point.array.tx, self.carriers, bits, 1)?.with_streams(code.size()).write(
                 &self.svd,
                 self.noise_variance,
                 0,
@@ -216,6 +229,7 @@ impl<'a> Simulator<'a> {
         if !intact && self.decoder.gains_from_priors(&code) {
             let (channel, received, noise_variance) = (&self.beams, &self.received, self.noise_variance);
             let observation = Observation { channel, received, noise_variance, ratios: &self.ratios };
+            let observation = self.combiner.combine(&observation);
             let again = |priors: &[f32], llrs: &mut [f32]| llrs_with_priors(&code, &observation, priors, llrs);
             intact = self.codec.decode_iteratively(rate, seed, &self.llrs, again, &mut self.decoded).0;
         }
@@ -225,7 +239,7 @@ impl<'a> Simulator<'a> {
 
 /// A packet takes one snapshot across its band; single codewords take any snapshot and subcarrier.
 fn draw_from_trace(trace: &Trace, is_packet: bool, random: &mut Random, channel: &mut Matrices) {
-    let (size, mut snapshot) = (trace.antennas(), random.bits() as usize % trace.snapshots());
+    let (tx, mut snapshot) = (trace.array().tx, random.bits() as usize % trace.snapshots());
     for carrier in 0..channel.carriers() {
         let mut subcarrier = carrier * trace.subcarriers() / channel.carriers();
         if !is_packet {
@@ -236,6 +250,6 @@ fn draw_from_trace(trace: &Trace, is_packet: bool, random: &mut Random, channel:
             .matrix(snapshot, subcarrier)
             .iter()
             .enumerate()
-            .for_each(|(k, &entry)| channel.set(carrier, k / size, k % size, entry));
+            .for_each(|(k, &entry)| channel.set(carrier, k / tx, k % tx, entry));
     }
 }

@@ -1,15 +1,18 @@
 //! The BER simulator: the link's own kernels on independent channel draws, without the modem.
 
+mod bound;
 mod draws;
 mod figure;
 mod plot;
 mod row;
 mod runner;
+mod slope;
 mod stored;
 mod table;
 
 use std::sync::Arc;
 
+use gcmb_blocks::Array;
 use gcmb_blocks::beamform::AngleBits;
 use gcmb_blocks::channel::{Model, Trace};
 use gcmb_blocks::code::Code;
@@ -52,7 +55,6 @@ impl FeedbackQuality {
 pub struct Conditions {
     pub channel: Channel,
     pub feedback: FeedbackQuality,
-    pub detector: Detector,
     pub node_budget: u64,
     pub seed: u64,
     pub shard: Shard,
@@ -61,6 +63,8 @@ pub struct Conditions {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Point {
     pub code: Code,
+    pub array: Array,
     pub rate: CodeRate,
+    pub detector: Detector,
     pub snr_db: f64,
 }

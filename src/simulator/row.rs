@@ -1,15 +1,18 @@
 //! The result of one point. `docs/simulator.md` describes the columns.
 
-use std::f64::consts::FRAC_PI_2;
 use std::ops::AddAssign;
 
+use gcmb_blocks::Array;
 use gcmb_blocks::code::ErrorCounts;
 use gcmb_blocks::code::{Code, Scheme};
-use gcmb_blocks::detect::{Effort, gcmb_union_bound};
+use gcmb_blocks::detect::{Detector, Effort};
 use gcmb_blocks::fec::CodeRate;
 use serde::{Deserialize, Serialize};
 
+use super::bound::rayleigh_union_bound;
 use super::{Channel, Conditions, FeedbackQuality, Point};
+use crate::codes::matrix_text;
+use crate::results::Mode;
 use crate::stats::interval_of_draws;
 
 pub const FORMAT_VERSION: u32 = 1;
@@ -59,6 +62,15 @@ macro_rules! counts_and_row {
             pub batches: u64,
             pub seconds: f64,
             pub format_version: u32,
+            // Older files lack these four.
+            #[serde(default)]
+            pub tx_antennas: usize,
+            #[serde(default)]
+            pub rx_antennas: usize,
+            #[serde(default)]
+            pub bits_per_use: usize,
+            #[serde(default)]
+            pub precoder: String,
         }
 
         impl Row {
@@ -129,10 +141,11 @@ impl Counts {
 impl Row {
     /// A point with no draws yet.
     pub fn new(point: &Point, conditions: &Conditions) -> Self {
-        let Conditions { channel, feedback, detector, node_budget, seed, shard } = conditions;
+        let Conditions { channel, feedback, node_budget, seed, shard } = conditions;
         let is_gcmb = point.code.size() == 2 && matches!(point.code.scheme(), Scheme::Gcmb | Scheme::Pcmb);
         let has_bound = is_gcmb
             && point.rate == CodeRate::Uncoded
+            && Detector::ALL.contains(&point.detector)
             && *feedback == FeedbackQuality::IDEAL
             && matches!(channel, Channel::Rayleigh);
         Self {
@@ -140,7 +153,7 @@ impl Row {
             antennas: point.code.size(),
             constellation: point.code.constellation().to_string(),
             snr_db: point.snr_db,
-            union_bound: has_bound.then(|| rayleigh_union_bound(point)),
+            union_bound: has_bound.then(|| rayleigh_union_bound(point)).flatten(),
             fec: point.rate.to_string(),
             channel: match channel {
                 Channel::Rayleigh => "rayleigh".into(),
@@ -155,26 +168,39 @@ impl Row {
                 FeedbackQuality { bits: None, .. } => "none".into(),
                 FeedbackQuality { bits: Some(bits), correlation } => format!("bits {bits} correlation {correlation}"),
             },
-            detector: detector.to_string(),
+            detector: point.detector.to_string(),
             node_budget: *node_budget,
             source: shard.source(*seed),
             format_version: FORMAT_VERSION,
+            tx_antennas: point.array.tx,
+            rx_antennas: point.array.rx,
+            bits_per_use: point.code.bits(1, 1),
+            precoder: point.code.precoder().as_ref().map(matrix_text).unwrap_or_default(),
             ..Self::default()
         }
     }
 
     /// What a curve's points have in common.
-    pub fn curve(&self) -> (&str, usize, &str, &str, &str, &str, &str, u64) {
-        (
+    pub fn curve(&self) -> ([&str; 7], usize, Array, u64) {
+        let texts = [
             &self.scheme,
-            self.antennas,
+            &self.precoder,
             &self.constellation,
             &self.fec,
             &self.channel,
             &self.feedback,
             &self.detector,
-            self.node_budget,
-        )
+        ];
+        (texts.map(String::as_str), self.antennas, self.array(), self.node_budget)
+    }
+
+    pub fn array(&self) -> Array {
+        Array { tx: self.tx_antennas, rx: self.rx_antennas }
+    }
+
+    pub fn mode(&self) -> Mode<'_> {
+        let Self { scheme, constellation, fec, .. } = self;
+        Mode { scheme, streams: self.antennas, array: Some(self.array()), constellation, fec }
     }
 
     pub fn is_coded(&self) -> bool {
@@ -195,16 +221,4 @@ impl Row {
         self.fer = self.is_coded().then(|| ratio(self.wrong_draws, self.draws));
         self.mean_nodes = ratio(self.nodes, self.codewords);
     }
-}
-
-/// Craig's form of Q, averaged over the eigenvalues of a 2×2 Rayleigh channel, whose density is (x − y)²·e^(−x−y).
-fn rayleigh_union_bound(point: &Point) -> f64 {
-    const STEPS: usize = 32;
-    let noise_variance = 2.0 / 10f64.powf(point.snr_db / 10.0);
-    let rates: [f64; STEPS] =
-        std::array::from_fn(|k| 0.25 / noise_variance / (FRAC_PI_2 * (k as f64 + 0.5) / STEPS as f64).sin().powi(2));
-    let pairwise = |a: f64, b: f64| {
-        rates.iter().map(|s| 1.0 / ((1.0 + s * a).powi(3) * (2.0 + s * (a + b)))).sum::<f64>() / STEPS as f64
-    };
-    gcmb_union_bound(point.code.constellation(), pairwise)
 }

@@ -11,7 +11,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
 use gcmb_blocks::channel::Trace;
-use gcmb_blocks::detect::Detector;
 
 use super::draws::Simulator;
 use super::row::Counts;
@@ -92,7 +91,6 @@ pub fn ideal_ber(point: Point, channels: Arc<Trace>) -> Result<f64> {
     let conditions = Conditions {
         channel: Channel::Trace(channels, String::new()),
         feedback: FeedbackQuality::IDEAL,
-        detector: Detector::Hybrid,
         node_budget: 100_000,
         seed: 1,
         shard: Shard { index: 0, count: 1 },

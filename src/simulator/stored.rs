@@ -1,5 +1,6 @@
 //! The simulator's rows in a results file.
 
+use gcmb_blocks::Array;
 use gcmb_blocks::code::Scheme;
 use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
@@ -9,6 +10,7 @@ use super::Row;
 use crate::Result;
 use crate::error::refuse;
 use crate::results::{Record, Sheet};
+use crate::settings::is_matrix;
 use crate::text::choose;
 
 impl Record for Row {
@@ -20,7 +22,9 @@ impl Record for Row {
     }
 
     fn name(&self) -> String {
-        format!("{} {} at {} dB", self.scheme, self.constellation, self.snr_db)
+        let array =
+            if self.array() == Array::square(self.antennas) { String::new() } else { format!(" {}", self.array()) };
+        format!("{}{array} {} at {} dB", self.scheme, self.constellation, self.snr_db)
     }
 
     fn is_same_point(&self, other: &Self) -> bool {
@@ -46,6 +50,13 @@ impl Record for Row {
             if !text.starts_with(char::is_alphanumeric) {
                 refuse!("column {what}: {text:?} is not a {what} that gcmb ber writes");
             }
+        }
+        for side in [&mut self.tx_antennas, &mut self.rx_antennas].into_iter().filter(|side| **side == 0) {
+            *side = self.antennas;
+        }
+        self.bits_per_use = self.mode().bits_per_use();
+        if !self.precoder.is_empty() && !is_matrix(&self.precoder) {
+            refuse!("column precoder: {:?} is not a matrix that gcmb ber writes", self.precoder);
         }
         if let Some((what, value)) =
             [("snr_db", self.snr_db), ("seconds", self.seconds)].iter().find(|cell| !cell.1.is_finite())

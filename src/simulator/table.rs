@@ -1,13 +1,17 @@
 //! Results for the terminal.
 
 use super::Row;
-use crate::results::{SNR_DEFINITION, aligned};
+use super::slope::{self, slope};
+use crate::results::{BITS_DEFINITION, Mode, SNR_DEFINITION, aligned};
 use crate::text::{printable, rate};
 
 pub fn table(rows: &[Row]) -> String {
     let is_coded = rows.iter().any(Row::is_coded);
+    let (with_bits, with_detectors) = (Mode::need_bits(rows.iter().map(Row::mode)), has_several_detectors(rows));
     let cells = |row: &Row| {
-        let mut cells = vec![row.scheme.clone(), format!("{0}x{0}", row.antennas), row.constellation.clone()];
+        let mut cells = vec![row.scheme.clone(), row.mode().antennas('x'), row.constellation.clone()];
+        cells.extend(with_bits.then(|| row.bits_per_use.to_string()));
+        cells.extend(with_detectors.then(|| row.detector.clone()));
         cells.extend(is_coded.then(|| row.fec.clone()));
         cells.extend([
             row.snr_db.to_string(),
@@ -24,6 +28,8 @@ pub fn table(rows: &[Row]) -> String {
         "scheme",
         "size",
         "points",
+        "bits/use",
+        "detector",
         "FEC",
         "SNR dB",
         "codewords",
@@ -36,7 +42,12 @@ pub fn table(rows: &[Row]) -> String {
         "worst",
         "not ML",
     ];
-    let titles = titles.into_iter().filter(|title| is_coded || !title.starts_with("FE")).map(str::to_owned).collect();
+    let is_shown = |title: &&str| match *title {
+        "bits/use" => with_bits,
+        "detector" => with_detectors,
+        title => is_coded || !title.starts_with("FE"),
+    };
+    let titles = titles.into_iter().filter(is_shown).map(str::to_owned).collect();
     let lines: Vec<Vec<String>> = std::iter::once(titles).chain(rows.iter().map(cells)).collect();
 
     let mut text = format!("{SNR_DEFINITION}.\n");
@@ -44,6 +55,16 @@ pub fn table(rows: &[Row]) -> String {
         text += &format!("{conditions}.\n");
     }
     text += &aligned(&lines);
+    text.extend(with_bits.then(|| format!("{BITS_DEFINITION}.\n")));
+    let mut curves: Vec<&Row> = rows.iter().collect();
+    curves.dedup_by_key(|row| row.curve());
+    let slopes =
+        curves.into_iter().filter_map(|row| Some(format!("  {}: {:.1}\n", row.mode().label(false), slope(rows, row)?)));
+    text.extend(
+        Some(slopes.collect::<String>())
+            .filter(|slopes| !slopes.is_empty())
+            .map(|slopes| format!("{}:\n{slopes}", slope::DEFINITION)),
+    );
     if is_coded {
         text += "BER and FER are after FEC, and SER before it.\n";
     }
@@ -53,11 +74,17 @@ pub fn table(rows: &[Row]) -> String {
     printable(&text)
 }
 
+fn has_several_detectors(rows: &[Row]) -> bool {
+    rows.iter().any(|row| row.detector != rows[0].detector)
+}
+
 /// Each distinct set of conditions, in words.
 pub(super) fn conditions(rows: &[Row]) -> Vec<String> {
+    let is_shared = !has_several_detectors(rows);
+    let detector = |row: &Row| if is_shared { format!("; detector: {}", row.detector) } else { String::new() };
     let mut all: Vec<String> = rows
         .iter()
-        .map(|row| format!("Channel: {}; feedback: {}; detector: {}", row.channel, row.feedback, row.detector))
+        .map(|row| format!("Channel: {}; feedback: {}{}", row.channel, row.feedback, detector(row)))
         .collect();
     all.sort();
     all.dedup();

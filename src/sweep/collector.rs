@@ -35,7 +35,8 @@ pub const TYPE: BlockType = BlockType::new(
             refuse!("{text:?} is no MCS")
         };
         Ok(Mcs {
-            code: Code::new(scheme.parse()?, link.mode.code.size(), constellation.parse()?)?,
+            code: Code::new(scheme.parse()?, link.mode.code.size(), constellation.parse()?)?
+                .with_precoder(link.format.precoder()),
             rate: rate.parse()?,
         })
     };
@@ -121,16 +122,17 @@ struct Snapshots {
 
 impl Snapshots {
     fn add(&mut self, estimate: &Estimate) {
-        let (channel, size) = (&estimate.unprecoded, estimate.unprecoded.rows());
+        let channel = &estimate.unprecoded;
+        let (rx, tx) = (channel.rows(), channel.columns());
         if self.values.len() >= 2 * ENTRIES {
             self.thin();
         }
-        if self.seen.is_multiple_of(self.stride) && SUBCARRIERS * size * size == self.length {
+        if self.seen.is_multiple_of(self.stride) && SUBCARRIERS * rx * tx == self.length {
             let mean_noise = estimate.noise_variances.iter().sum::<f32>() / estimate.noise_variances.len() as f32;
             self.values.extend((0..self.length).map(|k| {
-                let (carrier, row) = (k / size / size * channel.carriers() / SUBCARRIERS, k / size % size);
-                let weight = (mean_noise / estimate.noise_variances[carrier * size + row]).sqrt();
-                channel.get(carrier, row, k % size) * if weight.is_finite() { weight } else { 1.0 }
+                let (carrier, row) = (k / tx / rx * channel.carriers() / SUBCARRIERS, k / tx % rx);
+                let weight = (mean_noise / estimate.noise_variances[carrier * rx + row]).sqrt();
+                channel.get(carrier, row, k % tx) * if weight.is_finite() { weight } else { 1.0 }
                     / estimate.quality.gain
             }));
         }
@@ -177,7 +179,7 @@ struct Collector {
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (link, count) = (setup.link(), |key: &str| setup.settings().number(key).map(|number| number as u64));
-    let (modes, length) = (link.wiring.schedule.round() as usize, SUBCARRIERS * link.format.streams().pow(2));
+    let (modes, length) = (link.wiring.schedule.round() as usize, SUBCARRIERS * link.format.ports().paths());
     Ok(Box::new(Collector {
         input: setup.input("in")?,
         estimates: setup.input("channels")?,

@@ -1,12 +1,34 @@
 //! A sweep's points as a table and as a figure.
 
+use gcmb_blocks::Array;
+
 use super::Point;
 use super::sheet::text_of;
-use crate::results::{Axis, Curve, Figure, Mark, Record, SNR_DEFINITION, aligned, mode_label};
+use crate::results::{Axis, BITS_DEFINITION, Curve, Figure, Mark, Mode, Record, SNR_DEFINITION, aligned};
 use crate::text::{printable, rate};
 
 /// The settings that a curve's label names in any case.
-const MODE_KEYS: [&str; 4] = ["link.scheme", "link.antennas", "link.constellation", "link.fec"];
+const MODE_KEYS: [&str; 6] =
+    ["link.scheme", "link.antennas", "link.tx_antennas", "link.rx_antennas", "link.constellation", "link.fec"];
+
+/// As it was sent, or without a transmitter as it was heard.
+fn mode(point: &Point) -> Mode<'_> {
+    let settings = point.get("settings");
+    let is_sent = settings.as_object().is_some_and(|settings| settings.values().any(|kind| kind == "ofdm_tx"));
+    let [scheme, constellation, fec] = ["scheme", "constellation", "fec"].map(|key| {
+        let heard = point.get(key).as_str().filter(|_| !is_sent);
+        heard.or(settings[format!("link.{key}")].as_str()).unwrap_or("")
+    });
+    let count = |key: &str| point.setting(key).parse().ok();
+    let streams = count("link.antennas").unwrap_or(2);
+    let [tx, rx] = ["link.tx_antennas", "link.rx_antennas"].map(|key| count(key).unwrap_or(streams));
+    let array = (point.setting("link.layout") == "spatial").then_some(Array { tx, rx });
+    Mode { scheme, streams, array, constellation, fec }
+}
+
+fn need_bits(points: &[Point]) -> bool {
+    points.iter().all(|point| point.setting("link.rate") != "auto") && Mode::need_bits(points.iter().map(mode))
+}
 
 /// The varied keys, the x axis first.
 fn keys(points: &[Point]) -> Vec<&str> {
@@ -19,8 +41,10 @@ fn keys(points: &[Point]) -> Vec<&str> {
 
 pub fn table(points: &[Point]) -> String {
     let (keys, is_paired) = (keys(points), points.iter().any(|point| point.get("pair").is_object()));
+    let with_bits = need_bits(points);
     let cells = |point: &Point| {
         let mut cells: Vec<String> = keys.iter().map(|key| point.setting(key)).collect();
+        cells.extend(with_bits.then(|| mode(point).bits_per_use().to_string()));
         let between = |name: &str, show: fn(f64) -> String| {
             let ends = point.number(&format!("{name}_low")).zip(point.number(&format!("{name}_high")));
             ends.filter(|_| point.count("bits") > 0)
@@ -42,9 +66,15 @@ pub fn table(points: &[Point]) -> String {
         cells
     };
     let titles = ["SNR dB", "frames", "lost", "wrong", "BER", "95 %", "theory", "ratio", "95 %"];
-    let titles = keys.iter().chain(&titles[..if is_paired { 9 } else { 7 }]).map(|&title| title.into()).collect();
+    let titles = keys
+        .iter()
+        .chain(with_bits.then_some(&"bits/use"))
+        .chain(&titles[..if is_paired { 9 } else { 7 }])
+        .map(|&title| title.into())
+        .collect();
     let mut text = aligned(&std::iter::once(titles).chain(points.iter().map(cells)).collect::<Vec<_>>());
     text += "The SNR is measured. Theory is the BER on the measured channels, with ideal feedback and a perfect receiver.\n";
+    text.extend(with_bits.then(|| format!("{BITS_DEFINITION}.\n")));
     if is_paired {
         text += "A ratio is the BER over that of the first mode, which was interleaved with it on the same channels.\n";
     }
@@ -79,14 +109,10 @@ pub fn plot(points: &[Point]) -> Figure {
         all.filter(|key| !is_implied(key) && points.iter().any(|point| point.setting(key) != first.setting(key)));
     let others: Vec<&str> = keys[1..].iter().copied().chain(differing).filter(|key| !MODE_KEYS.contains(key)).collect();
 
-    let mut curves: Vec<Curve> = Vec::new();
+    let (mut curves, with_bits) = (Vec::<Curve>::new(), need_bits(points));
     for point in points {
-        let is_sent =
-            point.get("settings").as_object().is_some_and(|settings| settings.values().any(|kind| kind == "ofdm_tx"));
-        let [scheme, antennas, constellation, fec] = MODE_KEYS.map(|key| match point.get(&key[5..]) {
-            heard if !is_sent && heard.is_string() => text_of(heard),
-            _ => point.setting(key),
-        });
+        let mode = mode(point);
+        let Mode { scheme, constellation, .. } = mode;
         let mut words = vec![match (MODE_KEYS.contains(&along) && !on_radios, point.setting("link.rate") == "auto") {
             (true, _) => keys[1..]
                 .iter()
@@ -94,11 +120,11 @@ pub fn plot(points: &[Point]) -> Figure {
                 .map(|key| point.setting(key))
                 .collect::<Vec<_>>()
                 .join(", "),
-            (_, true) => format!("{scheme}, automatic rate"),
-            _ if point.setting("link.layout") != "spatial" => {
-                mode_label(&scheme, "", &constellation, &fec).replace('×', "on subbands")
+            (_, true) if points.iter().any(|other| self::mode(other).array != mode.array) => {
+                format!("{scheme} {}, automatic rate", mode.antennas('×'))
             }
-            _ => mode_label(&scheme, &antennas, &constellation, &fec),
+            (_, true) => format!("{scheme}, automatic rate"),
+            _ => mode.label(with_bits),
         }];
         words.extend(
             others.iter().map(|key| format!("{} = {}", key.rsplit('.').next().unwrap_or(key), point.setting(key))),
@@ -107,7 +133,7 @@ pub fn plot(points: &[Point]) -> Figure {
             .filter(|label| !label.is_empty())
             .unwrap_or("measured".into());
         let place = curves.iter().position(|curve| curve.label == label).unwrap_or_else(|| {
-            curves.push(Curve { label, scheme, constellation, marks: Vec::new() });
+            curves.push(Curve { label, scheme: scheme.into(), constellation: constellation.into(), marks: Vec::new() });
             curves.len() - 1
         });
         let named = names.iter().position(|name| *name == point.setting(along)).map(|place| place as f64);
@@ -133,7 +159,10 @@ pub fn plot(points: &[Point]) -> Figure {
 
 fn notes(points: &[Point], along: &str, on_radios: bool) -> Vec<String> {
     let (first, mut notes) = (&points[0], vec![format!("{SNR_DEFINITION}.")]);
-    let mut link = text_of(first.get("topology"));
+    let mut topologies: Vec<String> = points.iter().map(|point| text_of(point.get("topology"))).collect();
+    topologies.sort();
+    topologies.dedup();
+    let mut link = topologies.join(" and ");
     if on_radios {
         let boards =
             first.get("radios").as_array().into_iter().flatten().filter_map(|radio| radio.as_str()?.split(',').next());

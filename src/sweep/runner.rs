@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use gcmb_blocks::channel::Trace;
-use gcmb_blocks::detect::{Output, Plan};
+use gcmb_blocks::detect::{Detector, Output, Plan};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::mix_seed;
 use num_complex::Complex64;
@@ -118,19 +118,26 @@ impl<'a> Measuring<'a> {
     /// Adds what the ended run has measured to the `points`.
     pub fn add_to(&self, points: &mut [Point]) -> Result<()> {
         let Collected { modes, lead_in, channels } = self.running.links[0].measurement().unwrap_or_default();
-        let ((whole, mut reading), size) = (self.running.reading(0), self.group.link.format.streams());
+        let ((whole, mut reading), array) = (self.running.reading(0), self.group.link.format.ports());
         reading.counters.extend((lead_in > 0).then_some(("frames_before_the_loop_closed", lead_in)));
-        let shape = [channels.len() / SUBCARRIERS / size / size, SUBCARRIERS, size, size];
-        let entry = |[t, k, rx, tx]: [usize; 4]| channels[((t * SUBCARRIERS + k) * size + rx) * size + tx];
-        let trace = Trace::new(shape, size, 1.0, 1.0, |at| Complex64::new(entry(at).re.into(), entry(at).im.into()))
-            .ok()
-            .map(Arc::new);
+        let shape = [channels.len() / SUBCARRIERS / array.paths(), SUBCARRIERS, array.rx, array.tx];
+        let entry = |[t, k, rx, tx]: [usize; 4]| channels[((t * SUBCARRIERS + k) * array.rx + rx) * array.tx + tx];
+        let trace =
+            Trace::for_array(shape, array, 1.0, 1.0, |at| Complex64::new(entry(at).re.into(), entry(at).im.into()))
+                .ok()
+                .map(Arc::new);
         for (index, ((point, member), counts)) in points.iter_mut().zip(&self.group.members).zip(&modes).enumerate() {
             let summary = self.summary(&whole, reading.clone(), member, counts);
             let measured = trace.clone().zip(summary.snr_db).filter(|_| !self.group.link.auto_rate && summary.bits > 0);
             let mode = if self.group.link.wiring.own_run_id.is_some() { member.mode } else { reading.mode };
+            // A linear detector is a design of its own, where the others only approximate ML.
+            let detector =
+                Some(self.group.link.detector).filter(|own| !Detector::ALL.contains(own)).unwrap_or_default();
             let ideal = |(trace, snr_db)| {
-                simulator::ideal_ber(simulator::Point { code: mode.code, rate: mode.rate, snr_db }, trace)
+                simulator::ideal_ber(
+                    simulator::Point { code: mode.code, array, rate: mode.rate, detector, snr_db },
+                    trace,
+                )
             };
             let reference = (index > 0).then(|| (self.group.members[0].mode, &modes[0]));
             let run = Point::of_run(&summary, counts, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
