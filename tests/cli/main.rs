@@ -1,6 +1,8 @@
 //! The `gcmb` command, used as its users do. Nothing here depends on timing, and nothing is sent beyond 127.0.0.1
 //! and network namespaces that the tests make.
 
+mod arrays;
+mod baselines;
 mod ber;
 #[cfg(feature = "soapy")]
 mod boards;

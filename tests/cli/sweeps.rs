@@ -2,7 +2,7 @@
 
 use crate::*;
 
-fn points(bench: &Bench, line: &str) -> Vec<Value> {
+pub fn points(bench: &Bench, line: &str) -> Vec<Value> {
     let varied: Vec<&str> = line.split_whitespace().filter_map(|word| word.strip_prefix('+')).collect();
     let rest: Vec<&str> = line.split_whitespace().filter(|word| !word.starts_with('+')).collect();
     let mut command = bench.command(&format!("sweep --json {}", rest.join(" ")));

@@ -7,7 +7,7 @@
 // GCMB_AIR names the file. Events go to that name plus ".log". GCMB_AIR_SNR_DB, _PPM and _GAIN set the channel, for a
 // transmitter at its least gain and a receiver 30 dB above its least. GCMB_AIR_STEP_DB changes the path at the time
 // GCMB_AIR_STEP_AT, and GCMB_AIR_DEAD names a receive antenna that hears only noise. With GCMB_AIR_DOPPLER_HZ
-// the paths fade, and have unit mean power.
+// the paths fade, and have unit mean power. GCMB_AIR_TX_ANTENNAS says how many antennas send, if not as many as receive.
 //
 // A carrier of GCMB_AIR_BACK_HZ has an air of its own, for the way back between two stations, and neither air runs far ahead
 // of the other. A station's transmitter gets into its receiver at GCMB_AIR_LEAK_DB over a wanted signal.
@@ -119,7 +119,7 @@ class Fading {
   static constexpr int DELAYS = 3, RAYS = 16, PATHS = Air::MAX_CHANNELS * Air::MAX_CHANNELS * DELAYS;
 
   // `doppler` is the largest shift in cycles per sample, and `step` the samples that `advance` lets pass.
-  Fading(int channels, double doppler, int step) : channels(channels), used(channels * channels * DELAYS * RAYS) {
+  Fading(int receivers, int channels, double doppler, int step) : channels(channels), used(receivers * channels * DELAYS * RAYS) {
     std::mt19937 random(2);
     std::uniform_real_distribution<double> uniform;
     for (int ray = 0; ray < used; ray++) {
@@ -159,9 +159,9 @@ class Channel {
   int64_t position;
 
   Channel(int channels, double rate, double carrier_hz)
-      : air(Air::get(carrier_hz)), position(air.time(rate)), channels(channels),
+      : air(Air::get(carrier_hz)), position(air.time(rate)), channels(channels), senders(int(environment("GCMB_AIR_TX_ANTENNAS", channels))),
         clock(environment("GCMB_AIR_PPM", 0) * 1e-6),
-        turns(clock * carrier_hz / rate), phase(double(position % 97) / 97), fading(channels, doppler_hz / rate, BLOCK), bank(PHASES + 1), noise(NOISE + BLOCK) {
+        turns(clock * carrier_hz / rate), phase(double(position % 97) / 97), fading(channels, senders, doppler_hz / rate, BLOCK), bank(PHASES + 1), noise(NOISE + BLOCK) {
     // N0 = antennas / SNR on 52 of 64 subcarriers that share a power of 0.04.
     const double power = channels * 0.04 * 64 / 52 / std::pow(10, environment("GCMB_AIR_SNR_DB", 30) / 10);
     std::normal_distribution<float> gaussian(0, float(std::sqrt(power / 2)));
@@ -185,9 +185,9 @@ class Channel {
     for (int64_t first = 0; outputs && first < count; first += BLOCK) {
       const int length = int(std::min<int64_t>(BLOCK, count - first));
       const Sample turn = std::polar(path, float(2 * M_PI * std::fmod(phase + turns * double(first), 1)));
-      for (int tx = 0; tx < channels; tx++) resample(tx, fraction + double(first) * (1 + clock), turn);
+      for (int tx = 0; tx < senders; tx++) resample(tx, fraction + double(first) * (1 + clock), turn);
       for (int rx = 0; rx < channels; rx++) mix(rx, scale, position + first, outputs[rx] + first, length);
-      for (int tx = 0; tx < channels; tx++) std::copy_n(arrived[tx] + length, ECHO, arrived[tx]);
+      for (int tx = 0; tx < senders; tx++) std::copy_n(arrived[tx] + length, ECHO, arrived[tx]);
       if (doppler_hz > 0) fading.advance();
     }
     fraction += double(count) * (1 + clock);
@@ -219,15 +219,15 @@ class Channel {
 
   Sample path(int rx, int tx, int delay) const {
     if (doppler_hz > 0) return fading.gain(rx, tx, delay);
-    if (channels == 1) return delay == 0;
+    if (senders == 1) return delay == 0;
     if (tx == rx) return delay == 0 ? 1.2f : delay == ECHO ? 0.2f : 0;
-    return delay == 0 && tx == (rx + 1) % channels ? Sample(0.3f, 0.4f) : 0;
+    return delay == 0 && tx == (rx + 1) % senders ? Sample(0.3f, 0.4f) : 0;
   }
 
   void mix(int rx, float scale, int64_t time, Sample *__restrict output, int length) {
     const Sample *hiss = &noise[random() % NOISE];
     Sample wanted[BLOCK] = {};
-    for (int tx = 0; tx < channels && rx != dead; tx++)
+    for (int tx = 0; tx < senders && rx != dead; tx++)
       for (int delay = 0; delay <= ECHO; delay++)
         if (const Sample gain = path(rx, tx, delay); gain != Sample())
           for (int n = 0; n < BLOCK; n++) wanted[n] += gain * arrived[tx][ECHO - delay + n];
@@ -243,7 +243,7 @@ class Channel {
     }
   }
 
-  int channels;
+  int channels, senders;
   double clock, turns, fraction = 0, phase;
   const double doppler_hz = environment("GCMB_AIR_DOPPLER_HZ", 0);
   Fading fading;
