@@ -1,11 +1,11 @@
-"""A receiver for 2x2 Golden Coded Multiple Beamforming in plain NumPy, written from docs/air-interface.md alone.
+"""A receiver for Golden Coded Multiple Beamforming in plain NumPy, written from docs/air-interface.md alone.
 
 gcmb run record --frames 50 --set recorder.path=air
 python3 examples/receiver.py air.sigmf-meta
 
-It counts the test pattern's bit errors, and says which frames it skipped and why. It takes the channel to stand still
-within a frame, and the radios to be free of DC and IQ imbalance. The functions come in the order of the signal, and
-`receive` at the end joins them.
+It takes two streams on any array, and also one beam and Alamouti's code. It counts the test pattern's bit errors, and
+says which frames it skipped and why. It takes the channel to stand still within a frame, and the radios to be free of
+DC and IQ imbalance. The functions come in the order of the signal, and `receive` at the end joins them.
 """
 
 import base64
@@ -34,6 +34,8 @@ THETA = (1 + np.array([[1], [-1]]) * math.sqrt(5)) / 2
 GOLDEN = (1 + 1j - 1j * THETA) * THETA ** np.arange(2) / math.sqrt(5)
 PHASES = GOLDEN[:, 0] / abs(GOLDEN[:, 0])
 ROTATION = (GOLDEN / PHASES[:, None]).real  # G = D·U with U real: this is what lets real and imaginary parts split
+GCMB, GC, ONE_BEAM, ALAMOUTI = 0, 2, 7, 8  # as the header numbers them
+COUNTS = [str(count) for count in range(1, 7)]
 TOLERATED_LEAK = 0.2  # of the noise's power
 
 
@@ -74,14 +76,17 @@ def bytes_of(bits: Array) -> bytes:
 class Ofdm:
     """What both ends agree on before the first frame."""
 
-    def __init__(self, size: int, prefix: int) -> None:
+    def __init__(self, size: int, prefix: int, tx: int = 2) -> None:
+        self.tx, self.sounding_symbols = tx, 2 if tx == 2 else 2 * tx
         self.size, self.prefix, self.symbol, self.preamble = size, prefix, size + prefix, 2 * (size + prefix)
         used = np.setdiff1d(np.arange(-26 * size // 64, 26 * size // 64 + 1), 0)
         self.pilots = used[(abs(used) - 1) % 13 == 6]
         self.carriers = np.setdiff1d(used, self.pilots)
         self.header_symbols = 4 if size == 64 else 2
-        quarters = np.array([[mix(m, c) % 4 for c in range(len(self.carriers))] for m in range(2)])
-        self.sounding = 1j ** quarters.T[:, None, :] * np.array([[1, 1], [1, -1]])  # [carrier, stream, symbol]
+        m = np.arange(self.sounding_symbols)
+        quarters = np.array([[mix(int(symbol), c) % 4 for symbol in m] for c in range(len(self.carriers))])
+        by_antenna = np.exp(2j * np.pi * np.outer(np.arange(tx), m) / tx) * math.sqrt(2 / tx)
+        self.sounding = 1j ** quarters[:, None, :] * by_antenna  # [carrier, antenna, symbol]
 
 
 class Recording:
@@ -89,13 +94,16 @@ class Recording:
         try:
             meta = json.loads(path.read_bytes())
             about, settings = meta["global"], meta["global"]["gcmb:settings"]
+            tx, rx = (settings.get(f"link.{side}_antennas", settings["link.antennas"]) for side in ("tx", "rx"))
             for name, value, known in [
                 ("gcmb:format_version", about["gcmb:format_version"], [1]),
                 ("core:datatype", about["core:datatype"], list(SAMPLE_TYPES)),
-                ("link.antennas", settings["link.antennas"], ["2"]),
+                ("link.antennas", settings["link.antennas"], ["1", "2"]),
+                ("link.tx_antennas", tx, COUNTS),
+                ("link.rx_antennas", rx, COUNTS),
                 ("link.layout", settings["link.layout"], ["spatial"]),
-                ("core:num_channels", about.get("core:num_channels", 1), [2]),
-                ("link.scheme", settings["link.scheme"], ["gcmb", "gc"]),
+                ("core:num_channels", str(about.get("core:num_channels", 1)), [rx]),
+                ("link.scheme", settings["link.scheme"], ["gcmb", "gc", "one-beam", "alamouti"]),
                 ("link.fec", settings["link.fec"], ["none", "1/2", "2/3", "3/4", "5/6"]),
                 ("link.fft_size", settings["link.fft_size"], [str(64 << n) for n in range(5)]),
             ]:
@@ -110,16 +118,16 @@ class Recording:
             least = max((note["core:sample_start"] + 1 for note in meta.get("annotations", [])), default=1)
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             raise BadInput(f"not the SigMF metadata of a gcmb recording ({type(error).__name__}: {error})") from None
-        self.ofdm, self.reports = Ofdm(size, prefix), index_reports(stored)
+        self.ofdm, self.rx, self.reports = Ofdm(size, prefix, int(tx)), int(rx), index_reports(stored)
         data, part = path.with_suffix(".sigmf-data"), np.dtype(SAMPLE_TYPES[about["core:datatype"]])
-        self.length, rest = divmod(data.stat().st_size, 4 * part.itemsize)
+        self.length, rest = divmod(data.stat().st_size, 2 * self.rx * part.itemsize)
         if rest or self.length < least:
             raise BadInput(f"{data.name} is truncated after {self.length} samples")
-        self.parts = np.memmap(data, part, "r", shape=(self.length, 4))
+        self.parts = np.memmap(data, part, "r", shape=(self.length, 2 * self.rx))
 
     def read(self, start: int, count: int, offset: float = 0) -> Array:
         """[sample, antenna], without a carrier offset in radians a sample. There is silence beyond the ends."""
-        parts, held = np.zeros((count, 4)), self.parts[max(start, 0) : max(start + count, 0)]
+        parts, held = np.zeros((count, 2 * self.rx)), self.parts[max(start, 0) : max(start + count, 0)]
         parts[max(-start, 0) :][: len(held)] = np.nan_to_num(held, posinf=0, neginf=0)
         return parts.view(complex) * np.exp(-1j * offset * np.arange(count))[:, None]
 
@@ -129,7 +137,7 @@ def index_reports(stored: bytes) -> dict[tuple[int, int], bytes]:
     reports, at = {}, 0
     while at < len(stored):
         end = at + 4 + int.from_bytes(stored[at : at + 4], "little")
-        if not at + 4 + 15 <= end <= len(stored):
+        if not at + 4 + 14 <= end <= len(stored):
             raise BadInput(f"the CSI reports are truncated or damaged at byte {at}")
         reports[struct.unpack_from("<HI", stored, at + 4 + 7)] = stored[at + 4 : end]
         at = end
@@ -151,16 +159,18 @@ def find_preamble(recording: Recording, position: int) -> tuple[int, float] | No
         score = abs(repetition) - 0.35 * moving_sum(abs(early) ** 2 + abs(late) ** 2) / 2
         if len(rising := np.flatnonzero(score[: 4 * length] > 0)):
             peak = rising[0] + np.argmax(score[rising[0] :][: length + 16])
-            return block + int(peak), np.angle(repetition[peak]) / 16
+            # In the last few samples, noise alone may seem to repeat.
+            is_whole = block + peak + length <= recording.length
+            return (block + int(peak), np.angle(repetition[peak]) / 16) if is_whole else None
     return None
 
 
 def find_first_symbol(recording: Recording, preamble: int, offset: float) -> int:
     """Correlates with the sounding to see the paths, and times the FFT so that they fall within the cyclic prefix."""
     ofdm = recording.ofdm
-    spectrum = np.zeros((ofdm.size, 2, 2), complex)
-    spectrum[ofdm.carriers] = ofdm.sounding
-    waves = np.fft.ifft(spectrum, axis=0)[np.arange(-ofdm.prefix, ofdm.size)].transpose(1, 2, 0).reshape(2, -1)
+    spectrum = np.zeros((ofdm.size, ofdm.tx, 2), complex)
+    spectrum[ofdm.carriers] = ofdm.sounding[..., :2]
+    waves = np.fft.ifft(spectrum, axis=0)[np.arange(-ofdm.prefix, ofdm.size)].transpose(1, 2, 0).reshape(ofdm.tx, -1)
     earliest = preamble + ofdm.preamble - ofdm.size // 2
     samples = recording.read(earliest, ofdm.size + 2 * ofdm.symbol, offset)
     power = sum(abs(np.correlate(heard, sent)) ** 2 for heard in samples.T for sent in waves)
@@ -173,7 +183,7 @@ def demodulate(recording: Recording, start: int, offset: float, symbols: int) ->
     ofdm = recording.ofdm
     if start + symbols * ofdm.symbol > recording.length + ofdm.prefix:
         raise Skip("the recording ends within the frame")
-    samples = recording.read(start, symbols * ofdm.symbol, offset).reshape(symbols, ofdm.symbol, 2)
+    samples = recording.read(start, symbols * ofdm.symbol, offset).reshape(symbols, ofdm.symbol, -1)
     spectrum = np.fft.fft(samples[:, ofdm.prefix :], axis=1).transpose(1, 2, 0)
     common, slope = track_phase(ofdm, spectrum[ofdm.pilots])
     return spectrum[ofdm.carriers] * np.exp(-1j * (common + ofdm.carriers[:, None, None] * slope))
@@ -201,8 +211,8 @@ def track_phase(ofdm: Ofdm, pilots: Array) -> tuple[Array, Array]:
 
 
 def least_squares(heard: Array, sent: Array) -> Array:
-    """H as [carrier, antenna, stream]. The streams are orthogonal over the symbols, so correlating is enough."""
-    return heard @ sent.conj().transpose(0, 2, 1) / sent.shape[2]
+    """H as [carrier, rx, tx]. The antennas are orthogonal over the symbols, so correlating is enough."""
+    return heard @ sent.conj().transpose(0, 2, 1) / np.sum(abs(sent[0, 0]) ** 2)
 
 
 def header_places(ofdm: Ofdm) -> tuple[Array, Array]:
@@ -228,13 +238,21 @@ class Header(NamedTuple):
     age: int
     feedback_symbols: int
     data_symbols: int
+    spreads_one_beam: bool
+
+
+def combine_alamouti(h0: Array, h1: Array, heard: Array) -> tuple[Array, Array]:
+    """The two points of each pair of symbols, times the power of the paths. All are [carrier, antenna, symbol]."""
+    first, second = heard[..., ::2], heard[..., 1::2].conj()
+    return np.sum(h0.conj() * first + h1 * second, axis=1), np.sum(h1.conj() * first - h0 * second, axis=1)
 
 
 def decode_header(ofdm: Ofdm, heard: Array) -> bytes:
-    channel = least_squares(heard[..., :2], ofdm.sounding)
-    h0, h1, first, second = channel[..., :1], channel[..., 1:], heard[..., 2::2], heard[..., 3::2]
-    a = np.sum(h0.conj() * first + h1 * second.conj(), axis=1)  # Alamouti's combiner
-    b = np.sum(h1.conj() * first - h0 * second.conj(), axis=1)
+    channel = least_squares(heard[..., : ofdm.sounding_symbols], ofdm.sounding)
+    group, pair = np.arange(len(channel))[:, None, None] // 16, np.arange(ofdm.header_symbols // 2)
+    antenna = 2 * (group + pair * (len(channel) // 16 + 1))
+    h0, h1 = (np.take_along_axis(channel, (antenna + step) % ofdm.tx, axis=2) for step in (0, 1))
+    a, b = combine_alamouti(h0, h1 * (ofdm.tx > 1), heard[..., ofdm.sounding_symbols :])
     soft = in_frame_order(np.stack([a.real, a.imag, b.real, b.imag], axis=2))
     source, added = header_places(ofdm)
     header = bytes_of(viterbi(np.bincount(source, np.where(added, -soft, soft))))[:17]
@@ -245,16 +263,16 @@ def decode_header(ofdm: Ofdm, heard: Array) -> bytes:
 
 def parse_header(header: bytes) -> Header:
     kind, mode, flags, run, sequence, age, symbols = struct.unpack_from("<BBBHIHH", header)
-    feedback = 0
+    kind, spreads, feedback = kind & ~8, bool(kind & 8), 0
     if kind == 0x22:
         feedback, symbols = 2 * (flags >> 1 & 7 | symbols >> 13 << 3), symbols & 0x1FFF
     if kind not in (0x12, 0x22) or symbols == 0 or symbols % 2:
         raise Skip("the header has an unknown version or shape")
-    return Header(mode >> 4, mode & 15, flags >> 4, bool(flags & 1), run, sequence, age, feedback, symbols)
+    return Header(mode >> 4, mode & 15, flags >> 4, bool(flags & 1), run, sequence, age, feedback, symbols, spreads)
 
 
 def header_as_sent(ofdm: Ofdm, header: bytes) -> Array:
-    """[carrier, stream, symbol]: once it is known, the header is as good as sounding."""
+    """[carrier, antenna, symbol]: from two antennas, a header that is known is as good as sounding."""
     source, added = header_places(ofdm)
     signs = 2.0 * (convolve(bits_of(header + b"\0"))[source] ^ added) - 1
     signs = signs.reshape(-1, ofdm.header_symbols // 2, 2, 2, 16).transpose(2, 0, 4, 1, 3)
@@ -265,31 +283,58 @@ def header_as_sent(ofdm: Ofdm, header: bytes) -> Array:
 def estimate_channel(ofdm: Ofdm, heard: Array, sent: Array) -> tuple[Array, float]:
     """H and the noise's power. A few paths explain all carriers, so a Wiener fit of their gains removes most noise."""
     rough, symbols = least_squares(heard, sent), sent.shape[2]
-    noise = np.mean(abs(heard - rough @ sent) ** 2) * symbols / (symbols - 2) + 1e-7 * np.mean(abs(rough) ** 2)
+    noise = np.mean(abs(heard - rough @ sent) ** 2) * symbols / (symbols - ofdm.tx) + 1e-7 * np.mean(abs(rough) ** 2)
     delays = np.arange(-2, ofdm.prefix + 2, 0.5)  # paths also fall between samples
     paths = np.exp(-2j * np.pi * np.outer(ofdm.carriers, delays) / ofdm.size)
-    gram, matched = paths.conj().T @ paths, paths.conj().T @ rough.reshape(-1, 4)
+    gram, matched = paths.conj().T @ paths, paths.conj().T @ rough.reshape(len(rough), -1)
     power = np.full(len(delays), np.mean(abs(rough) ** 2) / len(delays))
     for _ in range(4):  # each fit shows better at which delays the power lies
-        gains = np.linalg.solve(gram + np.diag(noise / symbols / power), matched)
+        gains = np.linalg.solve(gram + np.diag(noise / np.sum(abs(sent[0, 0]) ** 2) / power), matched)
         power = np.mean(abs(gains) ** 2, axis=1) + 1e-6 * noise
     return (paths @ gains).reshape(rough.shape), noise
 
 
 def precoder(report: bytes, carriers: int) -> Array:
     """V̂ as [carrier, antenna, stream]."""
-    version, streams, resolution, grouping, has_ratios, count = struct.unpack_from("<5BH", report)
-    if (version, streams, count) != (1, 2, carriers) or resolution >= len(ANGLE_BITS) or grouping not in (1, 2, 4):
+    version, tx, resolution, grouping, flags, count = struct.unpack_from("<5BH", report)
+    beams = flags >> 4 or tx
+    is_known = (version, count, beams) == (1, carriers, min(tx, 2)) and resolution < len(ANGLE_BITS)
+    if not is_known or grouping not in (1, 2, 4):
         raise Skip("its CSI report is malformed")
-    (phi_bits, psi_bits), matrices, bits = ANGLE_BITS[resolution], carriers // grouping, bits_of(report[15:])
-    width = phi_bits + psi_bits + 7 * has_ratios
+    (phi_bits, psi_bits), matrices, bits = ANGLE_BITS[resolution], carriers // grouping, bits_of(report[13 + beams :])
+    width = sum(tx - 1 - j for j in range(beams)) * (phi_bits + psi_bits) + 7 * (flags & 1)
     if len(bits) < matrices * width:
         raise Skip("its CSI report is malformed")
-    bits = bits[: matrices * width].reshape(matrices, width).repeat(grouping, axis=0)
-    phi = (bits[:, :phi_bits] @ 2 ** np.arange(phi_bits) + 0.5) * 2 * np.pi / 2**phi_bits
-    psi = (bits[:, phi_bits:][:, :psi_bits] @ 2 ** np.arange(psi_bits) + 0.5) * np.pi / 2 / 2**psi_bits
-    turn, cos, sin = np.exp(1j * phi), np.cos(psi), np.sin(psi)
-    return np.array([[turn * cos, -turn * sin], [sin, cos]]).transpose(2, 0, 1)
+    columns = iter(bits[: matrices * width].reshape(matrices, width).repeat(grouping, axis=0).T)
+
+    def angle(count: int, whole: float) -> Array:
+        return (sum(next(columns) * 2.0**bit for bit in range(count))[:, None] + 0.5) * whole / 2**count
+
+    v = np.tile(np.eye(tx, dtype=complex), (carriers, 1, 1))
+    for j in range(beams):
+        for k in range(j, tx - 1):
+            v[..., k] *= np.exp(1j * angle(phi_bits, 2 * np.pi))
+        for k in range(j + 1, tx):
+            cos, sin = np.cos(psi := angle(psi_bits, np.pi / 2)), np.sin(psi)
+            v[..., j], v[..., k] = cos * v[..., j] + sin * v[..., k], cos * v[..., k] - sin * v[..., j]
+    return v[..., :beams]
+
+
+def spreading(tx: int, carriers: int) -> Array:
+    """The V̂ of an open loop that uses all antennas."""
+    carrier, antenna, stream = np.ogrid[:carriers, :tx, : min(tx, 2)]
+    return np.exp(2j * np.pi * antenna * (carrier + stream) / tx) / math.sqrt(tx)
+
+
+def detect_one_stream(scheme: int, beams: Array, heard: Array, levels: Array) -> Array:
+    """Soft bits as [carrier, symbol, label bit]. Combining the antennas leaves each point by itself."""
+    if scheme == ALAMOUTI:
+        points = np.stack(combine_alamouti(beams[..., :1], beams[..., 1:], heard), axis=2).reshape(len(beams), -1)
+    else:
+        beams = beams[..., :1] * math.sqrt(2)
+        points = np.sum(beams.conj() * heard, axis=1)
+    power, parts = np.sum(abs(beams) ** 2, axis=(1, 2)), np.stack([points.real, points.imag], axis=2)
+    return soft_bits(power[:, None, None, None] * levels**2 - 2 * parts[..., None] * levels)
 
 
 def detect(beams: Array, heard: Array, levels: Array) -> tuple[Array, bool]:
@@ -391,7 +436,7 @@ def decode_payload(soft: Array, code: int, seed: int) -> Array:
 
 
 def count_frame(recording: Recording, header: Header, heard: Array, known: Array) -> dict[str, int]:
-    if header.scheme not in (0, 2) or header.constellation > 3 or header.code > 4:
+    if header.scheme not in (GCMB, GC, ONE_BEAM, ALAMOUTI) or header.constellation > 3 or header.code > 4:
         raise Skip("its scheme, constellation or code is not supported")
     if header.user_data:
         raise Skip("it holds a user's data, not the test pattern")
@@ -400,11 +445,20 @@ def count_frame(recording: Recording, header: Header, heard: Array, known: Array
         report = recording.reports.get((header.run, (header.sequence - header.age) % 2**32))
         if report is None:
             raise Skip("the CSI report that it followed is not in the recording")
+        if report[1] != recording.ofdm.tx:
+            raise Skip("its CSI report is malformed")
         beams = beams @ precoder(report, len(beams))
+    elif recording.ofdm.tx != 2 or (header.spreads_one_beam and header.scheme == ONE_BEAM):
+        beams = beams @ spreading(recording.ofdm.tx, len(beams))
+    if min(beams.shape[1:]) < 2 and header.scheme in (GCMB, GC):
+        raise Skip("it has more streams than there are antennas")
     count = 2 << header.constellation
     levels = np.arange(1 - count, count, 2) * math.sqrt(1.5 / (count**2 - 1))
-    carriers = zip(beams / math.sqrt(noise), heard[..., -header.data_symbols :] / math.sqrt(noise), strict=True)
-    soft, splits = zip(*(detect(*carrier, levels) for carrier in carriers), strict=True)
+    beams, heard = beams / math.sqrt(noise), heard[..., -header.data_symbols :] / math.sqrt(noise)
+    if header.scheme in (GCMB, GC):
+        soft, splits = zip(*(detect(*carrier, levels) for carrier in zip(beams, heard, strict=True)), strict=True)
+    else:
+        soft, splits = detect_one_stream(header.scheme, beams, heard, levels), ()
     seed = header.run << 32 | header.sequence
     payload = decode_payload(in_frame_order(np.array(soft)), header.code, seed)
     errors = int(np.sum(payload != prbs(seed, len(payload))))
@@ -420,10 +474,11 @@ def receive(recording: Recording) -> dict[str, object]:
         position = preamble + ofdm.preamble
         try:
             start = find_first_symbol(recording, preamble, offset)
-            header_bytes = decode_header(ofdm, demodulate(recording, start, offset, 2 + ofdm.header_symbols))
+            head = ofdm.sounding_symbols + ofdm.header_symbols
+            header_bytes = decode_header(ofdm, demodulate(recording, start, offset, head))
             header = parse_header(header_bytes)
-            known = np.concatenate([ofdm.sounding, header_as_sent(ofdm, header_bytes)], axis=2)
-            symbols = known.shape[2] + header.feedback_symbols + header.data_symbols
+            known = np.dstack([ofdm.sounding, header_as_sent(ofdm, header_bytes)]) if ofdm.tx == 2 else ofdm.sounding
+            symbols = head + header.feedback_symbols + header.data_symbols
             position = start + (symbols - 1) * ofdm.symbol
             totals.update(count_frame(recording, header, demodulate(recording, start, offset, symbols), known))
         except Skip as reason:

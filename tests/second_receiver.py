@@ -89,6 +89,23 @@ class SecondReceiver(unittest.TestCase):
                 ours = self.assert_agrees(record(f"channel.snr_db=25 {settings}"))
                 self.assertGreater(ours["bit_errors"], 0)
 
+    def test_arrays_and_single_streams(self):
+        for tx, rx, scheme, snr_db in [
+            (4, 2, "gcmb", 15),
+            (2, 4, "gcmb", 15),
+            (3, 2, "gc", 20),
+            (5, 3, "gcmb", 12),
+            (2, 1, "one-beam", 14),
+            (4, 1, "one-beam", 12),
+            (1, 2, "one-beam", 12),
+            (2, 1, "alamouti", 16),
+        ]:
+            with self.subTest(f"{scheme} on {tx}x{rx}"):
+                array = f"link.tx_antennas={tx} link.rx_antennas={rx}"
+                ours = self.assert_agrees(record(f"{array} link.scheme={scheme} channel.snr_db={snr_db}"))
+                self.assertLess(0, ours["bit_errors"])
+                self.assertLess(ours["bit_errors"], 0.1 * ours["bits"])
+
     def test_coded_frames_at_25_db(self):
         for settings, has_errors in [
             ("link.fec=1/2 link.constellation=qam4", False),
@@ -169,10 +186,14 @@ class SecondReceiver(unittest.TestCase):
         self.assertEqual("".join(map(str, rx.convolve(rx.bits_of(b"\xb1\0")))), vector("the convolutional code"))
         assert_values(rx.precoder(bytes.fromhex(vector("a CSI report")), 48)[5].ravel(), "its V")
         header, with_feedback = bytes.fromhex(vector("the header")), bytes.fromhex(vector("the same with 22"))
-        self.assertEqual(rx.parse_header(header), (0, 1, 0, False, 0x1234, 70_000, 0, 0, 4))
-        self.assertEqual(rx.parse_header(with_feedback), (0, 1, 0, False, 0x1234, 70_000, 0, 22, 4))
+        self.assertEqual(rx.parse_header(header), (0, 1, 0, False, 0x1234, 70_000, 0, 0, 4, False))
+        self.assertEqual(rx.parse_header(with_feedback), (0, 1, 0, False, 0x1234, 70_000, 0, 22, 4, False))
         assert_values(ofdm.sounding[17, 1], "antenna 1 on carrier 17")
         assert_values(rx.header_as_sent(ofdm, header)[17, 0], "antenna 0 there, m = 2")
+        assert_values(rx.precoder(bytes.fromhex(vector("a report of 2 beams")), 48)[5].ravel(), "its 4×2 V")
+        assert_values(rx.spreading(4, 48)[5].ravel(), "the spreading")
+        assert_values(rx.Ofdm(64, 16, 4).sounding[17, 3, :4], "at Nt = 4, antenna 3 on carrier 17")
+        self.assertTrue(rx.parse_header(bytes.fromhex(vector("that header for `one-beam`"))).spreads_one_beam)
         soft = rx.bits_of(bytes.fromhex(vector("the payload"))) - 0.5
         self.assertEqual(rx.bytes_of(rx.decode_payload(soft, 3, seed)).rstrip(b"\0"), b"gcmb")
 

@@ -7,7 +7,7 @@ use gcmb::blocks::code::{Code, Scheme};
 use gcmb::blocks::fec::{CodeRate, PacketCodec, convolve};
 use gcmb::blocks::modulation::{Constellation, fill_prbs, map};
 use gcmb::blocks::ofdm::{Format, Header, Layout, Transmitter};
-use gcmb::blocks::{Complex32, Matrices, mix_seed};
+use gcmb::blocks::{Array, Complex32, Matrices, mix_seed};
 
 const PAGE: &str = include_str!("../../docs/air-interface.md");
 
@@ -40,16 +40,28 @@ fn the_test_vectors_are_true() {
     map(Constellation::Qam16, &prbs(header.seed(), header.frame_bits(48) / 8), 48, 2, &mut symbols);
     header.mode.code.encode(&symbols, &mut codewords);
     Transmitter::new(&format).modulate(&header, &codewords, None, &mut samples);
-    let sent = |antenna: usize, symbol: usize, k: i32| {
-        let body = (0..).zip(&samples[antenna][176 + 80 * symbol..][..64]);
+    let sent = |samples: &[Complex32], symbol: usize, k: i32| {
+        let body = (0..).zip(&samples[176 + 80 * symbol..][..64]);
         body.map(|(n, x)| x * Complex32::cis(-TAU * (k * n % 64) as f32 / 64.0)).sum::<Complex32>() * 52f32.sqrt()
             / 12.8
     };
-    let over = |antenna: usize, symbols: std::ops::Range<usize>, k: i32| points(symbols.map(|m| sent(antenna, m, k)));
+    let over = |antenna: usize, symbols: std::ops::Range<usize>, k: i32| {
+        points(symbols.map(|m| sent(&samples[antenna], m, k)))
+    };
     let report = [&[1, 2, 3, 4, 0, 48, 0, 0x34, 0x12, 0x6c, 0x11, 1, 0, 50, 30][..], &prbs(0, 9)].concat();
     let (mut precoder, mut with_feedback) = (Precoder::new(48, 2), header);
     precoder.load(&report).unwrap();
     with_feedback.feedback_symbols = 22;
+    let wide_report = [&[1, 4, 3, 4, 0x20, 48, 0, 0x34, 0x12, 0x6c, 0x11, 1, 0, 50, 30][..], &prbs(0, 45)].concat();
+    let (mut wide, spreading) = (Precoder::for_streams(48, 4, 2), Precoder::spreading(48, 4, 2));
+    wide.load(&wide_report).unwrap();
+    let (mut spread, mut of_four, mut one_beam) = (Matrices::default(), Vec::new(), header);
+    Matrices::multiply(spreading.v(), &codewords, &mut spread);
+    let four_by_two = Format::for_array(2, Array { tx: 4, rx: 2 }, Layout::Spatial, 64, 16, 18).unwrap();
+    Transmitter::new(&four_by_two).modulate(&header, &spread, None, &mut of_four);
+    (one_beam.mode.code, one_beam.spreads_one_beam) =
+        (Code::new(Scheme::OneBeam, 2, Constellation::Qam16).unwrap(), true);
+    let fourth = |symbols: std::ops::Range<usize>, k: i32| points(symbols.map(|m| sent(&of_four[3], m, k)));
 
     let rows = [
         ("mix(1, 2)", format!("{:#x}", mix_seed(1, 2))),
@@ -73,6 +85,15 @@ fn the_test_vectors_are_true() {
         ("antenna 0 there, m = 6 and 7", over(0, 6..8, -8)),
         ("antenna 1 there, m = 6 and 7", over(1, 6..8, -8)),
         ("samples 640 to 642 of antenna 0", points(samples[0][640..643].iter().copied())),
+        ("that header for `one-beam` to one receive antenna", hex(&one_beam.to_bytes())),
+        ("a report of 2 beams on 4 antennas", hex(&wide_report)),
+        ("its 4×2 V̂ on carrier 5, row by row", points((0..8).map(|k| wide.v().get(5, k / 2, k % 2)))),
+        ("the spreading V̂ of that shape there", points((0..8).map(|k| spreading.v().get(5, k / 2, k % 2)))),
+        ("the first frame at Nt = 4: samples 0 to 2 of antenna 3", points(of_four[3][..3].iter().copied())),
+        ("at Nt = 4, antenna 3 on pilot k = 20, m = 0 to 3", fourth(0..4, 20)),
+        ("at Nt = 4, antenna 3 on carrier 17, m = 0 to 3", fourth(0..4, -8)),
+        ("the same for the header, m = 8 to 11", fourth(8..12, -8)),
+        ("the same for the data, m = 12 and 13", fourth(12..14, -8)),
     ];
     let table: String = rows.iter().map(|(what, value)| format!("| {what} | `{value}` |\n")).collect();
     assert!(PAGE.contains(&table), "the page should have\n{table}");
