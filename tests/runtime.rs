@@ -58,7 +58,20 @@ const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("
 
 #[test]
 fn a_running_link_does_not_allocate() {
-    let links: [&[_]; 13] = [
+    let links: [&[_]; 16] = [
+        &[
+            ("link.tx_antennas", "4"),
+            ("link.rate", "auto"),
+            ("channel.doppler_hz", "100"),
+            ("channel.preset", "cheap-boards"),
+        ],
+        &[
+            ("link.rx_antennas", "3"),
+            ("link.fec", "ldpc-3/4"),
+            ("link.detector", "mmse"),
+            ("channel.doppler_hz", "100"),
+        ],
+        &[("link.rx_antennas", "1"), ("link.scheme", "alamouti"), ("channel.doppler_hz", "100")],
         &[("link.rate", "auto"), ("channel.doppler_hz", "20"), ("feedback.delay_frames", "20")],
         &[("link.fec", "ldpc-1/2"), ("link.constellation", "qam4"), ("channel.snr_db", "2")],
         &[("link.fec", "ldpc-5/6"), ("channel.snr_db", "19"), ("channel.doppler_hz", "100")],

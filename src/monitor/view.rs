@@ -65,7 +65,11 @@ impl View {
         if with_charts {
             let (time_s, before) = (summary.wall_s, self.now());
             let frames = now.sounded.recent_snrs.frames - before.sounded.recent_snrs.frames;
-            let ideal = ideal_ber(&now.mode.code, &now.sounded.recent_snrs.last(frames), now.heard.headers);
+            // An open-loop code on more antennas does not meet the strongest beams.
+            let (code, format) = (&now.mode.code, &running.links[self.link].link.format);
+            let meets_beams = code.scheme().is_beamformed() || format.tx_ports() == format.streams();
+            let ideal =
+                ideal_ber(code, &now.sounded.recent_snrs.last(frames * u64::from(meets_beams)), now.heard.headers);
             let rates = [
                 rate_between(&before.counted.errors, &now.counted.errors),
                 rate_between(&before.counted.raw_errors, &now.counted.raw_errors),
