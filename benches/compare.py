@@ -251,6 +251,7 @@ def links() -> None:
         ("LDPC 3/4", "--seconds 3 --set link.fec=ldpc-3/4"),
         ("automatic rate", "--seconds 3 --set link.rate=auto"),
         ("`duplex`, both directions", "duplex --seconds 2"),
+        ("4×2, 16-QAM", "--seconds 2 --set link.tx_antennas=4"),
         ("3×3 PCMB, 16-QAM", f"--seconds 1 {larger}=3"),
         ("3×3 PCMB, 16-HEX", f"--seconds 1 {larger}=3 --set link.constellation=hex16"),
         ("4×4 PCMB, 16-QAM", f"--seconds 1 {larger}=4"),

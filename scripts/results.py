@@ -1,10 +1,10 @@
-"""Measures the tables and draws the figures of docs/results.md and docs/data.md.
+"""Measures the tables and draws the figures of docs/results.md, docs/data.md and docs/late-feedback.md.
 
     pip install matplotlib
     cargo build --release
     python3 scripts/results.py [SECTION...]
 
-All sections take about half an hour on two cores. Figures go to docs/, and tables to standard output.
+All sections take about an hour on two cores. Figures go to docs/, and tables to standard output.
 """
 
 import csv
@@ -14,6 +14,7 @@ import math
 import subprocess
 import sys
 from collections import Counter
+from fractions import Fraction
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -22,6 +23,7 @@ from common import GCMB, need, need_modules, run_script, table  # noqa: E402
 
 QAMS = ("qam4", "qam16", "qam64", "qam256")
 RATES = ("1/2", "2/3", "3/4", "5/6")
+FRAME_MS = 0.24
 
 
 def gcmb(line: str) -> dict | list:
@@ -67,6 +69,49 @@ def diversity() -> None:
         rows = gcmb(f"ber --scheme gcmb,adaptive --constellation {qam} --snr {first}:1:{first + 5} --min-errors 50000")
         gains.append(f"{crossing(rows, 1e-3, scheme='gcmb') - crossing(rows, 1e-3, scheme='adaptive'):.2f}")
     table(("", *QAMS), ("gain of adaptive, dB", *gains))
+
+
+def arrays() -> None:
+    rows = gcmb("ber --figure arrays --min-errors 5000 --max-seconds 3 --plot docs/figure-arrays.svg")
+    lines = []
+    for tx, rx in dict.fromkeys((row["tx_antennas"], row["rx_antennas"]) for row in rows):
+        first, second = (crossing(rows, ber, tx_antennas=tx, rx_antennas=rx) for ber in (1e-3, 1e-4))
+        lines.append((f"{tx}×{rx}", f"{first:.1f}", f"{second:.1f}", f"{10 / (second - first):.1f}", tx * rx))
+    table(("array", "SNR at 1e-3, dB", "at 1e-4", "slope", "order"), *lines)
+
+
+def schemes() -> None:
+    rows, keys = (
+        gcmb("ber --figure schemes --min-errors 5000 --plot docs/figure-schemes.svg"),
+        ("scheme", "constellation", "detector"),
+    )
+    lines = []
+    for curve in dict.fromkeys(tuple(row[key] for key in keys) for row in rows):
+        match = dict(zip(keys, curve, strict=True))
+        at_30 = next(row["ber"] for row in rows if (match | {"snr_db": 30}).items() <= row.items())
+        lines.append((*curve, f"{crossing(rows, 1e-2, **match):.1f}", f"{at_30:.1e}"))
+    table((*keys, "SNR at 1e-2, dB", "BER at 30 dB"), *lines)
+    kinds = ("exact", "6,4", "4,2", "none")
+    bers = [gcmb(f"ber --scheme svd --snr 30 --min-errors 5000 --feedback-bits {bits}")[0]["ber"] for bits in kinds]
+    table(("feedback", *kinds), ("BER of `svd` at 30 dB", *(f"{ber:.1e}" for ber in bers)))
+
+
+def live_arrays() -> None:
+    """Both meet the same kind of fading, as a sweep draws a new channel for each frame."""
+    lines = []
+    for scheme, tx, rx, snr_db in (
+        ("gcmb", 4, 2, 17),
+        ("gcmb", 2, 4, 17),
+        ("gcmb", 3, 2, 20),
+        ("gcmb", 4, 4, 13),
+        ("mrt", 2, 1, 20),
+    ):
+        array = f"link.scheme={scheme} link.tx_antennas={tx} link.rx_antennas={rx}"
+        [point] = gcmb(f"sweep --vary channel.snr_db={snr_db} --frames 4000 {array}")
+        flags = f"--scheme {scheme} --tx-antennas {tx} --rx-antennas {rx} --snr {snr_db - 2}:1:{snr_db + 1}"
+        behind_db = snr_db - crossing(gcmb(f"ber {flags} --min-errors 20k"), point["ber"])
+        lines.append((f"`{scheme}` {tx}×{rx}, {snr_db} dB", f"{behind_db:.1f}", f"{point['fast_path_share']:.0%}"))
+    table(("link", "dB behind its curve", "fast path"), *lines)
 
 
 def nodes() -> None:
@@ -259,10 +304,108 @@ def goodput() -> None:
     )
 
 
+def auto_rate(frames: int, flags: str) -> float:
+    return gcmb(f"run --unpaced --frames {frames} link.rate=auto {flags}")["goodput_bit_s"] / 1e6
+
+
+def aged(age_ms: float) -> str:
+    return f"feedback.delay_frames={round(age_ms / FRAME_MS)} feedback.timeout_frames=2000"
+
+
+def edge() -> None:
+    rows = []
+    for snr_db in (3, 0, -3):
+        flags = f"channel.doppler_hz=20 channel.snr_db={snr_db}"
+        rows.append(
+            (snr_db, *(f"{auto_rate(6000, f'{flags} link.csi={csi}'):.1f}" for csi in ("estimated", "perfect")))
+        )
+    table(("SNR, dB", "goodput", "told the channel"), *rows)
+
+
+def late() -> None:
+    need_modules("matplotlib")
+    import matplotlib.pyplot as plt
+
+    curves = (
+        ("fresh, 1 ms", aged(1), "#000000", "o-", (1, 5, 20, 50, 100)),
+        ("USRP, 20 ms", aged(20.4), "#0072b2", "o-", (1, 2, 5, 10, 20, 100)),
+        ("USRP, not predicted", f"{aged(20.4)} feedback.prediction=off", "#0072b2", "x--", (1, 2, 5, 10, 20)),
+        ("HackRF, 142 ms", aged(141.6), "#d55e00", "s-", (0.5, 1, 2, 5, 100)),
+    )
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "gcmb"})
+    figure, axes = plt.subplots(figsize=(6, 3.8), layout="constrained")
+    for label, flags, colour, style, dopplers in curves:
+        flags += " channel.snr_db=20 channel.clock_ppm=10 channel.phase_noise_hz=10"
+        # Slow fading needs a long run to meet enough fades, and late feedback to get going.
+        frames = [40_000 if hz <= 2 or "HackRF" in label else 20_000 if hz <= 5 else 12_000 for hz in dopplers]
+        rates = [
+            auto_rate(count, f"{flags} channel.doppler_hz={hz}") for count, hz in zip(frames, dopplers, strict=True)
+        ]
+        axes.semilogx(dopplers, rates, style, color=colour, label=label)
+        table(("Doppler, Hz", *dopplers), (label, *(f"{rate:.1f}" for rate in rates)))
+    ticks = (0.5, 1, 2, 5, 10, 20, 50, 100)
+    axes.set(xlabel="Doppler shift (Hz)", ylabel="Goodput (Mbit/s)", ylim=(0, None), xticks=ticks, xticklabels=ticks)
+    axes.grid(alpha=0.3)
+    axes.legend(title="Age of the feedback")
+    figure.savefig(ROOT / "docs/late-feedback.svg", metadata={"Date": None, "Creator": None})
+
+
+def adaptation() -> None:
+    """A fixed mode can win only if its ceiling lies above auto's goodput, so the lowest of those are tried."""
+    cheap, rows = "channel.preset=cheap-boards", []
+    for snr_db, doppler_hz, age_ms, more in (
+        (5, 0, 1, ""),
+        (5, 50, 20.4, cheap),
+        (5, 500, 20.4, ""),
+        (10, 20, 150, ""),
+        (15, 0, 20.4, ""),
+        (15, 200, 1, ""),
+        (15, 500, 1, cheap),
+        (20, 100, 20.4, "channel.phase_noise_hz=300"),
+        (25, 20, 20.4, cheap),
+        (25, 500, 1, ""),
+        (35, 5, 1, "channel.phase_noise_hz=1000"),
+        (35, 50, 1, cheap),
+        (35, 500, 20.4, ""),
+    ):
+        flags = f"channel.snr_db={snr_db} channel.doppler_hz={doppler_hz} {aged(age_ms)} {more}"
+        frames = max(5000, round(30 * age_ms / FRAME_MS))
+        auto, fixed = auto_rate(frames, flags), {}
+        for scheme, beams, tried in (("gcmb", 2, 3), ("svd", 2, 2), ("one-beam", 1, 1)):
+            pairs = itertools.product(enumerate(QAMS, 1), RATES)
+            modes = sorted((20.8 * beams * bits * Fraction(rate), qam, rate) for (bits, qam), rate in pairs)
+            for _, qam, rate in [mode for mode in modes if mode[0] > auto][:tried]:
+                mode = f"link.scheme={scheme} link.constellation={qam} link.fec=ldpc-{rate}"
+                summary = gcmb(f"run --unpaced --frames {frames} {flags} {mode}")
+                fixed[f"{scheme} {qam} {rate}"] = summary["goodput_bit_s"] / 1e6
+        best = max(fixed, key=fixed.__getitem__)
+        rows.append((snr_db, doppler_hz, age_ms, more, f"{auto:.1f}", best, f"{auto / fixed[best]:.0%}"))
+    table(("SNR, dB", "Doppler, Hz", "age, ms", "and", "auto", "best fixed mode", "auto over that"), *rows)
+
+
 def live() -> None:
     gcmb("sweep --vary channel.snr_db=12:3:27 --vary link.scheme=gcmb,gc,svd,adaptive --plot docs/live.svg --theory")
 
 
 if __name__ == "__main__":
     need(GCMB, "cargo build --release")
-    run_script(__doc__, paper, diversity, nodes, feedback, link, larger, coded, ldpc, soft, goodput, live)
+    run_script(
+        __doc__,
+        paper,
+        diversity,
+        arrays,
+        schemes,
+        live_arrays,
+        nodes,
+        feedback,
+        link,
+        larger,
+        coded,
+        ldpc,
+        soft,
+        goodput,
+        edge,
+        late,
+        adaptation,
+        live,
+    )
