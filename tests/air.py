@@ -2,9 +2,9 @@
 
 Run: python tests/air.py path/to/gcmb
 
-It records what the transmitter sends, passes that through fading, a carrier offset, noise and one case's impairments, and
-replays it. Every case meets the same fades and the same noise as `clean`, and its loss is how many dB less SNR give
-`clean` the same BER.
+It records what the transmitter sends, passes that through fading, a carrier offset, noise and one case's impairments,
+and replays it. Every case meets the same fades and the same noise as `clean`, and its loss is how many dB less SNR
+give `clean` the same BER.
 """
 
 import json
