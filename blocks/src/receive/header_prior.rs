@@ -20,7 +20,7 @@ const LAYOUTS: usize = 4;
 const AGES: u16 = 12;
 /// The CRC's bits must agree with the LLRs this well, against the other bits: for an MCS that has come before, and for the
 /// many that have not. Another header passes about once in a thousand, and its frame then counts as wrong, not as lost.
-const AGREEMENT: [f32; 2] = [0.75, 0.9];
+const AGREEMENT: [f32; 2] = [0.8, 0.9];
 /// Both must stand out from the noise by so many standard deviations, which noise alone does once in 10¹⁰ tries.
 const SIGNIFICANCE: f32 = 4.5;
 
