@@ -13,14 +13,16 @@ use crate::simd::*;
 /// The coded bits of a header, and those of them that carry its CRC.
 const CODED_BITS: usize = 16 * (Header::BYTES + 1);
 const CRC_BITS: std::ops::Range<usize> = 16 * (Header::BYTES - 4)..CODED_BITS - 4;
+const AFTER_SEQUENCE: usize = 16 * 9 + 12;
 /// How many different values of each field are remembered.
 const MODES: usize = 12;
 const LAYOUTS: usize = 4;
 /// Lost frames make reports older. So many ages are tried from the least of the recent ones on.
 const AGES: u16 = 12;
-/// The CRC's bits must agree with the LLRs this well, against the other bits: for an MCS that has come before, and for the
-/// many that have not. Another header passes about once in a thousand, and its frame then counts as wrong, not as lost.
-const AGREEMENT: [f32; 2] = [0.8, 0.9];
+/// The CRC's bits must agree with the LLRs this well, against the other bits. The more headers of a kind are tried, the more is
+/// asked: of the last MCS with a recent age, of any MCS that has come before, and of the many that have not. Another
+/// header passes about once in a thousand, and its frame then counts as wrong, not as lost.
+const AGREEMENT: [f32; 3] = [0.65, 0.78, 0.9];
 /// Both must stand out from the noise by so many standard deviations, which noise alone does once in 10¹⁰ tries.
 const SIGNIFICANCE: f32 = 4.5;
 
@@ -85,7 +87,8 @@ impl HeaderPrior {
                 }
             }
         }
-        let agreement = AGREEMENT[usize::from(!self.modes.contains(&best.1.mode))];
+        let is_as_usual = best.1.mode == base.mode && self.ages.contains(&best.1.report_age);
+        let agreement = AGREEMENT[if is_as_usual { 0 } else { 1 + usize::from(!self.modes.contains(&best.1.mode)) }];
         is_borne_out(&signs(&best.1, &mut self.coded), llrs, agreement).then_some(best.1)
     }
 }
@@ -118,5 +121,6 @@ fn is_borne_out(signs: &Signs, llrs: &[f32], agreement: f32) -> bool {
     let (in_fields, in_crc) = (mean(0..CRC_BITS.start), mean(CRC_BITS));
     let variance = llrs.iter().map(|llr| llr * llr).sum::<f32>() / llrs.len() as f32 - in_fields * in_fields;
     let least = SIGNIFICANCE * (variance.max(0.0) / CRC_BITS.len() as f32).sqrt();
-    in_crc > agreement * in_fields && in_crc.min(in_fields) > least
+    // Another run or sequence number lowers the fields' mean, but not that of the bits after those.
+    in_crc > agreement * in_fields.max(mean(AFTER_SEQUENCE..CRC_BITS.start)) && in_crc.min(in_fields) > least
 }
