@@ -61,6 +61,7 @@ mod random;
 pub mod rate;
 mod receive;
 mod released;
+pub mod resample;
 pub mod staged;
 mod sync;
 

@@ -1,6 +1,7 @@
 //! The unknown delay and the offset between the two sample clocks.
 
-use super::filtering::{BLOCK, Line, interpolation_tap, load_vector};
+use super::filtering::{BLOCK, Line, load_vector};
+use crate::resample::interpolation_tap;
 use crate::simd::*;
 
 /// The interpolator's length, which keeps its error about 70 dB down across the occupied band.

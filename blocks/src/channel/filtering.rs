@@ -1,18 +1,8 @@
 //! What the emulator's filters share.
 
-use std::f64::consts::PI;
-
 use num_complex::Complex32;
 
 use crate::simd::*;
-
-/// A tap of a fractional delay, `offset` samples from its centre: a sinc under a Kaiser window of `length` samples.
-pub(super) fn interpolation_tap(offset: f64, length: f64, beta: f64) -> f32 {
-    let bessel = |x: f64| (1..20).rev().fold(1.0, |sum, k| 1.0 + sum * (x / 2.0 / f64::from(k)).powi(2));
-    let inside = 1.0 - (2.0 * offset / length).powi(2);
-    let sinc = if offset.abs() < 1e-9 { 1.0 } else { (PI * offset).sin() / (PI * offset) };
-    if inside < 0.0 { 0.0 } else { (sinc * bessel(beta * inside.sqrt()) / bessel(beta)) as f32 }
-}
 
 /// Samples of one antenna with real and imaginary parts apart, for filtering.
 #[derive(Clone, Debug, Default)]

@@ -5,9 +5,10 @@ use std::f32::consts::TAU;
 use num_complex::Complex32;
 
 use super::ChannelImpairments;
-use super::filtering::{Line, interpolation_tap, load_vector};
+use super::filtering::{Line, load_vector};
 use super::impairments::{amplitude, nth};
 use crate::frame::TRANSMIT_RMS;
+use crate::resample::interpolation_tap;
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Random};
 

@@ -8,8 +8,9 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::Fading;
-use super::filtering::{BLOCK, Line, interpolation_tap, load_vector};
+use super::filtering::{BLOCK, Line, load_vector};
 use super::overlap_save::OverlapSave;
+use crate::resample::interpolation_tap;
 use crate::simd::*;
 use crate::{Error, ensure};
 
