@@ -69,7 +69,8 @@ impl InterfaceSettings {
     }
 
     fn create(&self) -> Result<SyncDevice> {
-        let builder = DeviceBuilder::new().name(&self.name);
+        let builder = DeviceBuilder::new();
+        let builder = if takes_name(&self.name, std::env::consts::OS) { builder.name(&self.name) } else { builder };
         let builder = match self.addresses {
             Some((own, peer)) => builder.ipv4(own, 32, Some(peer)),
             None => builder.inherit_enable_state(),
@@ -99,5 +100,19 @@ impl InterfaceSettings {
             _ => "Check that the name and the address are free".into(),
         };
         Error::failure(format!("cannot create the interface {name}: {error}. {advice}"))
+    }
+}
+
+/// macOS allows only utun and a number. It picks one itself for any other name.
+fn takes_name(name: &str, system: &str) -> bool {
+    system != "macos" || name.strip_prefix("utun").is_some_and(|number| number.parse::<u32>().is_ok())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn macos_names_its_interfaces_itself_unless_the_name_is_one_of_its_own() {
+        let taken = |system: &str| ["gcmb0", "utun7", "utunx"].map(|name| super::takes_name(name, system));
+        assert_eq!([taken("linux"), taken("macos")], [[true; 3], [false, true, false]]);
     }
 }

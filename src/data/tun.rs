@@ -20,7 +20,7 @@ pub const SOURCE: BlockType = BlockType::new(
     "makes a network interface, sends the IP packets that are routed to it, and repeats what is lost",
     &extended::<6>(source::PORTS, Port::output::<Interface>("interface")),
     &[
-        Setting::text("interface", "gcmb0", "the interface's name"),
+        Setting::text("interface", "gcmb0", "the interface's name; macOS picks one unless it is utun and a number"),
         Setting::text("address", "", "its IPv4 address; unset leaves that, and bringing it up, to you"),
         Setting::text("peer", "", "the other station's address"),
         Setting::text("namespace", "", "the network namespace to make it in: a name from `ip netns`, or a path"),
