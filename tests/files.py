@@ -231,6 +231,15 @@ class Recordings(InFolder):
             json.dumps({"global": about, "captures": [{"core:sample_start": 0} | (capture or {})]})
         )
 
+    def test_a_gap_counts_though_only_the_capture_after_it_has_an_index(self):
+        samples = np.delete(self.record("", 2), np.s_[26_000:27_000], 0)
+        self.write("cut", samples, 20e6)
+        meta = json.loads(Path("cut.sigmf-meta").read_text())
+        meta["captures"].append({"core:sample_start": 26_000, "core:global_index": 27_000})
+        Path("cut.sigmf-meta").write_text(json.dumps(meta))
+        summary = self.gcmb("run replay --unpaced player.path=cut")
+        self.assertEqual([summary[key] for key in ("frames_received", "frames_lost", "frame_errors")], [19, 1, 0])
+
     def test_wav_files(self):
         parts = self.record(SUBBANDS, 1).view("f4")
         scipy.io.wavfile.write("float.wav", 8_000_000, parts)

@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use futuredsp::firdes::kaiser;
 use futuredsp::{Filter, PolyphaseResamplingFir};
 use gcmb_blocks::Complex32;
+use gcmb_blocks::resample::Decimator;
 
 /// Rates are matched to within this, which the receiver takes for a clock's error. Usual ones are matched exactly.
 const TOLERANCE: f64 = 1e-9;
@@ -17,10 +18,9 @@ const DC_SAMPLES: f32 = 1e5;
 /// The oscillator is set afresh so often, since futuredsp's own drifts in level.
 const STRETCH: usize = 256;
 
+/// For a ratio that is not one over a whole number.
 struct Resampler {
     filter: PolyphaseResamplingFir<Complex32, Complex32, Vec<f32>>,
-    up: usize,
-    down: usize,
     /// Input samples that one output needs.
     span: usize,
     /// Each channel's input that is not yet used up.
@@ -33,6 +33,10 @@ pub struct Converter {
     phase: f64,
     dc: Vec<Complex32>,
     seen: f32,
+    /// So many samples come out for so many that go in.
+    up: usize,
+    down: usize,
+    decimators: Vec<Decimator>,
     resampler: Option<Resampler>,
 }
 
@@ -47,27 +51,33 @@ impl Converter {
     /// Moves a signal down by `offset` cycles per sample, and then gives `ratio` samples for each.
     pub fn new(channels: usize, offset: f64, ratio: f64) -> Self {
         let (up, down) = fraction(ratio);
-        let resampler = (up != down).then(|| {
-            // The design counts in output samples when it only decimates, and otherwise in input samples.
-            let half = if up == 1 { HALF_LENGTH } else { HALF_LENGTH / ratio.min(1.0) };
-            let taps: Vec<f32> = kaiser::multirate(up, down, half.ceil() as usize, RIPPLE);
+        let decimators = vec![Decimator::new(down, 0.0); if up == 1 && down > 1 { channels } else { 0 }];
+        let resampler = (up > 1).then(|| {
+            let taps: Vec<f32> = kaiser::multirate(up, down, (HALF_LENGTH / ratio.min(1.0)).ceil() as usize, RIPPLE);
             let span = taps.len() / up;
             let waiting = vec![vec![Complex32::ZERO; span / 2]; channels];
-            Resampler { filter: PolyphaseResamplingFir::new(up, down, taps), up, down, span, waiting }
+            Resampler { filter: PolyphaseResamplingFir::new(up, down, taps), span, waiting }
         });
-        Self { shift: -offset, phase: 0.0, dc: vec![Complex32::ZERO; channels], seen: 0.0, resampler }
+        Self {
+            shift: -offset,
+            phase: 0.0,
+            dc: vec![Complex32::ZERO; channels],
+            seen: 0.0,
+            up,
+            down,
+            decimators,
+            resampler,
+        }
     }
 
     /// The samples that go in for so many to come out.
     pub fn input_for(&self, samples: usize) -> usize {
-        self.resampler.as_ref().map_or(samples, |resampler| (samples * resampler.down).div_ceil(resampler.up))
+        (samples * self.down).div_ceil(self.up)
     }
 
     /// The reverse.
     pub fn output_for(&self, samples: u64) -> u64 {
-        self.resampler
-            .as_ref()
-            .map_or(samples, |resampler| (samples as f64 * resampler.up as f64 / resampler.down as f64).ceil() as u64)
+        (samples as f64 * self.up as f64 / self.down as f64).ceil() as u64
     }
 
     /// Converts in place. Empty `channels` mark the end, and get what the filter still holds.
@@ -75,13 +85,16 @@ impl Converter {
         if self.shift != 0.0 && !channels[0].is_empty() {
             self.mix(channels);
         }
-        let Some(Resampler { filter, up, down, span, waiting }) = &mut self.resampler else { return };
+        for (samples, decimator) in channels.iter_mut().zip(&mut self.decimators) {
+            if samples.is_empty() { decimator.finish(samples) } else { decimator.run(samples) }
+        }
+        let Some(Resampler { filter, span, waiting }) = &mut self.resampler else { return };
         for (samples, waiting) in channels.iter_mut().zip(waiting) {
             if samples.is_empty() {
-                waiting.resize(waiting.len() + *span + *down, Complex32::ZERO);
+                waiting.resize(waiting.len() + *span + self.down, Complex32::ZERO);
             }
             waiting.extend(samples.iter());
-            samples.resize((waiting.len() / *down + 1) * *up, Complex32::ZERO);
+            samples.resize((waiting.len() / self.down + 1) * self.up, Complex32::ZERO);
             let (used, made, _) = filter.filter(waiting, samples);
             waiting.drain(..used);
             samples.truncate(made);

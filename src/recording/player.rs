@@ -126,7 +126,9 @@ fn presets(settings: &Settings) -> Result<Vec<(String, String)>> {
         channels @ (3 | 4 | 6) => vec![("link.antennas", channels.to_string()), ("link.scheme", "pcmb".into())],
         _ => Vec::new(),
     };
-    presets.extend(recording.sample_rate.map(|rate| ("link.sample_rate", rate.to_string())));
+    // An oversampled recording tells the link's rate itself.
+    let is_told = recording.settings.iter().any(|(key, _)| key == "link.sample_rate");
+    presets.extend(recording.sample_rate.filter(|_| !is_told).map(|rate| ("link.sample_rate", rate.to_string())));
     let presets = presets.into_iter().map(|(key, value)| (key.into(), value));
     Ok(recording.settings.into_iter().chain(presets).collect())
 }

@@ -101,8 +101,11 @@ pub fn parse(text: &str, folder: &impl Folder, meta: &Path) -> Result<Recording>
             headers = headers.saturating_add(count(capture.header_bytes));
             start = header.saturating_add(count(capture.header_bytes)).min(end);
         }
-        if let Some(index) = capture.global_index.as_f64().filter(|_| last.is_none_or(|(before, _)| sample > before)) {
-            let ahead = index - sample as f64;
+        if last.is_none_or(|(before, _)| sample > before) {
+            // Without an index of its own a capture has that of its start, by the specification. After a gap, though, that
+            // would turn time back.
+            let unstated = last.map_or(count(capture.start) as f64 - sample as f64, |(_, before)| before);
+            let ahead = capture.global_index.as_f64().map_or(unstated, |index| index - sample as f64);
             let dropped = last.replace((sample, ahead)).map_or(0, |(_, before)| (ahead - before) as u64);
             gaps.extend((dropped > 0).then_some((sample, dropped)));
         }

@@ -42,7 +42,7 @@ pub struct Writer {
     data: File,
     reports: Option<(PathBuf, File)>,
     /// Samples.
-    pub written: u64,
+    written: u64,
     dropped: u64,
     bytes: Vec<u8>,
 }
@@ -90,16 +90,21 @@ impl Writer {
             dropped: 0,
             bytes: Vec::new(),
         };
-        writer.start_capture()?;
+        writer.start_capture(0)?;
         Ok(writer)
     }
 
-    /// Appends one chunk. A known gap before it starts a new capture.
-    pub fn write(&mut self, channels: &[Vec<Complex32>], dropped_before: u64) -> Result<()> {
-        if dropped_before > 0 && self.written > 0 {
-            self.dropped += dropped_before;
-            self.start_capture()?;
+    /// A known gap before the `sample` of this number starts a new capture.
+    pub fn note_gap(&mut self, sample: u64, dropped: u64) -> Result<()> {
+        if sample == 0 {
+            return Ok(());
         }
+        self.dropped = self.dropped.saturating_add(dropped);
+        self.start_capture(sample)
+    }
+
+    /// Appends one chunk.
+    pub fn write(&mut self, channels: &[Vec<Complex32>]) -> Result<()> {
         let (count, stride) = (channels[0].len(), channels.len() * self.datatype.bytes);
         self.bytes.resize(count * stride, 0);
         for (channel, samples) in channels.iter().enumerate().filter(|_| count > 0) {
@@ -136,8 +141,9 @@ impl Writer {
         std::fs::remove_file(&path).map_err(|error| cannot_write(&path, error))
     }
 
-    fn start_capture(&mut self) -> Result<()> {
-        let mut capture = json!({"core:sample_start": self.written, "core:global_index": self.written + self.dropped});
+    fn start_capture(&mut self, sample: u64) -> Result<()> {
+        let mut capture =
+            json!({"core:sample_start": sample, "core:global_index": sample.saturating_add(self.dropped)});
         if let Some(frequency_hz) = self.frequency_hz {
             capture["core:frequency"] = json!(frequency_hz);
         }
