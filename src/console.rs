@@ -1,20 +1,18 @@
 //! Results to standard output, and notes to standard error. Neither panics when its reader has gone.
 
 use std::collections::BTreeSet;
-use std::io::{self, ErrorKind, IsTerminal, Write};
-use std::os::fd::AsFd;
+use std::io::{self, ErrorKind, IsTerminal, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::PoisonError;
+use std::thread::JoinHandle;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::stdio::dup2_stderr;
 
 use crate::text::printable;
 use crate::{Error, Result};
 
-const MAX_HELD_BYTES: usize = 1 << 16;
-
-/// The notes that wait while the monitor has the screen.
-#[expect(clippy::disallowed_types, reason = "notes are rare, and no block writes one for each frame")]
-static HELD: std::sync::Mutex<Option<String>> = std::sync::Mutex::new(None);
+const MAX_HELD_BYTES: u64 = 1 << 16;
 
 /// A closed pipe is no error: its reader has what it wanted.
 pub fn print(text: &str) -> Result<()> {
@@ -47,20 +45,40 @@ pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
 }
 
 pub fn note(text: &str) {
-    let line = printable(text) + "\n";
-    match &mut *HELD.lock().unwrap_or_else(PoisonError::into_inner) {
-        Some(held) => held.extend((held.len() < MAX_HELD_BYTES).then_some(line)),
-        None => _ = io::stderr().write_all(line.as_bytes()),
+    io::stderr().write_all((printable(text) + "\n").as_bytes()).ok();
+}
+
+/// While it lives, all that goes to standard error waits: our notes, and what a driver prints by itself.
+pub struct HeldNotes {
+    standard_error: OwnedFd,
+    collector: Option<JoinHandle<Vec<u8>>>,
+}
+
+impl HeldNotes {
+    pub fn new() -> io::Result<Self> {
+        let ((mut reader, writer), standard_error) = (io::pipe()?, io::stderr().as_fd().try_clone_to_owned()?);
+        let collector = std::thread::Builder::new().spawn(move || {
+            let mut held = Vec::new();
+            reader.by_ref().take(MAX_HELD_BYTES).read_to_end(&mut held).ok();
+            io::copy(&mut reader, &mut io::sink()).ok();
+            held
+        })?;
+        dup2_stderr(writer)?;
+        Ok(Self { standard_error, collector: Some(collector) })
     }
 }
 
-pub fn hold_notes(hold: bool) {
-    let held = std::mem::replace(&mut *HELD.lock().unwrap_or_else(PoisonError::into_inner), hold.then(String::new));
-    io::stderr().write_all(held.unwrap_or_default().as_bytes()).ok();
+impl Drop for HeldNotes {
+    fn drop(&mut self) {
+        // That closes the pipe, which ends the collector.
+        let collector = dup2_stderr(&self.standard_error).ok().and(self.collector.take());
+        let held = collector.and_then(|collector| collector.join().ok()).unwrap_or_default();
+        String::from_utf8_lossy(&held).lines().for_each(note);
+    }
 }
 
 /// What has been logged, if nothing is to be logged twice.
-#[expect(clippy::disallowed_types, reason = "as above")]
+#[expect(clippy::disallowed_types, reason = "notes are rare, and no block writes one for each frame")]
 static SAID: std::sync::Mutex<Option<BTreeSet<String>>> = std::sync::Mutex::new(None);
 
 /// For a command that plans the same graph many times.

@@ -11,7 +11,7 @@ use ratatui::backend::CrosstermBackend;
 
 use super::keys;
 use super::screen::Choice;
-use crate::console::hold_notes;
+use crate::console::HeldNotes;
 use crate::flowgraph::Running;
 
 /// A step through the help, which the smallest screen shows whole.
@@ -21,14 +21,19 @@ pub struct Terminal {
     /// Never dropped in the usual way, since that prints, and so panics, if the terminal has gone.
     screen: std::mem::ManuallyDrop<ratatui::Terminal<CrosstermBackend<Stdout>>>,
     pub choice: Choice,
+    /// Dropped, and so printed, after the screen is given back.
+    _notes: Option<HeldNotes>,
 }
 
 impl Terminal {
     pub fn open() -> Option<Self> {
         let terminal = ratatui::Terminal::new(CrosstermBackend::new(io::stdout())).ok()?;
         enable_raw_mode().ok()?;
-        hold_notes(true);
-        let terminal = Self { screen: std::mem::ManuallyDrop::new(terminal), choice: Choice::default() };
+        let terminal = Self {
+            screen: std::mem::ManuallyDrop::new(terminal),
+            choice: Choice::default(),
+            _notes: HeldNotes::new().ok(),
+        };
         execute!(io::stdout(), EnterAlternateScreen).ok().map(|()| terminal)
     }
 
@@ -69,6 +74,5 @@ impl Drop for Terminal {
     fn drop(&mut self) {
         execute!(io::stdout(), LeaveAlternateScreen, cursor::Show).ok();
         disable_raw_mode().ok();
-        hold_notes(false);
     }
 }
