@@ -22,6 +22,8 @@ const CHANGED: f32 = 0.1;
 const WORTHWHILE: f32 = 0.03;
 /// White noise seems coloured by what an estimate gains from fitting its own noise. This many times that is discounted.
 const DISCOUNT: f32 = 1.5;
+/// A chain that gives only zeros is taken to have this share of the mean noise.
+const LOADING: f32 = 1e-6;
 /// The most subcarriers to either side that are averaged. More would blur a neighbour's edge.
 const MOST_REACH: f32 = 12.0;
 
@@ -63,6 +65,7 @@ impl ColouredNoise {
             (self.freedom, self.colour) = (0.0, 0.0);
             return;
         }
+        self.latest.add_to_diagonal(LOADING * self.latest.mean_diagonal());
         // Each score is the logarithm of the noise that is left after whitening.
         let by_average = (self.freedom > 0.0).then(|| self.whitened_level(residual, freedom).ln() + self.logarithm);
         let by_itself = self.factor_latest(freedom);

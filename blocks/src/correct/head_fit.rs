@@ -36,6 +36,10 @@ impl HeadFit {
         self.filter.adjoint_of(inverse);
     }
 
+    pub fn sent(&self) -> &Matrices {
+        &self.sent
+    }
+
     /// The independent noise values in each row of a residual.
     pub fn freedom(&self) -> f32 {
         (self.sent.columns() - self.sent.rows()) as f32

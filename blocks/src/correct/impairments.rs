@@ -19,7 +19,7 @@ pub struct Impairments {
     pub delay_spread: Option<f32>,
     /// The linewidth of the oscillators at both ends together; 0 if noise could feign it.
     pub linewidth: Option<f32>,
-    /// Each receive chain's image, before it is corrected.
+    /// Each receive chain's image, before it is corrected; NaN if noise, or the other end's image, could feign it.
     pub rx_images: Option<[f32; MAX_ANTENNAS]>,
     /// Each transmit chain's.
     pub tx_images: Option<[f32; MAX_ANTENNAS]>,
@@ -41,4 +41,35 @@ pub struct Impairments {
     pub burst_share: f32,
     /// The bursts' power, averaged over all symbols.
     pub burst_power: f32,
+    /// The share of frames in which a gain was switched.
+    pub gain_step_share: f32,
+    /// The share in which a few samples were lost or repeated.
+    pub slip_share: f32,
+    /// The share in which a receive chain dropped out.
+    pub dropout_share: f32,
+    /// The distortion that an amplifier's third-order term explains.
+    pub compression: f32,
+}
+
+/// A mean over the last few thousand frames.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Share {
+    pub mean: f32,
+    count: f32,
+}
+
+impl Share {
+    const MEMORY: f32 = 2048.0;
+
+    pub fn note(&mut self, has_happened: bool) {
+        self.add(f32::from(has_happened), 1.0);
+    }
+
+    /// A `value` that is taken once in a `period` of frames.
+    pub fn add(&mut self, value: f32, period: f32) {
+        if value.is_finite() {
+            self.count = (self.count + 1.0).min(Self::MEMORY / period);
+            self.mean += (value - self.mean) / self.count;
+        }
+    }
 }

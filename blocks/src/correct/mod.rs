@@ -6,7 +6,9 @@
 mod backoff;
 mod bursts;
 mod coloured_noise;
+mod compression;
 mod correction;
+mod dropouts;
 mod head_fit;
 mod history;
 mod impairments;
@@ -15,6 +17,7 @@ mod iq_swap;
 mod motion;
 mod pipeline;
 mod spurs;
+mod steps;
 mod survey;
 
 pub(crate) use backoff::Backoff;

@@ -5,7 +5,9 @@ use std::ops::Range;
 
 use super::bursts::Bursts;
 use super::coloured_noise::ColouredNoise;
+use super::compression::Compression;
 use super::correction::{Correction, Event, Pass, Stretch, Verdict};
+use super::dropouts::Dropouts;
 use super::head_fit::HeadFit;
 use super::history::History;
 use super::impairments::{Impairments, MAX_SPURS};
@@ -13,6 +15,7 @@ use super::iq_imbalance::IqImbalance;
 use super::iq_swap::Chains;
 use super::motion::MotionDetector;
 use super::spurs::Spurs;
+use super::steps::Steps;
 use super::survey::Survey;
 use crate::frame::{Format, Frame};
 use crate::sync::{Demodulator, Pilots, Window};
@@ -27,6 +30,9 @@ fn list(format: &Format, capacity: usize) -> Vec<Box<dyn Correction>> {
         Box::new(ColouredNoise::new(format)),
         Box::new(Bursts::default()),
         Box::new(MotionDetector::default()),
+        Box::new(Dropouts::default()),
+        Box::new(Compression::new(format)),
+        Box::new(Steps::new(format)),
     ]
 }
 

@@ -20,6 +20,12 @@ const LINEAR_CYCLES: f32 = 0.1;
 const LEAST_BURST: f32 = 7.0;
 const NEIGHBOUR: f32 = 8.0;
 const CLEAR_PILOT: f32 = 40.0;
+/// Frames are garbled by noise of this share of the signal that is so many times the preamble's. Whatever does that can feign
+/// fading, phase noise and echoes, so those are then reported only if they can account for a share of it.
+const GARBLED: [f32; 2] = [0.03, 2.0];
+const ACCOUNTS: f32 = 0.1;
+/// The edge of a fade looks like a burst in up to this share of the symbols.
+const FEIGNED_BURSTS: f32 = 0.002;
 
 /// A ratio of two sums that forget.
 #[derive(Clone, Copy, Debug, Default)]
@@ -209,17 +215,23 @@ impl Survey {
         let symbol = self.format.symbol_samples() as f32;
         // An exponential profile gives the same coherence at this spread.
         let spread = |coherence: f32| (coherence.clamp(0.01, 1.0).powi(-2) - 1.0).sqrt() * 64.0 / TAU;
+        let (noise, noise_floor) = (self.noise.get().unwrap_or(0.0), self.noise_floor.get().unwrap_or(0.0));
+        let is_credible = |effect: f32| noise < GARBLED[0].max(GARBLED[1] * noise_floor) || effect > ACCOUNTS * noise;
+        let (size, head) = (self.format.fft_size() as f32, self.format.head_symbols() as f32);
         Impairments {
-            doppler: self.doppler().map(|cycles| cycles / symbol),
+            doppler: self
+                .doppler()
+                .filter(|cycles| is_credible((TAU * cycles * head).powi(2) / 24.0))
+                .map(|cycles| cycles / symbol),
             carrier_offset: self.carrier_offset,
-            delay_spread: self.coherence.get().map(spread),
-            linewidth: self.linewidth(),
-            noise: self.noise.get().unwrap_or(0.0),
-            noise_floor: self.noise_floor.get().unwrap_or(0.0),
+            delay_spread: self.coherence.get().map(spread).filter(|spread| is_credible(spread / size)),
+            linewidth: self.linewidth().filter(|linewidth| is_credible(TAU * linewidth * size / 6.0)),
+            noise,
+            noise_floor,
             noise_unevenness: self.colour.get().unwrap_or(0.0).exp(),
             interference: self.interference.get().unwrap_or(0.0).exp(),
             ageing: self.ageing.get().unwrap_or(0.0),
-            burst_share: self.burst_share.get().unwrap_or(0.0),
+            burst_share: self.burst_share.get().filter(|&share| share > FEIGNED_BURSTS).unwrap_or(0.0),
             burst_power: self.burst_power.get().unwrap_or(0.0),
             ..Impairments::default()
         }

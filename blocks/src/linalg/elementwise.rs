@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::matrices::Matrices;
+use crate::Complex32;
 use crate::simd::*;
 
 impl Matrices {
@@ -147,5 +148,26 @@ impl Matrices {
             }
             peak.reduce_max() / (self.rows() * self.columns()) as f32
         })
+    }
+
+    /// Σ self·other* and Σ|other|², over one row.
+    pub(crate) fn row_correlation_with(&self, other: &Self, row: usize) -> (Complex32, f32) {
+        vectorised!(simd => {
+            let (mut sum, mut energy) = (Cx::zero(simd), splat(simd, 0.0));
+            for group in 0..self.groups() {
+                for column in 0..self.columns() {
+                    let theirs = other.at(group, row, column).load(simd);
+                    sum = theirs.conj().mul_add(self.at(group, row, column).load(simd), sum);
+                    energy += theirs.power();
+                }
+            }
+            (sum.sum(), energy.reduce_sum())
+        })
+    }
+
+    /// The same over all rows.
+    pub(crate) fn correlation_with(&self, other: &Self) -> (Complex32, f32) {
+        let rows = (0..self.rows()).map(|row| self.row_correlation_with(other, row));
+        rows.fold((Complex32::ZERO, 0.0), |sums, row| (sums.0 + row.0, sums.1 + row.1))
     }
 }

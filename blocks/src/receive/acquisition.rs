@@ -1,6 +1,7 @@
 //! How a receiver comes to know where the next frame is.
 
 use super::front_end::{FrontEnd, Tracking};
+use super::spacing::Spacing;
 use crate::frame::{Format, Frame, Header, Truth};
 use crate::sync::Location;
 
@@ -35,6 +36,7 @@ pub(super) struct Shared {
     pub ignored_run: Option<u16>,
     /// The SFO that is tried first.
     pub sfo: f32,
+    pub spacing: Spacing,
 }
 
 /// The search, or a genie that tells.

@@ -9,6 +9,7 @@ mod header_reader;
 mod piggyback;
 mod receiver;
 mod search;
+mod spacing;
 
 pub use receiver::Receiver;
 

@@ -111,6 +111,11 @@ impl Receiver {
         self.shared.counts.false_starts
     }
 
+    /// The samples from one preamble to the next, if many came evenly and no header followed them.
+    pub fn preamble_spacing(&self) -> Option<f64> {
+        self.shared.spacing.mean()
+    }
+
     /// Passes over the frames of a transmitter run, such as a station's own, and goes on searching within them.
     pub fn ignore_run(&mut self, run_id: u16) {
         self.shared.ignored_run = Some(run_id);

@@ -192,7 +192,7 @@ impl Search {
 
 impl Acquisition for Search {
     fn acquire(&mut self, front_end: &mut FrontEnd, shared: &mut Shared, frame: &mut Frame) -> Option<Found> {
-        let Shared { counts, ignored_run, sfo } = shared;
+        let Shared { counts, ignored_run, sfo, spacing } = shared;
         while self.detect(front_end, counts) && self.position + self.timing.reach() as i64 <= front_end.available() {
             // The likeliest first: a CFO stays as it was.
             let last = self.alias;
@@ -213,6 +213,7 @@ impl Acquisition for Search {
                 }
                 None => {
                     *if confirmed.is_some() { &mut counts.detections } else { &mut counts.false_starts } += 1;
+                    spacing.note(self.position);
                     self.skip(confirmed);
                 }
             }

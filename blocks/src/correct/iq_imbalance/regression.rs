@@ -36,6 +36,8 @@ const LARGEST_IMAGE: f32 = 0.4;
 const SURPRISE: [f64; 2] = [4.0, 30.0];
 /// Noise gives n terms an energy of about n ± √n. They count from so many deviations above that, and so much more.
 const SIGNIFICANT: [f64; 2] = [6.0, 8.0];
+/// An image is reported if it has this many times the power that its doubt alone would give, or if both are below the second.
+const MEASURABLE: [f32; 2] = [8.0, 3e-6];
 /// More subcarriers than this would only cost time.
 const MAX_CARRIERS: usize = 96;
 
@@ -94,12 +96,17 @@ impl Equations {
         terms.clone().map(|row| (unknowns[row].conj() * self.times(row, unknowns, terms.clone())).re).sum()
     }
 
-    /// `factors` lends its memory, so that nothing is allocated.
-    fn solve(&self, factors: &mut DMatrix<Complex64>) -> Unknowns {
+    /// `factors` lends its memory, so that nothing is allocated. Any `deviations` get the unknowns' standard deviations.
+    fn solve(&self, factors: &mut DMatrix<Complex64>, deviations: &mut [Complex64]) -> Unknowns {
         factors.tr_copy_from(&nalgebra::DMatrixView::from_slice(&self.matrix, self.size, self.size));
         (0..self.size).for_each(|k| factors[(k, k)] = (factors[(k, k)].re + PRIOR).into());
         let (cholesky, mut unknowns) = (Cholesky::new_unchecked(std::mem::take(factors)), self.right);
         cholesky.solve_mut(&mut DVectorViewMut::from_slice(&mut unknowns, self.size));
+        for (term, deviation) in deviations.iter_mut().enumerate().take(self.size) {
+            let mut column: Unknowns = std::array::from_fn(|k| f64::from(k == term).into());
+            cholesky.solve_mut(&mut DVectorViewMut::from_slice(&mut column, self.size));
+            *deviation = column[term].sqrt();
+        }
         *factors = cholesky.unpack_dirty();
         unknowns
     }
@@ -120,6 +127,7 @@ pub(super) struct Regression {
     /// The terms of each receive chain, then of each transmit chain: as measured, and as corrected.
     measured: Unknowns,
     applied: Unknowns,
+    deviations: Unknowns,
     /// Each residual times the adjoint of another.
     products: [Matrices; 7],
 }
@@ -141,6 +149,7 @@ impl Regression {
             factors: DMatrix::zeros(size, size),
             measured: [Complex64::ZERO; MAX_UNKNOWNS],
             applied: [Complex64::ZERO; MAX_UNKNOWNS],
+            deviations: [Complex64::ZERO; MAX_UNKNOWNS],
             products: Default::default(),
         }
     }
@@ -168,15 +177,15 @@ impl Regression {
             self.latest.right[row] += corrected;
         }
         let difference = |a: &Unknowns, b: &Unknowns| std::array::from_fn(|k| a[k] - b[k]);
-        let alone = self.latest.solve(&mut self.factors);
+        let alone = self.latest.solve(&mut self.factors, &mut []);
         // A change of gain or frequency changes the imbalance, and what was known is then void.
         let surprise = self.latest.energy(&difference(&alone, &self.measured), all.clone());
         self.total.scale(if surprise > SURPRISE[0] * all.len() as f64 + SURPRISE[1] { 0.0 } else { MEMORY });
         let sums = self.total.matrix.iter_mut().chain(&mut self.total.right);
         sums.zip(self.latest.matrix.iter().chain(&self.latest.right)).for_each(|(sum, new)| *sum += new);
         self.total.values += self.latest.values;
-        self.measured = self.total.solve(&mut self.factors);
-        if !self.image_powers().into_iter().flatten().flatten().all(|power| power < LARGEST_IMAGE) {
+        self.measured = self.total.solve(&mut self.factors, &mut self.deviations);
+        if !self.powers(&self.measured).into_iter().flatten().all(|power| power < LARGEST_IMAGE) {
             self.forget();
             return false;
         }
@@ -276,21 +285,30 @@ impl Regression {
         is_any
     }
 
-    /// Each chain's image over its signal, across the band: receivers, then transmitters. `None` before any frame.
-    pub fn image_powers(&self) -> Option<[[f32; MAX_ANTENNAS]; 2]> {
+    /// Each chain's image over its signal, across the band: receivers, then transmitters.
+    fn powers(&self, unknowns: &Unknowns) -> [[f32; MAX_ANTENNAS]; 2] {
         let power = |terms: Range<usize>| -> f32 {
             // The mean square of the Legendre polynomial of order n is 1 / (2n + 1).
-            self.measured[terms].iter().zip([1.0, 3.0, 5.0, 7.0]).map(|(term, n)| (term.norm_sqr() / n) as f32).sum()
+            unknowns[terms].iter().zip([1.0, 3.0, 5.0, 7.0]).map(|(term, n)| (term.norm_sqr() / n) as f32).sum()
         };
         let chains = |antennas: usize, terms: fn(&Self, usize) -> Range<usize>| {
             std::array::from_fn(|antenna| if antenna < antennas { power(terms(self, antenna)) } else { 0.0 })
         };
-        (self.total.values > 0.0).then(|| {
-            [
-                chains(self.format.rx_antennas(), Self::receive_terms),
-                chains(self.format.tx_antennas(), Self::transmit_terms),
-            ]
-        })
+        [
+            chains(self.format.rx_antennas(), Self::receive_terms),
+            chains(self.format.tx_antennas(), Self::transmit_terms),
+        ]
+    }
+
+    /// The same as measured, with NaN for what is in doubt. `None` before any frame.
+    pub fn image_powers(&self) -> Option<[[f32; MAX_ANTENNAS]; 2]> {
+        let (mut powers, doubts) = (self.powers(&self.measured), self.powers(&self.deviations));
+        for (power, &doubt) in powers.iter_mut().flatten().zip(doubts.iter().flatten()) {
+            if *power < MEASURABLE[0] * doubt && power.max(doubt) > MEASURABLE[1] {
+                *power = f32::NAN;
+            }
+        }
+        (self.total.values > 0.0).then_some(powers)
     }
 }
 

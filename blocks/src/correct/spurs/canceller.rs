@@ -9,11 +9,12 @@ use num_complex::{Complex32, Complex64};
 
 use super::envelope::{Envelope, Fit, Sums};
 use super::finder::Finder;
+use super::in_head::HeadProbe;
 use super::prefixes::Prefixes;
 use crate::MAX_ANTENNAS;
-use crate::correct::correction::Stretch;
+use crate::correct::correction::{Pass, Stretch};
 use crate::correct::impairments::MAX_SPURS;
-use crate::frame::Format;
+use crate::frame::{Format, Frame};
 use crate::linalg::{narrow, quantile, widen};
 use crate::simd::*;
 use crate::sync::{Window, moments};
@@ -35,6 +36,10 @@ const SURE_TILT: f32 = 10.0;
 const TILT_MEMORY: f32 = 0.97;
 /// The most that one fit changes a frequency, in cycles per symbol. An envelope that rotates faster is no straight line.
 const MOST_RETUNING: f64 = 0.05;
+/// The prefixes hardly see a tone whose response has less than this power. A false split would then lose a past that takes
+/// many frames to learn again, so a split needs this many times the evidence.
+const BLIND: f32 = 0.05;
+const BLIND_CAUTION: f64 = 2.0;
 /// The sightings over which a spur's reported power is averaged.
 const POWER_SIGHTINGS: u32 = 256;
 
@@ -57,6 +62,9 @@ struct Spur {
     is_fitted: bool,
     /// The last piece of the latest fit, if the spur was on there.
     latest: Option<Fit>,
+    /// Whether it is on a subcarrier, and that piece reaches back to the head; and what the head then says.
+    needs_head: bool,
+    in_head: Fit,
     /// By how much the latest fit would change the frequency.
     retuning: f64,
     /// The latest fit's mean power on an antenna, while the spur was on.
@@ -95,6 +103,7 @@ pub(super) struct Canceller {
     spurs: Vec<Spur>,
     prefixes: Prefixes,
     finder: Finder,
+    probe: HeadProbe,
     envelope: Envelope,
     /// For each antenna and symbol, what is left of a spur in the samples and in the prefix.
     measured: Vec<Vec<[Complex32; 2]>>,
@@ -110,6 +119,7 @@ impl Canceller {
             format: *format,
             spurs: Vec::with_capacity(MAX_SPURS),
             finder: Finder::new(format),
+            probe: HeadProbe::new(format),
             envelope: Envelope::new(format.rx_antennas(), symbols),
             measured: (0..format.rx_antennas()).map(|_| Vec::with_capacity(symbols)).collect(),
             derotated: Vec::with_capacity(symbols * prefixes.groups),
@@ -208,12 +218,25 @@ impl Canceller {
         true
     }
 
+    /// Measures the spurs that need it in the head of the `frame` that was fitted last.
+    pub fn probe_head(&mut self, pass: &mut Pass, frame: &Frame) {
+        for spur in self.spurs.iter_mut().filter(|spur| spur.needs_head && spur.is_fitted) {
+            if let Some(subtracted) = &spur.latest {
+                spur.in_head = self.probe.measure(spur.tone.frequency, spur.tone.origin, subtracted, pass, frame);
+            }
+        }
+    }
+
     /// Makes the last fit part of the past.
     pub fn commit(&mut self, stretch: &Stretch) {
         for index in (0..self.spurs.len()).rev() {
             let (older, [spur, ..]) = self.spurs.split_at_mut(index) else { continue };
             // The stretch in which a spur was found was picked for showing it, and so is no evidence for the next.
             spur.past = spur.latest.filter(|_| spur.sightings > 0).unwrap_or_default();
+            let in_head = std::mem::take(&mut spur.in_head);
+            for fit in [Some(&mut spur.past), spur.latest.as_mut()].into_iter().flatten() {
+                fit.iter_mut().zip(in_head).for_each(|(sums, point)| *sums = *sums + point);
+            }
             (spur.sightings, spur.absences) = if spur.power > 0.0 {
                 (spur.sightings.saturating_add(1), 0)
             } else {
@@ -319,10 +342,11 @@ impl Canceller {
             });
             self.envelope.load(antenna, self.spurs[index].past[antenna], points);
         }
-        self.envelope.split();
+        let is_blind = with_prefix > 0 && response.norm_sqr() < BLIND;
+        self.envelope.split(if is_blind { BLIND_CAUTION } else { 1.0 });
         let (spur, mut energy, mut symbols_on) = (&mut self.spurs[index], 0.0, 0);
         for (symbols, fit) in self.envelope.pieces() {
-            spur.latest = fit;
+            (spur.latest, spur.needs_head) = (fit, is_blind && symbols.start == 0);
             let power = |sums: &Sums| sums.at((symbols.start + symbols.end) as f64 / 2.0).norm_sqr() as f32;
             energy += fit.iter().flatten().map(power).sum::<f32>() * symbols.len() as f32;
             symbols_on += fit.map_or(0, |_| symbols.len());

@@ -115,14 +115,14 @@ impl Envelope {
         }));
     }
 
-    /// Finds the pieces.
-    pub fn split(&mut self) {
+    /// Finds the pieces. A split must show `caution` times the usual evidence.
+    pub fn split(&mut self, caution: f64) {
         self.pieces.clear();
         self.pieces.push(0..self.running[0].len() - 1);
         let mut index = 0;
         while index < self.pieces.len() && self.pieces.len() < MAX_PIECES {
             let piece = self.pieces[index].clone();
-            let Some(place) = self.best_split(&piece) else {
+            let Some(place) = self.best_split(&piece, caution) else {
                 index += 1;
                 continue;
             };
@@ -131,12 +131,12 @@ impl Envelope {
         }
     }
 
-    fn best_split(&self, piece: &Range<usize>) -> Option<usize> {
+    fn best_split(&self, piece: &Range<usize>, caution: f64) -> Option<usize> {
         let gain = |place: usize| (self.evidence(piece.start..place) + self.evidence(place..piece.end), place);
         let best =
             |places: Range<usize>, step: usize| places.step_by(step).map(gain).max_by(|a, b| a.0.total_cmp(&b.0));
         let (mut places, whole) = (piece.start + 1..piece.end, self.evidence(piece.clone()));
-        let needed = SPLIT_NATS * self.antennas as f64 + LEAST_NATS;
+        let needed = caution * (SPLIT_NATS * self.antennas as f64 + LEAST_NATS);
         loop {
             let step = places.len().div_ceil(COARSE_PLACES).max(1);
             let (evidence, place) = best(places.clone(), step).filter(|best| best.0 - whole > needed / 2.0)?;

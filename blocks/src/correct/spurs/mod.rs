@@ -8,6 +8,7 @@
 mod canceller;
 mod envelope;
 mod finder;
+mod in_head;
 mod prefixes;
 
 use super::backoff::Backoff;
@@ -119,6 +120,7 @@ impl Correction for Spurs {
 
     fn commit(&mut self, pass: &mut Pass, frame: &mut Frame) {
         frame.is_impaired |= self.canceller.is_active();
+        self.canceller.probe_head(pass, frame);
         self.canceller.commit(&pass.stretch);
         self.prefix_backoff.pass_time();
         self.noise_backoff.pass_time();
