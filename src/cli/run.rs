@@ -47,7 +47,7 @@ Examples:
   gcmb run --set link.scheme=pcmb --set link.antennas=4 --set link.sample_rate=5M
   gcmb run --seconds 10 --unpaced --json
   gcmb run file --set source.path=in.bin --set sink.path=out.bin
-  gcmb run usrp --set link.frequency_hz=2.45G --set tx.gains=PGA=30")]
+  gcmb run usrp --set link.frequency_hz=2.45G --set tx.gains=65")]
 pub struct RunArgs {
     #[command(flatten)]
     graph: GraphArgs,

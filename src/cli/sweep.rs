@@ -19,7 +19,7 @@ use crate::{Result, console, radio};
 Examples:
   gcmb sweep --vary channel.snr_db=12:3:27 --vary link.scheme=gcmb,gc,svd,adaptive --plot live.svg
   gcmb sweep --vary channel.doppler_hz=5,50,500 --vary 'feedback.bits=9,7;4,2' --out doppler.csv
-  gcmb sweep usrp --set link.frequency_hz=2.45G --vary tx.gains=0:5:30 --plot air.svg --theory
+  gcmb sweep usrp --set link.frequency_hz=2.45G --vary tx.gains=40:5:65 --plot air.svg --theory
 
 With no limit given, a point ends after 1000 bad frames or 1 s of signal; with --min-errors alone, after 10 s at most.")]
 pub struct SweepArgs {

@@ -7,12 +7,14 @@ use std::time::Duration;
 
 use gcmb_blocks::beamform::PredictionScore;
 use gcmb_blocks::detect::{Algorithm, Effort};
-use gcmb_blocks::ofdm::{Frame, Impairments, InputLevel};
+use gcmb_blocks::ofdm::{Format, Frame, Impairments, InputLevel};
 use gcmb_blocks::rate::Mcs;
 use gcmb_blocks::{Complex32, Matrices};
 
+use super::continuity::Continuity;
 use super::messages::FrameCount;
 pub use super::sounded::Sounded;
+pub use super::specimen::SpecimenCollector;
 use crate::runtime::Measurement;
 pub use crate::stats::ErrorHistory;
 
@@ -80,9 +82,22 @@ pub struct Heard {
     pub clock_offset: f32,
     /// What the frames have shown.
     pub impairments: Impairments,
+    pub(crate) continuity: Continuity,
+    /// See [`Receiver::preamble_spacing`](gcmb_blocks::ofdm::Receiver::preamble_spacing).
+    pub preamble_spacing: Option<f64>,
 }
 
 impl Heard {
+    /// Checks that a `frame` starts where the last one and its number say that it should.
+    pub fn check_timing(&mut self, frame: &Frame, format: &Format) {
+        self.continuity.note(frame, format.cyclic_prefix() as i64);
+    }
+
+    /// Excuses the next frame from that, after a gap that is known.
+    pub fn expect_gap(&mut self) {
+        self.continuity.expect_gap();
+    }
+
     /// Takes a frame.
     pub fn note(&mut self, frame: &Frame) {
         self.headers += 1;
@@ -284,7 +299,25 @@ pub struct Tuned {
     pub frequency_hz: f64,
     /// What passes between it and the computer.
     pub bytes_per_s: f64,
+    /// Its rate over the link's.
+    pub oversampling: usize,
+    /// Whether its driver reports overflows, or for a transmitter underflows.
+    pub tells_losses: bool,
+    pub(crate) levels: Option<Levels>,
 }
+
+/// A board's part in a link budget. Boards and bands differ by 10 dB.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Levels {
+    /// Of a tone at full scale, at a gain of 0 dB.
+    pub output_dbm: f64,
+    pub noise_figure_db: f64,
+    /// What the manual prescribes for a cable to its input.
+    pub attenuator_db: f64,
+}
+
+/// The counter of I and Q values that an oversampling radio had at full scale, which its filter hides from the receiver.
+pub(crate) const CLIPPED_BY_RADIO: &str = "samples_clipped";
 
 macro_rules! measurements {
     ($($measurement:ty),+) => {

@@ -2,6 +2,7 @@
 //! measure, and how a block type is declared.
 
 mod block_type;
+pub(crate) mod continuity;
 pub mod measurements;
 pub mod messages;
 mod options;
@@ -11,6 +12,7 @@ mod schedule;
 mod settings;
 mod setup;
 mod sounded;
+pub(crate) mod specimen;
 mod tags;
 mod wiring;
 

@@ -1,7 +1,7 @@
 //! What a channel estimator measures.
 
 use gcmb_blocks::beamform::Svd;
-use gcmb_blocks::ofdm::Frame;
+use gcmb_blocks::ofdm::{Format, Frame};
 use gcmb_blocks::{MAX_ANTENNAS, Matrices};
 
 use super::messages::{Estimate, Quality};
@@ -9,6 +9,7 @@ use super::messages::{Estimate, Quality};
 /// Subcarriers of a frame that the monitor shows, and frames from which it takes the ideal BER.
 const SHOWN: usize = 48;
 const RECENT_FRAMES: usize = 2048;
+const BAND_POINTS: usize = 8;
 
 /// By a channel estimator.
 #[derive(Debug, Default)]
@@ -17,6 +18,9 @@ pub struct Sounded {
     pub(crate) signal_power: f64,
     pub(crate) noise_power: f64,
     pub(crate) path_powers: [[f64; MAX_ANTENNAS]; 2],
+    /// Sums over frames of the SNR at even steps across the band, and of λ1² and λ2² over N0.
+    pub(crate) band_snrs: [f64; BAND_POINTS],
+    pub(crate) beam_snrs: [f64; 2],
     /// λ1 and λ2 across the band.
     pub(crate) singular_values: Option<[[f32; 2]; SHOWN]>,
     pub(crate) recent_snrs: RecentSnrs,
@@ -74,6 +78,9 @@ impl Sounded {
     /// Takes a frame, the `channel` that was estimated for it, and the SVD of that.
     pub fn note(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
         let (columns, quality) = (channel.columns(), Quality::of(frame, channel));
+        if !(quality.signal_power + quality.noise_power).is_finite() {
+            return;
+        }
         self.signal_power += quality.signal_power;
         self.noise_power += quality.noise_power;
         let values = |carrier: usize| [0, 1].map(|stream| svd.singular_value(carrier, stream));
@@ -82,13 +89,29 @@ impl Sounded {
 
         // One subcarrier of each frame, in turn, is enough for the averages.
         let carrier = frame.header.sequence as usize * 19 % channel.carriers();
-        self.recent_snrs.push(values(carrier).map(|value| value.powi(2) / frame.noise_variance.max(1e-9)));
+        let snrs = values(carrier).map(|value| value.powi(2) / frame.noise_variance.max(1e-9));
+        self.recent_snrs.push(snrs);
+        self.beam_snrs = [0, 1].map(|beam| self.beam_snrs[beam] + f64::from(snrs[beam]));
         for (row, column) in (0..channel.rows() * columns).map(|k| (k / columns, k % columns)) {
-            let power = f64::from(channel.get(carrier, row, column).norm_sqr());
-            self.path_powers[0][column] += power;
             // A receive chain's gain does not matter, as long as its noise has it too.
-            self.path_powers[1][row] +=
-                power * f64::from(frame.noise_variance / frame.noise_at(carrier, row).max(1e-20));
+            let whitening = frame.noise_variance / frame.noise_at(carrier, row).max(1e-20);
+            let power = f64::from(channel.get(carrier, row, column).norm_sqr() * whitening);
+            self.path_powers[0][column] += power;
+            self.path_powers[1][row] += power;
+        }
+    }
+
+    /// Takes the same `frame` and `channel`, to see the shape of the band.
+    pub fn note_band(&mut self, frame: &Frame, channel: &Matrices, format: &Format) {
+        let subbands = format.rx_ports() / format.rx_antennas();
+        for (point, sum) in self.band_snrs.iter_mut().enumerate() {
+            let place = point * (subbands * channel.carriers() - 1) / (BAND_POINTS - 1);
+            let (subband, carrier) = (place / channel.carriers(), place % channel.carriers());
+            for row in (subband..channel.rows()).step_by(subbands) {
+                let power: f32 =
+                    (0..channel.columns()).map(|column| channel.get(carrier, row, column).norm_sqr()).sum();
+                *sum += f64::from(power / frame.noise_at(carrier, row).max(1e-9));
+            }
         }
     }
 

@@ -119,7 +119,7 @@ fn status(shown: usize, views: &[View], link: &Link, width: u16, rows: usize) ->
     }
     if link.has_radio() {
         let late = view.now().counter("late_writes");
-        notes.push(format!("{} overflows, {} underflows, {late} late.", summary.overflows, summary.underflows));
+        notes.push(format!("{}, {late} late.", summary.losses_text()));
     }
     if summary.codewords_over_budget > 0 {
         notes.push(format!("{} codewords over the search budget.", summary.codewords_over_budget));

@@ -143,7 +143,7 @@ impl View {
     }
 
     pub fn snr_db(&self) -> Option<f64> {
-        self.now().sounded.snr_db_since(&self.before().sounded)
+        self.now().snr_db_since(self.before())
     }
 
     pub fn evm_db(&self) -> Option<f64> {

@@ -24,7 +24,7 @@ pub struct Level {
     samples: f64,
     energy: f64,
     /// I and Q count apart.
-    clipped: f64,
+    pub clipped: f64,
 }
 
 impl Level {

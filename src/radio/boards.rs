@@ -2,9 +2,10 @@
 
 use soapysdr::{Args, Device};
 
-use super::drivers::with_defaults;
+use super::drivers::{Driver, with_defaults};
 use super::settings::{Pairs, value_of};
 use super::status::Claim;
+use super::unplugged::Guarded;
 use crate::error::refuse;
 use crate::{Error, Result};
 
@@ -14,6 +15,8 @@ const ADDRESS_KEYS: &[&str] = &["serial", "uri", "addr"];
 const NAMING_KEYS: &[&str] = &["addr0", "mgmt_addr", "resource", "name", "hostname", "hackrf", "index", "instance", "label"];
 /// Where drivers keep the serial of a board that is open.
 const SERIAL_KEYS: &[&str] = &["mboard_serial", "serial", "boardSerialNumber", "hw_serial"];
+
+pub type Board = Guarded<Device>;
 
 pub fn to_args(pairs: &Pairs) -> Args {
     pairs.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect()
@@ -32,11 +35,19 @@ pub fn search(args: &Pairs) -> Vec<Pairs> {
     soapysdr::enumerate(to_args(args)).unwrap_or_default().iter().map(to_pairs).collect()
 }
 
-pub fn open(args: &Pairs) -> Result<Device> {
-    Device::new(to_args(args)).map_err(|error| {
+/// Opens what a search for `args` has `found`.
+pub fn open(args: &Pairs, found: &Pairs) -> Result<Board> {
+    // A search for combined USRPs gives type0 and type1, and SoapyUHD insists on a type.
+    let typed = with_defaults(args, value_of(found, "type0").map(|kind| ("type", kind)));
+    Device::new(to_args(&typed)).map(|device| share(&device, found)).map_err(|error| {
         let (args, cause) = (text(args), describe(&error));
         Error::failure(format!("cannot open the radio {args}: {cause}. Is it plugged in and free, and its SoapySDR module installed?"))
     })
+}
+
+/// Another handle on a `device` that was `found` so.
+pub fn share(device: &Device, found: &Pairs) -> Board {
+    Guarded::new(device.clone(), device, Driver::of(found))
 }
 
 pub fn address(found: &Pairs) -> Pairs {

@@ -5,16 +5,19 @@
 
 use std::time::{Duration, Instant};
 
-use soapysdr::{Device, Direction};
+use soapysdr::Direction;
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
-use super::drivers::{Driver, with_defaults};
+use super::band::Band;
+use super::boards::{self, Board, describe};
+use super::drivers::Driver;
 use super::gains::{Chains, Gains};
-use super::settings::{Pairs, value_of};
+use super::opening::{device_args, fastest_rate};
+use super::settings::{RadioSettings, value_of};
 use super::status::Claim;
 use super::tuner::{Tuner, is_same_rate};
-use super::settings::RadioSettings;
-use super::boards::{self, describe};
+use super::unplugged::Guarded;
+use super::kept;
 use crate::error::refuse;
 use crate::link::kit::{Link, Watchdog};
 use crate::link::measurements::Tuned;
@@ -74,15 +77,14 @@ impl Patience {
 }
 
 pub struct Radio {
-    pub device: Device,
+    pub device: Board,
     pub driver: &'static Driver,
     pub settings: RadioSettings,
     pub claim: Claim,
-    pub sample_rate: f64,
+    pub band: Band,
     pub gains: Gains,
     pub patience: Patience,
     direction: Direction,
-    frequency_hz: f64,
     /// The board and its clock sources, as text.
     board: String,
 }
@@ -96,19 +98,6 @@ fn ask_for_real_time(name: &str) {
     }
 }
 
-/// Opens the board, with what its driver needs to be told at once.
-fn open_board(settings: &RadioSettings, chosen: &Pairs, sample_rate: f64) -> Result<Device> {
-    let driver = Driver::of(chosen);
-    // Left to itself a B210 may run its master clock at the sample rate, which leaves an offset no room.
-    let clock = driver.master_clock_hz.filter(|_| settings.lo_offset_hz != 0.0).map(|most_hz| {
-        let multiple = (most_hz / settings.channels.len() as f64 / sample_rate).floor();
-        (sample_rate * if multiple < 2.0 { 1.0 } else { multiple - multiple % 2.0 }).to_string()
-    });
-    let address = boards::address(chosen);
-    let more = address.iter().map(|(key, value)| (key.as_str(), value.as_str())).chain(driver.device_args.iter().copied());
-    boards::open(&with_defaults(&settings.args, more.chain(clock.as_deref().map(|hz| ("master_clock_rate", hz)))))
-}
-
 impl Radio {
     /// Opens a board that is not the `other` end's, and sets it up as far as a stream needs, at its least gain.
     pub fn open(settings: &RadioSettings, direction: Direction, link: &Link, other: Option<&Claim>, patience: Patience) -> Result<Self> {
@@ -119,15 +108,12 @@ impl Radio {
         if settings.is_real_time {
             ask_for_real_time(&settings.name);
         }
-        patience.expect_slow(&"closing the radio");
-        let wish = (settings.args.clone(), (settings.lo_offset_hz != 0.0).then_some(link.sample_rate));
-        let (chosen, device) = super::kept::or_open(&settings.name, wish, || {
-            patience.expect_slow(&"the driver's search for boards");
-            let chosen = boards::choose(&settings.args, other)?;
-            patience.expect_slow(&"opening the radio");
-            open_board(settings, &chosen, link.sample_rate).map(|device| (chosen, device))
-        })?;
+        patience.expect_slow(&"the driver's search for boards");
+        let chosen = kept::chosen(&settings.name, &settings.args).map_or_else(|| boards::choose(&settings.args, other), Ok)?;
         let driver = Driver::of(&chosen);
+        let band_on = |board: Option<&Board>| Band::new(settings, frequency_hz, link.sample_rate, fastest_rate(driver, board, direction, &settings.channels));
+        patience.expect_slow(&"opening the radio");
+        let device = kept::open(&settings.name, &settings.args, &chosen, device_args(settings, &chosen, &band_on(None)?)?)?;
         let claim = Claim { args: settings.args.clone(), address: boards::address(&chosen), serial: boards::serial(&device, &chosen) };
         let board = format!("{} {}", device.hardware_key()?, claim.serial).trim().to_owned();
         if link.is_two_way() && !device.full_duplex(direction, 0)? {
@@ -147,20 +133,25 @@ impl Radio {
 
         patience.expect_slow(&"setting the radio up");
         let chains = Chains { device: &device, direction, channels: &settings.channels };
-        let tuner = Tuner { device: &device, direction, driver, settings, frequency_hz };
+        let mut tuner = Tuner { device: &device, direction, driver, settings, band: band_on(Some(&device))? };
         chains.quieten(driver);
         let board = board + &tuner.set_sources()?;
-        let sample_rate = tuner.set_rate(link.sample_rate)?;
-        tuner.set_channels(sample_rate)?;
+        tuner.band.link_rate = tuner.set_rate(tuner.band.sample_rate())? / tuner.band.oversampling as f64;
+        tuner.set_channels()?;
         // Only now, as a gain's range may depend on the band.
         let gains = Gains::new(chains, driver, &settings.gains)?;
         patience.expect_slow(&"setting the stream up");
-        Ok(Self { device, driver, settings: settings.clone(), claim, sample_rate, gains, patience, direction, frequency_hz, board })
+        let band = tuner.band;
+        Ok(Self { device, driver, settings: settings.clone(), claim, band, gains, patience, direction, board })
     }
 
     fn tuner(&self) -> Tuner<'_> {
-        let Self { device, direction, driver, settings, frequency_hz, .. } = self;
-        Tuner { device, direction: *direction, driver, settings, frequency_hz: *frequency_hz }
+        let Self { device, direction, driver, settings, band, .. } = self;
+        Tuner { device, direction: *direction, driver, settings, band: *band }
+    }
+
+    pub fn guard<T>(&self, stream: T) -> Guarded<T> {
+        Guarded::new(stream, &self.device, self.driver)
     }
 
     fn chains(&self) -> Chains<'_> {
@@ -171,27 +162,33 @@ impl Radio {
     pub fn prepare(&mut self, link: &Link) -> Result<()> {
         self.patience.expect_slow(&"setting the radio up");
         self.apply_gains()?;
-        self.sample_rate = self.tuner().set_rate(link.sample_rate)?;
-        let (name, rate, wanted) = (&self.settings.name, self.sample_rate, link.sample_rate);
+        let factor = self.band.oversampling as f64;
+        self.band.link_rate = self.tuner().set_rate(link.sample_rate * factor)? / factor;
+        let (name, rate, wanted) = (&self.settings.name, self.band.link_rate, link.sample_rate);
         if rate <= 0.0 || !is_same_rate(rate, link.fix_sample_rate(rate)) {
             refuse!("this radio runs at {rate} S/s and the other at {}: choose a link.sample_rate that both have", link.real_sample_rate());
         }
         if !is_same_rate(rate, wanted) {
             tracing::warn!("{name}: the radio coerced the sample rate from {wanted} to {rate} S/s; the other end must use the same");
         }
+        if self.band.oversampling < self.settings.oversampling {
+            tracing::info!("{name}: at this sample rate the radio can oversample only by {factor}");
+        }
         let (slowest, fastest, beyond) = self.driver.good_rates;
-        if !(slowest..=fastest).contains(&rate) {
+        if rate * factor < slowest {
+            tracing::warn!("{name}: {beyond}: set {name}.oversampling={}", (slowest / rate).ceil());
+        } else if rate > fastest {
             tracing::warn!("{name}: {beyond}");
         }
         self.patience.expect_slow(&"tuning the radio");
-        self.tuner().set_channels(rate)?;
+        self.tuner().set_channels()?;
         self.verify()
     }
 
     /// Just before the stream starts. The other end's stream, on the same board, may have reset the filters.
     pub fn refresh(&self) -> Result<()> {
         self.patience.expect_slow(&"setting the filter");
-        self.tuner().set_filters(self.sample_rate)?;
+        self.tuner().set_filters()?;
         self.patience.expect_slow(&"starting the stream");
         Ok(())
     }
@@ -202,18 +199,18 @@ impl Radio {
         self.apply_gains()?;
         if self.verify().is_err() {
             self.patience.expect_slow(&"tuning the radio");
-            self.tuner().set_rate(self.sample_rate)?;
-            self.tuner().set_channels(self.sample_rate)?;
+            self.tuner().set_rate(self.band.sample_rate())?;
+            self.tuner().set_channels()?;
             self.verify()?;
             self.apply_gains()?;
         }
-        self.tuner().check_filter(self.sample_rate);
+        self.tuner().check_filter();
         Ok(())
     }
 
     fn verify(&self) -> Result<()> {
         self.patience.expect(&"reading the settings back");
-        self.tuner().verify(self.sample_rate, self.patience.timeout.min(Duration::from_secs(10)))
+        self.tuner().verify(self.patience.timeout.min(Duration::from_secs(10)))
     }
 
     fn apply_gains(&self) -> Result<()> {
@@ -244,7 +241,7 @@ impl Radio {
         }
         ports.dedup();
         Ok(Tuned {
-            report: format!("{report}, {}{}", si(self.sample_rate, "S/s"), if is_gain_auto { ", automatic gain" } else { "" }),
+            report: format!("{report}, {}{}{}", si(self.band.sample_rate(), "S/s"), self.band.text(), if is_gain_auto { ", automatic gain" } else { "" }),
             name: name.clone(),
             is_transmitter: self.direction == Direction::Tx,
             gain_db: self.gains.total_db(),
@@ -252,8 +249,11 @@ impl Radio {
             is_gain_auto,
             higher_gains: self.gains.higher(),
             ports: ports.join(" and "),
-            frequency_hz: self.frequency_hz,
-            bytes_per_s: self.sample_rate * channels.len() as f64 * self.driver.sample_bytes,
+            frequency_hz: self.band.carrier_hz,
+            bytes_per_s: self.band.sample_rate() * channels.len() as f64 * self.driver.sample_bytes,
+            oversampling: self.band.oversampling,
+            tells_losses: channels.len() <= self.driver.tells_losses[usize::from(self.direction == Direction::Tx)],
+            levels: self.driver.levels,
         })
     }
 
@@ -263,10 +263,10 @@ impl Radio {
     }
 
     pub fn nanoseconds(&self, samples: u64) -> i64 {
-        (samples as f64 * 1e9 / self.sample_rate).round() as i64
+        (samples as f64 * 1e9 / self.band.sample_rate()).round() as i64
     }
 
     pub fn samples_in(&self, seconds: f64) -> u64 {
-        (seconds * self.sample_rate) as u64
+        (seconds * self.band.sample_rate()) as u64
     }
 }

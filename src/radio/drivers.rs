@@ -3,6 +3,9 @@
 use std::time::Duration;
 
 use super::settings::{Pairs, value_of};
+use crate::link::measurements::Levels;
+
+pub const PORT_SPLIT_HZ: f64 = 1.95e9;
 
 type Defaults = &'static [(&'static str, &'static str)];
 
@@ -27,8 +30,19 @@ pub struct Driver {
     pub gain_steps: [&'static [(&'static str, f64)]; 2],
     /// Stages that move only when they are named.
     pub amplifiers: &'static [&'static str],
-    /// For a radio that comes up with no port chosen: receiving, and transmitting.
-    pub ports: [&'static str; 2],
+    /// Stages whose number is a reduction of the gain.
+    pub reductions: &'static [&'static str],
+    /// The ports that are matched below [`PORT_SPLIT_HZ`] and above it: receiving, and transmitting.
+    pub ports: Option<[[&'static str; 2]; 2]>,
+    /// Whether its overall frequency is only the oscillator's, without the digital tuner's part.
+    pub tunes_in_parts: bool,
+    /// The share of the sample rate that its filter has, whatever it is set to.
+    pub fixed_filter: Option<f64>,
+    /// The most channels with which it tells of lost samples: receiving, and transmitting.
+    pub tells_losses: [usize; 2],
+    pub aborts_when_unplugged: bool,
+    /// `tests/radios/levels.hpp` has their sources.
+    pub levels: Option<Levels>,
     /// The most that its master clock runs at, shared by the channels, if the rate picks that clock.
     pub master_clock_hz: Option<f64>,
     /// Of one sample on the way to the computer.
@@ -48,17 +62,48 @@ pub const ANY: Driver = Driver {
     spreads_gain: false,
     gain_steps: [&[], &[]],
     amplifiers: &["AMP"],
-    ports: ["", ""],
+    reductions: &[],
+    ports: None,
+    tunes_in_parts: false,
+    fixed_filter: None,
+    tells_losses: [usize::MAX; 2],
+    aborts_when_unplugged: false,
+    levels: None,
     master_clock_hz: None,
     sample_bytes: 4.0,
     good_rates: (0.0, f64::MAX, ""),
 };
 
-const UHD: Driver = Driver {
-    when: &[("driver", "uhd")],
-    transmit_args: &[("underflow_policy", "next_burst")],
-    opening: Duration::from_secs(120),
+const fn levels(output_dbm: f64, noise_figure_db: f64, attenuator_db: f64) -> Option<Levels> {
+    Some(Levels { output_dbm, noise_figure_db, attenuator_db })
+}
+
+const UHD: Driver = Driver { when: &[("driver", "uhd")], opening: Duration::from_secs(120), spreads_gain: true, ..ANY };
+/// Only the boards from before RFNoC read it.
+const DROP_LATE_BURSTS: Defaults = &[("underflow_policy", "next_burst")];
+
+const HACKRF: Driver = Driver {
+    when: &[("driver", "hackrf")],
+    // Its 15 would age the feedback by a quarter of a second.
+    transmit_args: &[("buffers", "3")],
+    gain_steps: [&[("LNA", 8.0), ("VGA", 2.0), ("AMP", 14.0)], &[("VGA", 1.0), ("AMP", 14.0)]],
+    hidden_queue: 0,
+    sample_bytes: 2.0,
+    good_rates: (8e6, f64::MAX, "below 8 MS/s a HackRF's converters are out of specification, and neighbours alias in"),
+    levels: levels(-48.0, 15.0, 30.0),
+    ..ANY
+};
+
+const LIME: Driver = Driver {
+    when: &[("driver", "lime")],
+    transmit_args: &[("bufferLength", "131072")],
+    opening: Duration::from_secs(30),
+    // The time that it tells is that of the last samples received.
+    is_timed: false,
+    hidden_queue: 131_072,
     spreads_gain: true,
+    tunes_in_parts: true,
+    levels: levels(-42.0, 8.0, 35.0),
     ..ANY
 };
 
@@ -67,31 +112,25 @@ const DRIVERS: &[Driver] = &[
         when: &[("driver", "uhd"), ("type", "b200")],
         // The 16 frames that it has by itself last 1.6 ms at 2 x 10 MS/s. Linux allows a process 16 MB of them.
         device_args: &[("num_recv_frames", "384"), ("num_send_frames", "256")],
+        transmit_args: DROP_LATE_BURSTS,
         master_clock_hz: Some(61.44e6),
+        aborts_when_unplugged: true,
+        levels: levels(-80.0, 8.0, 35.0),
         ..UHD
     },
+    Driver { when: &[("driver", "uhd"), ("type", "usrp2")], transmit_args: DROP_LATE_BURSTS, ..UHD },
     UHD,
+    Driver { when: &[("driver", "hackrf"), ("device", "HackRF Pro")], fixed_filter: Some(0.75), ..HACKRF },
+    // So a libhackrf that is older than the Pro calls it.
+    Driver { when: &[("driver", "hackrf"), ("device", "unknown")], fixed_filter: Some(0.75), ..HACKRF },
+    HACKRF,
+    // It comes up on the ports for 900 MHz. The Mini picks its own.
     Driver {
-        when: &[("driver", "hackrf")],
-        // Its 15 would age the feedback by a quarter of a second.
-        transmit_args: &[("buffers", "3")],
-        gain_steps: [&[("LNA", 8.0), ("VGA", 2.0), ("AMP", 14.0)], &[("VGA", 1.0), ("AMP", 14.0)]],
-        hidden_queue: 0,
-        sample_bytes: 2.0,
-        good_rates: (8e6, f64::MAX, "below 8 MS/s a HackRF's converters are out of specification, and neighbours alias in"),
-        ..ANY
+        when: &[("driver", "lime"), ("name", "LimeSDR-USB")],
+        ports: Some([["LNAW", "LNAH"], ["BAND1", "BAND2"]]),
+        ..LIME
     },
-    Driver {
-        when: &[("driver", "lime")],
-        transmit_args: &[("bufferLength", "131072")],
-        opening: Duration::from_secs(30),
-        // The time that it tells is that of the last samples received.
-        is_timed: false,
-        hidden_queue: 131_072,
-        spreads_gain: true,
-        ports: ["LNAW", "BAND1"],
-        ..ANY
-    },
+    LIME,
     Driver {
         when: &[("driver", "bladerf")],
         opening: Duration::from_secs(30),
@@ -100,6 +139,8 @@ const DRIVERS: &[Driver] = &[
         has_stamps: false,
         hidden_queue: 32 * 4096,
         spreads_gain: true,
+        tells_losses: [1, 0],
+        levels: levels(-60.0, 8.0, 35.0),
         ..ANY
     },
     Driver {
@@ -107,7 +148,27 @@ const DRIVERS: &[Driver] = &[
         opening: Duration::from_secs(30),
         spreads_gain: true,
         hidden_queue: 0,
+        tells_losses: [0, 0],
         good_rates: (0.0, 5e6, "a PlutoSDR's USB 2 may not carry more than 5 MS/s, and its driver reports no losses"),
+        levels: levels(-82.0, 8.0, 35.0),
+        ..ANY
+    },
+    Driver {
+        when: &[("driver", "rtlsdr")],
+        // Its time only counts the samples that have come.
+        is_timed: false,
+        sample_bytes: 2.0,
+        good_rates: (0.0, 2.56e6, "above 2.56 MS/s an RTL-SDR drops samples without a word"),
+        levels: levels(f64::NAN, 8.0, 30.0),
+        ..ANY
+    },
+    Driver {
+        when: &[("driver", "sdrplay")],
+        // RFGR counts the states of an attenuator, not dB.
+        amplifiers: &["RFGR"],
+        reductions: &["IFGR"],
+        gain_steps: [&[("IFGR", 1.0), ("RFGR", 1.0)], &[]],
+        levels: levels(f64::NAN, 8.0, 30.0),
         ..ANY
     },
 ];

@@ -19,6 +19,8 @@ struct Stage {
     db: f64,
     /// Whether it moves with the total.
     is_free: bool,
+    /// −1 if the driver's number is a reduction, and otherwise 1. `range` and `db` are gains either way.
+    sign: f64,
 }
 
 impl Stage {
@@ -35,6 +37,7 @@ impl Stage {
 
     fn check(&self, db: f64) -> Result<()> {
         let Range { minimum, maximum, .. } = self.range;
+        let (minimum, maximum) = if self.sign < 0.0 { (-maximum, -minimum) } else { (minimum, maximum) };
         if !(minimum..=maximum).contains(&db) {
             refuse!("the gain {} = {db} dB is outside the radio's range of {minimum} to {maximum} dB", self.label());
         }
@@ -58,7 +61,7 @@ impl Chains<'_> {
     fn write(&self, stage: &Stage) -> Result<()> {
         let write = |&channel: &usize| match stage.name.as_str() {
             "" => self.device.set_gain(self.direction, channel, stage.db),
-            name => self.device.set_gain_element(self.direction, channel, name, stage.db),
+            name => self.device.set_gain_element(self.direction, channel, name, stage.sign * stage.db),
         };
         Ok(self.channels.iter().try_for_each(write)?)
     }
@@ -69,7 +72,7 @@ impl Chains<'_> {
 
     fn overall(&self) -> Result<Stage> {
         let range = self.device.gain_range(self.direction, self.channels[0])?;
-        Ok(Stage { name: String::new(), db: range.minimum, range, is_free: true })
+        Ok(Stage { name: String::new(), db: range.minimum, range, is_free: true, sign: 1.0 })
     }
 
     /// Sets each named stage to its least, and returns them. A radio that takes no names has none.
@@ -78,7 +81,11 @@ impl Chains<'_> {
         let rest = |name: String| {
             let range = self.device.gain_element_range(self.direction, first, name.as_str()).ok()?;
             let range = Range { step: steps.iter().find(|step| step.0 == name).map_or(range.step, |step| step.1), ..range };
-            let stage = Stage { is_free: !driver.amplifiers.contains(&name.as_str()), name, db: range.minimum, range };
+            let (sign, range) = match driver.reductions.contains(&name.as_str()) {
+                true => (-1.0, Range { minimum: -range.maximum, maximum: -range.minimum, ..range }),
+                false => (1.0, range),
+            };
+            let stage = Stage { is_free: !driver.amplifiers.contains(&name.as_str()), name, db: range.minimum, range, sign };
             self.write(&stage).ok().map(|()| stage)
         };
         let mut stages: Vec<Stage> = self.device.list_gains(self.direction, first).unwrap_or_default().into_iter().filter_map(rest).collect();
@@ -115,7 +122,7 @@ impl Gains {
             let name = pick("gain", name, &names)?;
             for stage in stages.iter_mut().filter(|stage| stage.name == name) {
                 stage.check(*db)?;
-                stage.db = stage.snap(*db, f64::floor);
+                stage.db = stage.snap(stage.sign * db, f64::floor);
                 stage.is_free &= !request.is_auto && request.total_db.is_none();
             }
         }
@@ -156,7 +163,7 @@ impl Gains {
     pub fn higher(&self) -> String {
         let mut higher = self.clone();
         higher.spread(self.total_db() + 10.0);
-        let item = |stage: &Stage| format!("{}={}", stage.name, stage.db).trim_start_matches('=').to_owned();
+        let item = |stage: &Stage| format!("{}={}", stage.name, stage.sign * stage.db).trim_start_matches('=').to_owned();
         let items = higher.0.iter().filter(|stage| stage.is_free || stage.db != 0.0).map(item);
         if higher.total_db() > self.total_db() { items.collect::<Vec<_>>().join(",") } else { String::new() }
     }
@@ -165,7 +172,7 @@ impl Gains {
     pub fn apply(&self, chains: Chains) -> Result<()> {
         self.0.iter().try_for_each(|stage| chains.write(stage))?;
         for (stage, &channel) in self.0.iter().flat_map(|stage| chains.channels.iter().map(move |channel| (stage, channel))) {
-            let (label, wanted, got) = (stage.label(), stage.db, chains.read(channel, &stage.name)?);
+            let (label, wanted, got) = (stage.label(), stage.sign * stage.db, chains.read(channel, &stage.name)?);
             if (got - wanted).abs() <= ROUNDING_DB.max(stage.range.step) {
                 continue;
             }
@@ -198,7 +205,7 @@ mod tests {
 
     #[test]
     fn a_hackrfs_gain_is_spread_evenly_in_its_steps_and_its_amplifier_stays_off() {
-        let stage = |name: &str, maximum, step| Stage { name: name.into(), range: Range { minimum: 0.0, maximum, step }, db: 0.0, is_free: name != "AMP" };
+        let stage = |name: &str, maximum, step| Stage { name: name.into(), range: Range { minimum: 0.0, maximum, step }, db: 0.0, is_free: name != "AMP", sign: 1.0 };
         let mut gains = Gains(vec![stage("AMP", 14.0, 14.0), stage("LNA", 40.0, 8.0), stage("VGA", 62.0, 2.0)]);
         for total in -5..110 {
             gains.spread(total.into());

@@ -3,15 +3,20 @@
 use std::sync::{MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use soapysdr::Device;
-
+use super::boards::{self, Board};
 use super::settings::Pairs;
 use crate::{Error, Result};
 
 const CLOSING: Duration = Duration::from_secs(10);
 
-/// A block's name, all that decides how its board is opened, the search result that it chose, and the board.
-type Kept = (String, (Pairs, Option<f64>), Pairs, Device);
+struct Kept {
+    /// The block's name and `args`, and the search result that it chose.
+    name: String,
+    args: Pairs,
+    chosen: Pairs,
+    opened_with: Pairs,
+    board: Board,
+}
 
 #[expect(clippy::disallowed_types, reason = "taken only as a radio opens")]
 static KEPT: std::sync::Mutex<Option<Vec<Kept>>> = std::sync::Mutex::new(None);
@@ -38,12 +43,27 @@ pub fn close_kept() -> Result<()> {
     Ok(())
 }
 
-/// The board that the block `name` had, if that `wish` has not changed, or else what `open` gives.
-pub fn or_open(name: &str, wish: (Pairs, Option<f64>), open: impl FnOnce() -> Result<(Pairs, Device)>) -> Result<(Pairs, Device)> {
-    let earlier = kept().as_mut().and_then(|all| all.iter().position(|kept| kept.0 == name).map(|place| all.swap_remove(place)));
-    let (chosen, device) = earlier.filter(|kept| kept.1 == wish).map_or_else(open, |kept| Ok((kept.2, kept.3)))?;
-    if let Some(all) = kept().as_mut() {
-        all.push((name.into(), wish, chosen.clone(), device.clone()));
+/// The search result that the block `name` chose in the last run, if it had the same `args`.
+pub fn chosen(name: &str, args: &Pairs) -> Option<Pairs> {
+    kept().iter().flatten().find(|kept| kept.name == name && kept.args == *args).map(|kept| kept.chosen.clone())
+}
+
+/// The board that the block `name` had, unless it is now to be `opened_with` other arguments.
+pub fn open(name: &str, args: &Pairs, chosen: &Pairs, opened_with: Pairs) -> Result<Board> {
+    let mut stale = Vec::new();
+    if let Some(all) = kept().as_mut() && let Some(own) = all.iter().find(|kept| kept.name == name) {
+        if own.opened_with == opened_with {
+            return Ok(boards::share(&own.board, chosen));
+        }
+        // While another block holds the board, SoapySDR would hand it back as it is.
+        let address = boards::address(&own.chosen);
+        stale.extend(all.extract_if(.., |kept| kept.name == name || (!address.is_empty() && boards::address(&kept.chosen) == address)));
     }
-    Ok((chosen, device))
+    drop(stale);
+    let board = boards::open(&opened_with, chosen)?;
+    if let Some(all) = kept().as_mut() {
+        let (name, args, board) = (name.into(), args.clone(), boards::share(&board, chosen));
+        all.push(Kept { name, args, chosen: chosen.clone(), opened_with, board });
+    }
+    Ok(board)
 }

@@ -1,4 +1,4 @@
-//! SoapySDR radios. `docs/radios.md` lists the driver behaviour that this code allows for.
+//! SoapySDR radios. `docs/drivers.md` lists the driver behaviour that this code allows for.
 
 mod settings;
 mod status;
@@ -7,18 +7,21 @@ pub mod types;
 cfg_select! {
     feature = "soapy" => {
         mod agc;
+        mod band;
         mod boards;
         mod device;
         mod drivers;
         mod gains;
         mod kept;
         mod lead;
+        mod opening;
         mod probe;
         mod reader;
         mod sink;
         mod source;
         mod stamps;
         mod tuner;
+        mod unplugged;
         mod writer;
         pub use kept::{close_kept, keep_open};
         pub use probe::probe;

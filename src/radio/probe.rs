@@ -2,16 +2,19 @@
 
 use soapysdr::{Device, Direction, Range};
 
-use super::boards::{address, open, search, text};
-use super::settings::device_args;
+use super::boards::{address, choose, open, search, text};
+use super::drivers::Driver;
+use super::settings::{device_args, value_of};
 use crate::Result;
 use crate::text::si;
 
 /// What the device offers, and which flowgraphs fit it. Nothing is tuned or transmitted.
 pub fn probe(args: &str) -> Result<String> {
     let args = device_args(args)?;
-    let (found, device) = (search(&args), open(&args)?);
-    let mut lines = vec![format!("{} (driver {})", device.hardware_key()?, device.driver_key()?)];
+    let (found, chosen) = (search(&args), choose(&args, None)?);
+    let device = open(&args, &chosen)?;
+    // The driver's own key is a USRP's type, which opens nothing.
+    let mut lines = vec![format!("{} (driver={})", device.hardware_key()?, value_of(&args, "driver").unwrap_or_default())];
     lines.extend(device.hardware_info()?.iter().map(|(key, value)| format!("  {key}: {value}")));
     lines.push(format!("  hardware time: {}", if device.has_hardware_time(None)? { "yes" } else { "no" }));
     lines.push(format!("  clock sources: {}", list(device.list_clock_sources()?)));
@@ -23,7 +26,7 @@ pub fn probe(args: &str) -> Result<String> {
             continue;
         }
         lines.push(format!("{name}: {channels} channel(s), {} duplex", if device.full_duplex(direction, 0)? { "full" } else { "half" }));
-        describe_channel(&device, direction, &mut lines)?;
+        describe_channel(&device, Driver::of(&chosen), direction, &mut lines)?;
         let sizes: Vec<String> = [2, 3, 4, 6].iter().filter(|&&size| size <= channels).map(usize::to_string).collect();
         fits.push(match channels {
             1 => format!("  hackrf-{suffix}, and with a second board hackrf: two subbands on one antenna, not spatial MIMO\n  usrp-{suffix}, facing a board with more: link.{suffix}_antennas = 1 and link.scheme = one-beam"),
@@ -38,13 +41,18 @@ pub fn probe(args: &str) -> Result<String> {
     Ok(lines.into_iter().chain(fits).map(|line| line + "\n").collect())
 }
 
-fn describe_channel(device: &Device, direction: Direction, lines: &mut Vec<String>) -> Result<()> {
+fn describe_channel(device: &Device, driver: &Driver, direction: Direction, lines: &mut Vec<String>) -> Result<()> {
     let span = |ranges: Vec<Range>, unit: &str| {
         let whole = ranges.iter().map(|range| (range.minimum, range.maximum)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         whole.map_or("not stated".into(), |(low, high)| format!("{} to {}", si(low, unit), si(high, unit)))
     };
     lines.push(format!("  frequency: {}", span(device.frequency_range(direction, 0)?, "Hz")));
-    lines.push(format!("  sample rate: {}", span(device.get_sample_rate_range(direction, 0)?, "S/s")));
+    let rates = match driver.master_clock_hz {
+        // The range that it states is only that of its present clock.
+        Some(most_hz) => format!("up to {} MS/s, shared by the channels", most_hz / 1e6),
+        None => span(device.get_sample_rate_range(direction, 0)?, "S/s"),
+    };
+    lines.push(format!("  sample rate: {rates}"));
     lines.push(format!("  bandwidth: {}", span(device.bandwidth_range(direction, 0)?, "Hz")));
     lines.push(format!("  antennas: {}", list(device.antennas(direction, 0)?)));
     let decibels = |range: Range| format!("{} dB to {} dB", range.minimum, range.maximum);

@@ -8,6 +8,7 @@ use soapysdr::{ErrorCode, RxStream};
 use super::boards::{describe, to_args};
 use super::device::{CALL_TIMEOUT_US, Radio};
 use super::stamps::Stamps;
+use super::unplugged::Guarded;
 use crate::Result;
 use crate::link::kit::{Counters, Meter};
 use crate::link::messages::Samples;
@@ -18,7 +19,7 @@ const START_DELAY_NS: i64 = 100_000_000;
 const UNSEEN_PAUSE: Duration = Duration::from_secs(2);
 
 pub struct Reader {
-    stream: RxStream<Complex32>,
+    stream: Guarded<RxStream<Complex32>>,
     pub radio: Radio,
     pub mtu: usize,
     /// The radio's time when the stream was started by it, until samples come.
@@ -56,7 +57,7 @@ impl Reader {
             last_read: Instant::now(),
             longest_pause: Duration::ZERO,
             told_overflows: 0,
-            stream,
+            stream: radio.guard(stream),
             radio,
         })
     }
@@ -69,7 +70,11 @@ impl Reader {
     pub fn begin(&mut self, counters: &mut Meter<Counters>) -> Result<()> {
         self.radio.refresh()?;
         let is_first = !std::mem::replace(&mut self.was_started, true);
-        self.started_ns = self.is_timed.then(|| self.radio.device.get_hardware_time(None).ok()).flatten();
+        self.started_ns = match self.is_timed.then(|| self.radio.device.get_hardware_time(None)).transpose() {
+            // A clock that could be read before has gone with its board.
+            Err(error) if !is_first => return self.survive(&error, counters),
+            now_ns => now_ns.ok().flatten(),
+        };
         let outcome = self.stream.activate(self.started_ns.map(|now_ns| now_ns.saturating_add(START_DELAY_NS)));
         if is_first {
             // The time until now was the other radio's, or a calibration's.
@@ -95,8 +100,8 @@ impl Reader {
             return Ok(false);
         }
         self.longest_pause = self.longest_pause.max(std::mem::replace(&mut self.last_read, Instant::now()).elapsed());
-        let longest_gap = (self.longest_pause + UNSEEN_PAUSE).as_secs_f64() * self.radio.sample_rate;
-        let judge = |stamps: &mut Stamps| stamps.judge(self.stream.time_ns(), samples.len(), self.radio.sample_rate, longest_gap);
+        let longest_gap = (self.longest_pause + UNSEEN_PAUSE).as_secs_f64() * self.radio.band.sample_rate();
+        let judge = |stamps: &mut Stamps| stamps.judge(self.stream.time_ns(), samples.len(), self.radio.band.sample_rate(), longest_gap);
         let verdict = self.stamps.as_mut().map(judge).unwrap_or_default();
         if verdict.gap_before_last > 0 {
             counters.count("timestamp_jumps", 1);

@@ -73,7 +73,7 @@ impl Sink {
             // The second half of a frame has its power and its spectrum, and no preamble that would make it count.
             writer.send(&samples.antennas, samples.len() / 2)?;
             if self.intercom.own.phase < Phase::Settling {
-                self.intercom.own.queued = writer.queued();
+                self.intercom.own.queued_s = writer.queued() as f64 / writer.radio.band.sample_rate();
                 self.intercom.tell(Phase::Settling);
             }
             self.first = Some(samples);

@@ -3,17 +3,18 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use gcmb_blocks::resample::Decimator;
 use soapysdr::Direction;
 
-use super::settings::RadioSettings;
 use super::agc::{Agc, Level};
 use super::boards;
 use super::device::{Patience, Radio};
 use super::reader::Reader;
+use super::settings::RadioSettings;
 use super::status::{Intercom, Phase, Transmitting};
 use crate::Result;
 use crate::link::kit::{Block, Counters, Input, Knob, Link, Meter, Output, Progress, Setup, Stop};
-use crate::link::measurements::Tuned;
+use crate::link::measurements::{CLIPPED_BY_RADIO, Tuned};
 use crate::link::messages::{Deadline, Samples};
 
 /// The signal time that the buffers can hold while the receiver is busy.
@@ -39,6 +40,7 @@ pub fn build_source(setup: &Setup, settings: RadioSettings) -> Result<Box<dyn Bl
         settings,
         backlog_s: setup.settings().number("backlog_ms").ok().map(|ms| ms / 1e3),
         reader: None,
+        decimators: Vec::new(),
         is_led: false,
         received: 0,
         withheld: 0,
@@ -76,7 +78,7 @@ impl GainControl {
         }
         let is_auto = self.is_auto.get() != 0.0;
         if is_auto != self.agc.is_some() {
-            self.agc = is_auto.then(|| Agc::new(reader.radio.gains.range_db(), reader.radio.sample_rate));
+            self.agc = is_auto.then(|| Agc::new(reader.radio.gains.range_db(), reader.radio.band.sample_rate()));
             self.publish(&reader.radio)?;
         }
         Ok(())
@@ -116,10 +118,12 @@ struct Source {
     backlog_s: Option<f64>,
     patience: Patience,
     reader: Option<Reader>,
+    /// One for each channel if it oversamples.
+    decimators: Vec<Decimator>,
     gain: GainControl,
     /// Whether this link's transmitter has begun to send something to find the gain on.
     is_led: bool,
-    /// Samples passed on, and those held back since the last of them.
+    /// The link's samples passed on, and the radio's that were held back since the last of them.
     received: u64,
     withheld: u64,
     /// Set once this link's transmitter has ended.
@@ -149,6 +153,10 @@ impl Block for Source {
         let radio = Radio::open(&self.settings, Direction::Rx, &self.link, other, self.patience.clone())?;
         let reader = self.reader.insert(Reader::new(radio)?);
         reader.radio.prepare(&self.link)?;
+        let band = reader.radio.band;
+        if band.oversampling > 1 {
+            self.decimators = vec![Decimator::new(band.oversampling, band.if_hz / band.sample_rate()); self.settings.channels.len()];
+        }
         self.output.set_buffers(reader.radio.samples_in(BUFFERED_S) as usize / reader.mtu);
         self.gain.publish(&reader.radio)?;
         self.intercom.own.claim = reader.radio.claim.clone();
@@ -158,7 +166,7 @@ impl Block for Source {
 
     fn work(&mut self) -> Result<Progress> {
         self.patience.expect(&"the receiver");
-        let queued = self.reader.as_ref().map(|reader| reader.radio.samples_in(BUFFERED_S / 2.0) + 20 * reader.mtu as u64);
+        let queued = self.reader.as_ref().map(|reader| (reader.radio.samples_in(BUFFERED_S / 2.0) + 20 * reader.mtu as u64) / reader.radio.band.oversampling as u64);
         if queued.is_none_or(|queued| self.has_ended(queued)) {
             return Ok(Progress::Done);
         }
@@ -177,7 +185,7 @@ impl Block for Source {
             return Ok(Progress::Worked);
         }
         // Asked after the read: the transmitter speaks before it writes, so no frame is in samples that are held back.
-        let transmitter = self.intercom.other().map(|transmitter| (transmitter.phase, transmitter.queued));
+        let transmitter = self.intercom.other().map(|transmitter| (transmitter.phase, reader.radio.samples_in(transmitter.queued_s)));
         let own = self.intercom.own.phase;
         let is_steady = match (transmitter, &mut self.gain.agc) {
             (Some((Phase::Closed | Phase::Open, _)), Some(_)) => false,
@@ -209,10 +217,18 @@ impl Block for Source {
             self.withheld += samples.dropped_before + samples.len() as u64;
             return Ok(Progress::Worked);
         }
-        let withheld = std::mem::take(&mut self.withheld);
-        samples.dropped_before += if self.received > 0 { withheld } else { 0 };
+        self.withheld = if self.received > 0 { self.withheld } else { 0 } + samples.dropped_before;
+        if !self.decimators.is_empty() {
+            self.counters.count(CLIPPED_BY_RADIO, Level::of(&samples.antennas).clipped as u64);
+            self.decimators.iter_mut().zip(&mut samples.antennas).for_each(|(decimator, samples)| decimator.run(samples));
+        }
+        if samples.is_empty() {
+            return Ok(Progress::Worked);
+        }
+        let band = reader.radio.band;
+        samples.dropped_before = std::mem::take(&mut self.withheld).div_ceil(band.oversampling as u64);
         self.received += samples.len() as u64;
-        let backlog_s = self.backlog_s.unwrap_or(BACKLOG_SHARE * BUFFERED_S + samples.len() as f64 / reader.radio.sample_rate);
+        let backlog_s = self.backlog_s.unwrap_or(BACKLOG_SHARE * BUFFERED_S + samples.len() as f64 / band.link_rate);
         *self.output.tags().set() = Deadline(Some(Instant::now() + Duration::from_secs_f64(backlog_s)));
         self.output.send();
         Ok(Progress::Worked)

@@ -31,8 +31,8 @@ pub struct Claim {
 pub struct Status<const IS_TRANSMITTER: bool> {
     pub phase: Phase,
     pub claim: Claim,
-    /// Samples that a transmitter's queues hold.
-    pub queued: u64,
+    /// The signal time that a transmitter's queues hold.
+    pub queued_s: f64,
 }
 
 pub type Transmitting = Status<true>;

@@ -4,8 +4,9 @@ use std::time::{Duration, Instant};
 
 use soapysdr::{Args, Device, Direction, Range};
 
+use super::band::{Band, EDGE};
+use super::drivers::{Driver, PORT_SPLIT_HZ};
 use super::settings::RadioSettings;
-use super::drivers::Driver;
 use crate::error::refuse;
 use crate::text::{choose, si};
 use crate::{Error, Result};
@@ -19,7 +20,7 @@ pub struct Tuner<'a> {
     pub direction: Direction,
     pub driver: &'a Driver,
     pub settings: &'a RadioSettings,
-    pub frequency_hz: f64,
+    pub band: Band,
 }
 
 /// The one of `offered` that the user's text names.
@@ -44,12 +45,17 @@ impl Tuner<'_> {
         let mut report = String::new();
         if let Some(source) = &self.settings.clock_source {
             let source = pick("clock source", source, &self.device.list_clock_sources()?)?;
-            self.device.set_clock_source(source.as_str())?;
+            // Combined USRPs were aligned on it as they opened, and must not be disturbed.
+            if self.device.get_clock_source()? != source {
+                self.device.set_clock_source(source.as_str())?;
+            }
             report += &confirm("clock source", &source, &self.device.get_clock_source()?)?;
         }
         if let Some(source) = &self.settings.time_source {
             let source = pick("time source", source, &self.device.list_time_sources()?)?;
-            self.device.set_time_source(source.as_str())?;
+            if self.device.get_time_source()? != source {
+                self.device.set_time_source(source.as_str())?;
+            }
             report += &confirm("time source", &source, &self.device.get_time_source()?)?;
         }
         Ok(report)
@@ -75,20 +81,19 @@ impl Tuner<'_> {
     }
 
     /// Sets each channel's port, frequency and filter.
-    pub fn set_channels(&self, sample_rate: f64) -> Result<()> {
+    pub fn set_channels(&self) -> Result<()> {
         for (index, &channel) in self.settings.channels.iter().enumerate() {
             self.set_port(index, channel)?;
             self.tune(channel)?;
         }
-        self.set_filters(sample_rate)
+        self.set_filters()
     }
 
     fn set_port(&self, index: usize, channel: usize) -> Result<()> {
         let Self { device, direction, driver, settings, .. } = *self;
-        let usual = Some(driver.ports[usize::from(direction == Direction::Tx)]).filter(|port| !port.is_empty());
-        let is_unset = |_: &&str| device.antenna(direction, channel).is_ok_and(|port| port == "NONE");
-        let Some(port) = settings.antennas.iter().cycle().nth(index).map(String::as_str).or(usual.filter(is_unset)) else {
-            if is_unset(&"") {
+        let matched = |ports: [[&'static str; 2]; 2]| ports[usize::from(direction == Direction::Tx)][usize::from(self.band.carrier_hz > PORT_SPLIT_HZ)];
+        let Some(port) = settings.antennas.iter().cycle().nth(index).map(String::as_str).or(driver.ports.map(matched)) else {
+            if device.antenna(direction, channel).is_ok_and(|port| port == "NONE") {
                 let ports = device.antennas(direction, channel)?.join(", ");
                 tracing::warn!("channel {channel} has no port chosen: set {}.antennas to one of {ports}", settings.name);
             }
@@ -100,9 +105,9 @@ impl Tuner<'_> {
     }
 
     /// After the rate and the stream: either may reset the filter to less than the signal needs.
-    pub fn set_filters(&self, sample_rate: f64) -> Result<()> {
+    pub fn set_filters(&self) -> Result<()> {
         let Self { device, direction, settings, .. } = *self;
-        let needed = settings.bandwidth_hz.unwrap_or(sample_rate + 2.0 * settings.lo_offset_hz.abs());
+        let needed = settings.bandwidth_hz.unwrap_or(self.band.width_hz(0.5));
         for &channel in &settings.channels {
             let offered = device.bandwidth_range(direction, channel)?;
             let nearest = |range: &Range| needed.min(range.maximum).max(range.minimum);
@@ -115,7 +120,7 @@ impl Tuner<'_> {
     }
 
     fn tune(&self, channel: usize) -> Result<()> {
-        let Self { device, direction, settings, frequency_hz, .. } = *self;
+        let (Self { device, direction, settings, .. }, frequency_hz) = (*self, self.band.centre_hz());
         let ranges = device.frequency_range(direction, channel)?;
         if !ranges.is_empty() && !ranges.iter().any(|range| (range.minimum..=range.maximum).contains(&frequency_hz)) {
             let (low, high) = (si(ranges[0].minimum, "Hz"), si(ranges[ranges.len() - 1].maximum, "Hz"));
@@ -123,14 +128,19 @@ impl Tuner<'_> {
         }
         let (mut args, offset_hz) = (Args::new(), settings.lo_offset_hz);
         if offset_hz != 0.0 {
-            if device.list_frequencies(direction, channel)?.len() < 2 {
-                refuse!("this radio has no digital tuner to undo an LO offset: leave lo_offset_hz at 0");
+            // The second part of an RTL-SDR's frequency is a correction in ppm.
+            if !device.list_frequencies(direction, channel)?.iter().any(|part| part == "BB") {
+                refuse!("this radio has no digital tuner to undo an LO offset: leave lo_offset_hz at 0, and set oversampling to 3 or more");
+            }
+            if let Some(clock_hz) = self.master_clock_hz(channel).filter(|&hz| self.band.width_hz(EDGE) > hz) {
+                let (clock, most) = (si(clock_hz, "Hz"), si(clock_hz / 2.0 - EDGE * self.band.link_rate, "Hz"));
+                return Err(Error::failure(format!("a master clock of {clock} has no room for lo_offset_hz beyond {most}")));
             }
             args.set("OFFSET", offset_hz.to_string());
         }
         device.set_frequency(direction, channel, frequency_hz, args)?;
-        if self.lacks_offset(channel) {
-            // A LimeSDR ignores the argument.
+        if self.lacks_offset(channel) || (self.driver.tunes_in_parts && !self.is_tuned(channel)?) {
+            // A LimeSDR ignores the argument, and keeps its last offset.
             device.set_component_frequency(direction, channel, "RF", frequency_hz + offset_hz, ())?;
             let oscillator_hz = device.component_frequency(direction, channel, "RF")?;
             device.set_component_frequency(direction, channel, "BB", frequency_hz - oscillator_hz, ())?;
@@ -138,16 +148,39 @@ impl Tuner<'_> {
         Ok(())
     }
 
+    /// Of a board whose clock is also the most that its filter and its digital tuner span.
+    fn master_clock_hz(&self, channel: usize) -> Option<f64> {
+        let rates = self.driver.master_clock_hz.and_then(|_| self.device.get_sample_rate_range(self.direction, channel).ok())?;
+        rates.iter().map(|range| range.maximum).reduce(f64::max)
+    }
+
+    fn frequency_hz(&self, channel: usize) -> Result<f64> {
+        let part = |name: &str| self.device.component_frequency(self.direction, channel, name);
+        Ok(if self.driver.tunes_in_parts { part("RF")? + part("BB")? } else { self.device.frequency(self.direction, channel)? })
+    }
+
+    fn is_tuned(&self, channel: usize) -> Result<bool> {
+        Ok((self.frequency_hz(channel)? - self.band.centre_hz()).abs() <= 1e-6 * self.band.centre_hz() + 100.0)
+    }
+
+    /// The filter's real width, where a driver only echoes the wish.
+    fn filter_hz(&self, channel: usize) -> Option<f64> {
+        let told = self.device.bandwidth(self.direction, channel).ok().filter(|&hz| hz > 0.0);
+        let fixed = self.driver.fixed_filter.map(|share| share * self.band.sample_rate());
+        fixed.or(told).map(|hz| hz.min(self.master_clock_hz(channel).unwrap_or(hz)))
+    }
+
     /// Whether the oscillator is known to be nearer to the carrier than to where the offset should put it.
     fn lacks_offset(&self, channel: usize) -> bool {
         let offset_hz = self.settings.lo_offset_hz;
-        let is_near = |hz: f64| (hz - self.frequency_hz).abs() < offset_hz.abs() / 2.0;
+        let is_near = |hz: f64| (hz - self.band.centre_hz()).abs() < offset_hz.abs() / 2.0;
         offset_hz != 0.0 && self.device.component_frequency(self.direction, channel, "RF").is_ok_and(is_near)
     }
 
-    /// Fails unless the radio is locked, at its frequency, and at `sample_rate`. A lock may take up to `patience`.
-    pub fn verify(&self, sample_rate: f64, patience: Duration) -> Result<()> {
-        let Self { device, direction, settings, frequency_hz, .. } = *self;
+    /// Fails unless the radio is locked, at its frequency, and at its rate. A lock may take up to `patience`.
+    pub fn verify(&self, patience: Duration) -> Result<()> {
+        let Self { device, direction, settings, band, .. } = *self;
+        let (frequency_hz, sample_rate) = (band.centre_hz(), band.sample_rate());
         let deadline = Instant::now() + patience;
         let await_lock = |read: &dyn Fn() -> Result<String, soapysdr::Error>, fault: &str| {
             while read()? != "true" {
@@ -170,8 +203,8 @@ impl Tuner<'_> {
                 let fault = "the radio's oscillator does not lock: check clock_source and its reference";
                 await_lock(&|| device.read_channel_sensor(direction, channel, "lo_locked"), fault)?;
             }
-            let (tuned, rate) = (device.frequency(direction, channel)?, device.sample_rate(direction, channel)?);
-            if (tuned - frequency_hz).abs() > 1e-6 * frequency_hz + 100.0 || self.lacks_offset(channel) {
+            let (tuned, rate) = (self.frequency_hz(channel)?, device.sample_rate(direction, channel)?);
+            if !self.is_tuned(channel)? || self.lacks_offset(channel) {
                 let cause = if settings.lo_offset_hz == 0.0 { "" } else { ", or has no room for lo_offset_hz" };
                 return Err(Error::failure(format!("the radio tuned to {tuned} Hz when set to {frequency_hz} Hz{cause}")));
             }
@@ -184,18 +217,17 @@ impl Tuner<'_> {
 
     /// One channel's port, frequency and filter, as they are read back.
     pub fn read_back(&self, channel: usize) -> Result<String> {
-        let Self { device, direction, .. } = *self;
-        let (port, megahertz) = (device.antenna(direction, channel)?, device.frequency(direction, channel)? / 1e6);
-        let filter = device.bandwidth(direction, channel).ok().filter(|&hz| hz > 0.0);
-        Ok(format!("{port} {megahertz} MHz{}", filter.map_or(String::new(), |hz| format!(" filter {}", si(hz, "Hz")))))
+        let (port, megahertz) = (self.device.antenna(self.direction, channel)?, self.frequency_hz(channel)?.round() / 1e6);
+        Ok(format!("{port} {megahertz} MHz{}", self.filter_hz(channel).map_or(String::new(), |hz| format!(" filter {}", si(hz, "Hz")))))
     }
 
     /// Warns of a filter that cuts into the signal, unless the user chose it.
-    pub fn check_filter(&self, sample_rate: f64) {
-        let Self { device, direction, settings, .. } = *self;
-        let width = device.bandwidth(direction, settings.channels[0]).unwrap_or(0.0);
-        if settings.bandwidth_hz.is_none() && width > 0.0 && width < 0.82 * sample_rate + 2.0 * settings.lo_offset_hz.abs() {
-            tracing::warn!("{}: the radio's filter of {} cuts into the signal", settings.name, si(width, "Hz"));
+    pub fn check_filter(&self) {
+        let (name, is_fixed) = (&self.settings.name, self.driver.fixed_filter.is_some());
+        let narrow = self.filter_hz(self.settings.channels[0]).filter(|&hz| hz < self.band.width_hz(EDGE));
+        if let Some(width) = narrow.filter(|_| is_fixed || self.settings.bandwidth_hz.is_none()) {
+            let remedy = if is_fixed { format!(": it follows the rate, so raise {name}.oversampling") } else { String::new() };
+            tracing::warn!("{name}: the radio's filter of {} cuts into the signal{remedy}", si(width, "Hz"));
         }
     }
 }

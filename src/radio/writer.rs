@@ -4,6 +4,7 @@
 
 use std::time::{Duration, Instant};
 
+use gcmb_blocks::resample::Interpolator;
 use gcmb_blocks::{Complex32, MAX_ANTENNAS};
 use soapysdr::{ErrorCode, TxStream};
 
@@ -12,6 +13,7 @@ use super::device::{CALL_TIMEOUT_US, Radio};
 use super::drivers::with_defaults;
 use super::lead::Lead;
 use super::settings::value_of;
+use super::unplugged::Guarded;
 use crate::Result;
 use crate::link::kit::{Counters, Meter};
 
@@ -21,6 +23,10 @@ const HIDDEN_BUFFERS: usize = 4;
 const STANDSTILL: Duration = Duration::from_millis(500);
 /// A clock that is this much further behind than the lead has been set back.
 const SETBACK_NS: i64 = 1_000_000_000;
+/// The largest value of a bladeRF's 12 bits. Beyond theirs, it and a HackRF wrap round.
+const FULL_SCALE: f32 = 2047.0 / 2048.0;
+/// What only the stream's status tells.
+const FAULTS: [ErrorCode; 3] = [ErrorCode::Underflow, ErrorCode::TimeError, ErrorCode::Corruption];
 
 /// Samples that go out back to back from a time on a radio's clock.
 #[derive(Clone, Copy)]
@@ -30,9 +36,12 @@ struct Burst {
 }
 
 pub struct Writer {
-    stream: TxStream<Complex32>,
+    stream: Guarded<TxStream<Complex32>>,
     pub radio: Radio,
     pub mtu: usize,
+    /// One for each channel if it oversamples, and what they gave last.
+    interpolators: Vec<Interpolator>,
+    oversampled: Vec<Vec<Complex32>>,
     /// Samples wait here until they fill an MTU: a HackRF holds back a part, and an X310 may underflow on one.
     staged: Vec<Vec<Complex32>>,
     is_timed: bool,
@@ -43,6 +52,8 @@ pub struct Writer {
     lead: Lead,
     /// MTUs that the driver holds when it is kept full.
     untimed_buffers: usize,
+    /// Each kind's count on each channel.
+    faults: [[u64; MAX_ANTENNAS]; FAULTS.len()],
     counters: Meter<Counters>,
 }
 
@@ -63,13 +74,16 @@ impl Writer {
         let mtu = stream.mtu()?.clamp(1, 1 << 22);
         Ok(Self {
             staged: radio.settings.channels.iter().map(|_| Vec::with_capacity(mtu)).collect(),
+            interpolators: Vec::new(),
+            oversampled: Vec::new(),
+            faults: Default::default(),
             is_timed: radio.is_timed(),
             burst: None,
             written_ns: 0,
             clock_ns: 0,
             lead: Lead::new(lead_ns),
             untimed_buffers: buffers.min(64) + HIDDEN_BUFFERS + radio.driver.hidden_queue / mtu,
-            stream,
+            stream: radio.guard(stream),
             radio,
             mtu,
             counters,
@@ -88,6 +102,11 @@ impl Writer {
 
     /// Starts the stream, confirms the gain, and leads in with zeros.
     pub fn begin(&mut self) -> Result<()> {
+        let band = self.radio.band;
+        if band.oversampling > 1 {
+            self.interpolators = vec![Interpolator::new(band.oversampling, band.if_hz / band.sample_rate()); self.staged.len()];
+            self.oversampled = vec![Vec::new(); self.staged.len()];
+        }
         self.radio.refresh()?;
         self.stream.activate(None)?;
         self.radio.confirm()?;
@@ -112,18 +131,33 @@ impl Writer {
         Ok(())
     }
 
-    pub fn send(&mut self, antennas: &[Vec<Complex32>], mut first: usize) -> Result<()> {
+    /// Sends the link's samples from the `first` on.
+    pub fn send(&mut self, antennas: &[Vec<Complex32>], first: usize) -> Result<()> {
         self.radio.patience.renew();
         self.read_status()?;
+        if self.interpolators.is_empty() {
+            return self.stage(antennas, first);
+        }
+        self.stage_oversampled(|channel, interpolator, fast| interpolator.run(&antennas[channel][first..], fast))
+    }
+
+    fn stage_oversampled(&mut self, fill: impl Fn(usize, &mut Interpolator, &mut Vec<Complex32>)) -> Result<()> {
+        let mut oversampled = std::mem::take(&mut self.oversampled);
+        (0..oversampled.len()).for_each(|channel| fill(channel, &mut self.interpolators[channel], &mut oversampled[channel]));
+        let outcome = if oversampled.is_empty() { Ok(()) } else { self.stage(&oversampled, 0) };
+        self.oversampled = oversampled;
+        outcome
+    }
+
+    fn stage(&mut self, antennas: &[Vec<Complex32>], mut first: usize) -> Result<()> {
         while first < antennas[0].len() {
             let count = (antennas[0].len() - first).min(self.mtu - self.staged[0].len());
             let mut limited = 0;
             for (staged, samples) in self.staged.iter_mut().zip(antennas) {
                 let parts: &[f32] = bytemuck::cast_slice(&samples[first..first + count]);
-                let beyond = parts.iter().map(|part| u32::from(part.abs() > 1.0 || part.is_nan())).sum::<u32>();
+                let beyond = parts.iter().map(|part| u32::from(part.abs() > FULL_SCALE || part.is_nan())).sum::<u32>();
                 staged.extend_from_slice(&samples[first..first + count]);
-                // Beyond ±1 a HackRF's driver wraps round.
-                let limit = |part: f32| if part.is_nan() { 0.0 } else { part.clamp(-1.0, 1.0) };
+                let limit = |part: f32| if part.is_nan() { 0.0 } else { part.clamp(-FULL_SCALE, FULL_SCALE) };
                 for sample in staged.iter_mut().rev().take(if beyond > 0 { count } else { 0 }) {
                     let before = std::mem::replace(sample, Complex32::new(limit(sample.re), limit(sample.im)));
                     limited += u64::from(before != *sample);
@@ -232,14 +266,16 @@ impl Writer {
         }
     }
 
-    /// The next fault that the radio reports, with its time; or the end of a burst.
-    fn next_event(&mut self) -> Option<Option<(ErrorCode, i64)>> {
+    /// The next of the [`FAULTS`] that the radio reports, with its first channel and its time; or the end of a burst.
+    fn next_event(&mut self) -> Option<Option<(usize, usize, i64)>> {
         let (mut channels, mut flags, mut time_ns) = (0, 0, 0);
         self.radio.patience.expect(&"reading the stream's status");
         match self.stream.read_status(&mut channels, &mut flags, &mut time_ns, 0).map_err(|error| error.code) {
             Ok(_) => Some(None),
-            Err(code @ (ErrorCode::Underflow | ErrorCode::TimeError | ErrorCode::Corruption)) => Some(Some((code, time_ns))),
-            Err(_) => None,
+            Err(code) => {
+                let channel = channels.trailing_zeros() as usize % usize::BITS as usize % MAX_ANTENNAS;
+                FAULTS.iter().position(|&fault| fault == code).map(|fault| Some((fault, channel, time_ns)))
+            }
         }
     }
 
@@ -248,8 +284,11 @@ impl Writer {
         let mut is_broken = false;
         for _ in 0..64 {
             let Some(event) = self.next_event() else { break };
-            let Some((code, time_ns)) = event else { continue };
-            self.counters.count(counter(code), 1);
+            let Some((fault, channel, time_ns)) = event else { continue };
+            // A USRP tells of one fault once for each channel.
+            let counts = &mut self.faults[fault];
+            self.counters.count(counter(FAULTS[fault]), counts.iter().all(|&count| count <= counts[channel]).into());
+            counts[channel] += 1;
             is_broken |= self.burst.is_some_and(|burst| time_ns == 0 || time_ns >= burst.start_ns);
         }
         if !is_broken {
@@ -264,7 +303,8 @@ impl Writer {
     pub fn close(mut self) -> Result<()> {
         let mut outcome = Ok(());
         if self.stream.active() {
-            outcome = self.send_zeros(2 + if self.is_timed { 0 } else { self.untimed_buffers }, true);
+            outcome = self.stage_oversampled(|_, interpolator, fast| interpolator.finish(fast));
+            outcome = outcome.and_then(|()| self.send_zeros(2 + if self.is_timed { 0 } else { self.untimed_buffers }, true));
             if outcome.is_ok() {
                 self.wait_for_clock(self.written_ns);
             }

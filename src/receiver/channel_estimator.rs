@@ -111,6 +111,7 @@ impl Block for Estimator {
                 .for_each(|(predictor, meter)| meter.update(|predicted| predicted.score = predictor.score()));
             self.sounded.update(|sounded| {
                 sounded.note(frame, self.estimator.channel(), measured);
+                sounded.note_band(frame, self.estimator.channel(), &self.link.format);
                 if counts {
                     sounded.note_beams(estimate, measured);
                 }

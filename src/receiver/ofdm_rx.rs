@@ -1,13 +1,13 @@
 //! Samples to frames.
 
 use gcmb_blocks::Array;
-use gcmb_blocks::ofdm::{Frame, Receiver};
+use gcmb_blocks::ofdm::{Format, Frame, Receiver};
 
 use crate::Result;
 use crate::feedback::Deriver;
 use crate::link::PastReports;
 use crate::link::kit::{Block, BlockType, Input, Knob, Meter, Output, Port, Progress, Setup, Tags, Taken};
-use crate::link::measurements::{Excerpt, Heard};
+use crate::link::measurements::{Excerpt, Heard, SpecimenCollector};
 use crate::link::messages::{Clock, DerivedReports, Samples, Spectrum};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -31,7 +31,7 @@ struct OfdmRx {
     deriver: Option<Deriver>,
     /// Not where a recording's transmitter followed reports that a receiver made of cut frames.
     heeds_gaps: bool,
-    antennas: usize,
+    format: Format,
     chunks: u64,
     dropped: u64,
     /// The receiver looks one frame ahead, to know which message is a chunk's last.
@@ -42,6 +42,7 @@ struct OfdmRx {
     heard: Meter<Heard>,
     excerpt: Meter<Excerpt>,
     wants_excerpt: Knob,
+    specimens: SpecimenCollector,
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
@@ -62,7 +63,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
         deriver: (lacks_reports && is_as_in_version_1).then(|| Deriver::new(format, link.report_format)),
         heeds_gaps: !lacks_reports,
-        antennas: format.rx_antennas(),
+        format: *format,
         chunks: 0,
         dropped: 0,
         ahead: Frame::default(),
@@ -71,6 +72,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         heard: setup.meter(Heard::default()),
         excerpt: setup.meter(Excerpt::default()),
         wants_excerpt: setup.knob(Excerpt::KNOB, 0.0),
+        specimens: SpecimenCollector::new(setup),
     }))
 }
 
@@ -82,11 +84,15 @@ impl Block for OfdmRx {
             true
         } else {
             let Some(samples) = self.input.take() else { return Ok(Progress::Idle) };
-            samples.check(self.antennas)?;
+            samples.check(self.format.rx_antennas())?;
             self.tags.copy_from(Taken::tags(&samples));
             if self.wants_excerpt.get() != 0.0 {
                 self.wants_excerpt.set(0.0);
                 self.excerpt.update(|excerpt| excerpt.fill(&samples.antennas));
+            }
+            self.specimens.push(&samples.antennas);
+            if samples.dropped_before > 0 {
+                self.heard.update(Heard::expect_gap);
             }
             samples.truth.iter().for_each(|truth| self.receiver.tell(truth));
             self.deriver.iter_mut().for_each(|deriver| deriver.push(&samples.antennas));
@@ -116,7 +122,11 @@ impl Block for OfdmRx {
                 (*self.receiver.input_level(), self.receiver.detections(), self.receiver.false_starts());
             heard.own_frames = self.receiver.ignored_frames();
             heard.impairments = self.surveyor.as_ref().unwrap_or(&self.receiver).impairments();
-            spectrum.frame().into_iter().for_each(|frame| heard.note(frame));
+            heard.preamble_spacing = self.receiver.preamble_spacing();
+            if let Some(frame) = spectrum.frame() {
+                heard.note(frame);
+                heard.check_timing(frame, &self.format);
+            }
         });
         *self.tags.set() = Clock {
             chunk: self.chunks - 1,

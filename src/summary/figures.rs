@@ -51,6 +51,7 @@ pub struct Summary {
     /// The BER of coded frames before FEC. For a user's data, only of frames that FEC put right.
     pub ber_before_fec: Option<f64>,
     /// The estimated SNR of the received frames. Spurs that were removed, echoes and distortion do not count as noise.
+    /// It is `None`, and so is the error vector, if so many weak frames were lost that the rest would overstate it.
     pub snr_db: Option<f64>,
     /// The error vector after an MMSE equaliser, over the signal. It holds noise and all that was not corrected.
     pub evm_db: Option<f64>,
@@ -93,10 +94,16 @@ pub struct Summary {
     pub wall_s: f64,
     /// CPU time of the process.
     pub cpu_s: f64,
-    /// Times that a radio receiver dropped samples.
+    /// Times that a radio receiver dropped samples. If its driver does not tell, this is 0, and null in JSON.
+    #[serde(skip)]
     pub overflows: u64,
-    /// Times that a radio transmitter ran dry.
+    /// Times that a radio transmitter ran dry, likewise.
+    #[serde(skip)]
     pub underflows: u64,
+    #[serde(rename = "overflows")]
+    told_overflows: Option<u64>,
+    #[serde(rename = "underflows")]
+    told_underflows: Option<u64>,
     /// Other events of radios, sockets and transfers.
     pub counters: BTreeMap<&'static str, u64>,
     /// Each radio's settings as they were read back.
@@ -178,6 +185,11 @@ impl Summary {
         let per_second = |bits: u64| if signal_s > 0.0 { bits as f64 / signal_s } else { 0.0 };
         let frames_sent = if now.has_transmitter { now.sent.frames } else { now.counted.frames_spanned };
         let due = frames_sent.saturating_sub(in_flight).max(now.counted.frames_spanned);
+        let snr_db = now.snr_db_since(&Reading::default());
+        let told = |name: &str, is_transmitter: bool| {
+            let is_mute = now.radios.iter().any(|radio| radio.is_transmitter == is_transmitter && !radio.tells_losses);
+            Some(now.counter(name)).filter(|&count| count > 0 || !is_mute)
+        };
         let (ber_low, ber_high) = now.counted.errors.interval();
         Self {
             link: None,
@@ -197,8 +209,8 @@ impl Summary {
             ber_low,
             ber_high,
             ber_before_fec: now.counted.raw_errors.rate(),
-            snr_db: now.sounded.snr_db_since(&Default::default()),
-            evm_db: now.sounded.evm_db_since(&Default::default()),
+            snr_db,
+            evm_db: snr_db.and(now.sounded.evm_db_since(&Default::default())),
             impairments: Impairments::new(&now.heard.impairments, link.format.physical_array(), now.sample_rate),
             carrier_offset_hz: f64::from(now.heard.carrier_offset) * now.sample_rate,
             detection_algorithm: now.algorithm.map(|algorithm| algorithm.name()),
@@ -228,6 +240,8 @@ impl Summary {
             cpu_s,
             overflows: now.counter("overflows"),
             underflows: now.counter("underflows"),
+            told_overflows: told("overflows", false),
+            told_underflows: told("underflows", true),
             counters: now
                 .counters
                 .iter()
@@ -263,6 +277,14 @@ impl Summary {
                 self.bits / self.frames_received
             )
         })
+    }
+
+    /// The radios' overflows and underflows.
+    pub(crate) fn losses_text(&self) -> String {
+        let text = |count: Option<u64>, name: &str| {
+            count.map_or(format!("{name} not reported"), |count| format!("{count} {name}"))
+        };
+        format!("{}, {}", text(self.told_overflows, "overflows"), text(self.told_underflows, "underflows"))
     }
 
     pub(crate) fn mode_text(&self) -> String {
@@ -312,13 +334,10 @@ impl Display for Summary {
         if self.ber_before_fec.is_some() {
             writeln!(f, "raw BER   {} before FEC", rate(self.ber_before_fec))?;
         }
-        if let Some(snr_db) = self.snr_db {
+        if *frames_received > 0 {
+            let snr = self.snr_db.map_or("SNR unknown".into(), |snr_db| format!("SNR {snr_db:.1} dB"));
             let evm = self.evm_db.map_or(String::new(), |evm_db| format!(", EVM {evm_db:.1} dB"));
-            writeln!(
-                f,
-                "signal    SNR {snr_db:.1} dB{evm}, carrier offset {}",
-                si(self.carrier_offset_hz.round(), "Hz")
-            )?;
+            writeln!(f, "signal    {snr}{evm}, carrier offset {}", si(self.carrier_offset_hz.round(), "Hz"))?;
             if let Some(found) = self.impairments.text() {
                 writeln!(f, "found     {found}")?;
             }
@@ -358,12 +377,13 @@ impl Display for Summary {
             "time      {signal_s:.2} s of signal in {wall_s:.2} s ({speed}), {cpu_s:.2} s of CPU, {}",
             self.simd
         )?;
-        let events =
-            [("overflows", self.overflows), ("underflows", self.underflows)].into_iter().chain(self.counters.clone());
-        let events: Vec<String> = events
-            .filter(|event| event.1 > 0)
-            .map(|(name, count)| format!("{count} {}", name.replace('_', " ")))
-            .collect();
+        let counted = self
+            .counters
+            .iter()
+            .filter(|event| *event.1 > 0)
+            .map(|(name, count)| format!("{count} {}", name.replace('_', " ")));
+        let events: Vec<String> =
+            (!self.radios.is_empty()).then(|| self.losses_text()).into_iter().chain(counted).collect();
         if !events.is_empty() {
             writeln!(f, "counted   {}", events.join(", "))?;
         }

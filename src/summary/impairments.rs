@@ -7,6 +7,8 @@ use crate::text::si;
 
 /// An image below this is not worth a word in the text.
 const FAINT_DB: f64 = -45.0;
+/// Beyond this times the noise floor, what disturbs the subcarriers is the signal's own, and as uneven as the channel.
+const MOSTLY_NOISE: f32 = 1.3;
 
 /// What the receiver measured of the boards and the room, over the last few thousand frames and before it corrected
 /// anything. `None` is a figure that could not be measured.
@@ -19,7 +21,7 @@ pub struct Impairments {
     pub delay_spread_ns: Option<f64>,
     /// The linewidth of both ends' oscillators together; 0 if it is too narrow to tell from noise.
     pub phase_noise_hz: Option<f64>,
-    /// Each receive chain's image over its signal.
+    /// Each receive chain's image over its signal. One that noise or the other end's could feign is NaN, and null in JSON.
     pub rx_image_db: Option<Vec<f64>>,
     /// Each transmit chain's.
     pub tx_image_db: Option<Vec<f64>>,
@@ -31,6 +33,14 @@ pub struct Impairments {
     pub uneven_noise_db: Option<f64>,
     /// The share of OFDM symbols that bursts hit.
     pub burst_share: Option<f64>,
+    /// The share of frames in which a gain was switched.
+    pub gain_step_share: Option<f64>,
+    /// The share in which a few samples were lost or repeated.
+    pub slip_share: Option<f64>,
+    /// The share in which a receive chain dropped out.
+    pub dropout_share: Option<f64>,
+    /// The distortion over the signal that an amplifier's compression explains, if it stands out from the noise.
+    pub compression_db: Option<f64>,
 }
 
 /// A tone at the receiver.
@@ -50,7 +60,10 @@ pub(super) fn decibels(ratio: f32) -> f64 {
 impl Impairments {
     pub(super) fn new(measured: &gcmb_blocks::ofdm::Impairments, array: Array, sample_rate: f64) -> Self {
         let hertz = |cycles: f32| f64::from(cycles) * sample_rate;
-        let images = |powers: &[f32]| powers.iter().copied().map(decibels).collect();
+        let images = |powers: &[f32]| {
+            let level = |&power: &f32| if power.is_nan() { f64::NAN } else { decibels(power) };
+            powers.iter().any(|power| !power.is_nan()).then(|| powers.iter().map(level).collect())
+        };
         let spur = |&(frequency, power): &(f32, f32)| Spur { offset_hz: hertz(frequency), level_db: decibels(power) };
         let mut spurs: Vec<Spur> = measured.spurs.iter().flatten().map(spur).collect();
         spurs.sort_by(|a, b| b.level_db.total_cmp(&a.level_db));
@@ -59,12 +72,17 @@ impl Impairments {
             doppler_hz: measured.doppler.map(hertz),
             delay_spread_ns: measured.delay_spread.map(|samples| f64::from(samples) / sample_rate * 1e9),
             phase_noise_hz: measured.linewidth.map(hertz),
-            rx_image_db: measured.rx_images.map(|powers| images(&powers[..array.rx])),
-            tx_image_db: measured.tx_images.map(|powers| images(&powers[..array.tx])),
+            rx_image_db: measured.rx_images.and_then(|powers| images(&powers[..array.rx])),
+            tx_image_db: measured.tx_images.and_then(|powers| images(&powers[..array.tx])),
             spurs: has_frames.then_some(spurs),
             mirrored: measured.mirrored,
-            uneven_noise_db: has_frames.then(|| decibels(measured.noise_unevenness)),
+            uneven_noise_db: (has_frames && measured.noise < MOSTLY_NOISE * measured.noise_floor)
+                .then(|| decibels(measured.noise_unevenness)),
             burst_share: has_frames.then_some(measured.burst_share.into()),
+            gain_step_share: has_frames.then_some(measured.gain_step_share.into()),
+            slip_share: has_frames.then_some(measured.slip_share.into()),
+            dropout_share: has_frames.then_some(measured.dropout_share.into()),
+            compression_db: (measured.compression > 0.0).then(|| decibels(measured.compression)),
         }
     }
 
@@ -76,6 +94,9 @@ impl Impairments {
         };
         let spurs = self.spurs.as_deref().unwrap_or_default();
         let more = if spurs.len() > 1 { format!(" and {} more", spurs.len() - 1) } else { String::new() };
+        let in_frames = |what: &str, share: Option<f64>| {
+            share.filter(|&share| share >= 0.001).map(|share| format!("{what} in {:.1} % of frames", 100.0 * share))
+        };
         let items = [
             self.doppler_hz.map(|hz| format!("Doppler {}", si(hz.round(), "Hz"))),
             self.delay_spread_ns.map(|ns| format!("delay spread {ns:.0} ns")),
@@ -90,6 +111,10 @@ impl Impairments {
             self.burst_share
                 .filter(|&share| share >= 0.001)
                 .map(|share| format!("bursts in {:.1} % of symbols", 100.0 * share)),
+            in_frames("gain steps", self.gain_step_share),
+            in_frames("sample slips", self.slip_share),
+            in_frames("dropouts", self.dropout_share),
+            self.compression_db.filter(|&db| db > FAINT_DB).map(|db| format!("compression {db:.0} dB")),
         ];
         Some(items.into_iter().flatten().collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
     }

@@ -1,12 +1,10 @@
 //! What a run has shown: the figures gathered from its blocks, and a diagnosis.
 
-mod causes;
 mod diagnosis;
 mod figures;
 mod impairments;
 mod prediction;
 mod reading;
-mod silence;
 
 pub use diagnosis::diagnose;
 pub use figures::{BlockLoad, Summary};

@@ -9,7 +9,12 @@ use gcmb_blocks::rate::Mcs;
 
 use crate::link::Link;
 use crate::link::measurements::*;
+use crate::link::specimen::Specimen;
 use crate::runtime::{Counters, Published};
+
+/// Above this SNR hardly a frame is lost for being weak. Below it, this share of them must come to be a fair sample.
+const LOSSLESS_DB: f64 = 10.0;
+const FAIR_SHARE: f64 = 0.75;
 
 /// Totals since the start, and the latest values. A measurement that no block publishes is at its default.
 #[derive(Clone, Debug, Default)]
@@ -24,6 +29,7 @@ pub struct Reading {
     pub sent: Sent,
     pub precoded: Precoded,
     pub heard: Heard,
+    pub specimen: Specimen,
     pub sounded: Sounded,
     pub predicted: Predicted,
     pub counted: Counted,
@@ -67,6 +73,7 @@ impl Reading {
             sent: sent.copied().unwrap_or_default(),
             precoded,
             heard: heard.copied().unwrap_or_default(),
+            specimen: all(published).next().cloned().unwrap_or_default(),
             sounded: all(published).next().cloned().unwrap_or_default(),
             predicted: all(published).next().copied().unwrap_or_default(),
             counted: all(published).next().cloned().unwrap_or_default(),
@@ -89,6 +96,14 @@ impl Reading {
 
     pub fn counter(&self, name: &str) -> u64 {
         self.counters.get(name).copied().unwrap_or(0)
+    }
+
+    /// Of the frames since `before`. `None` if many were lost for being weak, as those that came then overstate it.
+    pub fn snr_db_since(&self, before: &Self) -> Option<f64> {
+        let spanned = |of: &Self| of.counted.frames_spanned.max(of.counted.frames_received);
+        let came = (self.counted.frames_received - before.counted.frames_received) as f64;
+        let is_whole = came >= FAIR_SHARE * (spanned(self) - spanned(before)) as f64;
+        self.sounded.snr_db_since(&before.sounded).filter(|&snr_db| is_whole || snr_db > LOSSLESS_DB)
     }
 
     /// The share of the frames sent that count.

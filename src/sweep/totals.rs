@@ -52,8 +52,8 @@ totals! {
     bit_errors: Count,
     codewords_over_budget: Count,
     samples: Count,
-    overflows: Count,
-    underflows: Count,
+    overflows: Told,
+    underflows: Told,
     signal_s: Sum,
     wall_s: Sum,
     cpu_s: Sum,
@@ -124,6 +124,15 @@ total!(
     read: |value, _| amount(value).map(|count| Count(count as u64)),
     value: |count| count.0.into(),
     add: |count, later| count.0 = count.0.saturating_add(later.0),
+);
+
+/// A count that a radio's driver may not tell.
+pub struct Told(Option<u64>);
+total!(
+    Told,
+    read: |value, row| if value.is_null() { Some(Told(None)) } else { Count::read(value, row).map(|count| Told(Some(count.0))) },
+    value: |told| told.0.into(),
+    add: |told, later| told.0 = [told.0, later.0].into_iter().flatten().reduce(u64::saturating_add),
 );
 
 pub struct Sum(f64);

@@ -7,13 +7,17 @@ use std::f64::consts::{PI, TAU};
 
 use gcmb_blocks::ofdm::Impairments;
 
-use super::Reading;
-use super::impairments::decibels;
 use crate::link::Link;
+use crate::summary::Reading;
+use crate::summary::impairments::decibels;
 use crate::text::si;
 
 /// The share of a moving channel's distortion that is left when it is followed. Wrong decisions see to that.
 const LEFT_AFTER_FOLLOWING: f64 = 0.02;
+/// What an amplifier adds in all, over its third-order term.
+const ALL_ORDERS: f64 = 2.0;
+pub const UNKNOWN: &str = "The cause is unknown. Noise, clipping, lost samples, gain steps, long echoes, spurs, IQ imbalance and an \
+    amplifier's compression were measured, and none accounts for it. Fading or phase noise too fast to measure remain possible.";
 const TURN_ON: &str = "Set link.corrections=on.";
 
 /// A distortion over the signal, what it is, and what helps.
@@ -29,13 +33,15 @@ pub fn largest_cause(link: &Link, now: &Reading) -> Option<String> {
     let explained = in_head + of_channel.iter().flatten().map(|cause| cause.0).sum::<f64>();
     // The noise floor holds interference, and some of the oscillators' noise.
     let thermal = floor / f64::from(now.heard.impairments.noise_unevenness.max(1.0));
-    let thermal = (thermal - scene.linewidth() * PI * 16.0).max(floor / 100.0).min(noise);
+    let of_oscillators = if scene.is_phase_lost() { thermal } else { scene.linewidth() * PI * 16.0 };
+    let thermal = (thermal - of_oscillators).max(floor / 100.0).min(noise);
     let of_boards = [
         scene.images(),
         scene.spurs(),
         scene.interference(noise, thermal),
         scene.bursts(),
-        scene.distortion(noise - floor - explained),
+        scene.compression(),
+        scene.unknown(noise - floor - explained - scene.compression().map_or(0.0, |cause| cause.0)),
     ];
     let (share, what, remedy) = of_channel.into_iter().chain(of_boards).flatten().max_by(|a, b| a.0.total_cmp(&b.0))?;
     (share > 1.5 * thermal).then(|| format!("{what}, which causes more errors than the noise does. {remedy}"))
@@ -111,6 +117,11 @@ impl Scene<'_> {
         self.measured.linewidth.map_or(0.0, f64::from)
     }
 
+    /// Whether the phase wanders so far between the symbols that are compared that a wider line would read the same.
+    fn is_phase_lost(&self) -> bool {
+        TAU * self.linewidth() * self.link.format.symbol_samples() as f64 > 0.35
+    }
+
     /// What oscillators that differ by chain add over so many `samples`.
     fn between_chains(&self, samples: usize) -> f64 {
         f64::from(self.measured.ageing).min(PI * self.linewidth() * samples as f64)
@@ -133,7 +144,11 @@ impl Scene<'_> {
             if self.link.corrections { 0.0 } else { self.between_chains(self.link.format.frame_samples()) };
         Some((
             in_symbol + between_chains,
-            format!("Phase noise: the oscillators' linewidth is {}", self.hertz(linewidth)),
+            format!(
+                "Phase noise: the oscillators' linewidth is {}{}",
+                self.hertz(linewidth),
+                if self.is_phase_lost() { " or more" } else { "" }
+            ),
             remedy,
         ))
     }
@@ -196,8 +211,21 @@ impl Scene<'_> {
         (burst_power > 2.0 * self.measured.noise).then(|| (burst_power.into(), what, self.against_interference()))
     }
 
-    fn distortion(&self, unexplained: f64) -> Option<Cause> {
-        let what = format!("Distortion of {:.0} dB, as from an amplifier near its limit", decibels(unexplained as f32));
-        Some((unexplained / 2.0, what, "Lower the transmit gain, then the receive gain.".into()))
+    fn compression(&self) -> Option<Cause> {
+        let power = self.measured.compression;
+        let what = format!(
+            "Distortion of {:.0} dB that grows with the signal's peaks, as from an amplifier near its limit",
+            decibels(power)
+        );
+        (power > 0.0)
+            .then(|| (ALL_ORDERS * f64::from(power), what, "Lower the transmit gain, then the receive gain.".into()))
+    }
+
+    fn unknown(&self, unexplained: f64) -> Option<Cause> {
+        Some((
+            unexplained / 2.0,
+            format!("Something adds {:.0} dB to the signal", decibels(unexplained as f32)),
+            UNKNOWN.into(),
+        ))
     }
 }

@@ -1,5 +1,6 @@
 //! What to try when a radio hears no frames, likeliest first.
 
+use super::budget::{AUDIBLE_DB, Budget, more_gain};
 use crate::link::measurements::Tuned;
 use crate::text::si;
 
@@ -11,7 +12,14 @@ const LOW_DBFS: f64 = -40.0;
 const BUSY_DBFS: f64 = -25.0;
 
 /// The steps for a `receiver` whose input is at `level_dbfs`, and the `transmitter` if that is in this flowgraph.
-pub fn steps(receiver: &Tuned, transmitter: Option<&Tuned>, level_dbfs: f64) -> String {
+/// The link's mode works at an SNR of `needed_db`.
+pub fn steps(
+    receiver: &Tuned,
+    transmitter: Option<&Tuned>,
+    level_dbfs: f64,
+    needed_db: f64,
+    sample_rate: f64,
+) -> String {
     let (rx, frequency) = (&receiver.name, si(receiver.frequency_hz, "Hz"));
     if level_dbfs < DEAD_DBFS {
         return format!(
@@ -29,13 +37,8 @@ pub fn steps(receiver: &Tuned, transmitter: Option<&Tuned>, level_dbfs: f64) -> 
             Some(_) => format!("Something else is strong at {frequency}: try another link.frequency_hz"),
             None => "Something is on the air: give both ends the same link.sample_rate, fft_size and layout".into(),
         }),
-        match transmitter {
-            Some(Tuned { higher_gains, .. }) if higher_gains.is_empty() => None,
-            Some(Tuned { name, gain_db, gain_range_db: (least, most), higher_gains, .. }) => Some(format!(
-                "If the attenuators are in, set {name}.gains={higher_gains} (now {gain_db} dB, of {least} to {most})"
-            )),
-            None => Some(format!("Check that the transmitter runs at {frequency}, and raise its gain by 10 dB")),
-        },
+        transmitter.is_none().then(|| format!("Check that the transmitter runs at {frequency}")),
+        shortfall(receiver, transmitter, needed_db, sample_rate),
         Some(match transmitter {
             Some(transmitter) => format!("Check the path from {} to {}", ports(transmitter), ports(receiver)),
             None => format!("Check the cable or antenna on {}", ports(receiver)),
@@ -45,4 +48,25 @@ pub fn steps(receiver: &Tuned, transmitter: Option<&Tuned>, level_dbfs: f64) -> 
         (1..).zip(steps.into_iter().flatten()).map(|(number, step)| format!("({number}) {step}.")).collect();
     let gain = format!("{} dB of gain{}", receiver.gain_db, if has_more { "" } else { ", the most" });
     format!("No signal: no preamble in the input, which is at {level_dbfs:.0} dBFS with {gain}. {}", steps.join(" "))
+}
+
+/// `None` where more gain is not the answer.
+fn shortfall(receiver: &Tuned, transmitter: Option<&Tuned>, needed_db: f64, sample_rate: f64) -> Option<String> {
+    let least_db = needed_db - AUDIBLE_DB;
+    match transmitter.and_then(|transmitter| Budget::new(transmitter, receiver, sample_rate)) {
+        Some(Budget { attenuator_db, snr_db, .. }) if snr_db > needed_db => Some(format!(
+            "Look for {:.0} dB or more of loss beyond the manual's {attenuator_db} dB of attenuation, for which the gain is enough",
+            snr_db - AUDIBLE_DB
+        )),
+        Some(Budget { attenuator_db, arrives_dbm, snr_db }) => {
+            let short_db = (needed_db - snr_db).max(least_db);
+            Some(format!(
+                "The gain is about {short_db:.0} dB short, as {arrives_dbm:.0} dBm arrive through the manual's {attenuator_db} dB of attenuation: {}",
+                more_gain(transmitter, short_db)?
+            ))
+        }
+        None => {
+            Some(format!("The signal is at least {least_db:.0} dB too weak: {}", more_gain(transmitter, least_db)?))
+        }
+    }
 }

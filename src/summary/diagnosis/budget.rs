@@ -1,0 +1,49 @@
+//! The link budget: by how much a radio's signal is too weak.
+
+use gcmb_blocks::fec::CodeRate;
+use gcmb_blocks::ofdm::TRANSMIT_RMS;
+use gcmb_blocks::rate::Mcs;
+
+use crate::link::measurements::Tuned;
+
+const THERMAL_DBM_HZ: f64 = -174.0;
+/// From this SNR on, the search finds preambles.
+pub const AUDIBLE_DB: f64 = -2.0;
+/// Over Shannon's limit: what QAM needs on a still channel without FEC and with it, and a margin.
+const GAPS_DB: [f64; 2] = [8.5, 4.0];
+const MARGIN_DB: f64 = 5.0;
+
+/// The SNR at which a `mode` works well on a cable.
+pub fn needed_db(mode: &Mcs) -> f64 {
+    let bits = f64::from(mode.efficiency()) / mode.code.streams() as f64;
+    10.0 * (bits.exp2() - 1.0).log10() + GAPS_DB[usize::from(mode.rate != CodeRate::Uncoded)] + MARGIN_DB
+}
+
+/// What two known boards give through the attenuator that the manual prescribes.
+pub struct Budget {
+    pub attenuator_db: f64,
+    pub arrives_dbm: f64,
+    pub snr_db: f64,
+}
+
+impl Budget {
+    pub fn new(transmitter: &Tuned, receiver: &Tuned, sample_rate: f64) -> Option<Self> {
+        let (attenuator_db, noise_figure_db) =
+            receiver.levels.map(|levels| (levels.attenuator_db, levels.noise_figure_db))?;
+        let back_off_db = -20.0 * f64::from(TRANSMIT_RMS).log10();
+        let arrives_dbm = transmitter.levels?.output_dbm + transmitter.gain_db - back_off_db - attenuator_db;
+        let noise_dbm = THERMAL_DBM_HZ + 10.0 * sample_rate.log10() + noise_figure_db;
+        Some(Self { attenuator_db, arrives_dbm, snr_db: arrives_dbm - noise_dbm })
+    }
+}
+
+/// The advice for a signal that is `short_db` too weak. `None` if the `transmitter`, where that is known, has no more.
+pub fn more_gain(transmitter: Option<&Tuned>, short_db: f64) -> Option<String> {
+    let Some(Tuned { name, gain_db, gain_range_db: (least, most), .. }) = transmitter else {
+        return Some("if the attenuators are in, raise the transmitter's gain by that much".into());
+    };
+    (gain_db < most).then(|| {
+        let wanted_db = (gain_db + short_db).round().min(*most);
+        format!("if the attenuators are in, set {name}.gains={wanted_db} (now {gain_db} dB, of {least} to {most})")
+    })
+}

@@ -1,0 +1,48 @@
+//! A loop that is open, or closed to no avail.
+
+use super::Span;
+
+/// Feedback that gives the beams less of their gain is mostly useless.
+const USEFUL_MATCH: f64 = 0.5;
+
+impl Span<'_> {
+    /// Of a loop that is closed, on reports that no longer describe the channel.
+    pub(super) fn useless_feedback(&self) -> Option<String> {
+        let share = self.now.sounded.beam_match_since(&self.before.sounded).filter(|&share| share < USEFUL_MATCH)?;
+        let holds =
+            |name: &&str| self.link.resolved.0.get(&format!("{name}.hold_frames")).is_some_and(|frames| frames != "0");
+        let remedy = match self.name_of("channel_emulator") {
+            Some(name) if holds(&name) => format!("To average over independent channels with the loop closed, set {name}.draw_frames=1 in place of hold_frames."),
+            Some(_) => "The channel changes faster than they come: lower feedback.delay_frames or link.frame_symbols.".into(),
+            None if self.link.is_replay() => "The channel changed faster than they came.".into(),
+            None => "The channel changes faster than they come: keep the antennas and the room still, or raise link.sample_rate.".into(),
+        };
+        Some(format!(
+            "The feedback is mostly useless: its reports describe another channel than the frames meet, and the beams get \
+             {:.0} % of their gain. Schemes then rank as they do open-loop. {remedy}",
+            100.0 * share
+        ))
+    }
+
+    pub(super) fn feedback_fault(&self) -> Option<String> {
+        let (frames, closed) = match self.now.has_receiver {
+            true => (self.count(|t| t.heard.headers), self.count(|t| t.heard.closed_loop)),
+            false => (self.count(|t| t.sent.frames), self.count(|t| t.precoded.closed_loop)),
+        };
+        let settled = (if self.now.has_receiver { self.now.heard.headers } else { self.now.sent.frames })
+            > self.link.feedback_delay + 100;
+        let silent = settled && frames > 0.0 && closed == 0.0 && self.now.mode.code.scheme().is_beamformed();
+        // A recording was made as it was made.
+        let has_way_back =
+            self.now.has_receiver || self.name_of("feedback_receiver").is_some() || self.link.has_radio();
+        if !silent || self.link.is_replay() || !has_way_back {
+            return None;
+        }
+        let hint = match self.name_of("feedback_sender").or(self.name_of("feedback_receiver")) {
+            _ if self.link.is_two_way() => "that each station hears the other, since their frames carry it".into(),
+            Some(name) => format!("{name}.peer and {name}.bind at both ends"),
+            None => "feedback.loss and the csi edge".into(),
+        };
+        Some(format!("No feedback: the link runs open-loop, which costs decoding time. Check {hint}."))
+    }
+}
