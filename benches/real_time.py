@@ -21,7 +21,9 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
     air = dict(word.split("=", 1) for word in settings if word[0].isupper())
     settings = [word for word in settings if not word[0].isupper()]
     with tempfile.TemporaryDirectory() as folder:
-        environment = virtual_radios(folder, "B210:31A B210:31B", {"REAL_TIME": 1, "PPM": 2} | air, module)
+        environment = virtual_radios(
+            folder, "B210:31A B210:31B", {"REAL_TIME": 1, "PPM": 2, "SNR_DB": 30} | air, module
+        )
         flags = [f"--set={setting}" for setting in ("link.frequency_hz=2.45G", *settings)]
         command = shlex.join([GCMB, "run", flowgraph, "--seconds", seconds, "--log", "log", *flags])
         tmux = ["tmux", "-u", "-S", f"{folder}/socket"]

@@ -143,9 +143,10 @@ class Interop(unittest.TestCase):
         radios = Path(GCMB).parent.parent / "tmp/radios"
         subprocess.run([TESTS / "radios/build", radios], check=True)
         air = f"SOAPY_SDR_ROOT={radios}/empty SOAPY_SDR_PLUGIN_PATH={radios}/module.so GCMB_AIR=air"
+        air += " GCMB_AIR_SNR_DB=30"
         settings = (
             "link.frequency_hz=915M link.sample_rate=1M tx.gains=2 tx.max_gain_db=4 tx.timeout_s=300 rx.timeout_s=300"
-            " rx.backlog_ms=1e9"
+            " rx.backlog_ms=1e9 rx.args=driver=uhd,chatty=1"
         )
         flags = " ".join(f"--set {setting}" for setting in settings.split())
         self.monitor(f"{air} GCMB_BOARDS='B210:1 B210:2' {{}} run usrp {flags}")
@@ -153,8 +154,10 @@ class Interop(unittest.TestCase):
         gain_db = int(re.search(r"RX (\d+) dB", tmux("capture-pane", "-p"))[1])
         tmux("send-keys", "g", "c", *"+++++")
         wait_for("TX 4 of 4 dB", f"RX {gain_db - 2} dB", "a manual", "gcmb qam64")
+        # What the driver prints waits until the screen is given back.
+        self.assertNotIn("overrun", tmux("capture-pane", "-p"))
         tmux("send-keys", "q")
-        wait_for("4 live changes", "PGA=4 TX/RX", f"PGA={gain_db - 2} RX2", "status 0")
+        wait_for("[UHD] overrun", "4 live changes", "PGA=4 TX/RX", f"PGA={gain_db - 2} RX2", "status 0")
         self.assertIn("loudest 4.0", Path("air.log").read_text())
 
     def test_a_run_in_the_background_leaves_the_terminal_alone(self):

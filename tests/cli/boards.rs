@@ -3,7 +3,7 @@
 use crate::radios::*;
 use crate::*;
 
-const PATIENT: &str = "--json link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9";
+pub const PATIENT: &str = "--json link.frequency_hz=2.45G tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9";
 
 /// Runs 100 frames between two of the `boards`, and checks that all came whole and that nothing went wrong.
 #[track_caller]
@@ -25,7 +25,9 @@ fn clean_frames(boards: &str, line: &str, frames: f64) -> (Bench, Value) {
     let summary = bench.start(&format!("run {line} --frames {frames} {PATIENT}")).summary();
     assert_eq!(counts(&summary)[..3], [frames, frames, 0.0], "{summary}");
     assert!(number(&summary, "ber") < 1e-5, "{summary}");
-    assert_eq!([number(&summary, "overflows"), number(&summary, "underflows")], [0.0; 2], "{summary}");
+    let is_mute = boards.contains("bladeRF") || boards.contains("Pluto");
+    let none = if is_mute { Value::Null } else { 0.into() };
+    assert_eq!([&summary["overflows"], &summary["underflows"]], [&none; 2], "{summary}");
     let log = bench.text("air.log");
     assert!(log.contains("ended with zeros") && !log.contains("as it came"), "{log}");
     (bench, summary)
@@ -69,11 +71,36 @@ fn a_b210_keeps_its_rate_its_filter_and_its_offset() {
     assert_eq!([logged(&bench, "transmit filter"), logged(&bench, "receive filter")], [[18e6]; 2]);
     let (bench, _) = clean_run("B210:31A,B210:31B", "usrp link.sample_rate=8M rx.lo_offset_hz=5M");
     assert_eq!([logged(&bench, "receive offset"), logged(&bench, "receive filter")], [[5e6], [18e6]]);
-    bench.fails(
-        1,
-        &format!("run usrp {PATIENT} link.sample_rate=20M rx.lo_offset_hz=15M"),
-        &["no room for lo_offset_hz"],
+    for beyond in ["link.sample_rate=20M rx.lo_offset_hz=15M", "link.sample_rate=20M tx.lo_offset_hz=2M"] {
+        bench.fails(1, &format!("run usrp {PATIENT} {beyond}"), &["no room for lo_offset_hz beyond 1.80 MHz"]);
+    }
+    // The driver echoes a filter that is wider than its clock.
+    let (_, summary) = clean_run("B210:31A,B210:31B", "usrp rx.bandwidth_hz=50M");
+    assert!(summary["radios"][1].as_str().unwrap().contains("filter 20.0 MHz"), "{summary}");
+    // The transmitter opens the board, and the offset is the receiver's alone.
+    let one = "tx.args=driver=uhd,serial=31A rx.args=driver=uhd,serial=31A";
+    assert_eq!(
+        logged(&clean_run("B210:31A", &format!("usrp {one} rx.lo_offset_hz=5.5M")).0, "receive offset"),
+        [5.5e6]
     );
+}
+
+#[test]
+fn a_sweep_gives_a_b210_each_rate_that_it_names() {
+    for (boards, opened) in [("", 8), ("tx.args=driver=uhd,serial=1 rx.args=driver=uhd,serial=1", 4)] {
+        let bench = usrps("BOARDS=B210:1,B210:2");
+        let rows = bench
+            .start(&format!("sweep usrp --frames 20 {PATIENT} {boards} --vary=link.sample_rate=20M,25M,10M,7M"))
+            .summary();
+        let mut rates: Vec<f64> = rows
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|row| (number(row, "samples") / number(row, "signal_s")).round())
+            .collect();
+        rates.sort_by(f64::total_cmp);
+        assert_eq!((rates, bench.text("air.log").matches("opened").count()), (vec![7e6, 10e6, 20e6, 25e6], opened));
+    }
 }
 
 #[test]
@@ -100,10 +127,11 @@ fn networked_usrps_run_as_they_come() {
     let (_, summary) = closed_run("X310:X1,X310:X2", "usrp");
     assert_eq!(radios_named(&summary), ["tx: X310 X1", "rx: X310 X2"]);
     let four = "link.scheme=pcmb link.antennas=4 link.constellation=qam4";
-    clean_run(
-        "X310:X1,X310:X2",
-        &format!("usrp {four} tx.args=driver=uhd,addr0=X1,addr1=a rx.args=driver=uhd,addr0=X2,addr1=b"),
-    );
+    let combined = format!("usrp {four} tx.args=driver=uhd,addr0=X1,addr1=a rx.args=driver=uhd,addr0=X2,addr1=b");
+    let sources = "tx.clock_source=external tx.time_source=External rx.clock_source=external rx.time_source=external";
+    let (bench, _) = clean_run("X310:X1,X310:X2", &format!("{combined} {sources}"));
+    bench.fails(2, &format!("run {combined} {PATIENT}"), &["shared 10 MHz and PPS"]);
+    assert!(bench.stdout("probe driver=uhd,addr0=X1,addr1=a").contains("4 channel(s)"));
 
     let (bench, summary) = closed_run("n310:N1,n310:N2", &format!("usrp {four} tx.gains=12.5"));
     assert_eq!((logged(&bench, "loudest"), number(&summary, "sample_rate")), (vec![12.5], 125e6 / 13.0));
@@ -154,7 +182,7 @@ fn boards_with_one_channel_run_in_the_subband_layouts() {
 
 #[test]
 fn two_hackrfs_are_told_apart_and_the_amplifier_really_comes_on() {
-    let bench = hackrfs("AIR_SNR_DB=19");
+    let bench = hackrfs("AIR_SNR_DB=16");
     let summary = bench
         .start(&format!("run hackrf --frames 60 {PATIENT} link.sample_rate=4M tx.gains=AMP=14 rx.gains=LNA=20,VGA=3"))
         .summary();
@@ -172,7 +200,7 @@ fn two_hackrfs_are_told_apart_and_the_amplifier_really_comes_on() {
 fn an_unknown_driver_with_those_boards_habits_works_too() {
     for (like, abandoned) in [("bladeRF", 2), ("LimeSDR", 1), ("n310", 0), ("B210", 0)] {
         let args = |end: &str| format!("{end}.args=driver=virtual_usrp,like={like},serial={end}");
-        let ports = if like == "LimeSDR" { "tx.antennas=BAND1 rx.antennas=LNAH" } else { "" };
+        let ports = if like == "LimeSDR" { "tx.antennas=BAND2 rx.antennas=LNAH" } else { "" };
         let (bench, summary) = closed_run("", &format!("usrp {} {} {ports}", args("tx"), args("rx")));
         assert_eq!(logged(&bench, "loudest"), [0.0], "{like}");
         assert_eq!(summary["counters"]["clocks_abandoned"].as_u64().unwrap_or(0), abandoned, "{like}");
@@ -221,5 +249,62 @@ fn a_call_that_never_returns_ends_the_run_with_the_summary() {
             "{fault}: {message}"
         );
         assert!(number(&serde_json::from_str(&summary).unwrap(), "frames_received") >= frames, "{fault}: {summary}");
+    }
+}
+
+#[test]
+fn a_narrow_link_runs_on_hackrfs_at_their_best_rate_and_off_their_centre() {
+    let bench = hackrfs("AIR_LOSS_DB=30 AIR_PPM=40");
+    let narrow = "link.frequency_hz=915M link.sample_rate=1M tx.oversampling=8 rx.oversampling=8 tx.gains=30";
+    let (summary, notes) = bench.start(&format!("run hackrf --frames 100 {PATIENT} {narrow}")).end(0);
+    let summary: Value = serde_json::from_str(&summary).unwrap();
+    assert_eq!(counts(&summary)[..4], [100.0, 100.0, 0.0, 0.0], "{summary}");
+    assert!(number(&summary, "sample_rate") == 1e6 && !notes.contains("warning"), "{notes}");
+    assert!(
+        logged(&bench, "frequency").contains(&914_333_333.0) && summary["impairments"]["spurs"][0].is_null(),
+        "{summary}"
+    );
+    assert!(
+        summary["radios"][1].as_str().unwrap().contains("8.00 MS/s, oversampled by 8 at an IF of 667 kHz"),
+        "{summary}"
+    );
+
+    // A rate that leaves no room is kept, and one that is too low gets advice.
+    for (rate, said) in [(20e6, "can oversample only by 1"), (1e6, "set rx.oversampling=8")] {
+        let (summary, notes) =
+            bench.start(&format!("run hackrf --frames 10 {PATIENT} link.sample_rate={rate} tx.gains=40")).end(0);
+        assert!(
+            number(&serde_json::from_str(&summary).unwrap(), "sample_rate") == rate && notes.contains(said),
+            "{notes}"
+        );
+    }
+    bench.fails(2, &format!("run hackrf {PATIENT} tx.if_hz=5M"), &["if_hz", "4.00 MHz"]);
+}
+
+#[test]
+fn a_hackrf_pros_filter_passes_the_oversampled_link_and_is_named_when_it_does_not() {
+    let run = |more: &str| {
+        let (summary, notes) =
+            hackrfs("HACKRF_PRO=1").start(&format!("run hackrf --frames 60 {PATIENT} {more}")).end(0);
+        (number(&serde_json::from_str(&summary).unwrap(), "ber"), notes.contains("raise rx.oversampling"))
+    };
+    assert!(matches!([run(""), run("tx.oversampling=1 rx.oversampling=1")], [(0.0, false), (1e-6.., true)]));
+}
+
+#[test]
+fn a_dongles_gain_runs_the_right_way_and_it_takes_no_lo_offset() {
+    for (board, driver) in [("RTL", "rtlsdr"), ("RSP1A", "sdrplay")] {
+        let bench = hackrfs(&format!("BOARDS={board}:1 AIR_LOSS_DB=45 AIR_TX_RATE=8e6"));
+        let line = format!(
+            "run hackrf --frames 40 {PATIENT} link.sample_rate=1M tx.oversampling=8 tx.gains=40 rx.args=driver={driver}"
+        );
+        let summary = bench.start(&line).summary();
+        assert_eq!(counts(&summary)[..4], [40.0, 40.0, 0.0, 0.0], "{summary}");
+        assert!(
+            logged(&bench, "receive gain").len() == 1 && summary["counters"]["stream_errors"].is_null(),
+            "{summary}"
+        );
+        assert!(board == "RTL" || summary["radios"][1].as_str().unwrap().contains("IFGR=3"), "{summary}");
+        bench.fails(2, &format!("{line} rx.lo_offset_hz=500k"), &["no digital tuner"]);
     }
 }

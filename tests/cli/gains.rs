@@ -21,9 +21,8 @@ fn with_recorder(bench: &Bench, flowgraph: &str) {
 
 #[test]
 fn the_gain_finds_the_level_before_any_frame_counts() {
-    for (air, is_hackrf) in
-        [("AIR_GAIN=0.01", false), ("AIR_GAIN=15", false), ("AIR_GAIN=0.003", true), ("AIR_GAIN=20", true)]
-    {
+    for (loss_db, is_hackrf) in [(60, false), (5, false), (45, true), (0, true)] {
+        let (air, gain_db) = (&format!("AIR_LOSS_DB={loss_db}"), if is_hackrf { 47.0 } else { 89.0 });
         let bench = if is_hackrf { hackrfs(air) } else { usrps(air) };
         with_recorder(&bench, if is_hackrf { "hackrf" } else { "usrp" });
         let radios = if is_hackrf {
@@ -31,7 +30,7 @@ fn the_gain_finds_the_level_before_any_frame_counts() {
         } else {
             format!("{LINK} {TX} {RX}")
         };
-        let summary = bench.start(&format!("run mine.toml --frames 500 {radios}")).summary();
+        let summary = bench.start(&format!("run mine.toml --frames 500 {radios} tx.gains={gain_db}")).summary();
         assert_eq!(counts(&summary)[..3], [500.0, 500.0, 0.0], "{summary}");
         assert!(
             number(&summary, "ber") < 1e-5 && (recorded_level(&bench) + 15.0).abs() < 2.5,
@@ -49,8 +48,9 @@ fn the_gain_finds_the_level_before_any_frame_counts() {
         );
         let transmit_gains = logged(&bench, if is_hackrf { "txvga" } else { "loudest" });
         assert!(
-            transmit_gains.iter().chain(&logged(&bench, "amplifier")).all(|&db| db == 0.0)
-                && !transmit_gains.is_empty()
+            transmit_gains.iter().all(|&db| db <= gain_db)
+                && transmit_gains.contains(&gain_db)
+                && !logged(&bench, "amplifier").contains(&1.0)
         );
     }
 }
@@ -110,6 +110,26 @@ fn wrong_gains_are_refused() {
 }
 
 #[test]
+fn the_gain_that_is_advised_for_a_weak_signal_makes_the_link_work() {
+    let cases = [("usrp", 35, 0), ("usrp", 35, 20), ("usrp", 35, 36), ("hackrf", 30, 0)];
+    for (flowgraph, loss_db, gain_db) in cases {
+        let run = |gain: &str| {
+            let bench = hackrfs(&format!("BOARDS=B210:1,B210:2 AIR_LOSS_DB={loss_db}"));
+            bench.start(&format!("run {flowgraph} --frames 100 {} tx.gains={gain}", crate::boards::PATIENT)).summary()
+        };
+        let said = run(&gain_db.to_string())["diagnosis"].to_string();
+        let advised = said.split_once("tx.gains=").and_then(|(_, rest)| rest.split(' ').next()).expect(&said);
+        let summary = run(advised);
+        assert!((22.0..31.0).contains(&number(&summary, "snr_db")) && bad_frames(&summary) == 0.0, "{said} {summary}");
+    }
+    let broken = usrps("BOARDS=B210:1,B210:2 AIR_LOSS_DB=120");
+    let said =
+        broken.start(&format!("run usrp --frames 50 {} tx.gains=65", crate::boards::PATIENT)).summary()["diagnosis"]
+            .to_string();
+    assert!(said.contains("34 dB or more of loss") && !said.contains("tx.gains"), "{said}");
+}
+
+#[test]
 fn a_run_that_hears_nothing_says_what_to_try_in_order() {
     let advice = |air: &str, line: &str| {
         let summary = usrps(air).start(&format!("run {line} --seconds 0.3 {LINK}")).summary();
@@ -119,15 +139,26 @@ fn a_run_that_hears_nothing_says_what_to_try_in_order() {
         let places: Vec<Option<usize>> = parts.iter().map(|part| text.find(part)).collect();
         assert!(places.is_sorted() && places[0].is_some(), "{text}");
     };
-    let (both, faint) = (format!("usrp {TX} {RX}"), "AIR_SNR_DB=-20 AIR_GAIN=1e-4");
+    let (both, faint) = (format!("usrp {TX} {RX}"), "AIR_LOSS_DB=35");
     in_order(
         advice(faint, &both),
-        &["76 dB of gain, the most", "(1) If", "tx.gains=PGA=10 ", "(2)", "tx's port TX/RX to rx's port RX2"],
+        &[
+            "76 dB of gain, the most",
+            "(1) The signal is at least 27 dB too weak",
+            "tx.gains=27 ",
+            "(2)",
+            "tx's port TX/RX to rx's port RX2",
+        ],
     );
-    in_order(advice("AIR_SNR_DB=-20", &both), &["(1) Something else is strong at 2.45 GHz", "(2) If"]);
+    in_order(advice("AIR_SNR_DB=-20", &both), &["(1) Something else is strong at 2.45 GHz", "(2) The signal"]);
     let alone = format!("usrp-rx {RX} reports.bind=0 reports.peer={}", free_port());
     in_order(
         advice("", &format!("{alone} rx.gains=0")),
-        &["0 dB of gain.", "(1) Set rx.gains=auto", "(2) Check that the transmitter runs", "(3)"],
+        &[
+            "0 dB of gain.",
+            "(1) Set rx.gains=auto",
+            "(2) Check that the transmitter runs",
+            "(3) The signal is at least 27 dB",
+        ],
     );
 }

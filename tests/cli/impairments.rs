@@ -2,7 +2,7 @@
 
 use crate::*;
 
-const LAYOUTS: [&str; 6] = [
+pub const LAYOUTS: [&str; 6] = [
     "link.constellation=qam64 channel.snr_db=29",
     "link.layout=subbands link.fft_size=128 channel.snr_db=24",
     "link.layout=mixed-subbands link.fft_size=256 link.frame_symbols=30 channel.snr_db=26",
@@ -12,7 +12,7 @@ const LAYOUTS: [&str; 6] = [
 ];
 
 /// Half the bits of a lost frame count as wrong.
-fn ber(line: &str) -> f64 {
+pub fn ber(line: &str) -> f64 {
     let summary = Bench::new().run(line);
     let lost = number(&summary, "frames_lost") / number(&summary, "frames_sent");
     summary["ber"].as_f64().unwrap_or(0.0) * (1.0 - lost) + lost / 2.0
@@ -188,58 +188,6 @@ fn the_error_vector_is_the_noise_where_nothing_else_is_wrong() {
     let imbalanced = Bench::new()
         .run("--frames 50 channel.model=awgn channel.snr_db=50 channel.iq_phase_deg=11.42 link.corrections=off");
     assert!((number(&imbalanced, "evm_db") + 20.0).abs() < 0.7, "{imbalanced}");
-}
-
-#[test]
-fn the_largest_cause_is_named_with_its_size_and_a_setting_that_helps() {
-    let cases = [
-        ("channel.delay_spread_ns=300", "Long echoes: a delay spread of 2", "link.cyclic_prefix=64 link.fft_size=256"),
-        ("channel.doppler_hz=2000", "Fast fading: the Doppler shift is", "link.frame_symbols=12"),
-        ("channel.phase_noise_hz=3000", "Phase noise: the oscillators' linewidth is", "link.constellation=qam4"),
-        ("channel.neighbour_db=-5", "Interference:", "link.fec=1/2"),
-        ("channel.burst_db=-3", "Bursts of", "link.fec=1/2"),
-        ("link.corrections=off channel.doppler_hz=200", "Fast fading", "link.corrections=on"),
-        (
-            "link.corrections=off channel.iq_gain_db=2 channel.iq_phase_deg=10",
-            "receiver's image is at -17 dB",
-            "link.corrections=on",
-        ),
-        ("link.corrections=off channel.spurs_hz=2.7M channel.spur_levels_db=-13", "at 2.70 MHz", "link.corrections=on"),
-        ("link.corrections=off channel.swap_iq=true", "I and Q are exchanged", "link.corrections=on"),
-        ("link.corrections=off channel.clock_ppm=100 channel.carrier_hz=20G", "2.00 MHz, 10 %", "link.corrections=on"),
-    ];
-    for (impairment, cause, remedy) in cases {
-        let line = format!("--frames 200 channel.snr_db=35 {impairment}");
-        let summary = Bench::new().run(&line);
-        let diagnosis = summary["diagnosis"].as_str().unwrap_or_default();
-        let is_advised = remedy.split(' ').all(|setting| diagnosis.contains(setting.split('=').next().unwrap()));
-        assert!(diagnosis.contains(cause) && is_advised && !diagnosis.contains("SNR"), "{impairment}: {diagnosis}");
-        assert!(ber(&format!("{line} {remedy}")) < 0.3 * ber(&line), "{impairment}: {remedy} does not help");
-    }
-}
-
-#[test]
-fn a_healthy_link_has_no_diagnosis_and_a_replay_is_advised_nothing_that_it_lacks() {
-    let links = [
-        "channel.snr_db=16",
-        "channel.snr_db=40 link.constellation=qam256",
-        "channel.preset=cheap-boards",
-        "channel.doppler_hz=200",
-        "link.rate=auto channel.spurs_hz=1M",
-        "channel.rx_gains_db=0,-25",
-    ];
-    for link in LAYOUTS.into_iter().chain(links) {
-        let summary = Bench::new().run(&format!("--frames 200 {link}"));
-        assert!(summary["diagnosis"].is_null(), "{link}: {summary}");
-    }
-    let bench = Bench::new();
-    bench.run("record --frames 150 recorder.path=open feedback.loss=1");
-    assert!(bench.run("replay player.path=open")["diagnosis"].is_null());
-    bench.write(
-        "renamed.toml",
-        bench.stdout("show loopback").replace("-> channel ->", "-> air ->").replace("[channel]", "[air]"),
-    );
-    assert!(bench.run("renamed.toml --frames 20 air.snr_db=-30")["diagnosis"].as_str().unwrap().contains("air.snr_db"));
 }
 
 #[test]

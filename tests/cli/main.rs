@@ -7,6 +7,7 @@ mod ber;
 #[cfg(feature = "soapy")]
 mod boards;
 mod coded;
+mod diagnoses;
 mod flowgraphs;
 mod formats;
 #[cfg(feature = "soapy")]
@@ -14,6 +15,8 @@ mod gains;
 mod impairments;
 mod late;
 mod link;
+#[cfg(feature = "soapy")]
+mod manual;
 #[cfg(feature = "soapy")]
 mod radio_stations;
 #[cfg(feature = "soapy")]

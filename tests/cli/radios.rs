@@ -12,8 +12,9 @@ static RADIOS: LazyLock<PathBuf> = LazyLock::new(|| {
     folder
 });
 
-/// `air` is settings of the virtual channel, such as `AIR_PPM=40`.
+/// `air` is settings of the virtual channel, such as `AIR_PPM=40`. Without `AIR_LOSS_DB` the SNR is 30 dB on any board.
 fn radios(module: &Path, air: &str) -> Bench {
+    let air = if air.contains("LOSS_DB") { air.into() } else { format!("AIR_SNR_DB=30 {air}") };
     let mut bench = Bench::new();
     let paths = [
         ("SOAPY_SDR_ROOT", RADIOS.join("empty")),
@@ -34,12 +35,12 @@ pub fn usrps(air: &str) -> Bench {
     radios(&RADIOS.join("module.so"), air)
 }
 
+/// And the boards of `BOARDS` beside them.
 pub fn hackrfs(air: &str) -> Bench {
     let libraries = Command::new("pkg-config").args(["--variable=libdir", "SoapySDR"]).output().unwrap().stdout;
-    radios(
-        &Path::new(String::from_utf8(libraries).unwrap().trim()).join("SoapySDR/modules0.8/libHackRFSupport.so"),
-        air,
-    )
+    let driver =
+        Path::new(String::from_utf8(libraries).unwrap().trim()).join("SoapySDR/modules0.8/libHackRFSupport.so");
+    radios(std::env::join_paths([driver, RADIOS.join("module.so")]).unwrap().as_ref(), air)
 }
 
 pub const LINK: &str = "--json link.frequency_hz=2.45G link.sample_rate=1.92M";
@@ -121,7 +122,7 @@ fn the_virtual_air_fades_as_fast_as_it_is_told_and_the_beams_are_predicted() {
 fn more_channels_take_the_larger_codes() {
     for (antennas, constellation) in [(3, "hex16"), (4, "qam16"), (6, "qam4")] {
         let code = format!("link.scheme=pcmb link.antennas={antennas} link.constellation={constellation}");
-        let summary = usrps("AIR_SNR_DB=35 AIR_GAIN=0.7")
+        let summary = usrps("AIR_SNR_DB=35")
             .start(&format!("run usrp --frames 60 {LINK} {code} {TX},channels=6 {RX},channels=6"))
             .summary();
         assert_eq!(counts(&summary)[..4], [60.0, 60.0, 0.0, 0.0], "{summary}");
@@ -162,8 +163,11 @@ fn a_radio_that_vanishes_ends_the_run_with_the_summary() {
     for (settings, words) in [
         (format!("{TX} {RX},vanish_at=3e5 rx.timeout_s=2"), "NO_DEVICE"),
         (format!("{TX},vanish_at=3e5 tx.timeout_s=2 {RX}"), "block \"tx\""),
+        // UHD would abort the process if a B210 were then closed.
+        ("tx.timeout_s=300 rx.args=driver=uhd,vanish_at=6e5 rx.timeout_s=2".into(), "NO_DEVICE"),
+        ("rx.timeout_s=300 tx.args=driver=uhd,vanish_at=6e5 tx.timeout_s=2".into(), "block \"tx\""),
     ] {
-        let (summary, message) = usrps("").start(&format!("run usrp {LINK} {settings}")).end(1);
+        let (summary, message) = usrps("BOARDS=B210:1,B210:2").start(&format!("run usrp {LINK} {settings}")).end(1);
         assert!(message.contains("vanished") && message.contains(words), "{message}");
         assert!(number(&serde_json::from_str(&summary).unwrap(), "frames_received") > 30.0);
     }
@@ -283,18 +287,18 @@ fn samples_are_limited_and_bring_up_faults_are_named() {
         bench.stdout("show usrp").replace("-> tx", "-> gain -> tx") + "[gain]\ntype='gain'\ngain_db=15",
     );
     let summary = bench.start(&format!("run loud.toml --frames 30 {LINK} {TX} {RX}")).summary();
-    assert!(number(&summary, "samples_limited") > 1000.0 && logged(&bench, "peak") == [1.0]);
+    assert!(number(&summary, "samples_limited") > 1000.0 && (0.999..0.9996).contains(&logged(&bench, "peak")[0]));
     for (air, cause) in [
         ("AIR_DEAD=1 AIR_SNR_DB=40", "Receive antenna 1 is dead"),
         ("AIR_DEAD=0 AIR_SNR_DB=20", "Receive antenna 0 is dead"),
-        ("AIR_GAIN=0.01 AIR_SNR_DB=-20", "No signal"),
+        ("AIR_LOSS_DB=100", "No signal"),
     ] {
         let summary = usrps(air).start(&format!("run usrp --frames 60 {LINK} {TX} {RX}")).summary();
         assert!(summary["diagnosis"].to_string().contains(cause), "{summary}");
     }
-    let clipped = hackrfs("AIR_GAIN=10")
+    let clipped = hackrfs("AIR_LOSS_DB=10")
         .start(&format!(
-            "run hackrf --frames 60 {HACKRF} tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9 rx.gains=LNA=16,VGA=16"
+            "run hackrf --frames 60 {HACKRF} tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9 rx.gains=LNA=16,VGA=16 tx.gains=47"
         ))
         .summary();
     assert!(clipped["diagnosis"].to_string().contains("Clipping"), "{clipped}");
@@ -331,6 +335,8 @@ fn probe_says_which_flowgraphs_fit() {
             .stdout("probe driver=virtual_usrp,channels=4")
             .contains("usrp-tx and usrp: MIMO with link.antennas = 2, 3, 4")
     );
+    let b210 = usrps("BOARDS=B210:31A").stdout("probe driver=uhd");
+    assert!(b210.starts_with("B210 (driver=uhd)") && b210.contains("up to 61.44 MS/s"), "{b210}");
     let hackrf = hackrfs("").stdout("probe driver=hackrf");
     assert!(
         hackrf.contains("half duplex")
@@ -343,7 +349,8 @@ fn probe_says_which_flowgraphs_fit() {
 #[test]
 fn both_hackrf_modes_are_within_two_decibels_of_loopback() {
     for (layout, snr_db, ppm) in [("subbands", 15, 40), ("mixed-subbands", 20, -40)] {
-        let bench = hackrfs(&format!("AIR_SNR_DB={snr_db} AIR_PPM={ppm}"));
+        // Half of the noise lies outside the link's band.
+        let bench = hackrfs(&format!("AIR_SNR_DB={} AIR_PPM={ppm}", snr_db - 3));
         let radio = bench
             .start(&format!("run hackrf --frames 300 {HACKRF} link.layout={layout} tx.timeout_s=300 rx.timeout_s=300 rx.backlog_ms=1e9"))
             .summary();

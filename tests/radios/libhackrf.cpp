@@ -1,20 +1,37 @@
 // A stand-in for libhackrf.so.0: two boards, joined by the air, under the real SoapySDR driver.
 // GCMB_HACKRF_DROP_AT loses part of that receive buffer in silence, and GCMB_HACKRF_VANISH_AT ends the stream there.
+// With GCMB_HACKRF_PRO=1 the boards are HackRF Pros, whose filter is always three quarters of the rate.
 #include <libhackrf/hackrf.h>
 
 #include <cstring>
+#include <filesystem>
 #include <thread>
 
-#include "air.hpp"
+#include "channel.hpp"
 
 namespace {
 constexpr int BUFFER_SAMPLES = 131072, BOARDS = 2, TRANSFERS = 4;
 char serials[BOARDS][33] = {"0000000000000000000000000000aaa1", "0000000000000000000000000000bbb2"};
+bool is_pro() { return environment("GCMB_HACKRF_PRO", 0); }
+
+// The driver serves stale data if a buffer comes while it copies another, which a busy machine must not bring about.
+void wait_until_the_others_sleep() {
+  for (int tries = 0; tries < 5000; tries++, usleep(500)) {
+    int running = 0;
+    std::error_code error;
+    for (const auto &thread : std::filesystem::directory_iterator("/proc/self/task", error)) {
+      std::string status;
+      std::getline(std::ifstream(thread.path() / "stat"), status);
+      running += status.find(") R ") != std::string::npos;
+    }
+    if (running <= 1) return;
+  }
+}
 }  // namespace
 
 struct hackrf_device {
   int board;
-  double rate = 10e6, frequency = 0;
+  double rate = 10e6, frequency = 0, filter = 1e9;
   std::atomic<uint32_t> lna_db{16}, vga_db{16}, txvga_db{0}, amplifier_db{0};
   std::atomic<bool> streaming{false};
   std::thread worker{};
@@ -47,7 +64,7 @@ struct hackrf_device {
       if (!Air::is_real_time() && (is_lost || is_silent)) continue;
       int64_t start = air.written > air.now ? air.written.load() : air.now + BUFFER_SAMPLES + 12345;
       if (Air::is_real_time()) start = std::max(next, air.time(rate)), next = start + BUFFER_SAMPLES;
-      air.transmit_gain_db = float(txvga_db + amplifier_db);
+      air.least_dbm = HACKRF_LEVELS.output_dbm, air.transmit_gain_db = txvga_db + amplifier_db, air.centre_hz = frequency;
       air.transmit(start, 1, BUFFER_SAMPLES, [&](int, int64_t n) { return Sample(buffer[2 * n], buffer[2 * n + 1]) / 127.0f; });
     }
     air.transmitter = 0;
@@ -57,7 +74,7 @@ struct hackrf_device {
   void receive(hackrf_sample_block_cb_fn callback, void *context) {
     Air &air = Air::get();
     air.receiver = getpid();
-    Channel channel(1, rate, frequency);
+    Channel channel(1, rate, frequency, is_pro() ? 0.75 * rate : filter, HACKRF_LEVELS);
     std::vector<Sample> samples(BUFFER_SAMPLES);
     for (int buffers = 0; streaming && buffers != environment("GCMB_HACKRF_VANISH_AT", -1); buffers++) {
       int64_t lost = buffers == environment("GCMB_HACKRF_DROP_AT", -1) ? 30000 : 0;
@@ -74,6 +91,7 @@ struct hackrf_device {
       const float *parts = reinterpret_cast<float *>(samples.data());
       int8_t *__restrict bytes = buffer.data();
       for (int n = 0; n < 2 * BUFFER_SAMPLES; n++) bytes[n] = int8_t(int(parts[n] * 127 + 128.5f) - 128);
+      if (!Air::is_real_time()) wait_until_the_others_sleep();
       call(callback, context);
     }
     air.receiver = 0;
@@ -102,7 +120,7 @@ extern "C" {
 int hackrf_init() { return HACKRF_SUCCESS; }
 int hackrf_exit() { return HACKRF_SUCCESS; }
 const char *hackrf_error_name(hackrf_error) { return "virtual error"; }
-const char *hackrf_board_id_name(hackrf_board_id) { return "HackRF One"; }
+const char *hackrf_board_id_name(hackrf_board_id) { return is_pro() ? "HackRF Pro" : "HackRF One"; }
 
 hackrf_device_list_t *hackrf_device_list() {
   static char *names[] = {serials[0], serials[1]};
@@ -137,9 +155,9 @@ int hackrf_board_partid_serialno_read(hackrf_device *device, read_partid_serialn
 
 uint32_t hackrf_compute_baseband_filter_bw(uint32_t hz) { return hz; }
 uint32_t hackrf_compute_baseband_filter_bw_round_down_lt(uint32_t hz) { return hz * 3 / 4; }
-int hackrf_set_baseband_filter_bandwidth(hackrf_device *, uint32_t hz) { return note("filter", hz); }
-int hackrf_set_sample_rate(hackrf_device *device, double rate) { return device->rate = rate, note("filter", uint64_t(0.75 * rate)); }
-int hackrf_set_freq(hackrf_device *device, uint64_t hz) { return device->frequency = double(hz), HACKRF_SUCCESS; }
+int hackrf_set_baseband_filter_bandwidth(hackrf_device *device, uint32_t hz) { return device->filter = hz, note("filter", hz); }
+int hackrf_set_sample_rate(hackrf_device *device, double rate) { return device->rate = rate, hackrf_set_baseband_filter_bandwidth(device, uint32_t(0.75 * rate)); }
+int hackrf_set_freq(hackrf_device *device, uint64_t hz) { return device->frequency = double(hz), note("frequency", hz); }
 int hackrf_set_amp_enable(hackrf_device *device, uint8_t on) { return device->amplifier_db = on ? 11 : 0, note("amplifier", on != 0); }
 int hackrf_set_antenna_enable(hackrf_device *, uint8_t on) { return note("bias", on != 0); }
 int hackrf_set_lna_gain(hackrf_device *device, uint32_t db) { return device->lna_db = db & ~7u, note("lna", db); }

@@ -6,6 +6,7 @@
 //   transmit: underflow_at, freeze_at (the clock stops);  both: vanish_at, hang_at
 // and these a 1: late_start, garbage_stamps, partial_writes, starts_dry (an underflow as the stream starts), no_reference,
 // one_context, and gain_resets (starting the stream turns the gain up; with a 2, for good).
+// chatty=1 writes to standard error as it receives, as UHD does.
 // late_burst=N makes the N-th burst late, hang=find, open, close or stop names a call that never returns, and like=PRODUCT
 // gives virtual_usrp another board's traits.
 #include <SoapySDR/Registry.hpp>
@@ -26,6 +27,7 @@ class VirtualRadio : public Board {
 
   bool hasHardwareTime(const std::string &) const override { return has(TIMED) || has(CLOCK_FOLLOWS_READS) || has(CLOCK_IN_RESET); }
   long long getHardwareTime(const std::string &) const override {
+    if (is_unplugged) throw std::runtime_error("usb tx4 submit failed: LIBUSB_ERROR_NO_DEVICE");
     if (!has(TIMED)) return has(CLOCK_FOLLOWS_READS) ? last_read_ns.load() : 0;
     if (is_frozen()) return EPOCH_NS;
     if (is_active[TX]) pass_unheard();
@@ -38,26 +40,29 @@ class VirtualRadio : public Board {
     const int64_t frames = number(side == TX ? "num_send_frames" : "num_recv_frames", 16);
     queue[side] = has(AUTOMATIC_CLOCK) ? frames * FRAME_SAMPLES / streams[side] + FPGA_SAMPLES : profile.transmit_queue;
     if (stream_args.count("bufferLength")) queue[side] = std::stol(stream_args.at("bufferLength"));
-    drops_rest_of_burst |= stream_args.count("underflow_policy") && stream_args.at("underflow_policy") == "next_burst";
+    // Boards with RFNoC do not read it.
+    drops_rest_of_burst |= profile.type != "x300" && profile.type != "n3xx" && stream_args.count("underflow_policy") && stream_args.at("underflow_policy") == "next_burst";
     log_event((side == TX ? "transmit queue " : "receive queue ") + std::to_string(double(queue[side]) / rate));
     return reinterpret_cast<SoapySDR::Stream *>(&streams[side]);
   }
-  void closeStream(SoapySDR::Stream *stream) override { log_event(side_of(stream) == RX ? "receive closed" : "transmit closed"); }
-  size_t getStreamMTU(SoapySDR::Stream *) const override { return size_t(profile.mtu); }
+  void closeStream(SoapySDR::Stream *stream) override { abort_if_unplugged(), log_event(side_of(stream) == RX ? "receive closed" : "transmit closed"); }
+  size_t getStreamMTU(SoapySDR::Stream *stream) const override { return size_t(profile.mtu[side_of(stream)]); }
 
   int activateStream(SoapySDR::Stream *stream, int flags, long long time_ns, size_t) override {
     const int side = side_of(stream), is_timed = flags & SOAPY_SDR_HAS_TIME;
     if (polls_until_lock > 0) throw std::runtime_error("the oscillator has not locked");
-    if (is_timed && !hasHardwareTime("")) return SOAPY_SDR_NOT_SUPPORTED;
+    if (is_timed && (has(DONGLE) || !hasHardwareTime(""))) return SOAPY_SDR_NOT_SUPPORTED;
     if (number("gain_resets", 0)) spread(side, profile.overall[side].maximum());
     if (side == TX) {
-      if (number("starts_dry", 0)) events.emplace_back(SOAPY_SDR_UNDERFLOW, 0);
+      if (number("starts_dry", 0)) report(SOAPY_SDR_UNDERFLOW, 0);
       is_waiting_for_ever = in_burst = false;
       return air(TX).transmitter = getpid(), is_active[TX] = true, 0;
     }
     if (has(TIMED) && streams[RX] > 1 && !is_timed) throw std::runtime_error("several channels cannot start now");
     air(RX).receiver = getpid(), is_active[RX] = true;
-    channel.emplace(streams[RX], rate, getFrequency(RX, 0));
+    Levels levels = profile.levels;
+    levels.full_scale_dbm += mismatch_db(RX), levels.noise_figure_db += mismatch_db(RX);
+    channel.emplace(streams[RX], rate, centre_hz(RX), passed_hz(RX), levels);
     to_skip = is_timed && has(TIMED) ? to_samples(time_ns) - clock_air().time(rate) : 0;
     never_starts = is_timed && has(CLOCK_IN_RESET);
     started_late = to_skip < 0 || happens(late_start, 1);
@@ -79,15 +84,15 @@ class VirtualRadio : public Board {
     while (received >= hang_at) sleep(1);
     if (never_starts) return usleep(useconds_t(timeout_us)), SOAPY_SDR_TIMEOUT;
     if (started_late) return SOAPY_SDR_STREAM_ERROR;
-    if (received >= vanish_at) throw std::runtime_error("usb rx6 transfer status: LIBUSB_TRANSFER_NO_DEVICE");
+    if ((is_unplugged = received >= vanish_at)) throw std::runtime_error("usb rx6 transfer status: LIBUSB_TRANSFER_NO_DEVICE");
     if (happens(timeout_at, received)) return time_ns = 0, SOAPY_SDR_TIMEOUT;
-    if (happens(corrupt_at, received)) return to_skip = profile.mtu, SOAPY_SDR_CORRUPTION;
+    if (happens(corrupt_at, received)) return to_skip = profile.mtu[RX], SOAPY_SDR_CORRUPTION;
     const int64_t backlog = Air::is_real_time() ? air(RX).time(rate) - channel->position - to_skip : 0;
     if (happens(overflow_at, received) || backlog > queue[RX]) return to_skip += backlog + int64_t(0.01 * rate), SOAPY_SDR_OVERFLOW;
     if (happens(jump_at, received)) to_skip = 7001;
     if (happens(drop_at, received)) hidden += to_skip = 7001;
     for (long waited = 0;;) {
-      int64_t count = std::min({profile.mtu, to_skip > 0 ? to_skip : int64_t(wanted)});
+      int64_t count = std::min({profile.mtu[RX], to_skip > 0 ? to_skip : int64_t(wanted)});
       if (Air::is_real_time()) air(RX).sleep_until(channel->position + count + 2, rate);
       else if (air(RX).slack() <= 0) count = 0;
       else if (Air::is_alive(air(RX).transmitter)) count = std::min(count, channel->yield(air(RX).written - air(RX).now));
@@ -99,6 +104,7 @@ class VirtualRadio : public Board {
         channel->receive(count, nullptr), to_skip -= count, elapsed += count;
       } else {
         if (received == 0) log_state(RX);
+        if (number("chatty", 0) && received / 100000 != (received + count) / 100000) fputs("[WARNING] [UHD] overrun\n", stderr);
         flags = SOAPY_SDR_HAS_TIME, time_ns = last_read_ns = stamp();
         channel->receive(count, reinterpret_cast<Sample *const *>(buffers), above_least(RX));
         return received += count, elapsed += count, int(count);
@@ -110,38 +116,40 @@ class VirtualRadio : public Board {
     while (sent >= hang_at) sleep(1);
     const bool is_stamped = flags & SOAPY_SDR_HAS_TIME;
     is_waiting_for_ever |= is_stamped && has(CLOCK_IN_RESET);
-    if (sent >= vanish_at) return usleep(10000), SOAPY_SDR_TIMEOUT;
-    const int64_t count = std::min(int64_t(offered), partial_writes ? 777 : 4 * profile.mtu);
+    if ((is_unplugged = sent >= vanish_at)) return usleep(10000), SOAPY_SDR_TIMEOUT;
+    const int64_t count = std::min(int64_t(offered), partial_writes ? 777 : 4 * profile.mtu[TX]);
     if (is_waiting_for_ever) return int(count);
     if (!await_room(count, timeout_us)) return SOAPY_SDR_TIMEOUT;
-    odd_writes += count % profile.mtu != 0;
+    odd_writes += count % profile.mtu[TX] != 0;
     const int64_t now = air(TX).time(rate);
     if (!in_burst) {
       if (!is_stamped && has(TIMED)) log_event("a burst without a time");
-      position = is_stamped && has(TIMED) ? to_samples(time_ns) : std::max(air(TX).written.load(), now + profile.mtu);
+      position = is_stamped && has(TIMED) ? to_samples(time_ns) : std::max(air(TX).written.load(), now + profile.mtu[TX]);
       // A late write succeeds, and only the status tells.
       is_dropping = position < now || ++bursts == late_burst;
-      if (is_dropping) events.emplace_back(SOAPY_SDR_TIME_ERROR, time_ns), position = std::max(position, now);
+      if (is_dropping) report(SOAPY_SDR_TIME_ERROR, time_ns), position = std::max(position, now);
     } else if (position < now && !is_dropping) {
-      events.emplace_back(SOAPY_SDR_UNDERFLOW, to_ns(position)), position = now, is_dropping = drops_rest_of_burst;
+      report(SOAPY_SDR_UNDERFLOW, to_ns(position)), position = now, is_dropping = drops_rest_of_burst;
     }
-    if (happens(underflow_at, sent)) events.emplace_back(SOAPY_SDR_UNDERFLOW, to_ns(position)), position += 3001;
+    if (happens(underflow_at, sent)) report(SOAPY_SDR_UNDERFLOW, to_ns(position)), position += 3001;
     inspect(reinterpret_cast<const float *const *>(buffers), count);
+    bool is_in_step[Air::MAX_CHANNELS];
+    for (int channel = 0; channel < streams[TX]; channel++) is_in_step[channel] = Board::is_in_step(channel);
     air(TX).transmit(position, streams[TX], count, [&, keep = is_dropping ? 0.0f : 1.0f](int channel, int64_t n) {
-      return keep * static_cast<const Sample *>(buffers[channel])[n];
+      return (is_in_step[channel] ? keep : 0) * static_cast<const Sample *>(buffers[channel])[n];
     });
     position += count, sent += count, most_lead = std::max(most_lead, position - now);
     in_burst = !(flags & SOAPY_SDR_END_BURST && count == int64_t(offered));
-    if (!in_burst) events.emplace_back(0, to_ns(position));
+    if (!in_burst) report(0, to_ns(position));
     return int(count);
   }
 
-  int readStreamStatus(SoapySDR::Stream *, size_t &, int &flags, long long &time_ns, long) override {
+  int readStreamStatus(SoapySDR::Stream *, size_t &channels, int &flags, long long &time_ns, long) override {
     if (profile.driver == "plutosdr") return SOAPY_SDR_NOT_SUPPORTED;
     if (events.empty()) return SOAPY_SDR_TIMEOUT;
-    const auto [code, time] = events.front();
+    const auto [code, time, channel] = events.front();
     events.pop_front();
-    flags = SOAPY_SDR_HAS_TIME | (code ? 0 : SOAPY_SDR_END_BURST), time_ns = time;
+    channels = size_t(1) << channel, flags = SOAPY_SDR_HAS_TIME | (code ? 0 : SOAPY_SDR_END_BURST), time_ns = time;
     return code;
   }
 
@@ -150,7 +158,11 @@ class VirtualRadio : public Board {
 
   // True once, when `count` reaches `when`.
   static bool happens(int64_t &when, int64_t count) { return count >= when && (when = int64_t(NEVER)); }
-  Air &air(int side) const { return Air::get(getFrequency(side, 0)); }
+  // Each channel of a USRP tells of an event.
+  void report(int code, int64_t time_ns) {
+    for (int channel = 0; channel < (has(MUTE) ? 0 : has(TIMED) ? streams[TX] : 1); channel++) events.emplace_back(code, time_ns, channel);
+  }
+  Air &air(int side) const { return Air::get(centre_hz(side)); }
   // The clock is that of the air on which it transmits, if it does.
   Air &clock_air() const { return air(streams[TX] ? TX : RX); }
   int side_of(SoapySDR::Stream *stream) const { return int(reinterpret_cast<int *>(stream) - streams); }
@@ -162,7 +174,7 @@ class VirtualRadio : public Board {
   void pass_unheard() const {
     Air &out = air(TX);
     if (Air::is_real_time() || Air::is_alive(out.receiver)) return;
-    out.now = std::max(out.now.load(), std::min(out.written.load(), out.now + std::min(profile.mtu, out.slack())));
+    out.now = std::max(out.now.load(), std::min(out.written.load(), out.now + std::min(profile.mtu[TX], out.slack())));
   }
 
   int64_t stamp() {
@@ -185,7 +197,8 @@ class VirtualRadio : public Board {
     if (most == 0) return;
     if (!has_signal) log_state(TX);
     has_signal = true, peak = std::max(peak, most), signal_end = position + count;
-    loudest_db = std::max(loudest_db, above_least(TX)), air(TX).transmit_gain_db = float(above_least(TX));
+    loudest_db = std::max(loudest_db, above_least(TX)), air(TX).transmit_gain_db = above_least(TX);
+    air(TX).least_dbm = profile.levels.output_dbm - mismatch_db(TX), air(TX).centre_hz = centre_hz(TX);
   }
 
   int64_t queue[2] = {};
@@ -201,7 +214,7 @@ class VirtualRadio : public Board {
   mutable std::atomic<int64_t> clock_reads{0};
   bool started_late = false, never_starts = false;
 
-  std::deque<std::pair<int, int64_t>> events;
+  std::deque<std::tuple<int, int64_t, int>> events;
   int64_t underflow_at = number("underflow_at", NEVER), freeze_at = number("freeze_at", NEVER);
   int64_t partial_writes = number("partial_writes", 0), late_burst = number("late_burst", 0);
   int64_t sent = 0, position = 0, signal_end = 0, bursts = 0, most_lead = 0, odd_writes = 0;
@@ -225,21 +238,27 @@ SoapySDR::KwargsList find(const Kwargs &args) {
   for (std::string product, address; std::getline(boards >> std::ws, product, ':') && boards >> address;) {
     const Profile &profile = profile_of(product);
     const std::string &key = args.count("addr0") ? "addr0" : profile.address_key;
-    if (profile.driver == args.at("driver") && (!args.count(key) || args.at(key) == address))
-      found.push_back({{profile.address_key, address}, {"product", product}, {"type", profile.type}});
+    if (profile.driver != args.at("driver") || (args.count(key) && args.at(key) != address)) continue;
+    // UHD numbers every key of combined boards.
+    if (args.count("addr1")) found.push_back({{"serial0", address}, {"product0", product}, {"type0", profile.type}, {"type1", profile.type}});
+    else found.push_back({{profile.address_key, address}, {"product", product}, {"type", profile.type}, {"name", profile.hardware_key}});
   }
   return found;
 }
 
 SoapySDR::Device *make(const Kwargs &args) {
   if (args.at("driver") == "virtual_usrp") return new VirtualRadio(profile_of(args.count("like") ? args.at("like") : "any"), args);
-  if (!args.count("product")) throw std::runtime_error("no devices found");
-  return new VirtualRadio(profile_of(args.at("product")), args);
+  const char *product = args.count("product0") ? "product0" : "product";
+  if (!args.count(product)) throw std::runtime_error("no devices found");
+  if (!args.count("type")) throw std::out_of_range("map::at");
+  return new VirtualRadio(profile_of(args.at(product)), args);
 }
 
 SoapySDR::Registry registrations[] = {{"virtual_usrp", find, make, SOAPY_SDR_ABI_VERSION},
                                       {"uhd", find, make, SOAPY_SDR_ABI_VERSION},
                                       {"lime", find, make, SOAPY_SDR_ABI_VERSION},
                                       {"bladerf", find, make, SOAPY_SDR_ABI_VERSION},
+                                      {"rtlsdr", find, make, SOAPY_SDR_ABI_VERSION},
+                                      {"sdrplay", find, make, SOAPY_SDR_ABI_VERSION},
                                       {"plutosdr", find, make, SOAPY_SDR_ABI_VERSION}};
 }  // namespace
