@@ -16,10 +16,10 @@ GCMB = str(pathlib.Path(sys.argv.pop(1)).resolve())
 # IEEE 802.11's mask, with its offsets over the sample rate.
 MASK = ([0.45, 0.55, 1.0, 1.5], [0, -20, -28, -40])
 # TDL-A of 3GPP TR 38.901: delays over the delay spread, and powers in dB.
-DELAYS = """0 .3819 .4025 .5868 .461 .5375 .6708 .575 .7618 1.5375 1.8978 2.2242 2.1718 2.4942 2.5119 3.0582 4.081 4.4579
-4.5695 4.7966 5.0066 5.3043 9.6586"""
-POWERS = """-13.4 0 -2.2 -4 -6 -8.2 -9.9 -10.5 -7.5 -15.9 -6.6 -16.7 -12.4 -15.2 -10.8 -11.3 -12.7 -16.2 -18.3 -18.9 -16.6
--19.9 -29.7"""
+DELAYS = """0 .3819 .4025 .5868 .461 .5375 .6708 .575 .7618 1.5375 1.8978 2.2242 2.1718 2.4942 2.5119 3.0582 4.081
+4.4579 4.5695 4.7966 5.0066 5.3043 9.6586"""
+POWERS = """-13.4 0 -2.2 -4 -6 -8.2 -9.9 -10.5 -7.5 -15.9 -6.6 -16.7 -12.4 -15.2 -10.8 -11.3 -12.7 -16.2 -18.3 -18.9
+-16.6 -19.9 -29.7"""
 
 
 def gaussian(seed, *shape):
@@ -27,7 +27,7 @@ def gaussian(seed, *shape):
 
 
 def faded(signal, factor, frames):
-    """Each frame meets a draw of TDL-A with a delay spread of one sample. Draws and noise are the same for any `factor`."""
+    """Each frame meets a draw of TDL-A with a delay spread of one sample, and the same one for any `factor`."""
     delays, powers = np.array(DELAYS.split(), float), 10 ** (np.array(POWERS.split(), float) / 10)
     length, margin = 4800 * factor, 160 * factor
     padded, heard = np.pad(signal, ((0, 0), (margin, margin))), np.zeros((2, signal.shape[1] + 2 * margin), complex)

@@ -58,7 +58,8 @@ const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("
 
 #[test]
 fn a_running_link_does_not_allocate() {
-    let links: [&[_]; 16] = [
+    let links: [&[_]; 17] = [
+        &[("channel.spurs_hz", "2.5M"), ("channel.clip_level", "0.4"), ("channel.snr_db", "35")],
         &[
             ("link.tx_antennas", "4"),
             ("link.rate", "auto"),

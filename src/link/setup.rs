@@ -6,6 +6,7 @@ use gcmb_blocks::mix_seed;
 use gcmb_blocks::ofdm::Format;
 
 use super::Link;
+use super::messages::{Codewords, Samples};
 use crate::Result;
 use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Port, Stop, Watchdog};
 use crate::settings::Settings;
@@ -42,7 +43,10 @@ impl Setup<'_> {
         Port::find::<T>(self.ports, self.type_name, port, false)?;
         let mut output = Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port)), self.replica);
         if self.must_keep_queues_short() && !T::IS_FEEDBACK {
-            output.keep_short();
+            output.keep_short(1);
+        } else if self.link.has_radio() && [Codewords::NAME, Samples::NAME].contains(&T::NAME) {
+            // A radio's transmitter fills its queues, and each frame that waits there with its beams ages the feedback.
+            output.keep_short(2);
         }
         Ok(output)
     }

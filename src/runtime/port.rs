@@ -273,10 +273,10 @@ impl<T: Message> Output<T> {
         self.ends.iter().for_each(|end| end.show_capacity(self.buffers.len()));
     }
 
-    /// Lets only one be on its way, where time counts more than speed.
-    pub(crate) fn keep_short(&mut self) {
-        self.buffers.truncate(1);
-        self.ends.iter().for_each(|end| end.show_capacity(1));
+    /// Lets only so many be on their way, where time counts more than speed.
+    pub(crate) fn keep_short(&mut self, count: usize) {
+        self.buffers.truncate(count);
+        self.ends.iter().for_each(|end| end.show_capacity(count));
     }
 
     /// Whether any edge leads from here.
