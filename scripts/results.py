@@ -1,4 +1,4 @@
-"""Measures the tables and draws the figures of docs/results.md, docs/data.md and docs/late-feedback.md.
+"""Measures the tables and draws the figures of docs/results.md, docs/data.md, docs/late-feedback.md and docs/radios.md.
 
     pip install matplotlib
     cargo build --release
@@ -13,6 +13,7 @@ import json
 import math
 import subprocess
 import sys
+import tempfile
 from collections import Counter
 from fractions import Fraction
 from pathlib import Path
@@ -350,6 +351,40 @@ def late() -> None:
     figure.savefig(ROOT / "docs/late-feedback.svg", metadata={"Date": None, "Creator": None})
 
 
+def spectrum() -> None:
+    need_modules("matplotlib")
+    import matplotlib.pyplot as plt
+    import numpy as np
+
+    def sent(factor: int) -> np.ndarray:
+        with tempfile.TemporaryDirectory() as folder:
+            gcmb(f"run transmit --frames 1000 --unpaced recorder.path={folder}/air recorder.oversampling={factor}")
+            return np.fromfile(f"{folder}/air.sigmf-data", np.complex64)[::2]
+
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "gcmb"})
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), width_ratios=(2, 1), layout="constrained")
+    offsets, rows = np.fft.fftshift(np.fft.fftfreq(800)) * 4, []
+    held, filtered = sent(1).repeat(4), sent(4)
+    for label, signal, colour in (("1, each sample held", held, "#d55e00"), ("4", filtered, "#0072b2")):
+        density = np.fft.fftshift((abs(np.fft.fft(signal.reshape(-1, 800) * np.blackman(800))) ** 2).mean(0))
+        level_db = 10 * np.log10(density / density.max())
+        left.plot(offsets, level_db, color=colour, label=f"oversampling {label}")
+        peaks_db = np.linspace(0, 12, 121)
+        powers = np.sort(abs(signal) ** 2 / np.mean(abs(signal) ** 2))
+        beyond = 1 - np.searchsorted(powers, 10 ** (peaks_db / 10)) / len(powers)
+        right.semilogy(peaks_db, beyond, color=colour)
+        worst = (f"{level_db[abs(offsets) >= offset - 1e-9].max():.0f}" for offset in (0.55, 0.6, 1))
+        rows.append((label, *worst, f"{10 * np.log10(powers[int(0.9999 * len(powers))]):.1f}"))
+    left.plot(offsets, np.interp(abs(offsets), (0.45, 0.55, 1, 1.5), (0, -20, -28, -40)), "k--", label="802.11 mask")
+    left.set(xlabel="Offset over the link's sample rate", ylabel="Density under its peak (dBr)", xlim=(-2, 2), ylim=(-110, 5))
+    right.set(xlabel="Power over the mean (dB)", ylabel="Share of samples above it", xlim=(0, 12), ylim=(1e-6, 1))
+    left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
+    for axes in (left, right):
+        axes.grid(alpha=0.3)
+    figure.savefig(ROOT / "docs/spectrum.svg", metadata={"Date": None, "Creator": None})
+    table(("oversampling", "dBr from 0.55 on", "from 0.6", "from 1", "peak over mean at 0.01 %, dB"), *rows)
+
+
 def adaptation() -> None:
     """A fixed mode can win only if its ceiling lies above auto's goodput, so the lowest of those are tried."""
     cheap, rows = "channel.preset=cheap-boards", []
@@ -406,6 +441,7 @@ if __name__ == "__main__":
         goodput,
         edge,
         late,
+        spectrum,
         adaptation,
         live,
     )
