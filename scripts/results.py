@@ -376,7 +376,9 @@ def spectrum() -> None:
         worst = (f"{level_db[abs(offsets) >= offset - 1e-9].max():.0f}" for offset in (0.55, 0.6, 1))
         rows.append((label, *worst, f"{10 * np.log10(powers[int(0.9999 * len(powers))]):.1f}"))
     left.plot(offsets, np.interp(abs(offsets), (0.45, 0.55, 1, 1.5), (0, -20, -28, -40)), "k--", label="802.11 mask")
-    left.set(xlabel="Offset over the link's sample rate", ylabel="Density under its peak (dBr)", xlim=(-2, 2), ylim=(-110, 5))
+    left.set(
+        xlabel="Offset over the link's sample rate", ylabel="Density under its peak (dBr)", xlim=(-2, 2), ylim=(-110, 5)
+    )
     right.set(xlabel="Power over the mean (dB)", ylabel="Share of samples above it", xlim=(0, 12), ylim=(1e-6, 1))
     left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     for axes in (left, right):
