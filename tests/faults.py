@@ -67,6 +67,15 @@ class Faults(unittest.TestCase):
             with self.subTest(name):
                 self.assertRegex(self.hear(signal)["diagnosis"], words)
 
+    def test_the_first_frames_after_a_silence_without_noise_are_received(self):
+        heard = cable(self.send([]), 35)
+        for flips in (0, 3, 9, 18):
+            silence, random = np.zeros((2, 60_000)), np.random.default_rng(flips)
+            silence[random.integers(0, 2, flips), random.integers(0, 20_000, flips)] = 1 / 128
+            self.assertEqual(
+                self.hear(np.hstack([heard[:, 2000:4500], silence, heard]) + 0.03 - 0.02j)["intact"], FRAMES
+            )
+
     def test_breaks_in_the_stream_are_named_at_either_end(self):
         for layout in ([], SUBBANDS):
             sent = self.send([*CODED, *layout])

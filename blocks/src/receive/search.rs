@@ -116,6 +116,10 @@ impl Search {
             self.idle_backoff = Backoff::default();
             return has_changed_samples;
         }
+        // A converter at a low gain gives one value over and over. What was fitted to that would be trusted without limit.
+        if input.raw.is_flat(end - 4 * quarter..end) {
+            return false;
+        }
         self.idle_backoff.pass_time();
         let (stretch, may_search) = (Stretch::idle(self.idle_start), self.idle_backoff.is_over());
         let has_learnt = corrections.study_idle(&input.raw, &stretch, may_search);

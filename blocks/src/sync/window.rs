@@ -20,6 +20,15 @@ impl Window {
         Self { lines: (0..antennas).map(|_| Vec::with_capacity(capacity)).collect(), first: 0 }
     }
 
+    /// Whether on every antenna most samples of `range` equal the next, so that it holds no noise.
+    pub fn is_flat(&self, range: Range<i64>) -> bool {
+        let length = (range.end - range.start) as usize;
+        (0..self.antennas()).all(|antenna| {
+            let groups = self.slice(antenna, range.start, length).chunks_exact(LANES);
+            groups.filter(|group| group[0] == group[1]).count() > length / LANES / 2
+        })
+    }
+
     pub fn antennas(&self) -> usize {
         self.lines.len()
     }
