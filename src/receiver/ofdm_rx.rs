@@ -29,7 +29,7 @@ struct OfdmRx {
     receiver: Receiver,
     surveyor: Option<Receiver>,
     deriver: Option<Deriver>,
-    /// Not where a recording's transmitter followed reports that a receiver made of cut frames.
+    /// Not once frames follow derived reports, since the receiver of that time made reports of cut frames too.
     heeds_gaps: bool,
     format: Format,
     chunks: u64,
@@ -62,7 +62,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         receiver,
         surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
         deriver: (lacks_reports && is_as_in_version_1).then(|| Deriver::new(format, link.report_format)),
-        heeds_gaps: !lacks_reports,
+        heeds_gaps: true,
         format: *format,
         chunks: 0,
         dropped: 0,
@@ -112,6 +112,7 @@ impl Block for OfdmRx {
             self.receiver.next_frame(&mut spectrum.frame)
         };
         if let Some((deriver, frame)) = self.deriver.as_mut().zip(spectrum.frame()) {
+            self.heeds_gaps &= frame.header.report_age == 0;
             let derived = self.tags.set::<DerivedReports>();
             derived.clear();
             derived.push(&deriver.report(frame));

@@ -59,10 +59,13 @@ impl Span<'_> {
         let (spacing, format) = (self.now.heard.preamble_spacing?, &self.link.format);
         // Another link.frame_symbols gives a whole number of symbols.
         let symbols = spacing / format.symbol_samples() as f64;
-        let doubt =
-            if (symbols - symbols.round()).abs() < 0.05 { ", unless link.frame_symbols differs too" } else { "" };
+        let doubt = match self.name_of("player") {
+            _ if (symbols - symbols.round()).abs() >= 0.05 => String::new(),
+            Some(name) => format!(", unless it is link.frame_symbols or {name}.channels that is wrong"),
+            None => ", unless it is link.frame_symbols that differs".into(),
+        };
         let ratio = spacing / format.frame_samples() as f64;
-        self.rate_fault(ratio, doubt).filter(|_| (ratio - 1.0).abs() > 10.0 * WRONG_RATES.start)
+        self.rate_fault(ratio, &doubt).filter(|_| (ratio - 1.0).abs() > 10.0 * WRONG_RATES.start)
     }
 
     fn rate_fault(&self, ratio: f64, doubt: &str) -> Option<String> {
@@ -78,7 +81,10 @@ impl Span<'_> {
                     si(self.now.sample_rate / ratio, "S/s")
                 ),
             };
-            format!("The sample rate is off: frames take {:+.2} % of samples{doubt}. {remedy}.", 100.0 * (ratio - 1.0))
+            let (share, than) = (100.0 * (ratio - 1.0).abs(), if ratio > 1.0 { "more" } else { "fewer" });
+            format!(
+                "The sample rate is off{doubt}: frames take {share:.2} % {than} samples than they should. {remedy}."
+            )
         })
     }
 }
