@@ -183,8 +183,8 @@ class Saved(InFolder):
     def test_every_frame_has_a_row_live_and_in_a_replay(self):
         for settings in (
             "channel.snr_db=-30",
-            "channel.snr_db=1 channel.draw_frames=2",
-            "channel.snr_db=0 channel.hold_frames=1",
+            "channel.snr_db=-4 channel.draw_frames=2",
+            "channel.snr_db=-4 channel.hold_frames=1",
         ):
             live = self.gcmb(
                 f"run record --frames 150 --unpaced recorder.path=a recorder.overwrite=true {settings} {self.FLAGS}"

@@ -26,6 +26,7 @@ const KERNEL_LAYERS: &[&[&str]] = &[
     &["named"],
     &["simd"],
     &["linalg"],
+    &["resample"],
     &["random"],
     &["modulation"],
     &["code", "fec"],
