@@ -7,12 +7,12 @@ use clap::Args;
 
 use super::exit::catch_signals;
 use super::values;
-use crate::console::{has_terminal, print, print_json};
+use crate::console::{has_terminal, note, print};
 use crate::error::refuse;
 use crate::files::cannot_write;
 use crate::flowgraph::BUILT_IN;
 use crate::monitor::Monitor;
-use crate::{Flowgraph, Result, RunOptions, Running};
+use crate::{Error, Flowgraph, Result, RunOptions, Running};
 
 #[derive(Args)]
 pub struct GraphArgs {
@@ -144,6 +144,13 @@ pub fn run(args: RunArgs) -> Result<()> {
     let watched = monitor.watch(&mut running, &interrupted);
     // A run that failed still has figures.
     let (ended, summary) = (running.wait(), running.summary());
-    let printed = if args.json { print_json(&summary) } else { print(&summary.to_string()) };
+    let text =
+        if args.json { serde_json::to_string(&summary).map_err(Error::failure)? + "\n" } else { summary.to_string() };
+    let printed = if running.links[0].link.writes_standard_output() {
+        note(text.trim_end());
+        Ok(())
+    } else {
+        print(&text)
+    };
     super::exit::unless_stuck(running.has_stuck_threads(), ended).and(watched).and(printed)
 }

@@ -45,6 +45,7 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(
     "record",
     "replay",
     "transmit",
+    "pipe",
     "usrp",
     "usrp-tx",
     "usrp-rx",

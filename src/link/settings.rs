@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::OnceLock;
+use std::time::Instant;
 
 use gcmb_blocks::Array;
 use gcmb_blocks::beamform::{AngleBits, ReportFormat};
@@ -15,6 +16,7 @@ use gcmb_blocks::rate::Mcs;
 
 use super::{PastReports, RunOptions, Schedule, Wiring};
 use crate::error::refuse;
+use crate::pipe::is_standard_output;
 use crate::runtime::Pace;
 use crate::settings::{Setting, Settings};
 use crate::text::Unit;
@@ -148,6 +150,8 @@ pub struct Link {
     /// Every `TABLE.KEY` of the whole flowgraph that is set, and its edges.
     pub(crate) resolved: (BTreeMap<String, String>, Vec<String>),
     coerced_rate: OnceLock<f64>,
+    /// When its recorder closed the pipe to another program.
+    pub(crate) pipe_closed: OnceLock<Instant>,
     // Copies of the wiring, which `released.rs` keeps for programs that read it here.
     #[doc(hidden)]
     #[deprecated = "use wiring"]
@@ -243,6 +247,7 @@ impl Link {
             neighbour_run_id: None,
             wiring: Wiring::default(),
             coerced_rate: OnceLock::new(),
+            pipe_closed: OnceLock::new(),
             tables: [("link", link), ("feedback", feedback)],
         })
     }
@@ -322,6 +327,18 @@ impl Link {
         let queued_in_radios = if self.is_in_lockstep() { 64 } else { 4096 };
         (self.feedback_delay * (1 + u64::from(self.is_two_way())) + self.feedback_timeout + queued_in_radios)
             .next_power_of_two() as usize
+    }
+
+    /// The names of the whole flowgraph's blocks of one type.
+    pub(crate) fn blocks_of_type<'a>(&'a self, type_name: &'a str) -> impl Iterator<Item = &'a str> {
+        let typed = self.resolved.0.iter().filter(move |(_, value)| *value == type_name);
+        typed.filter_map(|(key, _)| key.strip_suffix(".type"))
+    }
+
+    /// Whether a recorder of the flowgraph has taken standard output.
+    pub(crate) fn writes_standard_output(&self) -> bool {
+        let path = |name: &str| self.resolved.0.get(&format!("{name}.path"));
+        self.blocks_of_type("recorder").filter_map(path).any(|path| is_standard_output(Path::new(path)))
     }
 
     /// `link.frequency_hz`.

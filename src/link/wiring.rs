@@ -36,6 +36,12 @@ pub enum Declaration {
     /// It plays a recording.
     #[doc(hidden)]
     Player(PastReports),
+    /// It plays what another program writes into a pipe.
+    #[doc(hidden)]
+    PipePlayer,
+    /// It writes samples.
+    #[doc(hidden)]
+    Recorder { is_piped: bool },
 }
 
 /// What the planner of a flowgraph has worked out about one link.
@@ -67,6 +73,9 @@ pub struct Wiring {
     /// The carriers of its radios.
     pub(crate) transmit_hz: Option<f64>,
     pub(crate) receive_hz: Option<f64>,
+    /// Whether samples go to another program, and whether they come from one.
+    pub(crate) writes_pipe: bool,
+    pub(crate) reads_pipe: bool,
 }
 
 /// What a station must know of a link to send its feedback in time.
@@ -99,6 +108,8 @@ impl Default for Wiring {
             carries_feedback_of: None,
             transmit_hz: None,
             receive_hz: None,
+            writes_pipe: false,
+            reads_pipe: false,
         }
     }
 }
@@ -107,6 +118,11 @@ impl Wiring {
     /// Whether its frames carry a station's feedback on another link.
     pub fn carries_feedback(&self) -> bool {
         self.carries_feedback_of.is_some()
+    }
+
+    /// Whether another program stands between its transmitter and its receiver.
+    pub(crate) fn is_looped_through_pipes(&self) -> bool {
+        self.own_run_id.is_some() && self.writes_pipe && self.reads_pipe
     }
 
     pub(crate) fn add(&mut self, declaration: Declaration) {
@@ -123,6 +139,12 @@ impl Wiring {
             Declaration::DeliveryJudge => self.is_delivery_judged = true,
             Declaration::Interleaving(modes) => self.schedule.turns.extend(modes),
             Declaration::Player(reports) => self.past_reports = reports,
+            Declaration::PipePlayer => self.reads_pipe = true,
+            Declaration::Recorder { is_piped } => self.writes_pipe |= is_piped,
+        }
+        if self.reads_pipe {
+            // With a transmitter of its own the link hears itself, and otherwise a capture.
+            self.past_reports = if self.own_run_id.is_some() { PastReports::Live } else { PastReports::Derived };
         }
     }
 }

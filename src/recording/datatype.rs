@@ -87,6 +87,21 @@ impl Datatype {
         })
     }
 
+    /// Replaces `bytes` with one sample of each of the `channels` in turn.
+    pub fn interleave(&self, channels: &[Vec<Complex32>], bytes: &mut Vec<u8>) {
+        let (count, stride) = (channels.first().map_or(0, Vec::len), channels.len() * self.bytes);
+        bytes.resize(count * stride, 0);
+        for (channel, samples) in channels.iter().enumerate().filter(|_| count > 0) {
+            (self.encode)(samples, stride, &mut bytes[channel * self.bytes..]);
+        }
+    }
+
+    /// The samples that it cannot hold.
+    pub fn count_clipped(&self, channels: &[Vec<Complex32>]) -> u64 {
+        let is_beyond = |sample: &&Complex32| sample.re.abs().max(sample.im.abs()) > 1.0;
+        if self.is_integer() { channels.iter().flatten().filter(is_beyond).count() as u64 } else { 0 }
+    }
+
     /// Whether it ends at ±1.
     pub fn is_integer(&self) -> bool {
         !self.name.starts_with("cf")

@@ -3,6 +3,8 @@
 mod contents;
 mod converter;
 mod datatype;
+mod oversampler;
+mod pipe_writer;
 mod place;
 pub mod player;
 mod raw;
@@ -14,3 +16,6 @@ pub mod wav;
 
 #[cfg(fuzzing)]
 pub use place::Place;
+
+/// The counter of samples beyond the range of an integer format.
+const CLIPPED: &str = "samples_clipped_in_recording";

@@ -55,10 +55,16 @@ pub const TYPE: BlockType = BlockType::new(
 .paced_by(Pace::File)
 .with_presets(presets)
 .declaring(|settings, _, _| {
-    let stored = open(settings)?.reports()?;
+    let recording = open(settings)?;
+    if recording.is_piped() {
+        return Ok(Declaration::PipePlayer);
+    }
+    let stored = recording.reports()?;
     Ok(Declaration::Player(stored.map_or(PastReports::Derived, |reports| PastReports::Stored(Arc::new(reports)))))
 });
 
+/// A program in the loop that keeps its pipe open is given this long, once it has been sent the last frame.
+const QUIET: Duration = Duration::from_secs(3);
 const FREQUENCIES: (f64, f64) = (1e3, 1e12);
 /// The link's rate over the recording's: from a very wide recording, to one that the signal just fits into.
 const RATIOS: (f64, f64) = (0.005, 64.0 / 52.0);
@@ -178,6 +184,8 @@ struct Player {
     remaining: u64,
     frame_samples: u64,
     dropped: u64,
+    last_heard: Instant,
+    link: Arc<Link>,
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
@@ -199,9 +207,12 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         converter: converter(&recording, link),
         pacer: (!recording.is_piped()).then(|| Pacer::new(link)),
         recording,
-        remaining: link.sample_limit(),
+        // In a loop it is the transmitter that ends the run.
+        remaining: if link.wiring.is_looped_through_pipes() { u64::MAX } else { link.sample_limit() },
         frame_samples: link.format.frame_samples() as u64,
         dropped: 0,
+        last_heard: Instant::now(),
+        link: link.clone(),
     }))
 }
 
@@ -218,8 +229,12 @@ impl Block for Player {
         }
         let wanted = self.remaining.min(self.frame_samples) as usize;
         let Some(dropped) = reader.read(self.converter.input_for(wanted), &mut samples.antennas)? else {
+            if self.link.pipe_closed.get().is_some_and(|&closed| closed.max(self.last_heard).elapsed() > QUIET) {
+                reader.give_up_pipes();
+            }
             return Ok(Progress::WaitUntil(Instant::now() + Duration::from_millis(1)));
         };
+        self.last_heard = Instant::now();
         self.reader.take_if(|_| samples.is_empty());
         self.dropped = self.dropped.saturating_add(self.converter.output_for(dropped));
         self.converter.convert(&mut samples.antennas);
@@ -232,5 +247,9 @@ impl Block for Player {
             self.remaining -= count;
         }
         Ok(Progress::Worked)
+    }
+
+    fn is_draining(&self) -> bool {
+        self.link.wiring.is_looped_through_pipes() && self.reader.is_some()
     }
 }

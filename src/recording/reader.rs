@@ -80,6 +80,12 @@ impl Reader {
         Ok(Self { feeds, gaps: recording.gaps.iter().rev().copied().collect(), position: 0 })
     }
 
+    /// Ends with what the pipes have brought so far.
+    pub fn give_up_pipes(&mut self) {
+        let piped = self.feeds.iter_mut().filter(|feed| matches!(feed.source, Source::Pipe(_)));
+        piped.for_each(|feed| feed.source = Source::Ended);
+    }
+
     /// Replaces `channels` with up to `wanted` samples each, or with none at the end. Returns how many the recorder
     /// dropped before them, or `None` if a pipe has not brought them yet.
     pub fn read(&mut self, wanted: usize, channels: &mut Vec<Vec<Complex32>>) -> Result<Option<u64>> {

@@ -1,17 +1,20 @@
 //! Writes the samples of any edge as a SigMF recording.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use gcmb_blocks::resample::Interpolator;
-use gcmb_blocks::{Array, Complex32};
+use gcmb_blocks::Array;
 
 use super::datatype::Datatype;
+use super::oversampler::Oversampler;
 use super::sigmf::{Description, Writer};
 use crate::Result;
 use crate::link::ReportLog;
-use crate::link::kit::{Block, BlockType, Counters, Input, Link, Meter, Port, Progress, Setting, Setup, Taken};
+use crate::link::kit::{
+    Block, BlockType, Counters, Declaration, Input, Link, Meter, Port, Progress, Setting, Setup, Taken,
+};
 use crate::link::messages::{Csi, Framed, Samples, Spectrum};
+use crate::pipe::{is_pipe, is_standard_output};
 
 pub const TYPE: BlockType = BlockType::new(
     "recorder",
@@ -22,7 +25,7 @@ pub const TYPE: BlockType = BlockType::new(
         Port::input::<Spectrum>("frames").listening().optional(),
     ],
     &[
-        Setting::path("path", "the recording's name; .sigmf-meta and .sigmf-data are added").required(),
+        Setting::path("path", "the recording's name, to which .sigmf-meta and .sigmf-data are added; - or a named pipe takes bare samples").required(),
         Setting::text(
             "format",
             "cf32_le",
@@ -32,7 +35,12 @@ pub const TYPE: BlockType = BlockType::new(
         Setting::flag("overwrite", "replaces a recording of that name"),
     ],
     build,
-);
+)
+.declaring(|settings, _, _| Ok(Declaration::Recorder { is_piped: is_piped(settings.path("path")?) }));
+
+fn is_piped(path: &Path) -> bool {
+    is_pipe(path) || is_standard_output(path)
+}
 
 struct Recorder {
     input: Input<Samples>,
@@ -41,10 +49,7 @@ struct Recorder {
     /// Whether the samples are a transmitter's, which say where their frames are.
     is_before_channel: bool,
     datatype: Datatype,
-    oversampling: usize,
-    /// One for each channel if it oversamples, and what they gave last.
-    interpolators: Vec<Interpolator>,
-    oversampled: Vec<Vec<Complex32>>,
+    oversampler: Oversampler,
     /// The link's samples so far.
     taken: u64,
     counters: Meter<Counters>,
@@ -58,20 +63,23 @@ struct Recorder {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let (path, overwrite) = (setup.settings().path("path")?.into(), setup.settings().flag("overwrite")?);
+    let (path, overwrite) = (setup.settings().path("path")?, setup.settings().flag("overwrite")?);
+    let datatype = Datatype::parse(setup.settings().text("format")?).map_err(|error| error.at("format"))?;
+    let oversampler = Oversampler::new(setup.settings().count("oversampling")?);
+    if is_piped(path) {
+        return super::pipe_writer::build(setup, datatype, oversampler);
+    }
     Ok(Box::new(Recorder {
         input: setup.input("in")?,
         reports: setup.input("csi")?,
         frames: setup.input("frames")?,
         is_before_channel: false,
-        datatype: Datatype::parse(setup.settings().text("format")?).map_err(|error| error.at("format"))?,
-        oversampling: setup.settings().count("oversampling")?,
-        interpolators: Vec::new(),
-        oversampled: Vec::new(),
+        datatype,
+        oversampler,
         taken: 0,
         counters: setup.counters(),
         log: ReportLog::default(),
-        path,
+        path: path.into(),
         overwrite,
         writer: None,
         channels: None,
@@ -81,7 +89,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 
 impl Recorder {
     fn create(&mut self, channels: usize, overwrite: bool) -> Result<()> {
-        let (link, is_oversampled) = (&self.link, self.oversampling > 1);
+        let (link, is_oversampled) = (&self.link, self.oversampler.factor > 1);
         let tables = link.tables.iter().flat_map(|(table, settings)| {
             settings.entries().map(move |(setting, value)| match setting.key {
                 // Played as they stand, a transmitter's samples reach as many antennas as sent them.
@@ -95,7 +103,7 @@ impl Recorder {
         let description = Description {
             datatype: self.datatype,
             channels,
-            sample_rate: link.real_sample_rate() * self.oversampling as f64,
+            sample_rate: link.real_sample_rate() * self.oversampler.factor as f64,
             frequency_hz: link.frequency_hz(),
             text: format!(
                 "{}, {}",
@@ -117,10 +125,6 @@ impl Recorder {
     fn learn_channels(&mut self, first: &Samples) -> Result<()> {
         let Array { tx, rx } = self.link.format.physical_array();
         let channels = *self.channels.insert(if first.antennas.len() == tx { tx } else { rx });
-        if self.oversampling > 1 {
-            self.interpolators = vec![Interpolator::new(self.oversampling, 0.0); channels];
-            self.oversampled = vec![Vec::new(); channels];
-        }
         if channels == rx { Ok(()) } else { self.create(channels, true) }
     }
 }
@@ -143,7 +147,7 @@ impl Block for Recorder {
         }
         let (Some(channels), Some(writer)) = (self.channels, &mut self.writer) else { return Ok(Progress::Idle) };
         // Taken after the samples and written before them, so that no frame is stored without the report that it names.
-        let (mut progress, factor) = (Progress::Idle, self.oversampling);
+        let (mut progress, factor) = (Progress::Idle, self.oversampler.factor);
         self.log.clear();
         while let Some(report) = self.reports.take() {
             progress = Progress::Worked;
@@ -159,17 +163,8 @@ impl Block for Recorder {
                 writer.annotations.add(self.taken * factor as u64, samples.len() * factor, header);
             }
             self.taken += samples.len() as u64;
-            for ((interpolator, slow), fast) in
-                self.interpolators.iter_mut().zip(&samples.antennas).zip(&mut self.oversampled)
-            {
-                interpolator.run(slow, fast);
-            }
-            let stored = if factor > 1 { &self.oversampled } else { &samples.antennas };
-            if self.datatype.is_integer() {
-                let is_beyond = |sample: &&Complex32| sample.re.abs().max(sample.im.abs()) > 1.0;
-                self.counters
-                    .count("samples_clipped_in_recording", stored.iter().flatten().filter(is_beyond).count() as u64);
-            }
+            let stored = self.oversampler.run(&samples.antennas);
+            self.counters.count(super::CLIPPED, self.datatype.count_clipped(stored));
             if samples.dropped_before > 0 {
                 writer.note_gap(
                     (self.taken - samples.len() as u64) * factor as u64,
@@ -194,11 +189,7 @@ impl Block for Recorder {
 
     fn finish(&mut self) -> Result<()> {
         let Some(mut writer) = self.writer.take() else { return Ok(()) };
-        self.interpolators
-            .iter_mut()
-            .zip(&mut self.oversampled)
-            .for_each(|(interpolator, fast)| interpolator.finish(fast));
-        let end = if self.oversampled.is_empty() { Ok(()) } else { writer.write(&self.oversampled) };
+        let end = self.oversampler.finish().map_or(Ok(()), |rest| writer.write(rest));
         writer.finish().and(end)
     }
 }

@@ -37,18 +37,9 @@ pub struct Group {
     pub members: Vec<Member>,
 }
 
-/// The names of a link's blocks of one type.
-fn named<'a>(link: &'a Link, type_name: &'a str) -> impl Iterator<Item = &'a str> {
-    link.resolved
-        .0
-        .iter()
-        .filter(move |(_, value)| *value == type_name)
-        .filter_map(|(key, _)| key.strip_suffix(".type"))
-}
-
 /// And nothing else, so that its frames may be interleaved and its channel may jump.
 fn sends_test_pattern(link: &Link) -> bool {
-    let has = |type_name: &&str| named(link, type_name).next().is_some();
+    let has = |type_name: &&str| link.blocks_of_type(type_name).next().is_some();
     link.wiring.own_run_id.is_some() && !link.is_two_way() && !["file_source", "udp_source"].iter().any(has)
 }
 
@@ -70,7 +61,7 @@ fn with_draws(mut graph: Flowgraph) -> Result<(Flowgraph, Arc<Link>)> {
     if !link.is_in_lockstep() || !sends_test_pattern(&link) {
         return Ok((graph, link));
     }
-    for name in named(&link, "channel_emulator").filter(is_free) {
+    for name in link.blocks_of_type("channel_emulator").filter(is_free) {
         // Slow feedback would otherwise leave little time to count in.
         graph.set(&format!("{name}.draw_frames"), (link.feedback_delay / 4).max(1));
     }
@@ -112,10 +103,13 @@ pub fn groups(base: &Flowgraph, variations: &[Variation]) -> Result<Vec<Group>> 
 }
 
 fn check(link: &Link, variations: &[Variation]) -> Result<()> {
-    if named(link, "ber_counter").next().is_none() {
+    if link.blocks_of_type("ber_counter").next().is_none() {
         refuse!("a sweep measures with a ber_counter, and this flowgraph has none");
     }
-    if let Some(name) = ["recorder", "file_sink"].iter().find_map(|kind| named(link, kind).next())
+    if link.wiring.is_looped_through_pipes() || link.writes_standard_output() {
+        refuse!("a sweep starts a run for each point, but a pipe in recorder.path serves only one: use gcmb run");
+    }
+    if let Some(name) = ["recorder", "file_sink"].iter().find_map(|kind| link.blocks_of_type(kind).next())
         && !variations.iter().any(|variation| variation.key == format!("{name}.path"))
     {
         tracing::warn!("every run of this sweep writes {name}.path anew");

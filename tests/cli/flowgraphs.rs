@@ -16,6 +16,7 @@ const BUILT_IN: [&str; 15] = [
     "file",
     "udp",
     "transmit",
+    "pipe",
 ];
 
 #[test]

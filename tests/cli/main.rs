@@ -17,6 +17,7 @@ mod late;
 mod link;
 #[cfg(feature = "soapy")]
 mod manual;
+mod pipes;
 #[cfg(feature = "soapy")]
 mod radio_stations;
 #[cfg(feature = "soapy")]

@@ -106,10 +106,7 @@ impl Writer {
     /// Appends one chunk.
     pub fn write(&mut self, channels: &[Vec<Complex32>]) -> Result<()> {
         let (count, stride) = (channels[0].len(), channels.len() * self.datatype.bytes);
-        self.bytes.resize(count * stride, 0);
-        for (channel, samples) in channels.iter().enumerate().filter(|_| count > 0) {
-            (self.datatype.encode)(samples, stride, &mut self.bytes[channel * self.datatype.bytes..]);
-        }
+        self.datatype.interleave(channels, &mut self.bytes);
         if let Err(error) = self.data.write_all(&self.bytes) {
             // Ends the file on a whole sample.
             self.data.set_len(self.written * stride as u64).ok();
