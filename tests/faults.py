@@ -96,7 +96,7 @@ class Faults(unittest.TestCase):
 
     def test_a_sample_rate_that_is_off_is_named_with_its_size(self):
         sent = self.send(["link.constellation=qam64"])
-        sizes = {1.002: r"\+0\.[12]", 0.995: r"-0\.[45]", 1.024: r"\+2\.[34]", 0.96: r"-(3\.9|4\.0)"}
+        sizes = {1.002: "0.[12]. % more", 0.995: "0.[45]. % fewer", 1.024: "2.[34]. % more", 0.96: "(3.9|4.0). % fewer"}
         self.named({ratio: (cable(stretched(sent, ratio)), f"rate is off.* {sizes[ratio]}") for ratio in sizes})
 
     def test_slips_and_gain_steps_are_ridden_out(self):
