@@ -1,6 +1,6 @@
 use crate::*;
 
-const BUILT_IN: [&str; 15] = [
+const BUILT_IN: [&str; 16] = [
     "duplex",
     "ip",
     "usrp-duplex",
