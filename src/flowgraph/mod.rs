@@ -5,6 +5,7 @@ mod catalogue;
 mod description;
 mod edges;
 mod file;
+mod knobs;
 mod links;
 mod plan;
 mod resolved;

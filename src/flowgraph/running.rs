@@ -55,6 +55,13 @@ impl Running {
         }
     }
 
+    /// Changes a setting at once: an emulator's `snr_db` or `doppler_hz`, a radio's `gains`, `link.constellation`,
+    /// `feedback.off`, or a [knob](crate::graph::Setup::knob) of your own block. The summary's totals run on, and its counter
+    /// `live_changes` says that they mix settings.
+    pub fn set(&self, key: &str, value: impl std::fmt::Display) -> Result<()> {
+        super::knobs::set(&self.links, key, &value.to_string())
+    }
+
     /// Waits for the end. The error is that of the first block that failed, or names the edge of a stall.
     pub fn wait(&mut self) -> Result<()> {
         while !self.wait_for(Duration::from_secs(1)) {}

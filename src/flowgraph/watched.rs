@@ -38,10 +38,15 @@ impl Watched {
             .find_map(|(_, node)| node.panel.read().iter().find_map(|published| published.get().cloned()))
     }
 
-    /// Changes a setting through its knobs. That is counted, since the summary's totals then mix several settings.
+    /// Changes a setting through its knobs.
     pub fn adjust(&self, name: &str, change: impl Fn(f64) -> f64) {
+        self.turn(self.knobs(name), change);
+    }
+
+    /// Turns the `knobs` of one setting. That is counted, since the summary's totals then mix several settings.
+    pub(super) fn turn(&self, knobs: impl Iterator<Item = Knob>, change: impl Fn(f64) -> f64) {
         let mut has_changed = false;
-        for knob in self.knobs(name) {
+        for knob in knobs {
             let before = knob.get();
             knob.set(change(before));
             has_changed |= before != knob.get();

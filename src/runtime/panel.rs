@@ -168,6 +168,10 @@ impl Panel {
         self.instruments().gauges.iter_mut().map(|read| read()).collect()
     }
 
+    pub fn knobs(&self) -> Vec<(&'static str, Knob)> {
+        self.instruments().knobs.clone()
+    }
+
     pub fn knob(&self, name: &str) -> Option<Knob> {
         self.instruments().knobs.iter().find(|knob| knob.0 == name).map(|knob| knob.1.clone())
     }

@@ -26,6 +26,20 @@ pub enum Unit {
 }
 
 impl Unit {
+    /// What a key's name says of its unit.
+    pub(crate) fn of_key(key: &str) -> Self {
+        match key.rsplit(['_', '.']).next().unwrap_or("") {
+            "db" | "gains" => Self::Decibels,
+            "hz" | "rate" => Self::Hertz,
+            "ns" => Self::Nanoseconds,
+            "ms" => Self::Milliseconds,
+            "s" => Self::Seconds,
+            "ppm" => Self::Ppm,
+            "deg" => Self::Degrees,
+            _ => Self::None,
+        }
+    }
+
     /// The factor and the power of ten that a lower-case suffix stands for.
     fn scale(self, suffix: &str) -> Option<(f64, i32)> {
         let prefix =
