@@ -134,6 +134,8 @@ pub struct Estimate {
     pub course: TimeVaryingChannel,
     /// H itself, at the head of the frame: neither precoded nor whitened, and in the scale of `noise_variances`.
     pub unprecoded: Matrices,
+    /// V̂, as the transmitter used it.
+    pub precoder: Matrices,
     /// N0 before whitening, by subcarrier, then receive antenna.
     pub noise_variances: Vec<f32>,
     /// The frame's level and offsets.

@@ -75,6 +75,7 @@ impl Block for Estimator {
             let (mut error_vector, counts) = (None, !self.link.is_warming_up(&frame.header));
             if let Some(precoder) = self.reports.precoder_of(&frame.header, tags) {
                 self.estimator.receive(frame, precoder, &mut self.reception);
+                estimate.precoder.copy_from(precoder.v());
                 if counts && (self.frames < EVM_PERIOD || self.frames.is_multiple_of(EVM_PERIOD)) {
                     let stands_for = if self.frames < EVM_PERIOD { 1 } else { EVM_PERIOD };
                     error_vector = Some((self.estimator.error_vector(frame, &self.reception), stands_for));

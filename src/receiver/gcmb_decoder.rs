@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gcmb_blocks::code::Scheme;
+use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::detect::{self, Combiner, Decoder, Detector, Observation, Plan, UseWeights};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::Header;
@@ -19,24 +19,27 @@ pub const TYPE: BlockType = BlockType::new(
     "gcmb_decoder",
     "ML detection of GCMB and every other scheme, with soft output for coded frames",
     &[Port::input::<Estimate>("in"), Port::output::<Decisions>("out")],
-    &[Setting::choice(
-        "search",
-        "as-needed",
-        &["as-needed", "always"],
-        "as-needed bounds the searches of a frame, and spares those that LDPC does not need; always gives the raw BER of ML",
-    )],
+    &[SEARCH],
     build,
 )
 .replicated();
 
+pub const SEARCH: Setting = Setting::choice(
+    "search",
+    "as-needed",
+    &["as-needed", "always"],
+    "as-needed bounds the searches of a frame, and spares those that LDPC does not need; always gives the raw BER of ML",
+);
+
 /// The LLR that stands for a hard decision.
-const CERTAINTY: f32 = 4.0;
+pub const CERTAINTY: f32 = 4.0;
 /// The hybrid's searches of a frame may take as long as so many passes of the fast path.
 const SEARCH_PASSES: u32 = 22;
 /// An open-loop code searches on a sound channel too, which then takes about eight times as long.
 const OPEN_LOOP_PASSES: u32 = 8 * SEARCH_PASSES;
 
-struct FrameDetector {
+pub struct FrameDetector {
+    combiner: Combiner,
     decoder: Decoder,
     staged: Option<StagedDecoder>,
     /// Whether the hybrid keeps to a budget for each frame, unless `link.node_budget` is raised.
@@ -49,40 +52,59 @@ struct FrameDetector {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let (mut input, mut output, link) =
-        (setup.input::<Estimate>("in")?, setup.output::<Decisions>("out")?, setup.link());
-    let decoder = Decoder::new(link.detector);
-    // The plain receiver gives a recording without reports the very counts that it was made with.
-    let is_as_recorded = !link.corrections && matches!(link.wiring.past_reports, PastReports::Derived);
-    let is_as_needed = setup.settings().text("search")? == "as-needed";
-    let mut detector = FrameDetector {
-        decoder: link.node_budget.into_iter().fold(decoder, |decoder, nodes| decoder.with_node_budget(nodes as u64)),
-        staged: is_as_needed.then(|| StagedDecoder::with_room(link.most_frame_bits())),
-        is_bounded: link.detector == Detector::Hybrid && is_as_needed && !is_as_recorded,
-        decoded: setup.meter(Decoded::default()),
-        scatter: setup.meter(Scatter::default()),
-        wants_scatter: setup.knob(Scatter::KNOB, 0.0),
-        counters: setup.counters(),
-        link: link.clone(),
-    };
-    let mut combiner = Combiner::default();
+    let (mut input, mut output) = (setup.input::<Estimate>("in")?, setup.output::<Decisions>("out")?);
+    let mut detector = FrameDetector::new(setup, setup.link().detector)?;
     Ok(Box::new(move || {
         output.relay_tagged(&mut input, |estimate, decisions, tags| {
             decisions.header = estimate.header;
-            let Some(header) = &estimate.header else { return Ok(()) };
-            if header.mode.code.scheme() == Scheme::Custom && header.mode.code.precoder().is_none() {
-                return Err(Error::input(
-                    "the frames have the scheme custom: set link.precoder to the transmitter's matrix",
-                ));
-            }
-            detector.take_frame(header, estimate, &combiner.combine(&estimate.observation()), decisions, tags);
-            Ok(())
+            estimate.header.iter().try_for_each(|header| detector.take_frame(header, estimate, decisions, tags))
         })
     }))
 }
 
+/// A header says that a frame has a user's precoder, but not which.
+pub fn check_precoder(code: &Code) -> Result<()> {
+    if code.scheme() == Scheme::Custom && code.precoder().is_none() {
+        return Err(Error::input("the frames have the scheme custom: set link.precoder to the transmitter's matrix"));
+    }
+    Ok(())
+}
+
 impl FrameDetector {
-    fn take_frame(
+    pub fn new(setup: &Setup, detector: Detector) -> Result<Self> {
+        let link = setup.link();
+        // The plain receiver gives a recording without reports the very counts that it was made with.
+        let is_as_recorded = !link.corrections && matches!(link.wiring.past_reports, PastReports::Derived);
+        let is_as_needed = setup.settings().text("search")? == "as-needed";
+        let with_budget = |decoder: Decoder, nodes: usize| decoder.with_node_budget(nodes as u64);
+        Ok(Self {
+            combiner: Combiner::default(),
+            decoder: link.node_budget.into_iter().fold(Decoder::new(detector), with_budget),
+            staged: is_as_needed.then(|| StagedDecoder::with_room(link.most_frame_bits())),
+            is_bounded: detector == Detector::Hybrid && is_as_needed && !is_as_recorded,
+            decoded: setup.meter(Decoded::default()),
+            scatter: setup.meter(Scatter::default()),
+            wants_scatter: setup.knob(Scatter::KNOB, 0.0),
+            counters: setup.counters(),
+            link: link.clone(),
+        })
+    }
+
+    pub fn take_frame(
+        &mut self,
+        header: &Header,
+        estimate: &Estimate,
+        decisions: &mut Decisions,
+        tags: &mut Tags,
+    ) -> Result<()> {
+        check_precoder(&header.mode.code)?;
+        let mut combiner = std::mem::take(&mut self.combiner);
+        self.detect(header, estimate, &combiner.combine(&estimate.observation()), decisions, tags);
+        self.combiner = combiner;
+        Ok(())
+    }
+
+    fn detect(
         &mut self,
         header: &Header,
         estimate: &Estimate,
@@ -155,9 +177,9 @@ impl FrameDetector {
         self.decoder.set_frame_budget(is_bounded.then_some(if has_time { passes } else { 0 }));
         staged.effort = self.decoder.decode_uneven(code, observation, weights, &mut decisions.bytes);
         staged.is_hurried = is_bounded && !has_time && staged.effort.over_budget > 0;
+        decisions.llrs.clear();
         if header.mode.rate != CodeRate::Uncoded {
             let llrs = |byte: u8| (0..8).map(move |bit| if byte >> bit & 1 == 1 { -CERTAINTY } else { CERTAINTY });
-            decisions.llrs.clear();
             decisions.llrs.extend(decisions.bytes.iter().copied().flat_map(llrs));
         }
         staged

@@ -14,6 +14,9 @@ use crate::{Flowgraph, Result};
 /// What a frame's header tells the receiver, so that it may change from one frame to the next.
 const INTERLEAVED_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
 
+/// The type of a block that can change its setting `detector` from one frame to the next.
+pub const HOSTED_DETECTOR: &str = "hosted_detector";
+
 /// Where the channel moves this far within a report's age, prediction and link adaptation need its past, which a draw lacks.
 const STALE_WAVELENGTHS: f64 = 0.02;
 
@@ -28,6 +31,8 @@ pub struct Member {
     pub varied: Map<String, Value>,
     pub settings: BTreeMap<String, String>,
     pub mode: Mcs,
+    /// The name of a built-in detector, or of a host's function.
+    pub detector: String,
 }
 
 pub struct Group {
@@ -35,6 +40,16 @@ pub struct Group {
     pub graph: Flowgraph,
     pub link: Arc<Link>,
     pub members: Vec<Member>,
+    /// The setting that names each member's detector, if that may differ.
+    pub detector_key: Option<String>,
+}
+
+impl Group {
+    /// What tells a `member` from those that it is interleaved with.
+    pub fn name_of(&self, Member { mode: Mcs { code, rate }, detector, .. }: &Member) -> String {
+        let detector = self.detector_key.as_ref().map_or(String::new(), |_| format!(" {detector}"));
+        format!("{} {} {rate}{detector}", code.scheme(), code.constellation())
+    }
 }
 
 /// And nothing else, so that its frames may be interleaved and its channel may jump.
@@ -83,15 +98,18 @@ pub fn groups(base: &Flowgraph, variations: &[Variation]) -> Result<Vec<Group>> 
         check(&link, variations)?;
         let settings = link.resolved.0.clone();
         let mut shared = settings.clone();
-        shared.retain(|key, _| {
-            !(INTERLEAVED_KEYS.contains(&key.as_str()) && sends_test_pattern(&link) && !link.auto_rate)
-        });
+        let detector_key = link.blocks_of_type(HOSTED_DETECTOR).next().map(|name| format!("{name}.detector"));
+        if sends_test_pattern(&link) && !link.auto_rate {
+            shared.retain(|key, _| !INTERLEAVED_KEYS.contains(&key.as_str()) && Some(key) != detector_key.as_ref());
+        }
+        let detector =
+            detector_key.as_ref().and_then(|key| settings.get(key).cloned()).unwrap_or(link.detector.to_string());
         let value = |key: &str| as_json(settings.get(key).map_or("", String::as_str));
         let varied = variations.iter().map(|variation| (variation.key.clone(), value(&variation.key))).collect();
         let place = index % (points / along) * along + index / (points / along);
-        let member = Member { place, varied, settings, mode: link.mode };
+        let member = Member { place, varied, settings, mode: link.mode, detector };
         let group = *places.entry(shared).or_insert_with(|| {
-            groups.push(Group { graph, link, members: Vec::new() });
+            groups.push(Group { graph, link, members: Vec::new(), detector_key });
             groups.len() - 1
         });
         let members = &mut groups[group].members;

@@ -1,6 +1,5 @@
 //! The result of one point: a run's summary, with what it takes to add more runs to it. `docs/sweeps.md` has its keys.
 
-use gcmb_blocks::rate::Mcs;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
@@ -44,7 +43,7 @@ impl Point {
     pub(super) fn of_run(
         summary: &Summary,
         counts: &ModeCounts,
-        reference: Option<(Mcs, &ModeCounts)>,
+        reference: Option<(String, &ModeCounts)>,
         theory_ber: Option<f64>,
         batches: u64,
     ) -> Result<Self> {
@@ -52,8 +51,8 @@ impl Point {
             refuse!("a summary is an object")
         };
         let (mut point, (variance, burst)) = (Self(keys), counts.counted.errors.scatter());
-        let pair = reference.map(|(Mcs { code, rate }, ModeCounts { paired: other, .. })| Pair {
-            reference: format!("{} {} {rate}", code.scheme(), code.constellation()),
+        let pair = reference.map(|(reference, ModeCounts { paired: other, .. })| Pair {
+            reference,
             bits: counts.paired.bits,
             bit_errors: counts.paired.errors,
             reference_bits: other.bits,

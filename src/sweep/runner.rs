@@ -87,6 +87,8 @@ impl<'a> Measuring<'a> {
                 &format!("{COLLECTOR}.modes"),
                 collector::modes_text(group.members.iter().map(|member| member.mode)),
             );
+            let detectors: Vec<&str> = group.members.iter().map(|member| member.detector.as_str()).collect();
+            group.detector_key.iter().for_each(|key| _ = graph.set(key, detectors.join(";")));
         }
         let (batch, most) = (
             points.iter().map(|point| point.count("batches")).max().unwrap_or(0),
@@ -131,15 +133,14 @@ impl<'a> Measuring<'a> {
             let measured = trace.clone().zip(summary.snr_db).filter(|_| !self.group.link.auto_rate && summary.bits > 0);
             let mode = if self.group.link.wiring.own_run_id.is_some() { member.mode } else { reading.mode };
             // A linear detector is a design of its own, where the others only approximate ML.
-            let detector =
-                Some(self.group.link.detector).filter(|own| !Detector::ALL.contains(own)).unwrap_or_default();
+            let detector = member.detector.parse().ok().filter(|own| !Detector::ALL.contains(own)).unwrap_or_default();
             let ideal = |(trace, snr_db)| {
                 simulator::ideal_ber(
                     simulator::Point { code: mode.code, array, rate: mode.rate, detector, snr_db },
                     trace,
                 )
             };
-            let reference = (index > 0).then(|| (self.group.members[0].mode, &modes[0]));
+            let reference = (index > 0).then(|| (self.group.name_of(&self.group.members[0]), &modes[0]));
             let run = Point::of_run(&summary, counts, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
             point.absorb(Some(&run), point.source().into());
         }
@@ -155,8 +156,10 @@ impl<'a> Measuring<'a> {
         now.sounded.error_vector = counts.error_vector;
         if now.has_transmitter && !link.auto_rate {
             let is_soft = link.soft_decisions && member.mode.rate != CodeRate::Uncoded;
-            let plan = Plan::new(&member.mode.code, link.detector, if is_soft { Output::Llrs } else { Output::Bits });
-            (now.mode, now.algorithm) = (member.mode, now.algorithm.and(Some(plan.algorithm)));
+            let plan =
+                |detector| Plan::new(&member.mode.code, detector, if is_soft { Output::Llrs } else { Output::Bits });
+            let algorithm = member.detector.parse().ok().map(|detector| plan(detector).algorithm);
+            (now.mode, now.algorithm) = (member.mode, now.algorithm.and(algorithm));
         }
         if counts.closed_loop == 0 {
             now.sounded.beam_gains = Default::default();
