@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind, IsTerminal, Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
-use std::sync::PoisonError;
+use std::sync::{MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -86,6 +86,13 @@ pub fn say_each_once() {
     *SAID.lock().unwrap_or_else(PoisonError::into_inner) = Some(BTreeSet::new());
 }
 
+/// What has been logged, if a host shows it in its own way.
+fn collected() -> MutexGuard<'static, Option<Vec<String>>> {
+    #[expect(clippy::disallowed_types, reason = "notes are rare")]
+    static NOTES: std::sync::Mutex<Option<Vec<String>>> = std::sync::Mutex::new(None);
+    NOTES.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 struct Log;
 
 impl Write for Log {
@@ -93,7 +100,10 @@ impl Write for Log {
         let line = String::from_utf8_lossy(bytes);
         let line = line.trim().replacen("WARN ", "warning: ", 1).replacen("INFO ", "", 1);
         if SAID.lock().unwrap_or_else(PoisonError::into_inner).as_mut().is_none_or(|said| said.insert(line.clone())) {
-            note(&line);
+            match collected().as_mut() {
+                Some(notes) => notes.push(line),
+                None => note(&line),
+            }
         }
         Ok(bytes.len())
     }
@@ -103,8 +113,23 @@ impl Write for Log {
     }
 }
 
-pub fn install() {
+fn install_log(notes: Option<Vec<String>>) {
+    *collected() = notes;
     tracing_subscriber::fmt().with_writer(|| Log).without_time().with_target(false).try_init().ok();
+}
+
+/// From now on, what is logged waits for [`take_notes`].
+pub fn collect_notes() {
+    install_log(Some(Vec::new()));
+}
+
+/// The lines that have been logged since the last call. A warning begins with `warning: `.
+pub fn take_notes() -> Vec<String> {
+    collected().as_mut().map(std::mem::take).unwrap_or_default()
+}
+
+pub fn install() {
+    install_log(None);
     // A block's panic is reported once, as that block's error.
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {

@@ -3,6 +3,8 @@
 mod bench;
 mod ber;
 mod exit;
+mod experiment;
+pub mod hosted;
 mod list;
 mod output;
 mod run;
@@ -84,7 +86,11 @@ enum Command {
 
 /// The whole `gcmb` command, on this process' arguments. It installs signal handlers, a panic hook and a logger.
 pub fn main() -> ExitCode {
-    let mut arguments: Vec<OsString> = std::env::args_os().collect();
+    command(std::env::args_os().collect()).into()
+}
+
+/// The command on these `arguments`, of which the first is its name. Returns its exit status.
+pub fn command(mut arguments: Vec<OsString>) -> u8 {
     let first = arguments.get(1).map(|first| first.to_string_lossy());
     if first.is_none_or(|first| first.starts_with('-') && !["-h", "--help", "-V", "--version"].contains(&&*first)) {
         arguments.insert(arguments.len().min(1), "run".into());
@@ -95,14 +101,18 @@ pub fn main() -> ExitCode {
         Err(help) if !help.use_stderr() => print(&help.to_string()),
         Err(error) => Err(Error::input(error.to_string().trim_start_matches("error: ").trim_end())),
     };
-    result.map_or_else(|error| exit::report(&error).into(), |()| ExitCode::SUCCESS)
+    result.map_or_else(|error| exit::report(&error), |()| 0)
+}
+
+/// Obeys `GCMB_SIMD`.
+pub fn select_simd_path() -> Result<()> {
+    let Some(name) = std::env::var_os("GCMB_SIMD").filter(|name| !name.is_empty()) else { return Ok(()) };
+    let path = values::named("SIMD path", &name.to_string_lossy(), SimdPath::ALL, SimdPath::NAMES);
+    path.and_then(|path| Ok(path.select()?)).map_err(|error| error.at("GCMB_SIMD"))
 }
 
 fn execute(command: Command) -> Result<()> {
-    if let Some(name) = std::env::var_os("GCMB_SIMD").filter(|name| !name.is_empty()) {
-        let path = values::named("SIMD path", &name.to_string_lossy(), SimdPath::ALL, SimdPath::NAMES);
-        path.and_then(|path| Ok(path.select()?)).map_err(|error| error.at("GCMB_SIMD"))?;
-    }
+    select_simd_path()?;
     match command {
         Command::Run(args) => run::run(args),
         Command::Ber(args) => ber::ber(*args),

@@ -9,6 +9,7 @@ use std::time::Duration;
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::experiment::Experiment;
 use crate::console::{is_unread, print, print_json};
 use crate::error::refuse;
 use crate::results::{self, Figure, PlotOptions, Record, Store};
@@ -31,6 +32,9 @@ pub struct OutputArgs {
     /// Leave off the plot's footnote, for a figure with a caption of its own
     #[arg(long, requires = "plot")]
     no_footnote: bool,
+    /// Set by a host, which then gets the progress and the rows.
+    #[arg(skip)]
+    pub experiment: Option<Experiment>,
 }
 
 #[derive(Args)]
@@ -71,13 +75,27 @@ impl OutputArgs {
     }
 
     fn show<R: Shown>(&self, rows: &[R]) -> Result<()> {
-        let printed = if self.json { print_json(&rows) } else { print(&R::TABLE(rows)) };
+        let printed = match &self.experiment {
+            Some(hosted) => serde_json::to_string(rows).map(|text| _ = hosted.rows.set(text)).map_err(Error::failure),
+            None if self.json => print_json(&rows),
+            None => print(&R::TABLE(rows)),
+        };
         let options = PlotOptions { with_theory: self.theory, with_footnote: !self.no_footnote };
         self.plot.iter().try_for_each(|path| files::replace(path, R::PLOT(rows).draw(options).as_bytes())).and(printed)
     }
 
+    /// Whether the results would only go to a reader that has gone.
+    fn is_unwanted(&self) -> bool {
+        self.out.is_none() && self.plot.is_none() && self.experiment.is_none() && is_unread()
+    }
+
     pub fn begin<R: Shown>(&self, points: usize) -> Result<Sweeping<'_, R>> {
-        let (store, interrupted) = (self.open()?, super::exit::catch_signals()?);
+        let store = self.open()?;
+        if let Some(Experiment { bar, interrupted, .. }) = self.experiment.clone() {
+            bar.set_length(points as u64);
+            return Ok(Sweeping { output: self, store, interrupted, bar, rows: Vec::new() });
+        }
+        let interrupted = super::exit::catch_signals()?;
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} points  {elapsed}  {wide_msg}")
             .map_err(Error::failure)?;
         let bar = ProgressBar::new(points as u64).with_style(style);
@@ -113,7 +131,7 @@ impl<R: Shown> Sweeping<'_, R> {
         let first = self.rows.len();
         self.rows.extend(points);
         self.bar.set_position(self.rows.len() as u64);
-        if self.output.out.is_none() && self.output.plot.is_none() && is_unread() {
+        if self.output.is_unwanted() {
             self.interrupted.store(true, SeqCst);
         }
         let Some(store) = self.store.as_mut().filter(|_| are_new) else { return Ok(()) };
@@ -136,32 +154,55 @@ impl<R: Shown> Sweeping<'_, R> {
 
     /// Shows the points that there are, whatever the `outcome`.
     pub fn end(mut self, outcome: Result<()>) -> Result<()> {
-        self.bar.finish_and_clear();
+        if self.output.experiment.is_none() {
+            self.bar.finish_and_clear();
+        }
         self.rows.sort_by_key(|row| row.0);
         let rows: Vec<R> = self.rows.into_iter().map(|row| row.1).collect();
-        // A reader that has gone has what it wanted.
-        let is_unwanted = self.store.is_none() && self.output.plot.is_none() && is_unread();
         if rows.is_empty() {
             outcome
         } else {
-            (if is_unwanted { Ok(()) } else { outcome }).and(self.output.show(&rows))
+            (if self.output.is_unwanted() { Ok(()) } else { outcome }).and(self.output.show(&rows))
         }
     }
 }
 
 pub fn merge(args: MergeArgs) -> Result<()> {
-    let texts = args.files.iter().map(|path| files::read_text(path, results::MAX_BYTES)).collect::<Result<Vec<_>>>()?;
-    match texts[0].to_lowercase().contains(sweep::Point::VERSION_COLUMN) {
-        true => merge_as::<sweep::Point>(&args, &texts),
-        false => merge_as::<simulator::Row>(&args, &texts),
+    merge_parts(args.files.into_iter().map(|path| (path, None)).collect(), &args.output)
+}
+
+fn is_of_a_sweep(text: &str) -> bool {
+    text.to_lowercase().contains(sweep::Point::VERSION_COLUMN)
+}
+
+/// A part that comes with its text is not read.
+pub fn merge_parts(parts: Vec<(PathBuf, Option<String>)>, output: &OutputArgs) -> Result<()> {
+    let read = |(path, text): (PathBuf, Option<String>)| {
+        text.map_or_else(|| files::read_text(&path, results::MAX_BYTES), Ok).map(|text| (path, text))
+    };
+    let texts = parts.into_iter().map(read).collect::<Result<Vec<_>>>()?;
+    match texts.first() {
+        None => refuse!("there is nothing to merge"),
+        Some((_, text)) if is_of_a_sweep(text) => merge_as::<sweep::Point>(&texts, output),
+        Some(_) => merge_as::<simulator::Row>(&texts, output),
     }
 }
 
-fn merge_as<R: Shown>(args: &MergeArgs, texts: &[String]) -> Result<()> {
-    let store = args.output.open::<R>()?;
-    let parts =
-        args.files.iter().zip(texts).map(|(path, text)| Store::<R>::parse(path, text)).collect::<Result<Vec<_>>>()?;
-    if let Some((path, _)) = args.files.iter().zip(&parts).find(|(_, part)| part.rows.is_empty()) {
+/// The figure of `rows` in JSON.
+pub fn figure_of(rows: &str) -> Result<Figure> {
+    fn of<R: Shown>(rows: &str) -> Result<Figure> {
+        match Store::<R>::parse("rows.json".as_ref(), rows)?.rows {
+            rows if rows.is_empty() => refuse!("there are no rows to plot"),
+            rows => Ok(R::PLOT(&rows)),
+        }
+    }
+    if is_of_a_sweep(rows) { of::<sweep::Point>(rows) } else { of::<simulator::Row>(rows) }
+}
+
+fn merge_as<R: Shown>(texts: &[(PathBuf, String)], output: &OutputArgs) -> Result<()> {
+    let store = output.open::<R>()?;
+    let parts = texts.iter().map(|(path, text)| Store::<R>::parse(path, text)).collect::<Result<Vec<_>>>()?;
+    if let Some(((path, _), _)) = texts.iter().zip(&parts).find(|(_, part)| part.rows.is_empty()) {
         refuse!("{} holds no results", path.display());
     }
     let rows = results::merge(parts.into_iter().flat_map(|part| part.rows))?;
@@ -169,5 +210,5 @@ fn merge_as<R: Shown>(args: &MergeArgs, texts: &[String]) -> Result<()> {
         store.put_sums(&rows);
         store.save()?;
     }
-    args.output.show(&rows)
+    output.show(&rows)
 }

@@ -1,7 +1,7 @@
 //! `gcmb run`, and the flowgraph that it and `gcmb check` name.
 
 use std::fs::File;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -24,12 +24,16 @@ pub struct GraphArgs {
     settings: Vec<String>,
 }
 
+/// A built-in flowgraph or a file, whichever `path` looks like.
+pub fn named_flowgraph(path: &Path) -> Result<Flowgraph> {
+    let name = path.to_string_lossy();
+    let is_name = BUILT_IN.iter().any(|(known, _)| *known == name) || !(name.contains(['.', '/']) || path.exists());
+    if is_name { Flowgraph::built_in(&name) } else { Flowgraph::load(path) }
+}
+
 impl GraphArgs {
     pub fn flowgraph(&self) -> Result<Flowgraph> {
-        let name = self.flowgraph.to_string_lossy();
-        let is_name =
-            BUILT_IN.iter().any(|(known, _)| *known == name) || !(name.contains(['.', '/']) || self.flowgraph.exists());
-        let mut graph = if is_name { Flowgraph::built_in(&name)? } else { Flowgraph::load(&self.flowgraph)? };
+        let mut graph = named_flowgraph(&self.flowgraph)?;
         for setting in &self.settings {
             let Some((key, value)) = setting.split_once('=').filter(|(key, _)| key.contains('.')) else {
                 refuse!("--set {setting:?} is not of the form TABLE.KEY=VALUE, such as channel.snr_db=20");
@@ -51,6 +55,21 @@ Examples:
 pub struct RunArgs {
     #[command(flatten)]
     graph: GraphArgs,
+    #[command(flatten)]
+    options: OptionArgs,
+    /// Print only the final summary, as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Print a line a second, even on a terminal
+    #[arg(long)]
+    plain: bool,
+    /// Append one JSON line a second to this file
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct OptionArgs {
     /// End after this many frames
     #[arg(long, value_name = "N", value_parser = values::count, conflicts_with = "seconds", allow_negative_numbers = true)]
     frames: Option<u64>,
@@ -66,15 +85,6 @@ pub struct RunArgs {
     /// Worker threads [default: the cores, up to 16]
     #[arg(long, value_name = "N", value_parser = values::threads)]
     threads: Option<usize>,
-    /// Print only the final summary, as one JSON object
-    #[arg(long)]
-    json: bool,
-    /// Print a line a second, even on a terminal
-    #[arg(long)]
-    plain: bool,
-    /// Append one JSON line a second to this file
-    #[arg(long, value_name = "FILE")]
-    log: Option<PathBuf>,
     /// Save the estimated H of each frame, which channel.trace and `gcmb ber --channel` play
     #[arg(long, value_name = "FILE.npy")]
     save_channel: Option<PathBuf>,
@@ -86,11 +96,10 @@ pub struct RunArgs {
     save_frames: Option<PathBuf>,
 }
 
-impl RunArgs {
-    /// With a block for each of the `--save` flags.
-    fn flowgraph(&self) -> Result<Flowgraph> {
-        let (mut graph, mut written) =
-            (self.graph.flowgraph()?, Vec::from_iter(self.log.iter().flat_map(std::path::absolute)));
+impl OptionArgs {
+    /// Adds a block for each of the `--save` flags.
+    pub fn add_savers(&self, graph: &mut Flowgraph, log: Option<&Path>) -> Result<()> {
+        let mut written = Vec::from_iter(log.into_iter().flat_map(std::path::absolute));
         for (path, name, block_type) in [
             (&self.save_channel, "save-channel", "channel_saver"),
             (&self.save_symbols, "save-symbols", "symbol_saver"),
@@ -104,7 +113,18 @@ impl RunArgs {
             written.push(whole);
             graph.tap(name, block_type, &format!("--{name}")).set(&format!("{name}.path"), path.display());
         }
-        Ok(graph)
+        Ok(())
+    }
+
+    pub fn options(&self, graph: &Flowgraph) -> RunOptions {
+        let (seed, frames) = graph.repeats().unzip();
+        RunOptions {
+            frames: self.frames.or(frames.filter(|&frames| frames > 0 && self.seconds.is_none())),
+            seconds: self.seconds,
+            seed: self.seed.or(seed).unwrap_or(1),
+            paced: !self.unpaced,
+            threads: self.threads,
+        }
     }
 }
 
@@ -116,7 +136,8 @@ fn leaves_files(running: &Running, options: &RunOptions, has_log: bool) -> bool 
 }
 
 pub fn run(args: RunArgs) -> Result<()> {
-    let graph = args.flowgraph()?;
+    let mut graph = args.graph.flowgraph()?;
+    args.options.add_savers(&mut graph, args.log.as_deref())?;
     let open_log = |path: PathBuf| {
         File::options()
             .create(true)
@@ -126,14 +147,7 @@ pub fn run(args: RunArgs) -> Result<()> {
             .map(|file| (path, file))
     };
     let (log, interrupted) = (args.log.map(open_log).transpose()?, catch_signals()?);
-    let (seed, frames) = graph.repeats().unzip();
-    let options = RunOptions {
-        frames: args.frames.or(frames.filter(|&frames| frames > 0 && args.seconds.is_none())),
-        seconds: args.seconds,
-        seed: args.seed.or(seed).unwrap_or(1),
-        paced: !args.unpaced,
-        threads: args.threads,
-    };
+    let options = args.options.options(&graph);
     let mut running = graph.start(&options)?;
     let monitor = Monitor {
         title: args.graph.flowgraph.file_stem().unwrap_or_default().to_string_lossy().chars().take(12).collect(),

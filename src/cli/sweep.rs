@@ -12,7 +12,7 @@ use crate::error::refuse;
 use crate::results::{Record, Shard};
 use crate::sweep::{Group, Limits, Measuring, Point, Variation, groups};
 use crate::text::{Unit, printable};
-use crate::{Result, console, radio};
+use crate::{Flowgraph, Result, console, radio};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -29,6 +29,12 @@ pub struct SweepArgs {
     /// combination of the others is a curve
     #[arg(long = "vary", value_name = "TABLE.KEY=VALUES", required = true)]
     variations: Vec<String>,
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+#[derive(Args)]
+pub struct LimitArgs {
     /// End a point after this many frames
     #[arg(long, value_name = "N", value_parser = values::count, conflicts_with = "seconds", allow_negative_numbers = true)]
     frames: Option<u64>,
@@ -51,24 +57,10 @@ pub struct SweepArgs {
     #[arg(long, hide = true)]
     unpaced: bool,
     #[command(flatten)]
-    output: OutputArgs,
+    pub output: OutputArgs,
 }
 
-/// What a key's name says of its unit.
-fn unit_of(key: &str) -> Unit {
-    match key.rsplit(['_', '.']).next().unwrap_or("") {
-        "db" | "gains" => Unit::Decibels,
-        "hz" | "rate" => Unit::Hertz,
-        "ns" => Unit::Nanoseconds,
-        "ms" => Unit::Milliseconds,
-        "s" => Unit::Seconds,
-        "ppm" => Unit::Ppm,
-        "deg" => Unit::Degrees,
-        _ => Unit::None,
-    }
-}
-
-fn variation(text: &str) -> Result<Variation> {
+pub fn variation(text: &str) -> Result<Variation> {
     let Some((key, list)) = text.split_once('=').filter(|(key, _)| key.contains('.')) else {
         refuse!("it is not of the form TABLE.KEY=VALUES, such as channel.snr_db=12:3:27");
     };
@@ -80,7 +72,7 @@ fn variation(text: &str) -> Result<Variation> {
         let (stage, range) = item.split_at(item.rfind('=').map_or(0, |at| at + 1));
         let is_number = |part: &str| part.trim_start().starts_with(|c: char| c.is_ascii_digit() || "+-−.".contains(c));
         if range.contains(':') && range.split(':').all(is_number) && !key.ends_with("peer") && !key.ends_with("bind") {
-            let numbers = values::numbers(range, unit_of(key), (-1e15, 1e15))?;
+            let numbers = values::numbers(range, Unit::of_key(key), (-1e15, 1e15))?;
             values.extend(numbers.iter().map(|number| format!("{stage}{number}")));
         } else {
             values.push(item.into());
@@ -96,6 +88,16 @@ pub fn sweep(args: SweepArgs) -> Result<()> {
     console::say_each_once();
     let read = |text: &String| variation(text).map_err(|error| error.at(format_args!("--vary {text}")));
     let variations = args.variations.iter().map(read).collect::<Result<Vec<_>>>()?;
+    let mut is_stuck = false;
+    let outcome = sweep_over(&args.graph.flowgraph()?, &variations, &args.limits, &mut is_stuck);
+    super::exit::unless_stuck(is_stuck, outcome).and(super::exit::unless_stuck(true, radio::close_kept()))
+}
+
+/// It leaves the radios open, and says whether one `is_stuck` in its driver.
+pub fn sweep_over(graph: &Flowgraph, variations: &[Variation], args: &LimitArgs, is_stuck: &mut bool) -> Result<()> {
+    if variations.is_empty() || variations.iter().any(|variation| variation.values.is_empty()) {
+        refuse!("a sweep needs a setting to vary, and at least one value for each");
+    }
     if let Some(twice) =
         (1..variations.len()).find(|&k| variations[..k].iter().any(|other| other.key == variations[k].key))
     {
@@ -104,14 +106,13 @@ pub fn sweep(args: SweepArgs) -> Result<()> {
     if variations.iter().map(|variation| variation.values.len()).fold(1, usize::saturating_mul) > MAX_POINTS {
         refuse!("the sweep has more points than the limit of {MAX_POINTS}");
     }
-    let groups = groups(&args.graph.flowgraph()?, &variations)?;
-    let SweepArgs { frames, seconds, min_errors, seed, shard, threads, .. } = args;
+    let groups = groups(graph, variations)?;
+    let LimitArgs { frames, seconds, min_errors, seed, shard, threads, .. } = *args;
     let limits = Limits { frames, seconds, min_errors, seed, shard, threads };
-    let (mut sweep, mut is_stuck) = (args.output.begin(groups.iter().map(|group| group.members.len()).sum())?, false);
+    let mut sweep = args.output.begin(groups.iter().map(|group| group.members.len()).sum())?;
     radio::keep_open();
-    let swept = groups.iter().try_for_each(|group| measure(group, &limits, &mut sweep, &mut is_stuck));
-    let outcome = sweep.end(swept);
-    super::exit::unless_stuck(is_stuck, outcome).and(super::exit::unless_stuck(true, radio::close_kept()))
+    let swept = groups.iter().try_for_each(|group| measure(group, &limits, &mut sweep, is_stuck));
+    sweep.end(swept)
 }
 
 fn measure(group: &Group, limits: &Limits, sweep: &mut Sweeping<Point>, is_stuck: &mut bool) -> Result<()> {

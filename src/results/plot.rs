@@ -1,6 +1,8 @@
 //! Error rates as an SVG figure, laid out for a column of 3.5 inches, where its labels are 8 points high.
 
 use gcmb_blocks::code::Scheme;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::style::Style;
 use super::svg::{Point, Svg};
@@ -25,7 +27,7 @@ pub struct PlotOptions {
     pub with_footnote: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Mark {
     pub x: f64,
     /// `None` if no bit came.
@@ -113,7 +115,8 @@ impl Figure {
         self.curves.iter().flat_map(|curve| &curve.marks)
     }
 
-    pub fn draw(mut self, PlotOptions { with_theory, with_footnote }: PlotOptions) -> String {
+    /// Sorts out the marks, and returns each curve's style.
+    fn arrange(&mut self, with_theory: bool) -> Vec<Style> {
         let mut styles: Vec<Style> = Vec::new();
         for Curve { scheme, constellation, marks, .. } in &mut self.curves {
             marks.retain(|mark| mark.x.is_finite());
@@ -122,6 +125,24 @@ impl Figure {
             let points = constellation.get(3..).and_then(|size| size.parse().ok()).unwrap_or(16);
             styles.push(Style::new(scheme.parse().unwrap_or(Scheme::Gcmb), points, &styles));
         }
+        styles
+    }
+
+    /// For another program to draw.
+    pub fn describe(mut self) -> Value {
+        let styles = self.arrange(true);
+        let curve = |(curve, style): (&Curve, Style)| json!({"label": curve.label, "marks": curve.marks, "style": style.describe()});
+        json!({
+            "x_label": self.axis.label,
+            "x_names": self.axis.names,
+            "x_is_logarithmic": self.across().0.is_logarithmic,
+            "theory": self.theory,
+            "curves": self.curves.iter().zip(styles).map(curve).collect::<Value>(),
+        })
+    }
+
+    pub fn draw(mut self, PlotOptions { with_theory, with_footnote }: PlotOptions) -> String {
+        let styles = self.arrange(with_theory);
         let (mut svg, (across, ticks)) = (Svg::default(), self.across());
         let rates =
             || self.marks().filter_map(|mark| mark.ber.map(|ber| if ber > 0.0 { ber } else { mark.interval.1 / 2.0 }));

@@ -46,6 +46,13 @@ impl Style {
         Self { scheme, inside, colour: (scheme + 2 * alike) % SCHEMES.len() }
     }
 
+    /// For another program to draw.
+    pub fn describe(self) -> serde_json::Value {
+        let (_, dash, (corners, _, turn)) = SCHEMES[self.scheme];
+        let dashes: Vec<f64> = dash.split(' ').filter_map(|length| length.parse().ok()).collect();
+        serde_json::json!({"colour": SCHEMES[self.colour].0, "dashes": dashes, "corners": corners, "turn": turn, "inside": self.inside})
+    }
+
     pub fn is_solid(self) -> bool {
         self.scheme == 0
     }

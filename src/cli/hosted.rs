@@ -1,0 +1,60 @@
+//! The commands as a [host](crate::host) calls them: with their flags, but with nothing printed and no signal caught.
+
+use std::path::PathBuf;
+
+use clap::{Args, Command};
+
+pub use super::experiment::Experiment;
+pub use super::run::named_flowgraph;
+use super::{ber, output, run, sweep};
+use crate::sweep::Variation;
+use crate::{Error, Flowgraph, Result, RunOptions};
+
+fn parse<A: Args>(flags: &[String]) -> Result<A> {
+    let command = A::augment_args(Command::new("gcmb").no_binary_name(true).disable_help_flag(true));
+    command.try_get_matches_from(flags).and_then(|matches| A::from_arg_matches(&matches)).map_err(|error| {
+        let text = error.to_string();
+        Error::input(text.trim_start_matches("error: ").split("\nUsage:").next().unwrap_or_default().trim_end())
+    })
+}
+
+impl Experiment {
+    /// `gcmb ber` with these `flags`.
+    pub fn ber(&self, flags: &[String]) -> Result<()> {
+        let mut args: ber::BerArgs = parse(flags)?;
+        args.output.experiment = Some(self.clone());
+        ber::ber(args)
+    }
+
+    /// `gcmb sweep` of a `graph` over the values of each `varied` key.
+    pub fn sweep(&self, graph: &Flowgraph, varied: Vec<(String, Vec<String>)>, flags: &[String]) -> Result<()> {
+        let mut args: sweep::LimitArgs = parse(flags)?;
+        args.output.experiment = Some(self.clone());
+        let variations: Vec<_> = varied.into_iter().map(|(key, values)| Variation { key, values }).collect();
+        sweep::sweep_over(graph, &variations, &args, &mut false).and(crate::radio::close_kept())
+    }
+
+    /// `gcmb merge` of some files. One that comes with a text is not read.
+    pub fn merge(&self, parts: Vec<(PathBuf, Option<String>)>, flags: &[String]) -> Result<()> {
+        let mut args: output::OutputArgs = parse(flags)?;
+        args.experiment = Some(self.clone());
+        output::merge_parts(parts, &args)
+    }
+}
+
+/// The options that these flags of `gcmb run` give. The `--save` flags add blocks to the `graph`.
+pub fn run_options(graph: &mut Flowgraph, flags: &[String]) -> Result<RunOptions> {
+    let args: run::OptionArgs = parse(flags)?;
+    args.add_savers(graph, None)?;
+    Ok(args.options(graph))
+}
+
+/// The values that `--vary KEY=TEXT` gives.
+pub fn varied_values(key: &str, text: &str) -> Result<Vec<String>> {
+    Ok(sweep::variation(&format!("{key}={text}")).map_err(|error| error.at(key))?.values)
+}
+
+/// What `--plot` would draw of `rows`, which are as `--json` prints them. It is JSON too.
+pub fn figure(rows: &str) -> Result<String> {
+    serde_json::to_string(&output::figure_of(rows)?.describe()).map_err(Error::failure)
+}
