@@ -42,6 +42,8 @@ mod flowgraph;
 #[doc(hidden)]
 pub mod fuzzing;
 pub mod graph;
+#[doc(hidden)]
+pub mod host;
 mod link;
 mod monitor;
 mod pipe;

@@ -2,4 +2,4 @@
 
 pub mod emulator;
 pub mod gain;
-mod settings;
+pub mod settings;

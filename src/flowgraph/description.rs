@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::path::PathBuf;
 
 use super::catalogue::TYPES;
-use crate::link::BlockType;
+use crate::link::{BlockType, Shared};
 
 /// Where something was said: a line of a file, or a call or flag.
 #[derive(Clone, Debug)]
@@ -48,11 +48,12 @@ pub(super) struct Description {
     pub taps: Vec<String>,
     /// The seed and the frames of the run whose summary this was read from.
     pub repeats: Option<(u64, u64)>,
+    pub shared: Shared,
 }
 
 impl Default for Description {
     fn default() -> Self {
-        let (blocks, assignments, edges, taps, repeats) = Default::default();
-        Self { types: TYPES.to_vec(), blocks, assignments, edges, taps, repeats }
+        let (blocks, assignments, edges, taps, repeats, shared) = Default::default();
+        Self { types: TYPES.to_vec(), blocks, assignments, edges, taps, repeats, shared }
     }
 }

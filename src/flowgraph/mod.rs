@@ -14,7 +14,9 @@ mod stations;
 mod tester;
 mod watched;
 
+use std::any::Any;
 use std::fmt::Display;
+use std::panic::AssertUnwindSafe;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -126,6 +128,19 @@ impl Flowgraph {
         self.0.taps.push(name.into());
         self.0.blocks.push((name.into(), Origin::call(place.into())));
         self.set(&format!("{name}.type"), block_type)
+    }
+
+    /// Gives its blocks a `value` that no setting can hold.
+    pub(crate) fn share(&mut self, value: impl Any + Send + Sync) -> &mut Self {
+        self.0.shared.push(Arc::new(AssertUnwindSafe(Box::new(value))));
+        self
+    }
+
+    /// The names of its blocks of one type.
+    pub(crate) fn blocks_of_type(&self, type_name: &str) -> Vec<String> {
+        let type_of = |name: &str| self.0.assignments.iter().rfind(|set| set.table == name && set.key == "type");
+        let names = self.0.blocks.iter().map(|block| &block.0);
+        names.filter(|name| type_of(name).is_some_and(|set| set.value == type_name)).cloned().collect()
     }
 
     /// The seed and the frames of the run whose summary this was read from.

@@ -82,7 +82,7 @@ impl<'a> Plan<'a> {
         self.stations.iter().try_for_each(|station| station.mark(&mut links))?;
         for (index, link) in links.iter_mut().enumerate() {
             let blocks = || self.blocks.iter().filter(|block| block.link == index);
-            (link.options, link.resolved) = (options.clone(), self.resolved());
+            (link.options, link.resolved, link.shared) = (options.clone(), self.resolved(), self.graph.shared.clone());
             blocks().filter(|block| block.missing().is_none()).try_for_each(|block| block.declare(link))?;
             if link.perfect_csi && !link.wiring.is_emulated {
                 refuse!(

@@ -19,7 +19,7 @@ mod wiring;
 pub use kit::{BlockType, Declaration, Link, Schedule, Setup, Wiring};
 pub use options::RunOptions;
 pub use reports::{PastReports, ReportLog, StoredReports};
-pub use settings::{FEEDBACK_SETTINGS, LINK_SETTINGS};
+pub use settings::{FEEDBACK_SETTINGS, LINK_SETTINGS, Shared};
 pub use setup::block_seed;
 pub use wiring::{OtherDirection, Reverse};
 

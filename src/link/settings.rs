@@ -1,8 +1,10 @@
 //! The `[link]` and `[feedback]` tables.
 
+use std::any::Any;
 use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use gcmb_blocks::Array;
@@ -109,6 +111,9 @@ pub const FEEDBACK_SETTINGS: &[Setting] = &[
     Setting::count("timeout_frames", "100", (1, 10_000), "frames without a report before the link goes open-loop"),
 ];
 
+/// Values that a program gives its blocks and that no setting can hold, such as functions. They are found by their type.
+pub type Shared = Vec<Arc<AssertUnwindSafe<Box<dyn Any + Send + Sync>>>>;
+
 /// A link's settings. Nothing in it changes while blocks work.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -149,6 +154,7 @@ pub struct Link {
     pub(crate) tables: [(&'static str, Settings); 2],
     /// Every `TABLE.KEY` of the whole flowgraph that is set, and its edges.
     pub(crate) resolved: (BTreeMap<String, String>, Vec<String>),
+    pub(crate) shared: Shared,
     coerced_rate: OnceLock<f64>,
     /// When its recorder closed the pipe to another program.
     pub(crate) pipe_closed: OnceLock<Instant>,
@@ -246,6 +252,7 @@ impl Link {
             is_fed_back_on_air: false,
             neighbour_run_id: None,
             wiring: Wiring::default(),
+            shared: Vec::new(),
             coerced_rate: OnceLock::new(),
             pipe_closed: OnceLock::new(),
             tables: [("link", link), ("feedback", feedback)],

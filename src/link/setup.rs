@@ -1,5 +1,6 @@
 //! What a block is built from.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use gcmb_blocks::mix_seed;
@@ -7,9 +8,9 @@ use gcmb_blocks::ofdm::Format;
 
 use super::Link;
 use super::messages::{Codewords, Samples};
-use crate::Result;
 use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Port, Stop, Watchdog};
 use crate::settings::Settings;
+use crate::{Error, Result};
 
 /// Adding a block changes no other block's seed.
 pub fn block_seed(run_seed: u64, name: &str) -> u64 {
@@ -64,6 +65,12 @@ impl Setup<'_> {
     /// The block's own settings.
     pub fn settings(&self) -> &Settings {
         self.settings
+    }
+
+    /// The last [shared](super::Shared) value of this type.
+    pub(crate) fn shared<T: Any>(&self) -> Result<&T> {
+        let found = self.link.shared.iter().rev().find_map(|value| value.0.downcast_ref());
+        found.ok_or_else(|| Error::input(format!("a {} needs the program that gives it its function", self.type_name)))
     }
 
     /// The block's name in the flowgraph.

@@ -20,6 +20,7 @@ const LINK_LAYERS: &[&[&str]] = &[
     &["flowgraph"],
     &["monitor", "sweep", "graph", "fuzzing"],
     &["cli"],
+    &["host"],
 ];
 const KERNEL_LAYERS: &[&[&str]] = &[
     &["error", "array"],

@@ -1,0 +1,39 @@
+//! What a *host* needs: another language that runs the link, with blocks of its own. The Python package is one, and is
+//! released together with this crate, so nothing here is promised to anyone else.
+//!
+//! Arrays are flat slices in row-major order. The host checks their shapes.
+
+mod beams;
+mod channel;
+mod codewords;
+mod detector;
+mod emulator;
+mod frames;
+mod ldpc;
+mod planes;
+
+pub use beams::beams;
+pub use channel::{ChannelFunction, use_channels};
+pub use codewords::{Batch, decode, encode, llrs, named_code, symbol_matrix};
+pub use detector::{DetectorFunction, use_detectors};
+pub use emulator::Emulator;
+pub use frames::{FrameArrays, FrameFunction, watch_frames};
+pub use ldpc::{decode_ldpc, encode_ldpc, named_ldpc};
+pub use planes::Received;
+
+pub use crate::cli::hosted::{Experiment, figure, named_flowgraph, run_options, varied_values};
+pub use crate::cli::{command, select_simd_path};
+pub use crate::console::{collect_notes, take_notes};
+use crate::error::refuse;
+use crate::link::BlockType;
+use crate::{Flowgraph, Result};
+
+/// Gives the one block of the type `former` the type `hosted`, and returns its name.
+fn replace(graph: &mut Flowgraph, former: &str, hosted: BlockType) -> Result<String> {
+    let names = graph.blocks_of_type(former);
+    let [name] = &names[..] else {
+        refuse!("a function takes the place of the flowgraph's one {former}, but it has {}", names.len())
+    };
+    graph.register(hosted).set(&format!("{name}.type"), hosted.name);
+    Ok(name.clone())
+}
