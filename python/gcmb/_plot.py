@@ -1,0 +1,87 @@
+"""Draws results with matplotlib. The curves, their labels and their styles are those of the command's --plot."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def as_json(rows: Iterable[Mapping[str, Any]]) -> str:
+    """`rows` as the command prints them: without the varied settings' own keys, and without pandas' NaN for None."""
+
+    def plain(value: Any) -> Any:
+        return None if isinstance(value, float) and math.isnan(value) else value
+
+    cleaned = [{key: plain(value) for key, value in row.items() if "." not in key} for row in rows]
+    return json.dumps(cleaned, default=lambda value: value.tolist())
+
+
+def plot(rows: Iterable[Mapping[str, Any]], ax: "Axes | None" = None, *, theory: bool = False) -> "Axes":
+    """Draws the bit error rates of `rows` with their 95 % intervals, and returns the axes.
+
+    `rows` come from `sweep`, `ber` or `merge`. `ax` is the axes to draw on; the default is those of a new figure.
+    `theory` adds the union bound, or for a sweep the BER that its measured channels allow. A point without errors is
+    not drawn, and the legend says so. `ax.figure.savefig` writes PDF, PNG or SVG.
+    """
+    figure = json.loads(_native.figure(as_json(rows)))
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set(xlabel=figure["x_label"], ylabel="Bit error rate", yscale="log")
+    if figure["x_is_logarithmic"]:
+        ax.set_xscale("log")
+    if figure["x_names"]:
+        ax.set_xticks(range(len(figure["x_names"])), map(_literal, figure["x_names"]))
+    for curve in figure["curves"]:
+        _draw_curve(ax, curve, figure["theory"] if theory else None)
+    ax.grid(which="both", alpha=0.3)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _literal(text: str) -> str:
+    """Keeps matplotlib from taking a user's text for a formula, or for a label to hide."""
+    return text.replace("$", r"\$").lstrip("_")
+
+
+def _draw_curve(ax: "Axes", curve: Mapping[str, Any], theory: str | None) -> None:
+    from matplotlib.markers import MarkerStyle
+    from matplotlib.path import Path
+    from matplotlib.transforms import Affine2D
+
+    style, marks = curve["style"], [mark for mark in curve["marks"] if mark["ber"]]
+    xs, bers = [mark["x"] for mark in marks], [mark["ber"] for mark in marks]
+    label = _literal(curve["label"])
+    if error_free := [f"{mark['x']:g}" for mark in curve["marks"] if mark["ber"] == 0]:
+        label += f" (no errors at {', '.join(error_free)})"
+    if lost := max((mark["lost"] for mark in curve["marks"]), default=0):
+        label += f" (up to {100 * lost:.2g} % of frames lost)"
+    outline = Path.unit_regular_polygon(style["corners"]).transformed(Affine2D().rotate_deg(-360 * style["turn"]))
+    dashes = (0, style["dashes"]) if style["dashes"] else "solid"
+    face = (style["colour"], style["inside"] / 3)
+    ax.plot(
+        xs,
+        bers,
+        color=style["colour"],
+        linestyle=dashes,
+        marker=MarkerStyle(outline),
+        markerfacecolor=face,
+        label=label,
+    )
+    lows, highs = ([mark["interval"][end] for mark in marks] for end in (0, 1))
+    ax.vlines(xs, lows, highs, color=style["colour"], linewidth=0.8)
+    if theory and (known := [(mark["x"], mark["theory"]) for mark in curve["marks"] if mark["theory"]]):
+        is_first = theory not in ax.get_legend_handles_labels()[1]
+        ax.plot(
+            *zip(*known, strict=True),
+            color=style["colour"],
+            linewidth=5,
+            alpha=0.22,
+            label=theory if is_first else None,
+        )
