@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
+use gcmb_blocks::Random;
 use serde_json::Value;
 
 use crate::{Bench, Process, counts, number};
@@ -18,12 +19,15 @@ fn with_pipes() -> Bench {
 }
 
 /// Mixes the two antennas, in whole blocks of 1,000 samples. It keeps back what does not fill one.
+///
+/// It adds noise, as all beams are equally good against the transmitter's own rounding errors.
 fn mix(mut from: impl Read, to: &mut impl Write) {
-    let mut block = vec![[0f32; 4]; 1000];
+    let (mut block, mut random) = (vec![[0f32; 4]; 1000], Random::new(1));
     while from.read_exact(bytemuck::cast_slice_mut(&mut block)).is_ok() {
         for [a, b, c, d] in &mut block {
             (*a, *b, *c, *d) = (0.7 * *a - 0.4 * *d, 0.7 * *b + 0.4 * *c, 0.3 * *a + 0.6 * *c, 0.3 * *b + 0.6 * *d);
         }
+        block.as_flattened_mut().iter_mut().for_each(|part| *part += 1e-3 * random.gaussian().re);
         to.write_all(bytemuck::cast_slice(&block)).unwrap();
     }
 }
