@@ -63,6 +63,7 @@ mod text;
 mod trace;
 mod transmitter;
 mod transport;
+mod version;
 
 pub use cli::main;
 pub use error::{Error, Result};

@@ -25,7 +25,7 @@ use crate::{Error, Result};
 #[derive(Parser)]
 #[command(
     name = "gcmb",
-    version,
+    version = crate::version::VERSION,
     max_term_width = 110,
     after_help = "\
 Examples:
@@ -115,7 +115,10 @@ fn execute(command: Command) -> Result<()> {
     select_simd_path()?;
     match command {
         Command::Run(args) => run::run(args),
-        Command::Ber(args) => ber::ber(*args),
+        Command::Ber(args) => {
+            crate::console::say_each_once();
+            ber::ber(*args)
+        }
         Command::Sweep(args) => sweep::sweep(*args),
         Command::Merge(args) => output::merge(args),
         Command::Check(args) => print(&args.flowgraph()?.check()?),

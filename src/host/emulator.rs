@@ -31,7 +31,7 @@ impl Emulator {
                 false => own.set(key, value, "".as_ref()).map_err(|error| error.at(key))?,
             }
         }
-        let link = graph.first_link()?;
+        let link = graph.links()?.swap_remove(0);
         let (format, seed) = (&link.format, block_seed(seed, "channel"));
         // Two subbands share the power of one antenna.
         let total_power = if format.layout() == Layout::Spatial { format.streams() as f32 } else { 1.0 };

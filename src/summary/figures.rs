@@ -110,6 +110,8 @@ pub struct Summary {
     pub radios: Vec<String>,
     /// The SIMD path.
     pub simd: &'static str,
+    /// The version of gcmb, with a checksum of its code.
+    pub gcmb_version: &'static str,
     /// The seed.
     pub seed: u64,
     /// What seems to be wrong, and what to try.
@@ -250,6 +252,7 @@ impl Summary {
                 .collect(),
             radios: now.radios.iter().map(|radio| radio.report.clone()).collect(),
             simd: SimdPath::current().name(),
+            gcmb_version: crate::version::VERSION,
             seed: link.options.seed,
             diagnosis: None,
             blocks,

@@ -7,7 +7,7 @@ use crate::imports::{Module, imports};
 
 /// A module may import those in the rows above its own.
 const LINK_LAYERS: &[&[&str]] = &[
-    &["bytes", "error", "clock", "stats"],
+    &["bytes", "error", "clock", "stats", "version"],
     &["text"],
     &["console", "files", "pipe", "runtime", "settings"],
     &["trace"],
