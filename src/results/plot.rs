@@ -14,6 +14,8 @@ const RIGHT: f64 = 328.0;
 const TOP: f64 = 8.0;
 const BOTTOM: f64 = 218.0;
 const LOST_HEIGHT: f64 = 44.0;
+/// Of each curve's row in the strip of points without errors.
+const ROW_HEIGHT: f64 = 10.0;
 /// The mean width of a letter, over its size.
 const LETTER: f64 = 0.56;
 const GRID: &str = r##"stroke="#d4d4d4" stroke-width="0.5""##;
@@ -144,8 +146,7 @@ impl Figure {
     pub fn draw(mut self, PlotOptions { with_theory, with_footnote }: PlotOptions) -> String {
         let styles = self.arrange(with_theory);
         let (mut svg, (across, ticks)) = (Svg::default(), self.across());
-        let rates =
-            || self.marks().filter_map(|mark| mark.ber.map(|ber| if ber > 0.0 { ber } else { mark.interval.1 / 2.0 }));
+        let rates = || self.marks().filter_map(|mark| mark.ber.filter(|&ber| ber > 0.0));
         let least = rates().fold(0.01, f64::min).max(1e-15);
         let theory = self.marks().filter_map(|mark| mark.theory).filter(|&ber| ber > least / 4.0);
         let lowest = 10f64.powf(theory.fold(least, f64::min).log10().floor());
@@ -157,7 +158,7 @@ impl Figure {
         layers.sort_by_key(|layer| !layer.1.is_solid());
         layers.iter().for_each(|&(curve, style)| draw_curve(&mut svg, curve, style, &across, &up));
 
-        let mut y = BOTTOM;
+        let mut y = draw_error_free(&mut svg, &layers, &across, BOTTOM);
         if let Some(least) = self.marks().map(|mark| mark.lost).filter(|&lost| lost > 0.0).reduce(f64::min) {
             y += 14.0 + LOST_HEIGHT;
             let lowest = 10f64.powf(least.max(1e-15).log10().floor()).min(0.01);
@@ -245,7 +246,10 @@ impl Figure {
     fn footnote(&self) -> Vec<String> {
         let mut legend = String::from("Bars: 95 % intervals.");
         for (applies, note) in [
-            (self.marks().any(|mark| mark.ber == Some(0.0)), " Arrow: no errors, an upper bound."),
+            (
+                self.marks().any(|mark| mark.ber == Some(0.0)),
+                " Points without errors lie in the strip below the scale.",
+            ),
             (self.marks().any(|mark| mark.is_not_ml), " *: some searches hit the node budget, so not all is ML."),
             (self.marks().any(|mark| mark.lost > 0.0), " The BER is that of the frames that came."),
         ] {
@@ -272,22 +276,38 @@ fn draw_panel(svg: &mut Svg, up: &Scale, across: &Scale, ticks: &[(f64, String)]
     svg.text((-(top + bottom) / 2.0, 11.0), label, r#"text-anchor="middle" transform="rotate(-90)""#);
 }
 
+/// A strip below the scale, with a row for each curve that has points without errors. Drawn at their upper bounds, those
+/// would look worse than a rival's few measured errors. Returns where the strip ends.
+fn draw_error_free(svg: &mut Svg, layers: &[(&Curve, Style)], across: &Scale, top: f64) -> f64 {
+    let mut y = top + 2.0;
+    for (curve, style) in layers {
+        let places: Vec<f64> =
+            curve.marks.iter().filter(|mark| mark.ber == Some(0.0)).map(|mark| across.at(mark.x)).collect();
+        y += if places.is_empty() { 0.0 } else { ROW_HEIGHT };
+        places.into_iter().for_each(|x| style.draw_marker(svg, (x, y - 2.0)));
+    }
+    if y == top + 2.0 {
+        return top;
+    }
+    let bottom = y + 4.0;
+    svg.path([(LEFT, top), (LEFT, bottom), (RIGHT, bottom), (RIGHT, top)], FRAME);
+    svg.text((LEFT - 4.0, (top + bottom) / 2.0 + 6.0), "no errors", r#"text-anchor="end" font-size="9""#);
+    bottom
+}
+
 fn draw_curve(svg: &mut Svg, Curve { marks, .. }: &Curve, style: Style, across: &Scale, up: &Scale) {
     let place = |mark: &Mark, rate: f64| -> Point { (across.at(mark.x), up.at(rate)) };
     let is_shown = |rate: &f64| (up.values.0..=up.values.1).contains(rate);
     let theory = marks.iter().filter_map(|mark| Some(place(mark, mark.theory.filter(is_shown)?)));
     svg.path(theory, &format!("{} {BAND}", style.stroke(4.0)));
     svg.path(marks.iter().filter_map(|mark| Some(place(mark, mark.ber.filter(|&ber| ber > 0.0)?))), &style.line());
-    for (mark, ber) in marks.iter().filter_map(|mark| Some((mark, mark.ber?))) {
+    for (mark, ber) in marks.iter().filter_map(|mark| Some((mark, mark.ber.filter(|&ber| ber > 0.0)?))) {
         let ((x, low), (_, high), thin) =
             (place(mark, mark.interval.0), place(mark, mark.interval.1), style.stroke(0.6));
-        let y = if ber > 0.0 { up.at(ber) } else { high };
+        let y = up.at(ber);
         style.draw_marker(svg, (x, y));
-        if ber == 0.0 {
-            svg.path([(x, y + 3.0), (x, y + 12.0), (x - 2.0, y + 8.5), (x, y + 12.0), (x + 2.0, y + 8.5)], &thin);
-        }
         // A bar shows only where it reaches beyond its marker.
-        for end in [low, high].into_iter().filter(|end| ber > 0.0 && (end - y).abs() > 3.5) {
+        for end in [low, high].into_iter().filter(|end| (end - y).abs() > 3.5) {
             svg.path([(x, y + 3.0 * (end - y).signum()), (x, end), (x - 2.0, end), (x + 2.0, end)], &thin);
         }
         if mark.is_not_ml {
