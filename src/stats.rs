@@ -36,6 +36,26 @@ pub fn unseen_burst(draws: u64, trials: u64) -> f64 {
     (trials as f64 / draws.max(1) as f64 / 2.0).max(1.0)
 }
 
+/// So many wrong frames have shown what the deepest fades do.
+const MANY_WRONG_FRAMES: f64 = 200.0;
+/// A Poisson count that was 0 has a mean below this, at 97.5 %.
+const UNSEEN_EVENTS: f64 = 3.7;
+
+/// The errors of a fade deeper than any that was met, in frames of so many bits.
+///
+/// Most errors come from the rare deepest fades, so a few wrong frames are usually mild ones, and their scatter says too
+/// little. The allowance falls as more are seen. Its form is empirical: `scripts/coverage.py` measures what it covers.
+pub fn unseen_fade(wrong_frames: u64, frame_bits: f64) -> f64 {
+    frame_bits * ((1.0 + wrong_frames as f64).recip() - (1.0 + MANY_WRONG_FRAMES).recip()).clamp(0.0, 0.5)
+}
+
+/// The interval of a `ratio` of two error rates, whose logarithm has this `variance`. An unseen fade would add a share of
+/// its errors to the one `above` the line, and another to the one `below`.
+pub fn ratio_interval(ratio: f64, variance: f64, above: f64, below: f64) -> (f64, f64) {
+    let reach = (1.96 * variance.sqrt()).exp();
+    (ratio / reach / (1.0 + UNSEEN_EVENTS * below), ratio * reach * (1.0 + UNSEEN_EVENTS * above))
+}
+
 const BATCHES: usize = 32;
 
 /// The errors of a run of frames, in 16 to 32 batches of equal length. Batches grow with the run, so they come to span
@@ -51,6 +71,7 @@ pub struct ErrorHistory {
     pub bits: u64,
     /// The wrong ones.
     pub errors: u64,
+    pub(crate) wrong_frames: u64,
 }
 
 impl ErrorHistory {
@@ -68,6 +89,7 @@ impl ErrorHistory {
         self.frames += 1;
         self.bits += bits;
         self.errors += errors;
+        self.wrong_frames += u64::from(errors > 0);
     }
 
     /// The share of wrong bits, if there were any bits.
@@ -78,7 +100,9 @@ impl ErrorHistory {
     /// Its 95 % interval.
     pub fn interval(&self) -> (f64, f64) {
         let (variance, burst) = self.scatter();
-        interval(self.errors as f64, variance, burst, self.bits as f64)
+        let fade =
+            if self.errors > 0 { unseen_fade(self.wrong_frames, self.bits as f64 / self.frames as f64) } else { 0.0 };
+        interval(self.errors as f64, variance, burst + fade, self.bits as f64)
     }
 
     /// The variance of the errors, and the size of a burst of them, for [`interval`].
@@ -156,6 +180,26 @@ mod tests {
         };
         let covered = (0..400).filter(covers).count();
         assert!((368..400).contains(&covered), "{covered} of 400");
+    }
+
+    /// As on a flat channel of diversity 4: a frame's errors fall steeply with its gain, whose small values are rare.
+    #[test]
+    fn the_interval_covers_errors_that_come_from_a_few_rare_fades() {
+        let mut random = Random::new(3);
+        let mut errors = || {
+            let gain: f32 = (0..4).map(|_| random.gaussian().norm_sqr()).sum();
+            (6000.0 * (-12.0 * f64::from(gain)).exp() + random.uniform()) as u64
+        };
+        let truth = 6000.0 / 13f64.powi(4) / 20_000.0;
+        for frames in [100, 500, 5000] {
+            let covers = |_: &usize| {
+                let mut history = ErrorHistory::default();
+                (0..frames).for_each(|_| history.add(20_000, errors()));
+                (history.interval().0..history.interval().1).contains(&truth)
+            };
+            let covered = (0..300).filter(covers).count();
+            assert!(covered >= 279, "{covered} of 300 with {frames} frames");
+        }
     }
 
     #[test]

@@ -1,14 +1,16 @@
 //! The result of one point: a run's summary, with what it takes to add more runs to it. `docs/sweeps.md` has its keys.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::collector::ModeCounts;
-use super::groups::Member;
+use super::groups::{Group, Member};
 use super::sheet::{self, text_of};
 use super::totals::{Pair, Totals};
 use crate::error::refuse;
-use crate::results::{Record, Sheet};
+use crate::results::{Record, Sheet, UNKNOWN_RELEASE};
 use crate::text::as_json;
 use crate::{Error, Result, Summary};
 
@@ -28,11 +30,15 @@ impl TryFrom<Map<String, Value>> for Point {
 
 impl Point {
     /// One that has not been measured.
-    pub fn new(member: &Member, source: String) -> Self {
+    pub fn new(group: &Group, member: &Member, source: String) -> Self {
         let settings: Map<_, _> = member.settings.iter().map(|(key, text)| (key.clone(), as_json(text))).collect();
         let keys = [
             ("varied", member.varied.clone().into()),
             ("settings", settings.into()),
+            ("edges", json!(group.link.resolved.1)),
+            ("inputs", member.inputs.clone().into()),
+            ("link", json!(group.link_name())),
+            ("gcmb_version", crate::version::VERSION.into()),
             ("source", source.into()),
             (Self::VERSION_COLUMN, json!(1)),
         ];
@@ -57,6 +63,8 @@ impl Point {
             bit_errors: counts.paired.errors,
             reference_bits: other.bits,
             reference_bit_errors: other.errors,
+            wrong_frames: counts.paired.wrong_frames,
+            reference_wrong_frames: other.wrong_frames,
             variance: counts.paired.variance_of_ratio(other),
         });
         point
@@ -97,11 +105,29 @@ impl Point {
         self
     }
 
+    /// Forgets a ratio that is over another mode than this `reference`, which is `None` for the first mode itself.
+    pub fn compare_with(&mut self, reference: Option<String>) {
+        if self.get("pair").is_object() && self.get("pair")["reference"].as_str() != reference.as_deref() {
+            self.set("pair", Value::Null).work_out_rates();
+        }
+    }
+
+    /// Whether the flowgraph has a block of this type.
+    pub fn has_block(&self, type_name: &str) -> bool {
+        let mut settings = self.get("settings").as_object().into_iter().flatten();
+        settings.any(|(key, value)| value == type_name && key.ends_with(".type"))
+    }
+
+    /// The table of the link that was measured.
+    pub fn link(&self) -> &str {
+        self.get("link").as_str().unwrap_or("link")
+    }
+
     /// Takes the figures of a later `run`, and adds its totals to those so far.
     fn add(&mut self, run: &Self) {
         let earlier = Totals::read(&self.0).ok().filter(|_| self.count("batches") > 0);
         // In the order of a summary, after what was varied.
-        self.0.retain(|key, _| key == "varied");
+        self.0.retain(|key, _| ["varied", "inputs", "link", "source"].contains(&key.as_str()));
         self.0.extend(run.0.clone().into_iter().filter(|(key, _)| key != "varied"));
         self.set(Self::VERSION_COLUMN, 1);
         if let (Some(mut totals), Ok(later)) = (earlier, Totals::read(&run.0)) {
@@ -112,9 +138,11 @@ impl Point {
 
     fn work_out_rates(&mut self) {
         let Ok(totals) = Totals::read(&self.0) else { return };
-        let ((low, high), ratio) = (totals.ber_interval(), totals.pair.ratio());
+        // An older row keeps the intervals that it was published with.
+        let frame_bits = (self.release() != UNKNOWN_RELEASE).then(|| totals.frame_bits());
+        let ((low, high), ratio) = (totals.ber_interval(frame_bits), totals.pair.ratio());
         self.set("ber", totals.ber()).set("ber_low", low).set("ber_high", high).set("ber_ratio", ratio);
-        let (low, high) = totals.pair.ratio_interval().unzip();
+        let (low, high) = totals.pair.ratio_interval(frame_bits).unzip();
         self.set("ber_ratio_low", low).set("ber_ratio_high", high);
     }
 }
@@ -131,9 +159,29 @@ impl Record for Point {
         self.varied().map(|(key, value)| format!("{key}={}", text_of(value))).collect::<Vec<_>>().join(" ")
     }
 
-    fn is_same_point(&self, other: &Self) -> bool {
-        self.varied().all(|(key, _)| self.get("settings")[key] == other.get("settings")[key])
-            && self.get("settings") == other.get("settings")
+    fn conditions(&self) -> String {
+        let settings = self.get("settings").as_object().into_iter().flatten();
+        let mut parts: Vec<String> = settings.map(|(key, value)| format!("{key}={value}")).collect();
+        parts.extend(self.get("edges").as_array().into_iter().flatten().map(Value::to_string));
+        parts.sort_unstable();
+        parts.push(self.link().into());
+        blake3::hash(parts.join("\n").as_bytes()).to_string()
+    }
+
+    fn inputs(&self) -> Option<String> {
+        self.get("inputs").as_object().map(|inputs| format!("{:?}", BTreeMap::from_iter(inputs)))
+    }
+
+    fn release(&self) -> &str {
+        self.get("gcmb_version").as_str().unwrap_or(UNKNOWN_RELEASE)
+    }
+
+    fn has_random_draws(&self) -> bool {
+        !self.has_block("player") || self.has_block("channel_emulator")
+    }
+
+    fn size(&self) -> u64 {
+        self.count("frames_sent")
     }
 
     fn source(&self) -> &str {
@@ -147,9 +195,14 @@ impl Record for Point {
         Totals::read(&self.0).map(drop)
     }
 
-    fn absorb(&mut self, other: Option<&Self>, source: String) {
+    fn absorb(&mut self, other: Option<&Self>) {
         other.into_iter().for_each(|run| self.add(run));
-        self.set("source", source).work_out_rates();
+        self.work_out_rates();
+    }
+
+    fn set_origin(&mut self, source: String, releases: Option<String>) {
+        self.set("source", source);
+        releases.into_iter().for_each(|releases| self.set("gcmb_version", releases).work_out_rates());
     }
 
     fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>> {

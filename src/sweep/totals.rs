@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::sheet::Row;
-use crate::stats::{interval, unseen_burst};
+use crate::stats::{interval, ratio_interval, unseen_burst, unseen_fade};
 use crate::{Error, Result};
 
 /// A figure that adds up.
@@ -79,9 +79,14 @@ impl Totals {
         (self.bits.0 > 0).then(|| self.bit_errors.0 as f64 / self.bits.0 as f64)
     }
 
-    /// The 95 % interval.
-    pub fn ber_interval(&self) -> (f64, f64) {
-        let burst = self.error_burst.0.unwrap_or(unseen_burst(self.frames_received.0, self.bits.0));
+    pub fn frame_bits(&self) -> f64 {
+        self.bits.0 as f64 / self.frames_received.0.max(1) as f64
+    }
+
+    /// The 95 % interval. It allows for a fade that was not met in frames of so many bits.
+    pub fn ber_interval(&self, frame_bits: Option<f64>) -> (f64, f64) {
+        let with_fade = |seen: f64| seen + frame_bits.map_or(0.0, |bits| unseen_fade(self.frame_errors.0, bits));
+        let burst = self.error_burst.0.map_or(unseen_burst(self.frames_received.0, self.bits.0), with_fade);
         interval(self.bit_errors.0 as f64, self.error_variance.0, burst, self.bits.0 as f64)
     }
 }
@@ -215,8 +220,16 @@ pub struct Pair {
     pub bit_errors: u64,
     pub reference_bits: u64,
     pub reference_bit_errors: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub wrong_frames: u64,
+    #[serde(skip_serializing_if = "is_zero")]
+    pub reference_wrong_frames: u64,
     /// Of the logarithm of their ratio.
     pub variance: Option<f64>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 impl Pair {
@@ -235,6 +248,8 @@ impl Pair {
             bit_errors,
             reference_bits: self.reference_bits.saturating_add(later.reference_bits),
             reference_bit_errors,
+            wrong_frames: self.wrong_frames.saturating_add(later.wrong_frames),
+            reference_wrong_frames: self.reference_wrong_frames.saturating_add(later.reference_wrong_frames),
             variance: (bit_errors.min(reference_bit_errors) > 0).then(|| part(self) + part(later)),
         }
     }
@@ -260,9 +275,15 @@ impl Comparison {
             .filter(|ratio| ratio.is_finite())
     }
 
-    /// Its 95 % interval.
-    pub fn ratio_interval(&self) -> Option<(f64, f64)> {
-        let reach = (1.96 * self.0.as_ref()?.variance?.sqrt()).exp();
-        self.ratio().map(|ratio| (ratio / reach, ratio * reach))
+    /// Its 95 % interval. See [`Totals::ber_interval`].
+    pub fn ratio_interval(&self, frame_bits: Option<f64>) -> Option<(f64, f64)> {
+        let pair = self.0.as_ref()?;
+        let unseen = |wrong_frames: u64, bits: u64, errors: u64| {
+            let in_frame = frame_bits.map(|own| own * bits as f64 / pair.bits as f64);
+            in_frame.map_or(0.0, |in_frame| unseen_fade(wrong_frames, in_frame) / errors as f64)
+        };
+        let own = unseen(pair.wrong_frames, pair.bits, pair.bit_errors);
+        let other = unseen(pair.reference_wrong_frames, pair.reference_bits, pair.reference_bit_errors);
+        Some(ratio_interval(self.ratio()?, pair.variance?, own, other))
     }
 }
