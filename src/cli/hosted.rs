@@ -36,8 +36,8 @@ impl Experiment {
 
     /// `gcmb merge` of some files. One that comes with a text is not read.
     pub fn merge(&self, parts: Vec<(PathBuf, Option<String>)>, flags: &[String]) -> Result<()> {
-        let mut args: output::OutputArgs = parse(flags)?;
-        args.experiment = Some(self.clone());
+        let mut args: output::MergeOptions = parse(flags)?;
+        args.output.experiment = Some(self.clone());
         output::merge_parts(parts, &args)
     }
 }

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -14,6 +14,8 @@ use crate::console::{is_unread, print, print_json};
 use crate::error::refuse;
 use crate::results::{self, Figure, PlotOptions, Record, Store};
 use crate::{Error, Result, files, simulator, sweep};
+
+const SLOW_SAVE: Duration = Duration::from_millis(50);
 
 #[derive(Args)]
 pub struct OutputArgs {
@@ -44,7 +46,16 @@ pub struct MergeArgs {
     #[arg(required = true)]
     files: Vec<PathBuf>,
     #[command(flatten)]
-    output: OutputArgs,
+    options: MergeOptions,
+}
+
+#[derive(Args)]
+pub struct MergeOptions {
+    /// Add up rows of one point even if different releases of gcmb made them
+    #[arg(long)]
+    mix_releases: bool,
+    #[command(flatten)]
+    pub output: OutputArgs,
 }
 
 pub trait Shown: Record {
@@ -93,7 +104,15 @@ impl OutputArgs {
         let store = self.open()?;
         if let Some(Experiment { bar, interrupted, .. }) = self.experiment.clone() {
             bar.set_length(points as u64);
-            return Ok(Sweeping { output: self, store, interrupted, bar, rows: Vec::new() });
+            return Ok(Sweeping {
+                output: self,
+                store,
+                interrupted,
+                bar,
+                rows: Vec::new(),
+                unsaved: Vec::new(),
+                next_save: Instant::now(),
+            });
         }
         let interrupted = super::exit::catch_signals()?;
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} points  {elapsed}  {wide_msg}")
@@ -102,7 +121,15 @@ impl OutputArgs {
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
-        Ok(Sweeping { output: self, store, interrupted, bar, rows: Vec::new() })
+        Ok(Sweeping {
+            output: self,
+            store,
+            interrupted,
+            bar,
+            rows: Vec::new(),
+            unsaved: Vec::new(),
+            next_save: Instant::now(),
+        })
     }
 }
 
@@ -114,6 +141,9 @@ pub struct Sweeping<'a, R> {
     store: Option<Store<R>>,
     /// Each with its place in the output.
     rows: Vec<(usize, R)>,
+    /// The indices of those that the file lacks.
+    unsaved: Vec<usize>,
+    next_save: Instant,
 }
 
 impl<R: Shown> Sweeping<'_, R> {
@@ -134,9 +164,17 @@ impl<R: Shown> Sweeping<'_, R> {
         if self.output.is_unwanted() {
             self.interrupted.store(true, SeqCst);
         }
-        let Some(store) = self.store.as_mut().filter(|_| are_new) else { return Ok(()) };
-        self.rows[first..].iter().for_each(|(_, row)| store.put(row));
-        store.save()
+        self.unsaved.extend((first..self.rows.len()).filter(|_| are_new));
+        if Instant::now() < self.next_save { Ok(()) } else { self.save() }
+    }
+
+    fn save(&mut self) -> Result<()> {
+        let Some(store) = self.store.as_mut().filter(|_| !self.unsaved.is_empty()) else { return Ok(()) };
+        let start = Instant::now();
+        store.put(self.unsaved.drain(..).map(|index| &self.rows[index].1))?;
+        // The file is written whole. Once that is slow, it must not take most of a sweep's time.
+        self.next_save = start + if start.elapsed() > SLOW_SAVE { 10 * start.elapsed() } else { Duration::ZERO };
+        Ok(())
     }
 
     pub fn interruption(&self) -> Error {
@@ -157,6 +195,7 @@ impl<R: Shown> Sweeping<'_, R> {
         if self.output.experiment.is_none() {
             self.bar.finish_and_clear();
         }
+        let outcome = self.save().and(outcome);
         self.rows.sort_by_key(|row| row.0);
         let rows: Vec<R> = self.rows.into_iter().map(|row| row.1).collect();
         if rows.is_empty() {
@@ -168,7 +207,7 @@ impl<R: Shown> Sweeping<'_, R> {
 }
 
 pub fn merge(args: MergeArgs) -> Result<()> {
-    merge_parts(args.files.into_iter().map(|path| (path, None)).collect(), &args.output)
+    merge_parts(args.files.into_iter().map(|path| (path, None)).collect(), &args.options)
 }
 
 fn is_of_a_sweep(text: &str) -> bool {
@@ -176,15 +215,15 @@ fn is_of_a_sweep(text: &str) -> bool {
 }
 
 /// A part that comes with its text is not read.
-pub fn merge_parts(parts: Vec<(PathBuf, Option<String>)>, output: &OutputArgs) -> Result<()> {
+pub fn merge_parts(parts: Vec<(PathBuf, Option<String>)>, options: &MergeOptions) -> Result<()> {
     let read = |(path, text): (PathBuf, Option<String>)| {
         text.map_or_else(|| files::read_text(&path, results::MAX_BYTES), Ok).map(|text| (path, text))
     };
     let texts = parts.into_iter().map(read).collect::<Result<Vec<_>>>()?;
     match texts.first() {
         None => refuse!("there is nothing to merge"),
-        Some((_, text)) if is_of_a_sweep(text) => merge_as::<sweep::Point>(&texts, output),
-        Some(_) => merge_as::<simulator::Row>(&texts, output),
+        Some((_, text)) if is_of_a_sweep(text) => merge_as::<sweep::Point>(&texts, options),
+        Some(_) => merge_as::<simulator::Row>(&texts, options),
     }
 }
 
@@ -199,16 +238,15 @@ pub fn figure_of(rows: &str) -> Result<Figure> {
     if is_of_a_sweep(rows) { of::<sweep::Point>(rows) } else { of::<simulator::Row>(rows) }
 }
 
-fn merge_as<R: Shown>(texts: &[(PathBuf, String)], output: &OutputArgs) -> Result<()> {
+fn merge_as<R: Shown>(texts: &[(PathBuf, String)], MergeOptions { mix_releases, output }: &MergeOptions) -> Result<()> {
     let store = output.open::<R>()?;
     let parts = texts.iter().map(|(path, text)| Store::<R>::parse(path, text)).collect::<Result<Vec<_>>>()?;
     if let Some(((path, _), _)) = texts.iter().zip(&parts).find(|(_, part)| part.rows.is_empty()) {
         refuse!("{} holds no results", path.display());
     }
-    let rows = results::merge(parts.into_iter().flat_map(|part| part.rows))?;
+    let rows = results::merge(parts.into_iter().flat_map(|part| part.rows), *mix_releases)?;
     if let Some(mut store) = store {
-        store.put_sums(&rows);
-        store.save()?;
+        store.put_sums(&rows)?;
     }
     output.show(&rows)
 }

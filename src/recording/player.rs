@@ -1,13 +1,13 @@
 //! Plays a recording.
 
 use std::io::{BufReader, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use gcmb_blocks::ofdm::{Format, Layout};
 
-use super::contents::Recording;
+use super::contents::{Recording, Reports};
 use super::converter::Converter;
 use super::datatype::Datatype;
 use super::place::Place;
@@ -82,6 +82,19 @@ fn open(settings: &Settings) -> Result<Recording> {
     let own_hz = recording.frequency_hz.filter(|hz| (FREQUENCIES.0..=FREQUENCIES.1).contains(hz));
     recording.frequency_hz = settings.number("frequency_hz").ok().or(own_hz);
     Ok(recording)
+}
+
+/// All that a player with these `settings` would play: its files, and in words what its metadata adds.
+pub fn contents(settings: &Settings) -> Result<(Vec<PathBuf>, String)> {
+    let Recording { streams, sample_rate, frequency_hz, reports, gaps, .. } = open(settings)?;
+    let layouts: Vec<_> = streams.iter().map(|one| (one.datatype.name, one.channels, &one.extents)).collect();
+    let (file, text) = match reports {
+        Some(Reports::File(place)) => (Some(place.path), String::new()),
+        Some(Reports::Base64(text)) => (None, text),
+        _ => (None, "none".into()),
+    };
+    let about = format!("{:?}", (layouts, sample_rate, frequency_hz, gaps, text));
+    Ok((streams.into_iter().map(|stream| stream.place.path).chain(file).collect(), about))
 }
 
 fn open_one(path: &Path, datatype: Option<Datatype>, channels: Option<usize>) -> Result<Recording> {

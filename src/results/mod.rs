@@ -1,8 +1,10 @@
 //! What `gcmb ber` and `gcmb sweep` share: results files, shards, tables and plots.
 
 mod columns;
+mod merge;
 mod mode;
 mod plot;
+mod record;
 mod shard;
 mod sheet;
 mod store;
@@ -10,11 +12,13 @@ mod style;
 mod svg;
 
 pub use columns::aligned;
+pub use merge::merge;
 pub use mode::Mode;
 pub use plot::{Axis, Curve, Figure, Mark, PlotOptions};
+pub use record::{Record, UNKNOWN_RELEASE};
 pub use shard::Shard;
 pub use sheet::Sheet;
-pub use store::{MAX_BYTES, Record, Store, merge};
+pub use store::{MAX_BYTES, Store};
 
 pub const SNR_DEFINITION: &str = "SNR = S / N0, for S streams of unit energy and channel entries of unit mean power";
 pub const BITS_DEFINITION: &str = "bits/use counts the bits in one use of the channel, before any FEC";

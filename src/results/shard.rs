@@ -1,5 +1,6 @@
 //! Which random draws a result was made from.
 
+use std::collections::{HashMap, HashSet};
 use std::fmt::{self, Display};
 use std::str::FromStr;
 
@@ -52,6 +53,36 @@ pub fn parts(source: &str) -> Result<Vec<(u64, Shard)>> {
     parts.ok_or_else(|| Error::input(format!("the source {source:?} names no seed and shard")))
 }
 
-pub fn overlap((seed, a): &(u64, Shard), (other_seed, b): &(u64, Shard)) -> bool {
-    seed == other_seed && (0..b.count).any(|k| (a.index + k * a.count) % b.count == b.index)
+/// The draws of some [`parts`]: for each seed and count of shards, their indices.
+#[derive(Default)]
+pub struct Draws(HashMap<u64, HashMap<u64, HashSet<u64>>>);
+
+impl Draws {
+    pub fn of(parts: &[(u64, Shard)]) -> Self {
+        let mut draws = Self::default();
+        draws.add(parts);
+        draws
+    }
+
+    pub fn add(&mut self, parts: &[(u64, Shard)]) {
+        for (seed, Shard { index, count }) in parts {
+            self.0.entry(*seed).or_default().entry(*count).or_default().insert(*index);
+        }
+    }
+
+    /// Two shards of one seed share batches if their indices agree modulo the greatest common divisor of their counts.
+    pub fn overlap(&self, parts: &[(u64, Shard)]) -> bool {
+        parts.iter().any(|(seed, shard)| {
+            self.0.get(seed).into_iter().flatten().any(|(&count, indices)| match count == shard.count {
+                true => indices.contains(&shard.index),
+                false => {
+                    indices.iter().any(|index| index.abs_diff(shard.index) % common_divisor(count, shard.count) == 0)
+                }
+            })
+        })
+    }
+}
+
+fn common_divisor(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { common_divisor(b, a % b) }
 }

@@ -1,6 +1,7 @@
 //! The BER simulator: the link's own kernels on independent channel draws, without the modem.
 
 mod bound;
+mod differences;
 mod draws;
 mod figure;
 mod plot;

@@ -1,27 +1,19 @@
 //! The simulator's results as a figure.
 
-use gcmb_blocks::detect::Detector;
-
 use super::Row;
+use super::differences::differences;
 use super::slope::{self, slope};
 use super::table::conditions;
 use crate::results::{Axis, Curve, Figure, Mark, Mode, SNR_DEFINITION};
 
 pub fn plot(rows: &[Row]) -> Figure {
-    let all: [fn(&Row) -> &String; 2] = [|row| &row.channel, |row| &row.feedback];
-    let varying: Vec<_> = all.into_iter().filter(|of| rows.iter().any(|row| of(row) != of(&rows[0]))).collect();
+    let differences = differences(rows);
     let (with_bits, mut has_slopes) = (Mode::need_bits(rows.iter().map(Row::mode)), false);
     let (mut curves, mut keys) = (Vec::new(), Vec::new());
     for row in rows {
         let place = keys.iter().position(|key| *key == row.curve()).unwrap_or_else(|| {
             let mut words = vec![row.mode().label(with_bits)];
-            words.extend(varying.iter().map(|of| of(row).clone()));
-            let differs =
-                |of: fn(&Row) -> &String| rows.iter().any(|other| other.scheme == row.scheme && of(other) != of(row));
-            let is_odd =
-                row.detector != Detector::default().name() && rows.iter().any(|other| other.detector != row.detector);
-            words.extend((is_odd || differs(|row| &row.detector)).then(|| row.detector.clone()));
-            words.extend(differs(|row| &row.precoder).then(|| row.precoder.clone()));
+            words.extend(differences.iter().map(|condition| condition.in_words(row)).filter(|words| !words.is_empty()));
             words.extend(slope(rows, row).inspect(|_| has_slopes = true).map(|slope| format!("slope {slope:.1}")));
             let label = words.join(", ");
             curves.push(Curve {

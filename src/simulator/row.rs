@@ -62,7 +62,7 @@ macro_rules! counts_and_row {
             pub batches: u64,
             pub seconds: f64,
             pub format_version: u32,
-            // Older files lack these four.
+            // Older files lack these five.
             #[serde(default)]
             pub tx_antennas: usize,
             #[serde(default)]
@@ -71,6 +71,8 @@ macro_rules! counts_and_row {
             pub bits_per_use: usize,
             #[serde(default)]
             pub precoder: String,
+            #[serde(default)]
+            pub gcmb_version: String,
         }
 
         impl Row {
@@ -176,12 +178,13 @@ impl Row {
             rx_antennas: point.array.rx,
             bits_per_use: point.code.bits(1, 1),
             precoder: point.code.precoder().as_ref().map(matrix_text).unwrap_or_default(),
+            gcmb_version: crate::version::VERSION.into(),
             ..Self::default()
         }
     }
 
     /// What a curve's points have in common.
-    pub fn curve(&self) -> ([&str; 7], usize, Array, u64) {
+    pub fn curve(&self) -> ([&str; 8], usize, Array, u64) {
         let texts = [
             &self.scheme,
             &self.precoder,
@@ -190,6 +193,7 @@ impl Row {
             &self.channel,
             &self.feedback,
             &self.detector,
+            &self.gcmb_version,
         ];
         (texts.map(String::as_str), self.antennas, self.array(), self.node_budget)
     }

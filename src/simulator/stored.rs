@@ -9,7 +9,7 @@ use gcmb_blocks::modulation::Constellation;
 use super::Row;
 use crate::Result;
 use crate::error::refuse;
-use crate::results::{Record, Sheet};
+use crate::results::{Record, Sheet, UNKNOWN_RELEASE};
 use crate::settings::is_matrix;
 use crate::text::choose;
 
@@ -27,8 +27,17 @@ impl Record for Row {
         format!("{}{array} {} at {} dB", self.scheme, self.constellation, self.snr_db)
     }
 
-    fn is_same_point(&self, other: &Self) -> bool {
-        self.snr_db == other.snr_db && self.curve() == other.curve()
+    fn conditions(&self) -> String {
+        let ([texts @ .., _release], streams, array, node_budget) = self.curve();
+        format!("{:?}", (self.snr_db + 0.0, texts, streams, array, node_budget))
+    }
+
+    fn release(&self) -> &str {
+        &self.gcmb_version
+    }
+
+    fn size(&self) -> u64 {
+        self.codewords
     }
 
     fn source(&self) -> &str {
@@ -45,7 +54,12 @@ impl Record for Row {
         ] {
             *text = names[choose(what, text, names).map_err(|error| error.at(format_args!("column {what}")))?].into();
         }
-        for (what, text) in [("channel", &mut self.channel), ("feedback", &mut self.feedback)] {
+        if self.gcmb_version.is_empty() {
+            self.gcmb_version = UNKNOWN_RELEASE.into();
+        }
+        for (what, text) in
+            [("channel", &mut self.channel), ("feedback", &mut self.feedback), ("gcmb_version", &mut self.gcmb_version)]
+        {
             *text = text.replace('\u{a0}', " ");
             if !text.starts_with(char::is_alphanumeric) {
                 refuse!("column {what}: {text:?} is not a {what} that gcmb ber writes");
@@ -66,11 +80,15 @@ impl Record for Row {
         Ok(())
     }
 
-    fn absorb(&mut self, other: Option<&Self>, source: String) {
+    fn absorb(&mut self, other: Option<&Self>) {
         let (counts, batches, seconds) =
             other.map(|other| (other.counts(), other.batches, other.seconds)).unwrap_or_default();
         self.add(counts, batches, seconds);
+    }
+
+    fn set_origin(&mut self, source: String, releases: Option<String>) {
         self.source = source;
+        releases.into_iter().for_each(|releases| self.gcmb_version = releases);
     }
 
     fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>> {

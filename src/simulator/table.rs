@@ -1,17 +1,18 @@
 //! Results for the terminal.
 
 use super::Row;
+use super::differences::differences;
 use super::slope::{self, slope};
 use crate::results::{BITS_DEFINITION, Mode, SNR_DEFINITION, aligned};
 use crate::text::{printable, rate};
 
 pub fn table(rows: &[Row]) -> String {
     let is_coded = rows.iter().any(Row::is_coded);
-    let (with_bits, with_detectors) = (Mode::need_bits(rows.iter().map(Row::mode)), has_several_detectors(rows));
+    let (with_bits, differences) = (Mode::need_bits(rows.iter().map(Row::mode)), differences(rows));
     let cells = |row: &Row| {
         let mut cells = vec![row.scheme.clone(), row.mode().antennas('x'), row.constellation.clone()];
         cells.extend(with_bits.then(|| row.bits_per_use.to_string()));
-        cells.extend(with_detectors.then(|| row.detector.clone()));
+        cells.extend(differences.iter().map(|condition| (condition.of)(row)));
         cells.extend(is_coded.then(|| row.fec.clone()));
         cells.extend([
             row.snr_db.to_string(),
@@ -24,30 +25,12 @@ pub fn table(rows: &[Row]) -> String {
         cells.extend([format!("{:.1}", row.mean_nodes), row.worst_nodes.to_string(), row.over_budget.to_string()]);
         cells
     };
-    let titles = [
-        "scheme",
-        "size",
-        "points",
-        "bits/use",
-        "detector",
-        "FEC",
-        "SNR dB",
-        "codewords",
-        "BER",
-        "95 %",
-        "FER",
-        "SER",
-        "95 %",
-        "nodes",
-        "worst",
-        "not ML",
-    ];
-    let is_shown = |title: &&str| match *title {
-        "bits/use" => with_bits,
-        "detector" => with_detectors,
-        title => is_coded || !title.starts_with("FE"),
-    };
-    let titles = titles.into_iter().filter(is_shown).map(str::to_owned).collect();
+    let mut titles = vec!["scheme", "size", "points"];
+    titles.extend(with_bits.then_some("bits/use"));
+    titles.extend(differences.iter().map(|condition| condition.title));
+    let figures = ["FEC", "SNR dB", "codewords", "BER", "95 %", "FER", "SER", "95 %", "nodes", "worst", "not ML"];
+    titles.extend(figures.into_iter().filter(|title| is_coded || !title.starts_with("FE")));
+    let titles = titles.into_iter().map(str::to_owned).collect();
     let lines: Vec<Vec<String>> = std::iter::once(titles).chain(rows.iter().map(cells)).collect();
 
     let mut text = format!("{SNR_DEFINITION}.\n");
@@ -57,7 +40,8 @@ pub fn table(rows: &[Row]) -> String {
     text += &aligned(&lines);
     text.extend(with_bits.then(|| format!("{BITS_DEFINITION}.\n")));
     let mut curves: Vec<&Row> = rows.iter().collect();
-    curves.dedup_by_key(|row| row.curve());
+    let mut seen = std::collections::HashSet::new();
+    curves.retain(|row| seen.insert(format!("{:?}", row.curve())));
     let slopes =
         curves.into_iter().filter_map(|row| Some(format!("  {}: {:.1}\n", row.mode().label(false), slope(rows, row)?)));
     text.extend(

@@ -5,6 +5,7 @@
 
 mod collector;
 mod groups;
+mod inputs;
 mod point;
 mod report;
 mod runner;

@@ -13,14 +13,17 @@ use crate::{Error, Result, files};
 const MAX_ARRAYS: usize = 1024;
 
 /// `path` may be `FILE:NAME`, to pick one of several arrays.
-pub fn load(path: &Path) -> Result<Array> {
-    let text = path.to_string_lossy();
-    let (path, name) = match text.rsplit_once(':').filter(|(file, _)| !path.exists() && Path::new(file).exists()) {
-        Some((file, name)) => (PathBuf::from(file), Some(name)),
+pub fn file_and_array(path: &Path) -> (PathBuf, Option<String>) {
+    match path.to_string_lossy().rsplit_once(':').filter(|(file, _)| !path.exists() && Path::new(file).exists()) {
+        Some((file, name)) => (file.into(), Some(name.into())),
         None => (path.into(), None),
-    };
+    }
+}
+
+pub fn load(path: &Path) -> Result<Array> {
+    let (path, name) = file_and_array(path);
     let (file, length) = files::open(&path)?;
-    read(BufReader::new(file), length, name)
+    read(BufReader::new(file), length, name.as_deref())
 }
 
 /// The rows of a real or complex matrix in a `.npy` file.

@@ -14,9 +14,9 @@ use std::path::Path;
 
 use alignment::Alignment;
 use array::Array;
-pub use file::load_matrix;
 #[cfg(fuzzing)]
 pub use file::read;
+pub use file::{file_and_array, load_matrix};
 use gcmb_blocks::Array as Antennas;
 use gcmb_blocks::channel::Trace;
 use num_complex::Complex64;

@@ -1,0 +1,34 @@
+//! The conditions in which the simulator's rows differ, which a table and a legend must then name.
+
+use super::Row;
+
+pub struct Condition {
+    pub title: &'static str,
+    pub of: fn(&Row) -> String,
+    /// Whether its value needs the title beside it to be understood.
+    needs_title: bool,
+}
+
+const CONDITIONS: [Condition; 6] = [
+    Condition { title: "detector", of: |row| row.detector.clone(), needs_title: false },
+    Condition { title: "channel", of: |row| row.channel.clone(), needs_title: false },
+    Condition { title: "feedback", of: |row| row.feedback.clone(), needs_title: true },
+    Condition { title: "precoder", of: |row| row.precoder.clone(), needs_title: false },
+    Condition { title: "node budget", of: |row| row.node_budget.to_string(), needs_title: true },
+    Condition { title: "gcmb", of: |row| row.gcmb_version.clone(), needs_title: true },
+];
+
+impl Condition {
+    pub fn in_words(&self, row: &Row) -> String {
+        if self.needs_title { format!("{} {}", self.title, (self.of)(row)) } else { (self.of)(row) }
+    }
+}
+
+/// A row without a value, such as a scheme that takes no precoder, makes no difference.
+pub fn differences(rows: &[Row]) -> Vec<&'static Condition> {
+    let differs = |condition: &&Condition| {
+        let mut values = rows.iter().map(condition.of).filter(|value| !value.is_empty());
+        values.next().is_some_and(|first| values.any(|other| other != first))
+    };
+    CONDITIONS.iter().filter(differs).collect()
+}
