@@ -53,6 +53,9 @@ pub struct LimitArgs {
     /// Do the I-th of N equal parts of every point, for `gcmb merge`
     #[arg(long, value_name = "I/N", default_value = "1/1")]
     shard: Shard,
+    /// The link to measure, in a flowgraph with several [default: the one whose settings are varied, or the first]
+    #[arg(long, value_name = "NAME")]
+    link: Option<String>,
     /// A sweep never waits for the clock, so this changes nothing
     #[arg(long, hide = true)]
     unpaced: bool,
@@ -106,7 +109,12 @@ pub fn sweep_over(graph: &Flowgraph, variations: &[Variation], args: &LimitArgs,
     if variations.iter().map(|variation| variation.values.len()).fold(1, usize::saturating_mul) > MAX_POINTS {
         refuse!("the sweep has more points than the limit of {MAX_POINTS}");
     }
-    let groups = groups(graph, variations)?;
+    let groups = groups(graph, variations, args.link.as_deref())?;
+    if args.shard.count > 1 && groups.iter().any(|group| group.link.is_replay() && !group.link.wiring.is_emulated) {
+        refuse!(
+            "--shard cannot divide a recording, as every shard would play the same frames: divide the varied values"
+        );
+    }
     let LimitArgs { frames, seconds, min_errors, seed, shard, threads, .. } = *args;
     let limits = Limits { frames, seconds, min_errors, seed, shard, threads };
     let mut sweep = args.output.begin(groups.iter().map(|group| group.members.len()).sum())?;
@@ -117,9 +125,9 @@ pub fn sweep_over(graph: &Flowgraph, variations: &[Variation], args: &LimitArgs,
 
 fn measure(group: &Group, limits: &Limits, sweep: &mut Sweeping<Point>, is_stuck: &mut bool) -> Result<()> {
     let mut points = Vec::new();
-    for member in &group.members {
-        let mut point = sweep.resume(Point::new(member, limits.shard.source(limits.seed)))?;
-        point.set("varied", member.varied.clone());
+    for (index, member) in group.members.iter().enumerate() {
+        let mut point = sweep.resume(Point::new(group, member, limits.shard.source(limits.seed)))?;
+        point.set("varied", member.varied.clone()).compare_with((index > 0).then(|| group.name_of(&group.members[0])));
         points.push(point);
     }
     let (name, interrupted) = (points[0].name(), sweep.interrupted.clone());

@@ -30,6 +30,7 @@ pub(crate) use watched::Watched;
 use crate::Result;
 use crate::error::refuse;
 use crate::link::{BlockType, Link, RunOptions};
+use crate::settings::Settings;
 use crate::summary::Summary;
 
 macro_rules! built_in {
@@ -148,9 +149,21 @@ impl Flowgraph {
         self.0.repeats
     }
 
-    /// The first link, with its settings checked and resolved. No block is built, so no trace is read.
-    pub(crate) fn first_link(&self) -> Result<Arc<Link>> {
-        Ok(Plan::new(&self.0)?.settle(&RunOptions::default())?.swap_remove(0).link)
+    /// The links, with their settings checked and resolved. No block is built, so no trace is read.
+    pub(crate) fn links(&self) -> Result<Vec<Arc<Link>>> {
+        Ok(Plan::new(&self.0)?.settle(&RunOptions::default())?.into_iter().map(|watched| watched.link).collect())
+    }
+
+    /// The place of the link that a table describes, or that its block belongs to.
+    pub(crate) fn link_of(&self, table: &str) -> Result<usize> {
+        let plan = Plan::new(&self.0)?;
+        let of_block = plan.blocks.iter().find(|block| block.name == table).map(|block| block.link);
+        Ok(of_block.or(plan.links.iter().position(|link| link.name == table)).unwrap_or(0))
+    }
+
+    /// Each block's name, type and settings.
+    pub(crate) fn settings_of_blocks(&self) -> Result<Vec<(String, &'static str, Settings)>> {
+        Ok(Plan::new(&self.0)?.blocks.into_iter().map(|block| (block.name, block.kind.name, block.settings)).collect())
     }
 
     /// Sets `TABLE.KEY`, as `--set` does. TABLE is `link`, `feedback`, or the name of a block or a further link.

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use gcmb_blocks::rate::Mcs;
 use serde_json::{Map, Value};
 
+use super::inputs::Inputs;
 use crate::error::refuse;
 use crate::link::Link;
-use crate::text::as_json;
+use crate::text::{as_json, choose};
 use crate::{Flowgraph, Result};
 
 /// What a frame's header tells the receiver, so that it may change from one frame to the next.
@@ -17,7 +18,8 @@ const INTERLEAVED_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.
 /// The type of a block that can change its setting `detector` from one frame to the next.
 pub const HOSTED_DETECTOR: &str = "hosted_detector";
 
-/// Where the channel moves this far within a report's age, prediction and link adaptation need its past, which a draw lacks.
+/// Where the channel moves this far within a report's age, prediction needs its past, which a draw lacks. Link
+/// adaptation always does.
 const STALE_WAVELENGTHS: f64 = 0.02;
 
 pub struct Variation {
@@ -30,6 +32,8 @@ pub struct Member {
     pub place: usize,
     pub varied: Map<String, Value>,
     pub settings: BTreeMap<String, String>,
+    /// The checksums of the files that it reads.
+    pub inputs: Map<String, Value>,
     pub mode: Mcs,
     /// The name of a built-in detector, or of a host's function.
     pub detector: String,
@@ -39,12 +43,19 @@ pub struct Group {
     /// These two are the first member's.
     pub graph: Flowgraph,
     pub link: Arc<Link>,
+    /// The place of the link that is measured, among those of the flowgraph.
+    pub link_index: usize,
     pub members: Vec<Member>,
     /// The setting that names each member's detector, if that may differ.
     pub detector_key: Option<String>,
 }
 
 impl Group {
+    /// The name of the link that is measured, unless that is the first.
+    pub fn link_name(&self) -> Option<&str> {
+        (self.link_index > 0).then_some(&self.link.name)
+    }
+
     /// What tells a `member` from those that it is interleaved with.
     pub fn name_of(&self, Member { mode: Mcs { code, rate }, detector, .. }: &Member) -> String {
         let detector = self.detector_key.as_ref().map_or(String::new(), |_| format!(" {detector}"));
@@ -59,13 +70,13 @@ fn sends_test_pattern(link: &Link) -> bool {
 }
 
 /// Unless the user has said how, each emulator draws independent channels: a run then averages over many in little time.
-fn with_draws(mut graph: Flowgraph) -> Result<(Flowgraph, Arc<Link>)> {
-    let link = graph.first_link()?;
+fn with_draws(mut graph: Flowgraph, index: usize) -> Result<(Flowgraph, Arc<Link>)> {
+    let link = graph.links()?.swap_remove(index);
     let value = |name: &str, key: &str| link.resolved.0.get(&format!("{name}.{key}")).map(String::as_str);
     let age_s = (link.feedback_delay * link.format.frame_samples() as u64) as f64 / link.sample_rate;
     let needs_past = |name: &str| {
         let doppler_hz = value(name, "doppler_hz").and_then(|hz| hz.parse::<f64>().ok()).unwrap_or(0.0);
-        (link.predicts_beams() || link.auto_rate) && doppler_hz * age_s > STALE_WAVELENGTHS
+        link.auto_rate || (link.predicts_beams() && doppler_hz * age_s > STALE_WAVELENGTHS)
     };
     let is_free = |name: &&str| {
         value(name, "draw_frames").is_none()
@@ -80,12 +91,28 @@ fn with_draws(mut graph: Flowgraph) -> Result<(Flowgraph, Arc<Link>)> {
         // Slow feedback would otherwise leave little time to count in.
         graph.set(&format!("{name}.draw_frames"), (link.feedback_delay / 4).max(1));
     }
-    let link = graph.first_link()?;
+    let link = graph.links()?.swap_remove(index);
     Ok((graph, link))
 }
 
-/// Every combination of the `variations`, in the order of the first one's values.
-pub fn groups(base: &Flowgraph, variations: &[Variation]) -> Result<Vec<Group>> {
+/// The place of the link to measure: the one of this `name`, or else the one that all varied keys belong to, or the first.
+fn measured_link(base: &Flowgraph, variations: &[Variation], name: Option<&str>) -> Result<usize> {
+    let mut graph = base.clone();
+    variations.iter().for_each(|Variation { key, values }| _ = graph.set(key, &values[0]));
+    if let Some(name) = name {
+        return choose("link", name, &graph.links()?.iter().map(|link| link.name.as_str()).collect::<Vec<_>>());
+    }
+    let link_of = |variation: &Variation| graph.link_of(variation.key.split('.').next().unwrap_or_default());
+    // The tables `link` and `feedback` count as the first link's, but give every link its defaults.
+    let is_shared =
+        |variation: &&Variation| ["link.", "feedback."].iter().any(|table| variation.key.starts_with(table));
+    let links = variations.iter().filter(|one| !is_shared(one)).map(link_of).collect::<Result<Vec<usize>>>()?;
+    Ok(links.first().copied().filter(|first| links.iter().all(|link| link == first)).unwrap_or(0))
+}
+
+/// Every combination of the `variations`, in the order of the first one's values. They measure the link of this name.
+pub fn groups(base: &Flowgraph, variations: &[Variation], link_name: Option<&str>) -> Result<Vec<Group>> {
+    let (link_index, mut inputs) = (measured_link(base, variations, link_name)?, Inputs::default());
     let points: usize = variations.iter().map(|variation| variation.values.len()).product();
     let (along, mut groups, mut places) = (variations[0].values.len(), Vec::<Group>::new(), BTreeMap::new());
     for index in 0..points {
@@ -94,12 +121,12 @@ pub fn groups(base: &Flowgraph, variations: &[Variation]) -> Result<Vec<Group>> 
             graph.set(key, &values[rest % values.len()]);
             rest /= values.len();
         }
-        let (graph, link) = with_draws(graph)?;
+        let (graph, link) = with_draws(graph, link_index)?;
         check(&link, variations)?;
         let settings = link.resolved.0.clone();
         let mut shared = settings.clone();
         let detector_key = link.blocks_of_type(HOSTED_DETECTOR).next().map(|name| format!("{name}.detector"));
-        if sends_test_pattern(&link) && !link.auto_rate {
+        if sends_test_pattern(&link) && !link.auto_rate && link_index == 0 {
             shared.retain(|key, _| !INTERLEAVED_KEYS.contains(&key.as_str()) && Some(key) != detector_key.as_ref());
         }
         let detector =
@@ -107,9 +134,9 @@ pub fn groups(base: &Flowgraph, variations: &[Variation]) -> Result<Vec<Group>> 
         let value = |key: &str| as_json(settings.get(key).map_or("", String::as_str));
         let varied = variations.iter().map(|variation| (variation.key.clone(), value(&variation.key))).collect();
         let place = index % (points / along) * along + index / (points / along);
-        let member = Member { place, varied, settings, mode: link.mode, detector };
+        let member = Member { place, varied, settings, inputs: inputs.of(&graph)?, mode: link.mode, detector };
         let group = *places.entry(shared).or_insert_with(|| {
-            groups.push(Group { graph, link, members: Vec::new(), detector_key });
+            groups.push(Group { graph, link, link_index, members: Vec::new(), detector_key });
             groups.len() - 1
         });
         let members = &mut groups[group].members;

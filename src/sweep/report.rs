@@ -1,5 +1,7 @@
 //! A sweep's points as a table and as a figure.
 
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
 use gcmb_blocks::Array;
 
 use super::Point;
@@ -14,15 +16,15 @@ const MODE_KEYS: [&str; 6] =
 /// As it was sent, or without a transmitter as it was heard.
 fn mode(point: &Point) -> Mode<'_> {
     let settings = point.get("settings");
-    let is_sent = settings.as_object().is_some_and(|settings| settings.values().any(|kind| kind == "ofdm_tx"));
+    let (is_sent, link) = (point.has_block("ofdm_tx"), point.link());
     let [scheme, constellation, fec] = ["scheme", "constellation", "fec"].map(|key| {
         let heard = point.get(key).as_str().filter(|_| !is_sent);
-        heard.or(settings[format!("link.{key}")].as_str()).unwrap_or("")
+        heard.or(settings[format!("{link}.{key}")].as_str()).unwrap_or("")
     });
-    let count = |key: &str| point.setting(key).parse().ok();
-    let streams = count("link.antennas").unwrap_or(2);
-    let [tx, rx] = ["link.tx_antennas", "link.rx_antennas"].map(|key| count(key).unwrap_or(streams));
-    let array = (point.setting("link.layout") == "spatial").then_some(Array { tx, rx });
+    let count = |key: &str| point.setting(&format!("{link}.{key}")).parse().ok();
+    let streams = count("antennas").unwrap_or(2);
+    let [tx, rx] = ["tx_antennas", "rx_antennas"].map(|key| count(key).unwrap_or(streams));
+    let array = (point.setting(&format!("{link}.layout")) == "spatial").then_some(Array { tx, rx });
     Mode { scheme, streams, array, constellation, fec }
 }
 
@@ -39,11 +41,48 @@ fn keys(points: &[Point]) -> Vec<&str> {
     keys
 }
 
+/// What makes a point, by name: its settings, and checksums or names for all else.
+fn conditions(point: &Point) -> BTreeMap<String, String> {
+    let entries = |key: &str| point.get(key).as_object().into_iter().flatten();
+    let mut all: BTreeMap<_, _> = entries("settings").map(|(key, value)| (key.clone(), text_of(value))).collect();
+    all.extend(entries("inputs").map(|(key, checksum)| (format!("{key} checksum"), text_of(checksum))));
+    let edges = format!("{:08x}", crc32fast::hash(point.get("edges").to_string().as_bytes()));
+    let others = [("edges checksum", edges), ("link", point.link().into()), ("gcmb", point.release().into())];
+    all.extend(others.map(|(key, value)| (key.into(), value)));
+    all
+}
+
+/// The varied keys, and then what else it takes to tell the points of merged files apart. With them, each point's values.
+fn columns(points: &[Point]) -> (Vec<String>, Vec<Vec<String>>) {
+    let all: Vec<_> = points.iter().map(conditions).collect();
+    let value = |point: usize, key: &str| all[point].get(key).map_or("unset", String::as_str);
+    let mut titles: Vec<String> = keys(points).into_iter().map(String::from).collect();
+    let mut rows: Vec<Vec<String>> =
+        (0..all.len()).map(|k| titles.iter().map(|key| value(k, key).into()).collect()).collect();
+    let candidates: BTreeSet<&String> = all.iter().flat_map(BTreeMap::keys).collect();
+    for key in candidates.into_iter().filter(|key| (0..all.len()).any(|k| value(k, key) != value(0, key))) {
+        // These two follow from the varied settings, as a rule, and are shown only where they do not.
+        let is_implied = (key.ends_with(".draw_frames") || key.ends_with(" checksum")) && {
+            let mut seen = HashMap::new();
+            rows.iter().enumerate().all(|(k, row)| *seen.entry(row).or_insert(value(k, key)) == value(k, key))
+        };
+        if !is_implied && !titles.contains(key) {
+            titles.push(key.clone());
+            rows.iter_mut().enumerate().for_each(|(k, row)| row.push(value(k, key).into()));
+        }
+    }
+    (titles, rows)
+}
+
+fn reference(point: &Point) -> Option<&str> {
+    point.get("pair")["reference"].as_str()
+}
+
 pub fn table(points: &[Point]) -> String {
-    let (keys, is_paired) = (keys(points), points.iter().any(|point| point.get("pair").is_object()));
-    let with_bits = need_bits(points);
-    let cells = |point: &Point| {
-        let mut cells: Vec<String> = keys.iter().map(|key| point.setting(key)).collect();
+    let ((keys, values), with_bits) = (columns(points), need_bits(points));
+    let references: BTreeSet<&str> = points.iter().filter_map(reference).collect();
+    let is_paired = !references.is_empty();
+    let cells = |(point, mut cells): (&Point, Vec<String>)| {
         cells.extend(with_bits.then(|| mode(point).bits_per_use().to_string()));
         let between = |name: &str, show: fn(f64) -> String| {
             let ends = point.number(&format!("{name}_low")).zip(point.number(&format!("{name}_high")));
@@ -63,20 +102,25 @@ pub fn table(points: &[Point]) -> String {
                 .into_iter()
                 .filter(|_| is_paired),
         );
+        cells.extend((references.len() > 1).then(|| reference(point).unwrap_or("-").into()));
         cells
     };
-    let titles = ["SNR dB", "frames", "lost", "wrong", "BER", "95 %", "theory", "ratio", "95 %"];
-    let titles = keys
-        .iter()
-        .chain(with_bits.then_some(&"bits/use"))
-        .chain(&titles[..if is_paired { 9 } else { 7 }])
-        .map(|&title| title.into())
-        .collect();
-    let mut text = aligned(&std::iter::once(titles).chain(points.iter().map(cells)).collect::<Vec<_>>());
+    let figures = ["SNR dB", "frames", "lost", "wrong", "BER", "95 %", "theory", "ratio", "95 %", "over"];
+    let figures = with_bits
+        .then_some("bits/use")
+        .into_iter()
+        .chain(figures.into_iter().take([7, 9, 10][references.len().min(2)]));
+    let titles = keys.into_iter().chain(figures.map(String::from)).collect();
+    let mut text = aligned(&std::iter::once(titles).chain(points.iter().zip(values).map(cells)).collect::<Vec<_>>());
+    if points.iter().all(|point| point.link() == points[0].link()) && points[0].link() != "link" {
+        text += &format!("The figures are those of the link {:?}; --link chooses another.\n", points[0].link());
+    }
     text += "The SNR is measured. Theory is the BER on the measured channels, with ideal feedback and a perfect receiver.\n";
     text.extend(with_bits.then(|| format!("{BITS_DEFINITION}.\n")));
-    if is_paired {
-        text += "A ratio is the BER over that of the first mode, which was interleaved with it on the same channels.\n";
+    if let Some(only) = references.first() {
+        let mode = if references.len() == 1 { only } else { "the mode in the last column" };
+        text +=
+            &format!("A ratio is the BER over that of {mode}, which was interleaved with it on the same channels.\n");
     }
     let mut said = Vec::new();
     for (point, diagnosis) in points.iter().filter_map(|point| Some((point, point.get("diagnosis").as_str()?))) {
@@ -95,22 +139,19 @@ pub fn plot(points: &[Point]) -> Figure {
     let (along, on_radios) = (keys[0], points.iter().all(|point| point.get("radios").get(0).is_some()));
     let given = |point: &Point| point.get("settings")[along].as_f64();
     let mut names = Vec::new();
-    for name in points
-        .iter()
-        .filter(|_| !on_radios && points.iter().any(|point| given(point).is_none()))
-        .map(|point| point.setting(along))
-    {
+    let has_names = !on_radios && points.iter().any(|point| given(point).is_none());
+    for name in points.iter().filter(|_| has_names).map(|point| point.setting(along)) {
         names.extend((!names.contains(&name)).then_some(name));
     }
-    // Merged files may differ in more than was varied.
-    let all = first.get("settings").as_object().into_iter().flat_map(|settings| settings.keys()).map(String::as_str);
-    let is_implied = |key: &str| key.ends_with(".draw_frames") || keys.contains(&key);
-    let differing =
-        all.filter(|key| !is_implied(key) && points.iter().any(|point| point.setting(key) != first.setting(key)));
-    let others: Vec<&str> = keys[1..].iter().copied().chain(differing).filter(|key| !MODE_KEYS.contains(key)).collect();
+    let (titles, values) = columns(points);
+    let is_named_anyway = |key: &str| MODE_KEYS.contains(&key) && points.iter().all(|point| point.link() == "link");
+    let others: Vec<usize> = (1..titles.len()).filter(|&k| !is_named_anyway(&titles[k])).collect();
+    let short = |key: &'_ str| key.rsplit('.').next().unwrap_or(key).to_owned();
+    let is_short_enough = |key: &str| titles.iter().filter(|other| short(other) == short(key)).count() == 1;
+    let has_several_arrays = points.iter().any(|point| mode(point).array != mode(first).array);
 
     let (mut curves, with_bits) = (Vec::<Curve>::new(), need_bits(points));
-    for point in points {
+    for (point, values) in points.iter().zip(values) {
         let mode = mode(point);
         let Mode { scheme, constellation, .. } = mode;
         let mut words = vec![match (MODE_KEYS.contains(&along) && !on_radios, point.setting("link.rate") == "auto") {
@@ -120,15 +161,14 @@ pub fn plot(points: &[Point]) -> Figure {
                 .map(|key| point.setting(key))
                 .collect::<Vec<_>>()
                 .join(", "),
-            (_, true) if points.iter().any(|other| self::mode(other).array != mode.array) => {
+            (_, true) if has_several_arrays => {
                 format!("{scheme} {}, automatic rate", mode.antennas('×'))
             }
             (_, true) => format!("{scheme}, automatic rate"),
             _ => mode.label(with_bits),
         }];
-        words.extend(
-            others.iter().map(|key| format!("{} = {}", key.rsplit('.').next().unwrap_or(key), point.setting(key))),
-        );
+        let name = |key: &str| if is_short_enough(key) { short(key) } else { key.into() };
+        words.extend(others.iter().map(|&k| format!("{} = {}", name(&titles[k]), values[k])));
         let label = Some(words.join(", ").trim_start_matches(", ").to_owned())
             .filter(|label| !label.is_empty())
             .unwrap_or("measured".into());
@@ -167,11 +207,7 @@ fn notes(points: &[Point], along: &str, on_radios: bool) -> Vec<String> {
         let boards =
             first.get("radios").as_array().into_iter().flatten().filter_map(|radio| radio.as_str()?.split(',').next());
         link += &format!("; {}; over {along}", boards.collect::<Vec<_>>().join(", "));
-    } else if first
-        .get("settings")
-        .as_object()
-        .is_some_and(|settings| settings.values().any(|kind| kind == "channel_emulator"))
-    {
+    } else if first.has_block("channel_emulator") {
         link += ", emulated";
     }
     notes.push(format!(

@@ -82,6 +82,7 @@ impl<'a> Measuring<'a> {
         for (key, value) in [("rounds", rounds), ("errors", errors), ("lead_in", lead_in)] {
             graph.set(&format!("{COLLECTOR}.{key}"), value);
         }
+        group.link_name().into_iter().for_each(|name| _ = graph.set(&format!("{COLLECTOR}.link"), name));
         if modes > 1 {
             graph.set(
                 &format!("{COLLECTOR}.modes"),
@@ -108,9 +109,10 @@ impl<'a> Measuring<'a> {
         Ok(Some(Self { running: graph.start(&options)?, group, batch }))
     }
 
-    /// For the progress bar. It also ends any other links, once the first has enough.
+    /// For the progress bar. It also ends any other links, once its own has enough.
     pub fn headway(&self) -> String {
-        let Headway { rounds, bad_frames, is_done } = self.running.links[0].measurement().unwrap_or_default();
+        let Headway { rounds, bad_frames, is_done } =
+            self.running.links[self.group.link_index].measurement().unwrap_or_default();
         if is_done {
             self.running.stop();
         }
@@ -119,8 +121,10 @@ impl<'a> Measuring<'a> {
 
     /// Adds what the ended run has measured to the `points`.
     pub fn add_to(&self, points: &mut [Point]) -> Result<()> {
-        let Collected { modes, lead_in, channels } = self.running.links[0].measurement().unwrap_or_default();
-        let ((whole, mut reading), array) = (self.running.reading(0), self.group.link.format.ports());
+        let Collected { modes, lead_in, channels } =
+            self.running.links[self.group.link_index].measurement().unwrap_or_default();
+        let ((whole, mut reading), array) =
+            (self.running.reading(self.group.link_index), self.group.link.format.ports());
         reading.counters.extend((lead_in > 0).then_some(("frames_before_the_loop_closed", lead_in)));
         let shape = [channels.len() / SUBCARRIERS / array.paths(), SUBCARRIERS, array.rx, array.tx];
         let entry = |[t, k, rx, tx]: [usize; 4]| channels[((t * SUBCARRIERS + k) * array.rx + rx) * array.tx + tx];
@@ -142,14 +146,14 @@ impl<'a> Measuring<'a> {
             };
             let reference = (index > 0).then(|| (self.group.name_of(&self.group.members[0]), &modes[0]));
             let run = Point::of_run(&summary, counts, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
-            point.absorb(Some(&run), point.source().into());
+            point.absorb(Some(&run));
         }
         Ok(())
     }
 
     /// The summary of the `whole` run, as if only one mode's frames had been sent.
     fn summary(&self, whole: &Summary, mut now: Reading, member: &Member, counts: &ModeCounts) -> Summary {
-        let (link, frames) = (&self.running.links[0].link, counts.counted.frames_spanned);
+        let (link, frames) = (&self.running.links[self.group.link_index].link, counts.counted.frames_spanned);
         let latencies = std::mem::replace(&mut now.counted, counts.counted.clone()).latencies;
         (now.counted.latencies, now.effort) = (latencies, counts.effort);
         (now.sounded.signal_power, now.sounded.noise_power) = counts.powers;

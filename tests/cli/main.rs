@@ -23,6 +23,7 @@ mod radio_stations;
 #[cfg(feature = "soapy")]
 mod radios;
 mod recordings;
+mod results;
 mod stations;
 mod sweeps;
 mod transfers;
