@@ -26,6 +26,8 @@ pub struct Sounded {
     pub(crate) recent_snrs: RecentSnrs,
     /// The sum of the error vector's power over frames, and those frames.
     pub(crate) error_vector: (f64, u64),
+    /// The same for what the noise alone would leave of it, behind an MMSE equaliser.
+    noise_vector: (f64, u64),
     /// Sums over closed-loop frames of the first beam's share of the power beyond an even one, and of the most that this
     /// could be; and those frames.
     pub(crate) beam_gains: (f64, f64, f64),
@@ -91,6 +93,10 @@ impl Sounded {
         let carrier = frame.header.sequence as usize * 19 % channel.carriers();
         let snrs = values(carrier).map(|value| value.powi(2) / frame.noise_variance.max(1e-9));
         self.recent_snrs.push(snrs);
+        let streams = frame.header.mode.code.streams().min(channel.rows()).min(columns);
+        let left = |beam: usize| (1.0 + svd.singular_value(carrier, beam).powi(2) / frame.noise_variance.max(1e-9)).recip();
+        self.noise_vector.0 += f64::from((0..streams).map(left).sum::<f32>());
+        self.noise_vector.1 += streams as u64;
         self.beam_snrs = [0, 1].map(|beam| self.beam_snrs[beam] + f64::from(snrs[beam]));
         for (row, column) in (0..channel.rows() * columns).map(|k| (k / columns, k % columns)) {
             // A receive chain's gain does not matter, as long as its noise has it too.
@@ -155,6 +161,11 @@ impl Sounded {
     /// The error vector in dB over the frames since `before`.
     pub fn evm_db_since(&self, before: &Self) -> Option<f64> {
         decibels((self.error_vector.0 - before.error_vector.0) / (self.error_vector.1 - before.error_vector.1) as f64)
+    }
+
+    /// What the noise alone would make it.
+    pub(crate) fn evm_db_of_noise_since(&self, before: &Self) -> Option<f64> {
+        decibels((self.noise_vector.0 - before.noise_vector.0) / (self.noise_vector.1 - before.noise_vector.1) as f64)
     }
 }
 

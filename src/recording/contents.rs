@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
+use super::checksum::Checksum;
 use super::datatype::Datatype;
 use super::place::{Packing, Place};
 use crate::error::refuse;
@@ -60,6 +61,7 @@ pub struct Recording {
     pub reports: Option<Reports>,
     /// Samples that follow a gap, rising, each with the number that were dropped there.
     pub gaps: Vec<(u64, u64)>,
+    pub checksums: Vec<Checksum>,
     /// Nothing told how many channels its one stream has.
     pub are_channels_guessed: bool,
 }
@@ -74,6 +76,7 @@ impl Recording {
                 refuse!("its streams differ in sample rate, or are more than {MAX_CHANNELS}");
             }
             joined.streams.extend(part.streams);
+            joined.checksums.extend(part.checksums);
         }
         Ok(joined)
     }
@@ -86,8 +89,9 @@ impl Recording {
         self.streams.iter().any(|stream| stream.place.packing == Packing::Pipe)
     }
 
-    /// A recording that was cut short plays up to the cut.
-    pub fn warn_if_cut(&self) {
+    /// It plays all the same, as far as it goes.
+    pub fn warn_if_cut_or_changed(&self) {
+        self.checksums.iter().for_each(Checksum::warn_if_wrong);
         let whole = self.streams.iter().map(|stream| stream.bytes() / stream.stride() as u64).min().unwrap_or(0);
         let is_cut = |stream: &&Stream| stream.is_cut || stream.bytes() != whole * stream.stride() as u64 || whole == 0;
         for Stream { place, .. } in self.streams.iter().filter(|_| !self.is_piped()).filter(is_cut) {

@@ -1,5 +1,6 @@
 //! The recorder and the player, and the files that they write and read.
 
+mod checksum;
 mod contents;
 mod converter;
 mod datatype;

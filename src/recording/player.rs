@@ -213,7 +213,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             "the recording has {channels} channels, but the link has {antennas} antennas: see link.antennas, link.rx_antennas and link.layout"
         );
     }
-    recording.warn_if_cut();
+    recording.warn_if_cut_or_changed();
     Ok(Box::new(Player {
         output: setup.output("out")?,
         reader: None,

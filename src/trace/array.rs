@@ -1,4 +1,4 @@
-//! A complex array from a file of NumPy's or MATLAB's.
+//! An array from a file of NumPy's or MATLAB's.
 
 use num_complex::Complex64;
 
@@ -16,6 +16,8 @@ pub struct Array {
     /// Whether the first index runs fastest, as in MATLAB.
     pub is_column_major: bool,
     pub values: Vec<Complex64>,
+    /// Whether the file holds real numbers.
+    pub is_real: bool,
     /// What follows the values in a `.npy` file.
     pub trailer: Vec<u8>,
 }
@@ -33,6 +35,15 @@ impl Array {
         let faster = |axis: usize| if self.is_column_major { &self.shape[..axis] } else { &self.shape[axis + 1..] };
         (0..self.shape.len()).map(|axis| faster(axis).iter().product()).collect()
     }
+
+    /// Makes a real array complex. This `axis`, which goes, holds the real and then the imaginary parts.
+    pub fn join_parts(&mut self, axis: usize) {
+        let stride = self.strides()[axis].max(1);
+        let pairs = self.values.chunks_exact(2 * stride).flat_map(|both| both.iter().zip(&both[stride..]));
+        self.values = pairs.map(|(real, imaginary)| Complex64::new(real.re, imaginary.re)).collect();
+        self.shape.remove(axis);
+        self.is_real = false;
+    }
 }
 
 /// The place of the trace among a file's arrays.
@@ -41,8 +52,11 @@ pub fn pick(listings: &[Listing], name: Option<&str>) -> Result<usize> {
         let names: Vec<&str> = listings.iter().map(|listing| listing.name.as_str()).collect();
         return crate::text::choose("array", name, &names);
     }
-    let mut places: Vec<usize> =
-        (0..listings.len()).filter(|&k| listings[k].is_complex && listings[k].shape.len() >= 3).collect();
+    let having = |test: fn(&Listing) -> bool| (0..listings.len()).filter(|&k| test(&listings[k])).collect::<Vec<_>>();
+    let mut places = having(|listing| listing.is_complex && listing.shape.len() >= 3);
+    if places.is_empty() {
+        places = having(|listing| listing.shape.len() >= 5 && listing.shape.contains(&2));
+    }
     let is_usual = |place: &usize| USUAL_NAMES.contains(&listings[*place].name.to_lowercase().as_str());
     if places.iter().any(is_usual) {
         places.retain(is_usual);
@@ -51,7 +65,7 @@ pub fn pick(listings: &[Listing], name: Option<&str>) -> Result<usize> {
     let listed = listed.collect::<Vec<_>>().join(", ");
     match places[..] {
         [only] => Ok(only),
-        [] => refuse!("it has no complex array of three or four axes, outside any struct or cell; it has: {listed}"),
+        [] => refuse!("it has no complex array of three or more axes, outside any struct or cell; it has: {listed}"),
         [first, ..] => refuse!(
             "it has several complex arrays ({listed}): put :{} after the file's name to pick one",
             listings[first].name

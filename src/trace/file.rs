@@ -29,7 +29,7 @@ pub fn load(path: &Path) -> Result<Array> {
 /// The rows of a real or complex matrix in a `.npy` file.
 pub fn load_matrix(path: &Path) -> Result<Vec<Vec<Complex64>>> {
     let (file, length) = files::open(path)?;
-    let array = npy::read_numbers(BufReader::new(file), length)?;
+    let array = npy::read(BufReader::new(file), length)?;
     let (&[rows @ (1..), columns @ (1..)], &[down, across]) = (&array.shape[..], &array.strides()[..]) else {
         refuse!("its shape is {:?}, which is not that of a matrix", array.shape)
     };
@@ -50,15 +50,21 @@ pub fn read(mut file: impl Read + Seek, length: u64, name: Option<&str>) -> Resu
 
 fn read_npz(file: impl Read + Seek, name: Option<&str>) -> Result<Array> {
     let malformed = |error: zip::result::ZipError| Error::input(format!("this is not a sound .npz file: {error}"));
+    let damaged = |error: std::io::Error| Error::input(format!("this .npz file is damaged: {error}"));
     let mut archive = zip::ZipArchive::new(file).map_err(malformed)?;
     let mut listings = Vec::new();
     for index in 0..archive.len().min(MAX_ARRAYS) {
         let mut member = archive.by_index(index).map_err(malformed)?;
         let name = member.name().map_err(malformed)?.trim_end_matches(".npy").to_owned();
-        let (shape, is_complex) = npy::describe(&mut member).unwrap_or_default();
+        let mut start = Vec::new();
+        member.by_ref().take(npy::MAX_HEADER_BYTES).read_to_end(&mut start).map_err(damaged)?;
+        let (shape, is_complex) = npy::describe(&mut &start[..]).unwrap_or_default();
         listings.push(Listing { name, shape, is_complex });
     }
-    let member = archive.by_index(pick(&listings, name)?).map_err(malformed)?;
+    let mut member = archive.by_index(pick(&listings, name)?).map_err(malformed)?;
     let length = member.size();
-    npy::read(member.take(length), length)
+    let array = npy::read(member.by_ref().take(length), length)?;
+    // Its CRC is checked at its end.
+    let rest = std::io::copy(&mut member.take(MAX_BYTES), &mut std::io::sink());
+    rest.map(|_| array).map_err(damaged)
 }

@@ -105,7 +105,7 @@ fn open<'a>(
 }
 
 pub fn read(mut file: impl Read + Seek, name: Option<&str>) -> Result<Array> {
-    let malformed = |error: io::Error| Error::input(format!("this is not a sound .mat file: {error}"));
+    let malformed = |error: io::Error| Error::input(format!("this .mat file is damaged: {error}"));
     let mut header = [0; HEADER_BYTES as usize];
     file.read_exact(&mut header).map_err(malformed)?;
     let is_big_endian = match &header[124..] {
@@ -121,16 +121,23 @@ pub fn read(mut file: impl Read + Seek, name: Option<&str>) -> Result<Array> {
         listings.push(variable.listing().unwrap_or(Listing { name: "?".into(), shape: Vec::new(), is_complex: false }));
         places.push(std::mem::replace(&mut place, next));
     }
+    // The last variable need not be padded.
+    if place >= end + 8 {
+        tracing::warn!("the .mat file is truncated: its last variable is cut short, and any later ones are gone");
+    }
     let (mut variable, _) = open(&mut file, places[pick(&listings, name)?], is_big_endian).map_err(malformed)?;
     let Listing { name, shape, is_complex } = variable.listing().map_err(malformed)?;
     let count = shape.iter().fold(1, |count: usize, &size| count.saturating_mul(size.max(1)));
-    if !is_complex || count as u64 > MAX_BYTES / 16 {
-        refuse!("the array {name} is not complex, or is larger than the limit of 1 GiB");
+    if count as u64 > MAX_BYTES / 16 {
+        refuse!("the array {name} is larger than the limit of 1 GiB");
     }
-    let (real, imaginary) = (variable.numbers(count).map_err(malformed)?, variable.numbers(count).map_err(malformed)?);
+    let real = variable.numbers(count).map_err(malformed)?;
+    let imaginary = if is_complex { variable.numbers(count).map_err(malformed)? } else { vec![0.0; real.len()] };
+    // A compressed variable's checksum is checked at its end.
+    io::copy(&mut variable.bytes.take(MAX_BYTES), &mut io::sink()).map_err(malformed)?;
     let values: Vec<Complex64> = real.into_iter().zip(imaginary).map(|(re, im)| Complex64::new(re, im)).collect();
     if values.len() != shape.iter().product::<usize>() {
         refuse!("the array {name} has {} values, which do not fill its shape {shape:?}", values.len());
     }
-    Ok(Array { shape, is_column_major: true, values, trailer: Vec::new() })
+    Ok(Array { shape, is_column_major: true, values, is_real: !is_complex, trailer: Vec::new() })
 }

@@ -5,10 +5,13 @@ mod array;
 mod axes;
 mod file;
 mod grid;
+mod levels;
 mod mat;
 mod npy;
+mod odd_bins;
 mod saved;
 mod selection;
+mod smoothness;
 
 use std::path::Path;
 
@@ -28,10 +31,13 @@ use crate::error::refuse;
 use crate::settings::Settings;
 use crate::text::si;
 
+const USUAL_AXES: [usize; 4] = [SNAPSHOTS, BINS, RX, TX];
 const WIFI_SPACING_HZ: f64 = 312.5e3;
 const USUAL_INTERVAL_S: f64 = 2e-3;
 /// A trace that is narrower than this share of the link's band leaves its edges to guesswork.
 const WIDE_ENOUGH: f64 = 0.9;
+/// Of one that is so many times as wide, much is never played.
+const TOO_WIDE: f64 = 1.25;
 
 /// For the simulator, which draws matrices at random: their spacing, timing and phases do not matter.
 pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: Antennas) -> Result<Trace> {
@@ -66,6 +72,11 @@ pub fn for_emulator(settings: &Settings, antennas: Antennas, band_hz: f64) -> Re
                     .push(format!("{covers}, so the edges are wrong: check trace_spacing_hz and link.sample_rate"));
             }
         }
+        if width_hz > TOO_WIDE * band_hz {
+            let middle = format!("the link plays only the middle {} of its {}", si(band_hz, "Hz"), si(width_hz, "Hz"));
+            let level_db = cleaned.level_db_within(band_hz / 2.0 / spacing_hz);
+            cleaned.notes.push(format!("{middle}, where the SNR is {level_db:+.1} dB from the one that you set"));
+        }
         let alignment = Alignment::find(&cleaned.selection, &cleaned.positions);
         let is_needed = alignment.is_needed() || (saved_s.is_some() && !alignment.are_unrelated());
         if is_needed {
@@ -98,17 +109,17 @@ pub struct Cleaned {
 
 impl Cleaned {
     pub fn new(mut array: Array, axes: Option<&str>, antennas: Antennas) -> Result<Self> {
-        let saved = Saved::parse(&array.trailer, &array.shape)?.filter(|_| axes.is_none());
-        let order = if saved.is_some() { [0, 1, 2, 3] } else { axes::order(&mut array, axes)? };
-        let mut notes = vec![String::new()];
-        if order != [0, 1, 2, 3] {
-            let names = (0..4).map(|axis| axes::NAMES[order.iter().position(|&own| own == axis).unwrap_or(0)]);
-            notes.push(format!("took the shape {:?} as {}", array.shape, names.collect::<Vec<_>>().join(",")));
-        }
+        let saved = Saved::parse(&array.trailer, &array.shape)?.filter(|_| axes.is_none() && !array.is_real);
         if array.values.is_empty() {
             refuse!("the trace is empty: its shape is {:?}", array.shape);
         }
-        let mut selection = Selection::new(array, order);
+        let (shape, mut notes) = (array.shape.clone(), vec![String::new()]);
+        let roles = if saved.is_some() { USUAL_AXES.to_vec() } else { axes::roles(&mut array, axes)? };
+        notes.extend((shape != array.shape).then(|| format!("joined the real and imaginary parts of {shape:?}")));
+        if roles != USUAL_AXES {
+            notes.push(format!("took the shape {:?} as {}", array.shape, axes::in_words(&roles)));
+        }
+        let mut selection = Selection::new(array, &roles);
         let whole @ [_, bins, receivers, transmitters] = selection.shape();
         let is_folded =
             saved.is_some() && (receivers, transmitters, antennas, bins % 2) == (1, 1, Antennas::square(2), 0);
@@ -120,20 +131,31 @@ impl Cleaned {
         for (side, chain) in selection.keep_chains(chains) {
             notes.push(format!("{} {} is all zero", axes::NAMES[side], selection.kept[side][chain]));
         }
+        let mut junk_bins = 0;
         let (positions, spacing_hz) = match &saved {
             Some(saved) => {
                 (saved.subcarriers[..if is_folded { bins / 2 } else { bins }].to_vec(), Some(saved.spacing_hz))
             }
             None => {
                 selection.keep_bins();
+                let odd_bins::OddBins { left_out, filled_in } = odd_bins::mend(&mut selection, bins);
+                if filled_in > 0 {
+                    notes.push(format!("filled in {filled_in} bins that are unlike their neighbours, as pilot bins are"));
+                }
+                junk_bins = left_out;
+                notes.extend(levels::mend(&mut selection));
                 let grid = grid::find(&mut selection, bins);
                 notes.extend(grid.findings.into_iter().map(String::from));
                 (grid.positions, grid.spacing_hz)
             }
         };
         let kept = selection.shape();
-        for (axis, what) in [(SNAPSHOTS, "short or odd packets"), (BINS, "empty bins")] {
-            notes.extend((kept[axis] < whole[axis]).then(|| format!("left out {} {what}", whole[axis] - kept[axis])));
+        for (count, what) in [
+            (whole[SNAPSHOTS] - kept[SNAPSHOTS], "short or odd packets"),
+            (whole[BINS] - kept[BINS] - junk_bins, "empty bins"),
+            (junk_bins, "bins that hold junk or only noise"),
+        ] {
+            notes.extend((count > 0).then(|| format!("left out {count} {what}")));
         }
         let used = |side: usize| selection.kept[side].iter().map(usize::to_string).collect::<Vec<_>>().join(",");
         notes[0] = format!(
@@ -157,6 +179,16 @@ impl Cleaned {
         Ok(cleaned)
     }
 
+    /// The power of the bins up to so many spacings from the carrier, or of the nearest ones, over that of all.
+    fn level_db_within(&self, reach: f64) -> f64 {
+        let reach = self.positions.iter().map(|position| position.abs()).fold(f64::MAX, f64::min).max(reach);
+        let power = |reach: f64| {
+            let bins: Vec<usize> = (0..self.positions.len()).filter(|&bin| self.positions[bin].abs() <= reach).collect();
+            levels::powers(&self.selection, &bins).into_iter().sum::<f64>()
+        };
+        10.0 * (power(reach) / power(f64::MAX)).log10()
+    }
+
     /// Puts the lower and the upper subband on the diagonal of a 2×2 channel, across the whole band.
     fn fold(&mut self) {
         let ([snapshots, bins, ..], flat) = (self.selection.shape(), &self.selection);
@@ -166,7 +198,7 @@ impl Cleaned {
         };
         let values = (0..snapshots * bins * 2).map(entry).collect();
         self.selection =
-            Selection::new(Array { shape: vec![snapshots, bins / 2, 2, 2], values, ..Array::default() }, [0, 1, 2, 3]);
+            Selection::new(Array { shape: vec![snapshots, bins / 2, 2, 2], values, ..Array::default() }, &USUAL_AXES);
         let middle = ((self.positions[0] + self.positions[bins / 2 - 1]) / 2.0).round();
         self.positions.iter_mut().for_each(|position| *position -= middle);
     }

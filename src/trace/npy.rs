@@ -9,7 +9,7 @@ use super::array::{Array, MAX_BYTES};
 use crate::error::refuse;
 use crate::{Error, Result};
 
-const MAX_HEADER_BYTES: u64 = 1 << 16;
+pub const MAX_HEADER_BYTES: u64 = 1 << 16;
 
 fn malformed(error: std::io::Error) -> Error {
     Error::input(format!("this is not a sound .npy file: {error}"))
@@ -21,17 +21,8 @@ pub fn describe(file: &mut impl Read) -> Result<(Vec<usize>, bool)> {
     Ok((header.shape().iter().map(|&count| count as usize).collect(), complex_size(&header.dtype()).is_some()))
 }
 
-/// Reads a complex array in either precision, byte order and memory order.
-pub fn read(file: impl Read, length: u64) -> Result<Array> {
-    read_if(file, length, |kind| kind == TypeChar::Complex, "complex64 or complex128")
-}
-
-/// The same for real numbers too.
-pub fn read_numbers(file: impl Read, length: u64) -> Result<Array> {
-    read_if(file, length, |_| true, "whole numbers, or real or complex ones of single or double precision")
-}
-
-fn read_if(mut file: impl Read, length: u64, is_wanted: fn(TypeChar) -> bool, wanted: &str) -> Result<Array> {
+/// Reads real or complex numbers, in either precision, byte order and memory order.
+pub fn read(mut file: impl Read, length: u64) -> Result<Array> {
     if length > MAX_BYTES {
         refuse!("the array is larger than the limit of 1 GiB");
     }
@@ -39,9 +30,10 @@ fn read_if(mut file: impl Read, length: u64, is_wanted: fn(TypeChar) -> bool, wa
     let mut file = start.chain(file);
     let array = NpyFile::new(&mut file).map_err(malformed)?;
     let (shape, is_column_major) = (array.shape().to_vec(), array.order() == Order::Fortran);
+    let wanted = "complex64 or complex128, or real numbers of single or double precision, or whole ones";
     let unwanted = Error::input(format!("its type is {}, but must be {wanted}", array.dtype().descr()));
     let (kind, size) = match array.dtype() {
-        DType::Plain(kind) if is_wanted(kind.type_char()) => (kind.type_char(), kind.size_field()),
+        DType::Plain(kind) => (kind.type_char(), kind.size_field()),
         _ => return Err(unwanted),
     };
     if shape.iter().try_fold(size, |bytes, &count| bytes.checked_mul(count)).is_none_or(|bytes| bytes > length) {
@@ -60,7 +52,8 @@ fn read_if(mut file: impl Read, length: u64, is_wanted: fn(TypeChar) -> bool, wa
     };
     let (values, mut trailer) = (values.map_err(malformed)?, Vec::new());
     file.take(super::saved::MAX_TRAILER_BYTES).read_to_end(&mut trailer).map_err(malformed)?;
-    Ok(Array { shape: shape.into_iter().map(|count| count as usize).collect(), is_column_major, values, trailer })
+    let shape = shape.into_iter().map(|count| count as usize).collect();
+    Ok(Array { shape, is_column_major, values, is_real: kind != TypeChar::Complex, trailer })
 }
 
 fn widened<T: npyz::Deserialize>(

@@ -20,25 +20,37 @@ fn is_present(value: Complex64) -> bool {
 
 pub struct Selection {
     values: Vec<Complex64>,
-    strides: [usize; 4],
+    /// Where each index along each axis puts an entry among the values.
+    offsets: [Vec<usize>; 4],
     /// The indices that are kept along each axis.
     pub kept: [Vec<usize>; 4],
 }
 
 impl Selection {
-    /// All of an array, whose axes come in this `order`.
-    pub fn new(array: Array, order: [usize; 4]) -> Self {
-        let strides = array.strides();
-        let kept = order.map(|axis| (0..array.shape[axis]).collect());
-        Self { values: array.values, strides: order.map(|axis| strides[axis]), kept }
+    /// All of an array, whose axes have these `roles`. Those with the same role are joined into one.
+    pub fn new(array: Array, roles: &[usize]) -> Self {
+        let mut offsets = [(); 4].map(|()| vec![0]);
+        for ((&role, &size), stride) in roles.iter().zip(&array.shape).zip(array.strides()) {
+            offsets[role] = offsets[role].iter().flat_map(|outer| (0..size).map(move |k| outer + k * stride)).collect();
+        }
+        Self { values: array.values, kept: offsets.each_ref().map(|axis| (0..axis.len()).collect()), offsets }
     }
 
     pub fn shape(&self) -> [usize; 4] {
         self.kept.each_ref().map(Vec::len)
     }
 
+    fn place(&self, index: [usize; 4]) -> usize {
+        (0..4).map(|axis| self.offsets[axis][self.kept[axis][index[axis]]]).sum()
+    }
+
     pub fn entry(&self, index: [usize; 4]) -> Complex64 {
-        self.values[(0..4).map(|axis| self.kept[axis][index[axis]] * self.strides[axis]).sum::<usize>()]
+        self.values[self.place(index)]
+    }
+
+    pub fn entry_mut(&mut self, index: [usize; 4]) -> &mut Complex64 {
+        let place = self.place(index);
+        &mut self.values[place]
     }
 
     /// The entries of one bin's matrix.
@@ -48,7 +60,7 @@ impl Selection {
     }
 
     /// Keeps those along an axis whose places pass a test, and returns how many did not.
-    fn retain(&mut self, axis: usize, keeps: impl Fn(&Self, usize) -> bool) -> usize {
+    pub fn retain(&mut self, axis: usize, keeps: impl Fn(&Self, usize) -> bool) -> usize {
         let kept: Vec<usize> =
             (0..self.kept[axis].len()).filter(|&k| keeps(self, k)).map(|k| self.kept[axis][k]).collect();
         std::mem::replace(&mut self.kept[axis], kept).len() - self.kept[axis].len()

@@ -1,7 +1,7 @@
 //! SigMF archives: tar, plain or compressed with gzip or xz, and zip. Samples are read in place, and never unpacked to disk.
 
 use std::cell::RefCell;
-use std::io::{self, Read, Seek};
+use std::io::{self, ErrorKind, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::SystemTime;
@@ -28,7 +28,11 @@ struct Member {
 }
 
 #[derive(Default)]
-struct Index(Vec<Member>);
+struct Index {
+    members: Vec<Member>,
+    /// Why it could not be listed to its end.
+    cut: Option<String>,
+}
 
 /// A file, with its length and its time.
 type Identity = (PathBuf, u64, Option<SystemTime>);
@@ -40,6 +44,10 @@ thread_local! {
 
 fn malformed(error: impl std::fmt::Display) -> Error {
     Error::input(format!("this is not a sound SigMF archive: {error}"))
+}
+
+fn damaged(error: io::Error) -> Error {
+    Error::input(format!("this archive is damaged, so copy it again: {error}"))
 }
 
 fn ends_with(name: &Path, ending: &str) -> bool {
@@ -66,35 +74,54 @@ impl Index {
             }
         };
         let mut archive = tar::Archive::new(whole(packing, limit).open().map_err(malformed)?);
-        index.list_tar(archive.entries().map_err(malformed)?, &whole(packing, limit)).map(|()| index)
+        index.list_tar(archive.entries().map_err(malformed)?, &whole(packing, limit))?;
+        // The checksum follows the last byte. A decoder that has failed once cannot be asked again.
+        let mut rest =
+            if index.cut.is_none() { archive.into_inner() } else { whole(packing, limit).open().map_err(malformed)? };
+        match io::copy(&mut rest, &mut io::sink()) {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => index.cut = Some(error.to_string()),
+            // Some programs pad a gzip file with zeros.
+            Err(error) if error.to_string() != "invalid gzip header" => return Err(damaged(error)),
+            _ => {}
+        }
+        Ok(index)
     }
 
     fn list_tar<R: Read>(&mut self, entries: tar::Entries<R>, whole: &Place) -> Result<()> {
         for entry in entries.take(MAX_MEMBERS) {
             let entry = match entry {
                 // What lies before a cut may be all that is needed.
-                Err(_) if self.0.iter().any(|member| !member.bytes.is_empty()) => break,
+                Err(error) if self.members.iter().any(|member| !member.bytes.is_empty()) => {
+                    self.cut = Some(error.to_string());
+                    break;
+                }
                 entry => entry.map_err(malformed)?,
             };
             let (start, most) = (entry.raw_file_position(), whole.range.end);
             let end = start.saturating_add(entry.size());
             check_growth(whole.packing == Packing::Plain || end <= most)?;
             let name = entry.path().map_err(malformed)?.into_owned();
+            if end > most {
+                self.cut = Some(format!("it ends inside {}", name.display()));
+            }
             self.add(name, Place { range: start.min(most)..end.min(most), ..whole.clone() }, |_| Ok(entry))?;
         }
         Ok(())
     }
 
-    fn list_zip(&mut self, file: std::fs::File, path: &Path, limit: u64) -> Result<()> {
+    fn list_zip(&mut self, file: std::fs::File, path: &Path, mut room: u64) -> Result<()> {
         let mut archive = zip::ZipArchive::new(io::BufReader::new(file)).map_err(malformed)?;
         for index in 0..archive.len().min(MAX_MEMBERS) {
-            let member = archive.by_index(index).map_err(malformed)?;
-            check_growth(member.size() <= limit)?;
+            let mut member = archive.by_index(index).map_err(malformed)?;
+            room = room.saturating_sub(member.size());
+            check_growth(room > 0)?;
             let (start, size) = (member.data_start().unwrap_or(0), member.size());
             let (packing, range) = match member.compression() {
                 CompressionMethod::Stored => (Packing::Plain, start..start.saturating_add(size)),
                 _ => (Packing::Deflate(start), 0..size),
             };
+            // Its CRC is checked at its end.
+            io::copy(&mut member.by_ref().take(size.saturating_add(1)), &mut io::sink()).map_err(damaged)?;
             let name = member.name().map_err(malformed)?.into_owned().into();
             self.add(name, Place { path: path.into(), packing, range }, Place::open)?;
         }
@@ -104,19 +131,21 @@ impl Index {
     fn add<R: Read>(&mut self, name: PathBuf, place: Place, open: impl FnOnce(&Place) -> io::Result<R>) -> Result<()> {
         let mut bytes = Vec::new();
         if ends_with(&name, META) || ends_with(&name, COLLECTION) {
-            if self.0.iter().map(|member| member.bytes.len() as u64).sum::<u64>() + place.len() > MAX_METADATA_BYTES {
+            if self.members.iter().map(|member| member.bytes.len() as u64).sum::<u64>() + place.len()
+                > MAX_METADATA_BYTES
+            {
                 refuse!("its metadata is larger than the limit of {} MiB", MAX_METADATA_BYTES >> 20);
             }
             open(&place).and_then(|mut reader| reader.read_to_end(&mut bytes)).map_err(malformed)?;
         }
-        self.0.push(Member { name, place, bytes });
+        self.members.push(Member { name, place, bytes });
         Ok(())
     }
 
     /// Writers differ in the folders that they put a collection's recordings into.
     fn find(&self, path: &Path) -> Result<&Member> {
-        let exact = self.0.iter().rfind(|member| member.name == path);
-        let alike = |test: fn(&Path, &Path) -> bool| self.0.iter().rfind(|member| test(&member.name, path));
+        let exact = self.members.iter().rfind(|member| member.name == path);
+        let alike = |test: fn(&Path, &Path) -> bool| self.members.iter().rfind(|member| test(&member.name, path));
         let is_only_recording = self.named(META).len() == 1 && ends_with(path, super::names::DATA);
         (exact.or_else(|| alike(|a, b| a.file_name() == b.file_name())))
             .or_else(|| alike(|a, _| ends_with(a, super::names::DATA)).filter(|_| is_only_recording))
@@ -124,7 +153,7 @@ impl Index {
     }
 
     fn named(&self, ending: &str) -> Vec<&Path> {
-        self.0.iter().map(|member| member.name.as_path()).filter(|name| ends_with(name, ending)).collect()
+        self.members.iter().map(|member| member.name.as_path()).filter(|name| ends_with(name, ending)).collect()
     }
 }
 
@@ -151,7 +180,11 @@ pub fn open(path: &Path) -> Result<Recording> {
     let identity = (path.into(), length, file.metadata().and_then(|metadata| metadata.modified()).ok());
     let index = match LAST.take().filter(|(last, _)| *last == identity) {
         Some((_, index)) => index,
-        None => Rc::new(Index::of(path)?),
+        None => {
+            let index = Index::of(path)?;
+            index.cut.iter().for_each(|why| tracing::warn!("{} is truncated or damaged: {why}", path.display()));
+            Rc::new(index)
+        }
     };
     LAST.set(Some((identity, index.clone())));
     match (&index.named(COLLECTION)[..], &index.named(META)[..]) {

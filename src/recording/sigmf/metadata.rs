@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::names::{DATA, FORMAT_VERSION, META, stem};
 use crate::error::refuse;
 use crate::files::with_suffix;
+use crate::recording::checksum::Checksum;
 use crate::recording::contents::{MAX_CHANNELS, Recording, Reports, Stream};
 use crate::recording::datatype::Datatype;
 use crate::recording::place::Place;
@@ -42,6 +43,8 @@ struct Global {
     offset: Value,
     #[serde(rename = "core:trailing_bytes")]
     trailing_bytes: Option<f64>,
+    #[serde(rename = "core:sha512", default)]
+    sha512: Value,
     #[serde(rename = "gcmb:format_version")]
     format_version: Option<f64>,
     #[serde(rename = "gcmb:settings")]
@@ -65,6 +68,11 @@ struct Capture {
     frequency_hz: Value,
 }
 
+fn checksum(folder: &impl Folder, path: &Path, given: &Value) -> Option<Checksum> {
+    let hexadecimal = given.as_str().filter(|text| !text.is_empty())?.into();
+    Some(Checksum { place: folder.place(path).ok()?, name: path.display().to_string(), hexadecimal })
+}
+
 pub fn pair(folder: &impl Folder, meta: &Path) -> Result<Recording> {
     parse(&folder.text(meta)?, folder, meta).map_err(|error| error.at(meta.display()))
 }
@@ -81,7 +89,8 @@ pub fn parse(text: &str, folder: &impl Folder, meta: &Path) -> Result<Recording>
         refuse!("gcmb:format_version is {version}, and this gcmb reads version {FORMAT_VERSION}");
     }
     let beside = |name: Option<PathBuf>| Some(meta.with_file_name(name?.file_name()?));
-    let place = folder.place(&beside(global.dataset).unwrap_or_else(|| with_suffix(&stem(meta), DATA)))?;
+    let data = beside(global.dataset).unwrap_or_else(|| with_suffix(&stem(meta), DATA));
+    let (place, checksums) = (folder.place(&data)?, checksum(folder, &data, &global.sha512).into_iter().collect());
     let (captures, count) = (captures.unwrap_or_default(), |value: Option<f64>| value.unwrap_or(0.0) as u64);
     let end = place.len().saturating_sub(count(global.trailing_bytes));
     let mut stream = Stream { extents: Vec::new(), ..Stream::whole(place, datatype, channels as usize) };
@@ -121,6 +130,7 @@ pub fn parse(text: &str, folder: &impl Folder, meta: &Path) -> Result<Recording>
         settings: global.settings.unwrap_or_default().into_iter().map(|(key, value)| (key, as_text(value))).collect(),
         reports: global.reports.map(Reports::Base64).or_else(|| beside(global.reports_file).map(in_file)),
         gaps,
+        checksums,
         are_channels_guessed: false,
     })
 }
@@ -135,9 +145,12 @@ pub fn collection(folder: &impl Folder, path: &Path) -> Result<Recording> {
         refuse!("{}: core:streams must list 1 to {MAX_CHANNELS} recordings", path.display())
     };
     // Older collections have [name, hash] pairs.
-    let parts = streams.iter().map(|stream| match stream["name"].as_str().or(stream[0].as_str()) {
-        Some(name) => pair(folder, &with_suffix(&stem(&path.with_file_name(name)), META)),
-        None => refuse!("a stream has no name"),
+    let parts = streams.iter().map(|stream| {
+        let Some(name) = stream["name"].as_str().or(stream[0].as_str()) else { refuse!("a stream has no name") };
+        let meta = with_suffix(&stem(&path.with_file_name(name)), META);
+        let mut recording = pair(folder, &meta)?;
+        recording.checksums.extend(checksum(folder, &meta, stream.get("hash").unwrap_or(&stream[1])));
+        Ok(recording)
     });
     Recording::side_by_side(parts).map_err(|error| error.at(path.display()))
 }

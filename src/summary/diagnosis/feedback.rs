@@ -1,11 +1,33 @@
 //! A loop that is open, or closed to no avail.
 
 use super::Span;
+use crate::link::PastReports;
 
 /// Feedback that gives the beams less of their gain is mostly useless.
 const USEFUL_MATCH: f64 = 0.5;
 
+/// An error vector this far above what the noise explains has another cause.
+const EXCESS_DB: f64 = 3.0;
+
 impl Span<'_> {
+    /// Of a recording without its reports. A frame that is decoded for other beams than it took is distorted.
+    pub(super) fn unfitting_reports(&self) -> Option<String> {
+        let is_derived = matches!(self.link.wiring.past_reports, PastReports::Derived);
+        let follows_reports = self.count(|t| t.heard.closed_loop) > 0.5 * self.count(|t| t.heard.headers);
+        if !is_derived || !follows_reports || self.count(|t| t.counted.frame_errors) == 0.0 {
+            return None;
+        }
+        let (now, before) = (&self.now.sounded, &self.before.sounded);
+        let excess_db = now.evm_db_since(before)? - now.evm_db_of_noise_since(before)?;
+        (excess_db > EXCESS_DB).then(|| {
+            format!(
+                "This recording holds no CSI reports, and those derived from its samples probably do not fit its frames: \
+                 the EVM is {excess_db:.0} dB worse than the noise explains. The live link may have made far fewer errors. \
+                 Record with gcmb's recorder, which stores the reports, or with feedback.loss=1."
+            )
+        })
+    }
+
     /// Of a loop that is closed, on reports that no longer describe the channel.
     pub(super) fn useless_feedback(&self) -> Option<String> {
         let share = self.now.sounded.beam_match_since(&self.before.sounded).filter(|&share| share < USEFUL_MATCH)?;

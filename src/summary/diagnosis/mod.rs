@@ -25,7 +25,7 @@ pub fn diagnose(link: &Link, before: &Reading, now: &Reading, blocks: &[BlockLoa
     let notes: Vec<String> = [
         span.speed_fault(wall_s).or_else(|| span.spared_effort()),
         fault.or_else(|| span.feedback_fault()),
-        span.useless_feedback(),
+        span.unfitting_reports().or_else(|| span.useless_feedback()),
     ]
     .into_iter()
     .flatten()
