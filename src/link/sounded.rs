@@ -94,7 +94,8 @@ impl Sounded {
         let snrs = values(carrier).map(|value| value.powi(2) / frame.noise_variance.max(1e-9));
         self.recent_snrs.push(snrs);
         let streams = frame.header.mode.code.streams().min(channel.rows()).min(columns);
-        let left = |beam: usize| (1.0 + svd.singular_value(carrier, beam).powi(2) / frame.noise_variance.max(1e-9)).recip();
+        let left =
+            |beam: usize| (1.0 + svd.singular_value(carrier, beam).powi(2) / frame.noise_variance.max(1e-9)).recip();
         self.noise_vector.0 += f64::from((0..streams).map(left).sum::<f32>());
         self.noise_vector.1 += streams as u64;
         self.beam_snrs = [0, 1].map(|beam| self.beam_snrs[beam] + f64::from(snrs[beam]));
