@@ -117,8 +117,8 @@ impl Axis {
     fn unlikeness_to_antennas(&self) -> usize {
         match (self.size, self.is_smooth()) {
             (2, _) | (3..=FEW_ANTENNAS, false) => 0,
-            (..=MOST_ANTENNAS, false) => 1,
-            (..=FEW_ANTENNAS, true) => 2,
+            (size @ ..=MOST_ANTENNAS, false) if size <= 64 || size.is_power_of_two() => 1,
+            (..=FEW_ANTENNAS, true) | (..=MOST_ANTENNAS, false) => 2,
             (..=MOST_ANTENNAS, true) => 3,
             _ => 4,
         }
@@ -173,7 +173,9 @@ fn antennas(axes: &[Axis; 4]) -> ([usize; 2], bool) {
     let is_usual = axes[2].size.max(axes[3].size) <= FEW_ANTENNAS;
     // A few subcarriers that are unlike each other, beside a long smooth axis, are more likely antennas.
     let has_rough_bins = axes[1].is_short() && !axes[1].is_smooth() && WIFI_COUNTS.contains(&axes[0].size);
-    if is_usual && !(has_rough_bins && axes[0].is_smooth()) {
+    let looks_usual =
+        axes[1].unlikeness_to_antennas() > 2 && axes[2..].iter().all(|axis| axis.unlikeness_to_antennas() < 2);
+    if looks_usual || (is_usual && !(has_rough_bins && axes[0].is_smooth())) {
         return ([2, 3], true);
     }
     let unlikeness = |pair: &[usize; 2]| pair.iter().map(|&axis| axes[axis].unlikeness_to_antennas()).sum::<usize>();
@@ -183,10 +185,13 @@ fn antennas(axes: &[Axis; 4]) -> ([usize; 2], bool) {
     pairs.sort_by_key(|&[a, b]| ([a, b] != [2, 3], axes[a].size * axes[b].size));
     let pair @ [rx, tx] = pairs[0];
     // Unrelated users look like antennas: [4, 2, 32, 64] may have 4 of them, or 32.
-    let may_be_an_array = |axis: &Axis| axis.unlikeness_to_antennas() == 1 && axis.size > 1 && axis.size.is_power_of_two();
+    let may_be_an_array =
+        |axis: &Axis| axis.unlikeness_to_antennas() == 1 && axis.size > 1 && axis.size.is_power_of_two();
     let has_rival = pair != [2, 3] && axes[rx].size != axes[tx].size && axes.iter().skip(tx + 1).any(may_be_an_array);
     let are_alike = |&[a, b]: &[usize; 2]| axes[a].size * axes[b].size == axes[rx].size * axes[tx].size;
-    let is_tied = pair != [2, 3] && pairs.len() > 1 && (least > 0 || axes[rx].size != axes[tx].size || pairs[1..].iter().any(are_alike));
+    let is_tied = pair != [2, 3]
+        && pairs.len() > 1
+        && (least > 0 || axes[rx].size != axes[tx].size || pairs[1..].iter().any(are_alike));
     (pair, !has_rival && !is_tied)
 }
 
@@ -199,6 +204,13 @@ fn is_first_frequency(first: Axis, second: Axis, is_usual: bool) -> Option<bool>
     match (is_wifi(first), is_wifi(second)) {
         _ if are_long && outdoes(second, first) => Some(false),
         (_, is_second) if are_long && outdoes(first, second) && !(is_usual && is_second) => Some(true),
+        // A delay turns the phase steadily from bin to bin.
+        _ if is_usual
+            && second.smoothness.turn.abs() > (5.0 * first.smoothness.turn.abs()).max(0.02)
+            && second.is_smooth() =>
+        {
+            Some(false)
+        }
         // Round numbers of snapshots are as common as those of subcarriers, and a flat channel has only a few of these.
         (true, false) if is_usual && (first.size.is_power_of_two() || second.size <= FEW_ANTENNAS) => Some(false),
         (one, other) if one != other => Some(one),

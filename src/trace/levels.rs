@@ -34,7 +34,8 @@ pub fn mend(trace: &mut Selection) -> Vec<String> {
     let around = |t: usize| levels[t.saturating_sub(REACH).min(count - 2 * REACH - 1)..][..=2 * REACH].iter().copied();
     let excess: Vec<f64> = (0..count).map(|t| levels[t] - median(around(t))).collect();
     let scatter = median(levels.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
-    let is_steady = |t: usize| median(around(t).map(|level| (level - levels[t] + excess[t]).abs())).max(scatter) < STEADY_DB;
+    let is_steady =
+        |t: usize| median(around(t).map(|level| (level - levels[t] + excess[t]).abs())).max(scatter) < STEADY_DB;
     let is_odd = |&t: &usize| excess[t].abs() > ODD_DB.max(ODD_FACTOR * scatter) && (excess[t] > 0.0 || is_steady(t));
     let odd: Vec<usize> = (0..count).filter(is_odd).collect();
     for &t in &odd {
@@ -45,9 +46,13 @@ pub fn mend(trace: &mut Selection) -> Vec<String> {
         }
     }
     let middle = median(levels.iter().copied());
-    let mean_db = 10.0 * (levels.iter().map(|level| 10f64.powf((level - middle) / 10.0)).sum::<f64>() / count as f64).log10();
+    let mean_db =
+        10.0 * (levels.iter().map(|level| 10f64.powf((level - middle) / 10.0)).sum::<f64>() / count as f64).log10();
     let mut notes = Vec::new();
-    notes.extend((!odd.is_empty()).then(|| format!("brought {} packets with another gain to their neighbours' level", odd.len())));
+    notes.extend(
+        (!odd.is_empty())
+            .then(|| format!("brought {} packets with another gain to their neighbours' level", odd.len())),
+    );
     notes.extend((mean_db > 3.0).then(|| {
         format!("a few snapshots hold most of the power, so the median one gets {mean_db:.0} dB less than the SNR that you set")
     }));

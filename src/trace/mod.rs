@@ -140,7 +140,9 @@ impl Cleaned {
                 selection.keep_bins();
                 let odd_bins::OddBins { left_out, filled_in } = odd_bins::mend(&mut selection, bins);
                 if filled_in > 0 {
-                    notes.push(format!("filled in {filled_in} bins that are unlike their neighbours, as pilot bins are"));
+                    notes.push(format!(
+                        "filled in {filled_in} bins that are unlike their neighbours, as pilot bins are"
+                    ));
                 }
                 junk_bins = left_out;
                 notes.extend(levels::mend(&mut selection));
@@ -183,7 +185,8 @@ impl Cleaned {
     fn level_db_within(&self, reach: f64) -> f64 {
         let reach = self.positions.iter().map(|position| position.abs()).fold(f64::MAX, f64::min).max(reach);
         let power = |reach: f64| {
-            let bins: Vec<usize> = (0..self.positions.len()).filter(|&bin| self.positions[bin].abs() <= reach).collect();
+            let bins: Vec<usize> =
+                (0..self.positions.len()).filter(|&bin| self.positions[bin].abs() <= reach).collect();
             levels::powers(&self.selection, &bins).into_iter().sum::<f64>()
         };
         10.0 * (power(reach) / power(f64::MAX)).log10()

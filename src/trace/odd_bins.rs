@@ -22,7 +22,8 @@ pub struct OddBins {
 
 /// The turn by which a snapshot's delay takes each bin to the next. Every entry has one vote, however loud it is.
 fn turn(trace: &Selection, snapshot: usize) -> Complex64 {
-    let pairs = (1..trace.shape()[BINS]).flat_map(|bin| trace.matrix(snapshot, bin).zip(trace.matrix(snapshot, bin - 1)));
+    let pairs =
+        (1..trace.shape()[BINS]).flat_map(|bin| trace.matrix(snapshot, bin).zip(trace.matrix(snapshot, bin - 1)));
     let votes = pairs.map(|(b, a)| b * a.conj()).map(|product| product / product.norm());
     Complex64::cis(votes.filter(|vote| vote.is_finite()).sum::<Complex64>().arg())
 }
@@ -56,10 +57,13 @@ fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
 /// Whether each bin is the same in every snapshot, or the same as a neighbour. Junk is, and a measurement is not.
 fn repeats(trace: &Selection, snapshots: &[usize]) -> Vec<bool> {
     let bins = trace.shape()[BINS];
-    let are_equal = |a: usize, b: usize| b < bins && snapshots.iter().all(|&t| trace.matrix(t, a).eq(trace.matrix(t, b)));
+    let are_equal =
+        |a: usize, b: usize| b < bins && snapshots.iter().all(|&t| trace.matrix(t, a).eq(trace.matrix(t, b)));
     let is_still = |bin: usize| snapshots.iter().all(|&t| trace.matrix(t, bin).eq(trace.matrix(0, bin)));
     let repeats: Vec<bool> = (0..bins)
-        .map(|bin| snapshots.len() >= 4 && (is_still(bin) || are_equal(bin, bin + 1) || are_equal(bin, bin.wrapping_sub(1))))
+        .map(|bin| {
+            snapshots.len() >= 4 && (is_still(bin) || are_equal(bin, bin + 1) || are_equal(bin, bin.wrapping_sub(1)))
+        })
         .collect();
     if 2 * repeats.iter().filter(|&&repeats| repeats).count() < bins { repeats } else { vec![false; bins] }
 }
@@ -90,13 +94,15 @@ pub fn mend(trace: &mut Selection, width: usize) -> OddBins {
         }
     }
     let is_good = |bin: usize| is_odd.get(bin) == Some(&false);
-    let is_between = |bin: usize| is_good(bin.wrapping_sub(1)) && is_good(bin + 1) && places[bin + 1] - places[bin - 1] == 2;
+    let is_between =
+        |bin: usize| is_good(bin.wrapping_sub(1)) && is_good(bin + 1) && places[bin + 1] - places[bin - 1] == 2;
     let singles: Vec<usize> = (0..bins).filter(|&bin| is_odd[bin] && is_between(bin) && !is_null_bin(bin)).collect();
     for snapshot in (0..shape[SNAPSHOTS]).filter(|_| !singles.is_empty()) {
         let turn = turn(trace, snapshot);
         for (&bin, path) in singles.iter().flat_map(|bin| (0..shape[RX] * shape[TX]).map(move |path| (bin, path))) {
             let at = |bin: usize| [snapshot, bin, path / shape[TX], path % shape[TX]];
-            *trace.entry_mut(at(bin)) = (trace.entry(at(bin - 1)) * turn + trace.entry(at(bin + 1)) * turn.conj()) / 2.0;
+            *trace.entry_mut(at(bin)) =
+                (trace.entry(at(bin - 1)) * turn + trace.entry(at(bin + 1)) * turn.conj()) / 2.0;
         }
     }
     let left_out = trace.retain(BINS, |_, bin| !is_odd[bin] || singles.contains(&bin));

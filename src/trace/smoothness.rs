@@ -10,11 +10,13 @@ const SMOOTH: f64 = 0.8;
 /// The variance of the logarithm of a Rayleigh-fading gain's size, π²/24.
 const RAYLEIGH_SPREAD: f64 = 0.41;
 
-/// Each is 1 for equal neighbours, and about 0 for unrelated ones.
+/// Its two measures are 1 for equal neighbours, and about 0 for unrelated ones.
 #[derive(Clone, Copy, Debug)]
 pub struct Smoothness {
     /// Of the complex values, apart from one steady turn of their phase.
     pub coherent: f64,
+    /// That turn, in radians.
+    pub turn: f64,
     /// Of their sizes, which a phase or a delay for each packet leaves alone.
     of_sizes: f64,
 }
@@ -42,7 +44,7 @@ impl Smoothness {
         }
         // A loss for each user or packet spreads the levels further, but does not make the antennas any more alike.
         let spread = (squares / count - (levels / count).powi(2)).clamp(1e-9, RAYLEIGH_SPREAD);
-        Self { coherent: turn.norm() / count, of_sizes: 1.0 - steps / count / (2.0 * spread) }
+        Self { coherent: turn.norm() / count, turn: turn.arg(), of_sizes: 1.0 - steps / count / (2.0 * spread) }
     }
 
     pub fn is_smooth(&self) -> bool {
