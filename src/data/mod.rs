@@ -1,5 +1,6 @@
 //! The sources and sinks that carry a user's files, datagrams and IP packets.
 
+mod delays;
 pub mod file_sink;
 pub mod file_source;
 mod interface;

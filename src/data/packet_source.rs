@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use gcmb_blocks::ofdm::Header;
 
+use super::delays::{DelayMeter, Moment};
 use crate::Result;
 use crate::feedback::Control;
 use crate::link::kit::{Block, Counters, Meter, Setting, Setup, Stop, Unit};
@@ -24,6 +25,20 @@ const LEAST_BACKLOG: f64 = 4096.0;
 /// The link's rate is averaged over so many frames.
 const RATE_FRAMES: f64 = 16.0;
 
+/// What a packet is of its datagram.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Part {
+    Whole,
+    FirstFragment,
+    LaterFragment,
+}
+
+struct Queued {
+    /// Where it ends in the stream.
+    end: u64,
+    arrival: Moment,
+}
+
 /// Where packets come from.
 pub trait Inlet: Send + 'static {
     /// The counters of those that came, did not fit the queue, were given up, and were unconfirmed at the end.
@@ -35,6 +50,10 @@ pub trait Inlet: Send + 'static {
     fn receive(&mut self, buffer: &mut [u8]) -> Result<Option<usize>>;
 
     fn close(&mut self);
+
+    fn part(_packet: &[u8]) -> Part {
+        Part::Whole
+    }
 }
 
 pub struct PacketSource<I> {
@@ -47,8 +66,10 @@ pub struct PacketSource<I> {
     /// The bytes that the last frames could hold.
     capacity: f64,
     lifetime_frames: u64,
-    /// Where each packet ends in the stream, and the frame at which it came.
-    queued: VecDeque<(u64, u64)>,
+    queued: VecDeque<Queued>,
+    /// Whether the last first fragment was taken.
+    takes_fragments: bool,
+    delays: DelayMeter,
     buffer: Vec<u8>,
     accepted: u32,
     frames: u64,
@@ -71,6 +92,8 @@ impl<I: Inlet> PacketSource<I> {
             capacity: 0.0,
             lifetime_frames: link.frames_in(setup.settings().number(MAX_DELAY.key)?),
             queued: VecDeque::with_capacity(4096),
+            takes_fragments: true,
+            delays: DelayMeter::new(setup),
             buffer: vec![0; u16::MAX.into()],
             accepted: 0,
             frames: 0,
@@ -86,12 +109,18 @@ impl<I: Inlet> PacketSource<I> {
         for _ in 0..MOST_PER_FRAME {
             let Some(length) = self.inlet.receive(&mut self.buffer)? else { break };
             self.counters.count(came, 1);
-            if self.stream.held() + PREFIX_BYTES + length > self.queue_bytes || self.stream.unsent() as f64 > backlog {
+            // A datagram's fragments come all at once, and are of use only together.
+            let (part, has_room) = (I::part(&self.buffer[..length]), self.stream.unsent() as f64 <= backlog);
+            if part == Part::FirstFragment {
+                self.takes_fragments = has_room;
+            }
+            let is_taken = if part == Part::Whole { has_room } else { self.takes_fragments };
+            if !is_taken || self.stream.held() + PREFIX_BYTES + length > self.queue_bytes {
                 self.counters.count(dropped, 1);
                 continue;
             }
             packets::write(&mut self.stream, self.accepted, &self.buffer[..length]);
-            self.queued.push_back((self.stream.written(), self.frames));
+            self.queued.push_back(Queued { end: self.stream.written(), arrival: Moment::now(self.frames) });
             self.accepted = self.accepted.wrapping_add(1);
         }
         Ok(())
@@ -109,8 +138,9 @@ impl<I: Inlet> Content for PacketSource<I> {
     fn fill(&mut self, header: &Header, capacity: usize, payload: &mut Vec<u8>) -> Result<bool> {
         // Only whole packets are released, so a receiver that skips ahead lands on the start of one.
         let (delivered, now) = (self.stream.delivered(), self.frames);
-        while let Some((end, _)) =
-            self.queued.pop_front_if(|(end, frame)| *end <= delivered || now - *frame > self.lifetime_frames)
+        while let Some(Queued { end, .. }) = self
+            .queued
+            .pop_front_if(|packet| packet.end <= delivered || now - packet.arrival.frame > self.lifetime_frames)
         {
             self.stream.release(end);
             self.counters.count(I::COUNTERS[2], (end > delivered).into());
@@ -126,12 +156,17 @@ impl<I: Inlet> Content for PacketSource<I> {
             (self.is_open, self.drain_frames) = (false, self.drain_frames.saturating_sub(1));
         }
         self.stream.fill(header.sequence, capacity, None, None, payload);
+        self.delays.note_departure(header.sequence, Moment::now(self.frames));
         self.frames += 1;
         Ok(true)
     }
 
     fn acknowledge(&mut self, control: &Control) {
+        let before = self.stream.delivered();
         self.stream.acknowledge(control);
+        let confirmed = self.queued.iter().skip_while(|packet| packet.end <= before);
+        let confirmed = confirmed.take_while(|packet| packet.end <= self.stream.delivered());
+        self.delays.confirm(control.sequence, Moment::now(self.frames), confirmed.map(|packet| packet.arrival));
     }
 
     fn is_draining(&self) -> bool {

@@ -7,7 +7,7 @@ use tun_rs::SyncDevice;
 
 use super::interface::InterfaceSettings;
 use super::packet_sink::{Outlet, PacketSink};
-use super::packet_source::{Inlet, MAX_DELAY, PacketSource};
+use super::packet_source::{Inlet, MAX_DELAY, PacketSource, Part};
 use crate::error::refuse;
 use crate::link::kit::{BlockType, Input, Message, Output, Port, Setting, Unit};
 use crate::receiver::sink;
@@ -103,6 +103,22 @@ impl Inlet for Reader {
 
     fn close(&mut self) {
         self.device = None;
+    }
+
+    /// From the header of IPv4 (RFC 791), or the fragment header of IPv6 (RFC 8200).
+    fn part(packet: &[u8]) -> Part {
+        const FRAGMENT_HEADER: u8 = 44;
+        let field = |place: usize| u16::from_be_bytes([packet[place], packet[place + 1]]);
+        let (offset, has_more) = match packet.first().map(|byte| byte >> 4) {
+            Some(4) if packet.len() >= 20 => (field(6) & 0x1fff, field(6) & 0x2000 != 0),
+            Some(6) if packet.len() >= 48 && packet[6] == FRAGMENT_HEADER => (field(42) >> 3, field(42) & 1 != 0),
+            _ => (0, false),
+        };
+        match (offset, has_more) {
+            (0, false) => Part::Whole,
+            (0, true) => Part::FirstFragment,
+            _ => Part::LaterFragment,
+        }
     }
 }
 

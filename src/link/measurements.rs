@@ -12,6 +12,7 @@ use gcmb_blocks::rate::Mcs;
 use gcmb_blocks::{Complex32, Matrices};
 
 use super::continuity::Continuity;
+pub use super::gaps::Gaps;
 use super::messages::FrameCount;
 pub use super::sounded::Sounded;
 pub use super::specimen::SpecimenCollector;
@@ -229,6 +230,14 @@ impl Counted {
     }
 }
 
+/// By a source of datagrams or IP packets, from the moment at which it took each.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PacketDelays {
+    /// To the departure of the frame that completed it at the receiver.
+    pub until_sent: Latencies,
+    pub until_confirmed: Latencies,
+}
+
 /// A histogram of times.
 #[derive(Clone, Debug)]
 pub struct Latencies([u64; OCTAVES * BINS_PER_OCTAVE]);
@@ -325,6 +334,19 @@ macro_rules! measurements {
     };
 }
 measurements!(
-    Sent, Precoded, Heard, Sounded, Predicted, Reported, Decoded, Scatter, Excerpt, Survey, Counted, Delivered,
-    Transfer, Tuned
+    Sent,
+    Precoded,
+    Heard,
+    Sounded,
+    Predicted,
+    Reported,
+    Decoded,
+    Scatter,
+    Excerpt,
+    Survey,
+    Counted,
+    Delivered,
+    Transfer,
+    Tuned,
+    PacketDelays
 );

@@ -33,6 +33,8 @@ pub struct Reading {
     pub sounded: Sounded,
     pub predicted: Predicted,
     pub counted: Counted,
+    pub gaps: Gaps,
+    pub packet_delays: Option<PacketDelays>,
     pub effort: Effort,
     pub algorithm: Option<Algorithm>,
     pub scatter: Vec<Complex32>,
@@ -77,6 +79,8 @@ impl Reading {
             sounded: all(published).next().cloned().unwrap_or_default(),
             predicted: all(published).next().copied().unwrap_or_default(),
             counted: all(published).next().cloned().unwrap_or_default(),
+            gaps: all(published).next().copied().unwrap_or_default(),
+            packet_delays: all(published).next().cloned(),
             effort,
             algorithm: all::<Decoded>(published)
                 .filter(|one| one.algorithm.is_some())
@@ -104,6 +108,17 @@ impl Reading {
         let came = (self.counted.frames_received - before.counted.frames_received) as f64;
         let is_whole = came >= FAIR_SHARE * (spanned(self) - spanned(before)) as f64;
         self.sounded.snr_db_since(&before.sounded).filter(|&snr_db| is_whole || snr_db > LOSSLESS_DB)
+    }
+
+    /// The time that a `share` of the packets took at most, or without packets of the frames.
+    pub fn latency_s(&self, share: f64) -> Option<f64> {
+        let of_frames = |share: f64| self.counted.latencies.quantile(share);
+        let time = match (&self.packet_delays, of_frames(0.5)) {
+            (None, _) => of_frames(share)?,
+            (Some(delays), Some(usual)) => (delays.until_sent.quantile(share)? + usual).max(of_frames(share)?),
+            (Some(delays), None) => delays.until_confirmed.quantile(share)?,
+        };
+        Some(time.as_secs_f64())
     }
 
     /// The share of the frames sent that count.

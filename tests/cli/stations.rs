@@ -236,3 +236,19 @@ fn how_the_way_back_picks_its_rate_does_not_slow_the_way_there() {
         ["fixed", "auto"].map(|rate| number(&Bench::new().run(&format!("{link} back.rate={rate}")), "goodput_bit_s"));
     assert!(beside_fixed > 0.95 * beside_auto, "{beside_fixed} {beside_auto}");
 }
+
+#[test]
+fn the_fragments_of_a_large_datagram_cross_an_idle_link() {
+    let Some([near, far]) = Namespace::new().and_then(|a| Some([a, Namespace::new()?])) else { return };
+    let bench = Bench::new();
+    let line = format!(
+        "run ip --json link.sample_rate=1M source.namespace={} back_source.namespace={} source.max_delay_s=100 back_source.max_delay_s=100",
+        near.path(),
+        far.path()
+    );
+    let link = bench.start(&line);
+    wait_until(|| near.reaches("10.77.0.2"));
+    Process(Some(near.command(&["ping", "-c1", "-W30", "-s60000", "10.77.0.2"]).spawn().unwrap())).end(0);
+    link.signal("INT");
+    assert!(links(&link.summary()).iter().all(|link| number(link, "packets_dropped") == 0.0));
+}
