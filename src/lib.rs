@@ -70,7 +70,7 @@ pub use error::{Error, Result};
 pub use flowgraph::{Flowgraph, Running};
 pub use gcmb_blocks as blocks;
 pub use link::{RunOptions, measurements, messages};
-pub use summary::{BlockLoad, Impairments, Prediction, Spur, Summary};
+pub use summary::{BlockLoad, Impairments, Outage, Prediction, Spur, Summary};
 
 /// Seeded, so that a property test repeats.
 #[cfg(test)]

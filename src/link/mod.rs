@@ -3,6 +3,7 @@
 
 mod block_type;
 pub(crate) mod continuity;
+mod gaps;
 pub mod measurements;
 pub mod messages;
 mod options;
@@ -19,7 +20,7 @@ mod wiring;
 pub use kit::{BlockType, Declaration, Link, Schedule, Setup, Wiring};
 pub use options::RunOptions;
 pub use reports::{PastReports, ReportLog, StoredReports};
-pub use settings::{FEEDBACK_SETTINGS, LINK_SETTINGS, Shared};
+pub use settings::{FEEDBACK_BITS, FEEDBACK_SETTINGS, LINK_SETTINGS, Shared};
 pub use setup::block_seed;
 pub use wiring::{OtherDirection, Reverse};
 

@@ -10,7 +10,7 @@ use gcmb_blocks::ofdm::Header;
 use super::numbering::Numbering;
 use crate::Result;
 use crate::link::kit::{Block, BlockType, Input, Link, Meter, Output, Port, Progress, Setup, Stop, Taken};
-use crate::link::measurements::{Counted, Delivered};
+use crate::link::measurements::{Counted, Delivered, Gaps};
 use crate::link::messages::{Clock, Departure, FrameCount, Outcome, Payload, Tally};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -39,6 +39,7 @@ struct BerCounter {
     codec: PacketCodec,
     counted: Meter<Counted>,
     delivered: Meter<Delivered>,
+    gaps: Meter<Gaps>,
     stop: Stop,
     link: Arc<Link>,
 }
@@ -58,6 +59,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         codec: PacketCodec::with_room(most_bits),
         counted: setup.meter(Counted::default()),
         delivered: setup.meter(Delivered::default()),
+        gaps: setup.meter(Gaps::new(link)),
         stop: setup.stop(),
         link: link.clone(),
     }))
@@ -102,6 +104,9 @@ impl BerCounter {
                     }
                     Outcome::Received(frame) => {
                         counted.add(frame);
+                        if frame.is_intact || frame.header.mode.rate == CodeRate::Uncoded {
+                            self.gaps.update(|gaps| gaps.add(frame.time_s, &self.link));
+                        }
                         let departure = self.departures[frame.header.sequence as usize % TIMED_FRAMES];
                         let departed = departure.time.filter(|_| departure.sequence == frame.header.sequence);
                         departed.into_iter().for_each(|time| counted.latencies.add(time.elapsed()));

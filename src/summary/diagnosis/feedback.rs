@@ -57,7 +57,7 @@ impl Span<'_> {
         // A recording was made as it was made.
         let has_way_back =
             self.now.has_receiver || self.name_of("feedback_receiver").is_some() || self.link.has_radio();
-        if !silent || self.link.is_replay() || !has_way_back {
+        if !silent || !self.link.has_csi_reports || self.link.is_replay() || !has_way_back {
             return None;
         }
         let hint = match self.name_of("feedback_sender").or(self.name_of("feedback_receiver")) {
