@@ -1,6 +1,5 @@
 //! `gcmb run`, and the flowgraph that it and `gcmb check` name.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -9,9 +8,8 @@ use super::exit::catch_signals;
 use super::values;
 use crate::console::{has_terminal, note, print};
 use crate::error::refuse;
-use crate::files::cannot_write;
 use crate::flowgraph::BUILT_IN;
-use crate::monitor::Monitor;
+use crate::monitor::{Log, Monitor};
 use crate::{Error, Flowgraph, Result, RunOptions, Running};
 
 #[derive(Args)]
@@ -66,6 +64,9 @@ pub struct RunArgs {
     /// Append one JSON line a second to this file
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+    /// Log only counts and rates, except in the first and the last line
+    #[arg(long, requires = "log")]
+    short_log: bool,
 }
 
 #[derive(Args)]
@@ -138,15 +139,8 @@ fn leaves_files(running: &Running, options: &RunOptions, has_log: bool) -> bool 
 pub fn run(args: RunArgs) -> Result<()> {
     let mut graph = args.graph.flowgraph()?;
     args.options.add_savers(&mut graph, args.log.as_deref())?;
-    let open_log = |path: PathBuf| {
-        File::options()
-            .create(true)
-            .append(true)
-            .open(&path)
-            .map_err(|error| cannot_write(&path, error))
-            .map(|file| (path, file))
-    };
-    let (log, interrupted) = (args.log.map(open_log).transpose()?, catch_signals()?);
+    let log = args.log.map(|path| Log::open(path, args.short_log)).transpose()?;
+    let interrupted = catch_signals()?;
     let options = args.options.options(&graph);
     let mut running = graph.start(&options)?;
     let monitor = Monitor {

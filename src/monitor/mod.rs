@@ -8,18 +8,17 @@ mod fit;
 mod help;
 mod ideal;
 mod keys;
+mod log;
 mod panels;
 mod scope;
 mod screen;
 mod terminal;
 mod view;
 
-use std::fs::File;
-use std::io::Write;
-use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
+pub use log::Log;
 use ratatui::Frame;
 use screen::Choice;
 use terminal::Terminal;
@@ -27,7 +26,6 @@ use view::View;
 
 use crate::Result;
 use crate::console::{is_unread, note};
-use crate::files::cannot_write;
 use crate::flowgraph::Running;
 
 const REFRESH: Duration = Duration::from_millis(200);
@@ -39,7 +37,7 @@ pub struct Monitor {
     pub full_screen: bool,
     /// Whether the run is of no use once nobody reads standard output.
     pub needs_reader: bool,
-    pub log: Option<(PathBuf, File)>,
+    pub log: Option<Log>,
 }
 
 impl Monitor {
@@ -73,22 +71,13 @@ impl Monitor {
                 if terminal.is_none() {
                     views.iter().for_each(|view| note(&view.line()));
                 }
-                outcome = outcome.and(self.write_log(&views));
+                outcome = outcome.and(self.log.iter_mut().try_for_each(|log| log.write(&views, false)));
             }
             if interrupted.load(SeqCst) || outcome.is_err() || (self.needs_reader && is_unread()) {
                 running.stop();
             }
         }
         views.iter_mut().for_each(|view| view.update(running, false));
-        outcome.and(self.write_log(&views))
-    }
-
-    fn write_log(&mut self, views: &[View]) -> Result<()> {
-        let Some((path, file)) = &mut self.log else { return Ok(()) };
-        let mut line = views[0].json();
-        if views.len() > 1 {
-            line["links"] = views.iter().map(View::json).collect();
-        }
-        file.write_all(format!("{line}\n").as_bytes()).map_err(|error| cannot_write(path, error))
+        outcome.and(self.log.iter_mut().try_for_each(|log| log.write(&views, true)))
     }
 }

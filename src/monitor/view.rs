@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use serde_json::{Value, json};
-
 use super::ideal::ideal_ber;
 use super::scope::Scope;
 use crate::flowgraph::Running;
@@ -190,14 +188,6 @@ impl View {
         line.extend(self.now().transfer.map(|transfer| format!("  {}", progress_bar(transfer, 20))));
         line.extend(self.summary().blocks.iter().filter_map(BlockLoad::figures_text).map(|text| format!("  {text}")));
         line.extend(self.diagnosis.as_ref().map(|diagnosis| format!("  {diagnosis}")));
-        line
-    }
-
-    /// The summary so far, and the last second's figures.
-    pub fn json(&self) -> Value {
-        let mut line = json!(self.summary());
-        (line["ber_now"], line["snr_db_now"], line["diagnosis"]) =
-            (json!(self.ber()), json!(self.snr_db()), json!(self.diagnosis));
         line
     }
 }
