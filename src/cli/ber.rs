@@ -12,11 +12,12 @@ use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 
-use super::output::OutputArgs;
+use super::output::{OutputArgs, Shown};
 use super::values::{self, MAX_POINTS, named};
 use crate::console::note;
 use crate::error::refuse;
-use crate::results::{Record, SNR_DEFINITION, Shard};
+use crate::link::FEEDBACK_BITS;
+use crate::results::{Quantity, Record, SNR_DEFINITION, Shard};
 use crate::simulator::{self, Channel, Conditions, FeedbackQuality, Limits, Point, Row};
 use crate::text::{Unit, choose, warn_if_in_seconds};
 use crate::{Result, codes, trace};
@@ -26,7 +27,7 @@ use crate::{Result, codes, trace};
 Examples:
   gcmb ber --scheme gcmb,gc,svd --constellation qpsk,16qam --snr 0:3:30 --plot ber.svg
   gcmb ber --figure 4x4 --out figure.csv --plot figure.svg
-  gcmb ber --feedback-bits 4,2 --detector fast --snr 24
+  gcmb ber --feedback-bits \"exact;4,2;none\" --detector fast --snr 24
   gcmb ber --tx-antennas 2,4,8 --snr 6:2:24
   gcmb ber --scheme sm --detector full,mmse,zf
   gcmb ber --fec 1/2,3/4 --channel tdl-a --snr 10:2:22")]
@@ -70,12 +71,12 @@ pub struct BerArgs {
     /// Of a TDL channel [default: 50]
     #[arg(long, value_name = "NS", value_parser = |text: &str| values::number(text, Unit::Nanoseconds, 0.0, 1e6))]
     delay_spread_ns: Option<f64>,
-    /// exact, 9,7, 7,5, 6,4, 4,2, or none for no feedback
+    /// The bits of a report's two kinds of angle: exact, 9,7, 7,5, 6,4, 4,2, or none for no feedback; or a list, as "9,7;4,2"
     #[arg(long, value_name = "BITS", default_value = "exact")]
     feedback_bits: String,
-    /// Stale feedback: the correlation of the channel fed back with the one in use
-    #[arg(long, value_name = "RHO", default_value = "1", value_parser = |text: &str| values::number(text, Unit::None, 0.0, 1.0))]
-    feedback_correlation: f64,
+    /// Stale feedback: the correlation of the channel fed back with the one in use; start:step:stop, or a list
+    #[arg(long, value_name = "RHO", default_value = "1")]
+    feedback_correlation: String,
     /// hybrid, fast or full, which differ only with imperfect feedback; or the linear zf or mmse
     #[arg(long, value_name = "A,B", default_value = "hybrid", value_delimiter = ',')]
     #[arg(value_parser = |text: &str| named("detector", text, Detector::WITH_LINEAR, Detector::NAMES_WITH_LINEAR))]
@@ -158,16 +159,37 @@ impl BerArgs {
         Ok(all)
     }
 
-    fn conditions(&self, points: &[Point]) -> Result<Conditions> {
-        let names: Vec<&str> = AngleBits::NAMES.iter().copied().chain(["none"]).collect();
-        let bits = AngleBits::ALL.get(choose("--feedback-bits", &self.feedback_bits, &names)?).copied();
-        let (channel, feedback) = (
-            channel(&self.channel, self.trace_axes.as_deref(), points, self.delay_spread_ns)?,
-            FeedbackQuality { bits, correlation: self.feedback_correlation },
-        );
+    /// Each of the bits with each of the correlations.
+    fn feedback(&self) -> Result<Vec<FeedbackQuality>> {
+        let correlations = values::numbers(&self.feedback_correlation, Unit::None, (0.0, 1.0));
+        let correlations = correlations.map_err(|error| error.at("--feedback-correlation"))?;
+        let (mut words, mut all) = (self.feedback_bits.split([',', ';']).map(str::trim), Vec::new());
+        while let Some(word) = words.next() {
+            // A comma both joins a pair of numbers and parts the items.
+            let is_half = word.trim_start_matches('(').parse::<u8>().is_ok();
+            let text = if is_half { format!("{word},{}", words.next().unwrap_or_default()) } else { word.into() };
+            let bits = AngleBits::ALL.get(choose("--feedback-bits", &text, FEEDBACK_BITS)?).copied();
+            for &correlation in &correlations {
+                let quality = FeedbackQuality { bits, correlation: if bits.is_some() { correlation } else { 1.0 } };
+                all.extend((!all.contains(&quality)).then_some(quality));
+            }
+        }
+        Ok(all)
+    }
+
+    fn conditions(&self, points: &[Point]) -> Result<Vec<Conditions>> {
+        let feedback = self.feedback()?;
+        if feedback.len().saturating_mul(points.len()) > MAX_POINTS {
+            refuse!("the sweep has more points than the limit of {MAX_POINTS}");
+        }
+        let channel = channel(&self.channel, self.trace_axes.as_deref(), points, self.delay_spread_ns)?;
         let is_coded = self.fec.iter().any(|&rate| rate != CodeRate::Uncoded);
         let node_budget = self.node_budget.unwrap_or(if is_coded { 100_000 } else { 2_100_000 });
-        Ok(Conditions { channel, feedback, node_budget, seed: self.seed, shard: self.shard })
+        let (seed, shard) = (self.seed, self.shard);
+        Ok(feedback
+            .into_iter()
+            .map(|feedback| Conditions { channel: channel.clone(), feedback, node_budget, seed, shard })
+            .collect())
     }
 }
 
@@ -209,15 +231,20 @@ pub fn ber(args: BerArgs) -> Result<()> {
         max_seconds: args.max_seconds,
         threads: args.threads.unwrap_or_else(crate::clock::cores),
     };
+    let points: Vec<(&Point, &Conditions)> =
+        conditions.iter().flat_map(|conditions| points.iter().map(move |point| (point, conditions))).collect();
+    if args.output.y != Quantity::Ber {
+        points.iter().try_for_each(|(point, conditions)| Row::new(point, conditions).check(args.output.y))?;
+    }
     let mut sweep = args.output.begin::<Row>(points.len())?;
     if args.output.json {
         note(&format!("{SNR_DEFINITION}."));
     }
-    let swept = points.iter().try_for_each(|point| {
-        let mut row = sweep.resume(Row::new(point, &conditions))?;
+    let swept = points.iter().try_for_each(|&(point, conditions)| {
+        let mut row = sweep.resume(Row::new(point, conditions))?;
         sweep.bar.set_message(row.name());
         let batches_before = row.batches;
-        if !simulator::simulate(*point, &conditions, &limits, &sweep.interrupted, &mut row)? {
+        if !simulator::simulate(*point, conditions, &limits, &sweep.interrupted, &mut row)? {
             return Err(sweep.interruption());
         }
         let is_new = row.batches > batches_before;

@@ -9,7 +9,7 @@ use gcmb_blocks::Random;
 
 use crate::Result;
 use crate::link::Setup;
-use crate::link::messages::{Clock, Feedback};
+use crate::link::messages::{CSI, Clock, Feedback};
 use crate::runtime::{Counters, Input, Knob, Meter, Output, Progress, Tags, Taken};
 
 /// The knob that, unless it is 0, loses every report.
@@ -30,6 +30,7 @@ pub struct ReturnPath<const KIND: u8> {
     /// Enough for the longest report, as a station's vary.
     room: usize,
     off: Option<Knob>,
+    is_wanted: bool,
     counters: Meter<Counters>,
 }
 
@@ -58,6 +59,7 @@ impl<const KIND: u8> ReturnPath<KIND> {
             clock: None,
             room: link.report_format.with_ratios().bytes().max(64),
             off: can_lose.then(|| setup.knob(FEEDBACK_OFF, 0.0)),
+            is_wanted: KIND != CSI || link.has_csi_reports,
             counters: setup.counters(),
         })
     }
@@ -69,7 +71,7 @@ impl<const KIND: u8> ReturnPath<KIND> {
 
     /// False while the user has switched feedback off.
     pub fn is_on(&self) -> bool {
-        self.off.as_ref().is_none_or(|off| off.get() == 0.0)
+        self.is_wanted && self.off.as_ref().is_none_or(|off| off.get() == 0.0)
     }
 
     /// The receiver's clock at the last message answered.

@@ -91,8 +91,11 @@ pub const LINK_SETTINGS: &[Setting] = &[
     Setting::number("frequency_hz", "", Unit::Hertz, (1e3, 1e12), "the carrier; radios transmit nothing without it"),
 ];
 
+/// Those of `AngleBits`, and then no CSI reports at all.
+pub const FEEDBACK_BITS: &[&str] = &["9,7", "7,5", "6,4", "4,2", "exact", "none"];
+
 pub const FEEDBACK_SETTINGS: &[Setting] = &[
-    Setting::choice("bits", "9,7", AngleBits::NAMES, "bits of each phi and psi angle"),
+    Setting::choice("bits", "9,7", FEEDBACK_BITS, "bits of each phi and psi angle; none sends no CSI reports"),
     Setting::count("grouping", "1", (1, 4), "subcarriers that share one matrix: 1, 2 or 4"),
     Setting::choice(
         "when",
@@ -144,6 +147,8 @@ pub struct Link {
     pub feedback_delay: u64,
     /// `feedback.loss`.
     pub feedback_loss: f64,
+    /// False with `feedback.bits=none`.
+    pub has_csi_reports: bool,
     /// `feedback.timeout_frames`.
     pub feedback_timeout: u64,
     /// How it is run.
@@ -218,7 +223,9 @@ impl Link {
 
     #[allow(deprecated)]
     fn with(code: Code, format: Format, link: Settings, feedback: Settings) -> Result<Self> {
+        let has_csi_reports = feedback.text("bits")? != "none";
         Ok(Self {
+            has_csi_reports,
             name: "link".into(),
             mode: Mcs { code, rate: link.parsed("fec")? },
             auto_rate: link.text("rate")? == "auto",
@@ -232,7 +239,7 @@ impl Link {
             report_format: ReportFormat::new(
                 format.tx_ports(),
                 format.carriers(),
-                feedback.parsed("bits")?,
+                if has_csi_reports { feedback.parsed("bits")? } else { AngleBits::default() },
                 feedback.count("grouping")?,
             )?
             .with_streams(code.size()),
