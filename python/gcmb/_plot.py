@@ -21,25 +21,26 @@ def as_json(rows: Iterable[Mapping[str, Any]]) -> str:
     return json.dumps(cleaned, default=lambda value: value.tolist())
 
 
-def plot(rows: Iterable[Mapping[str, Any]], ax: "Axes | None" = None, *, theory: bool = False) -> "Axes":
+def plot(rows: Iterable[Mapping[str, Any]], ax: "Axes | None" = None, *, y: str = "ber", theory: bool = False) -> "Axes":
     """Draws the bit error rates of `rows` with their 95 % intervals, and returns the axes.
 
     `rows` come from `sweep`, `ber` or `merge`. `ax` is the axes to draw on; the default is those of a new figure.
+    `y` may be "fer", "goodput" or "cpu" instead, as for the command's --y.
     `theory` adds the union bound, or for a sweep the BER that its measured channels allow. A point without errors is
     not drawn, and the legend says so. `ax.figure.savefig` writes PDF, PNG or SVG.
     """
-    figure = json.loads(_native.figure(as_json(rows)))
+    figure = json.loads(_native.figure(as_json(rows), y))
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    ax.set(xlabel=figure["x_label"], ylabel="Bit error rate", yscale="log")
+    ax.set(xlabel=_literal(figure["x_label"]), ylabel=figure["y_label"], yscale="log" if figure["is_error_rate"] else "linear")
     if figure["x_is_logarithmic"]:
         ax.set_xscale("log")
     if figure["x_names"]:
         ax.set_xticks(range(len(figure["x_names"])), map(_literal, figure["x_names"]))
     for curve in figure["curves"]:
-        _draw_curve(ax, curve, figure["theory"] if theory else None)
+        _draw_curve(ax, curve, figure["is_error_rate"], figure["theory"] if theory else None)
     ax.grid(which="both", alpha=0.3)
     ax.legend(fontsize="small")
     return ax
@@ -50,15 +51,15 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$").lstrip("_")
 
 
-def _draw_curve(ax: "Axes", curve: Mapping[str, Any], theory: str | None) -> None:
+def _draw_curve(ax: "Axes", curve: Mapping[str, Any], is_error_rate: bool, theory: str | None) -> None:
     from matplotlib.markers import MarkerStyle
     from matplotlib.path import Path
     from matplotlib.transforms import Affine2D
 
-    style, marks = curve["style"], [mark for mark in curve["marks"] if mark["ber"]]
-    xs, bers = [mark["x"] for mark in marks], [mark["ber"] for mark in marks]
+    style, measured = curve["style"], [mark for mark in curve["marks"] if mark["value"] is not None]
+    marks = [mark for mark in measured if mark["value"] > 0 or not is_error_rate]
     label = _literal(curve["label"])
-    if error_free := [f"{mark['x']:g}" for mark in curve["marks"] if mark["ber"] == 0]:
+    if error_free := [f"{mark['x']:g}" for mark in measured if mark not in marks]:
         label += f" (no errors at {', '.join(error_free)})"
     if lost := max((mark["lost"] for mark in curve["marks"]), default=0):
         label += f" (up to {100 * lost:.2g} % of frames lost)"
@@ -66,16 +67,17 @@ def _draw_curve(ax: "Axes", curve: Mapping[str, Any], theory: str | None) -> Non
     dashes = (0, style["dashes"]) if style["dashes"] else "solid"
     face = (style["colour"], style["inside"] / 3)
     ax.plot(
-        xs,
-        bers,
+        [mark["x"] for mark in marks],
+        [mark["value"] for mark in marks],
         color=style["colour"],
         linestyle=dashes,
         marker=MarkerStyle(outline),
         markerfacecolor=face,
         label=label,
     )
-    lows, highs = ([mark["interval"][end] for mark in marks] for end in (0, 1))
-    ax.vlines(xs, lows, highs, color=style["colour"], linewidth=0.8)
+    if bars := [(mark["x"], *mark["interval"]) for mark in marks if mark["interval"]]:
+        xs, lows, highs = zip(*bars, strict=True)
+        ax.vlines(xs, lows, highs, color=style["colour"], linewidth=0.8)
     if theory and (known := [(mark["x"], mark["theory"]) for mark in curve["marks"] if mark["theory"]]):
         is_first = theory not in ax.get_legend_handles_labels()[1]
         ax.plot(

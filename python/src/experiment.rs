@@ -55,6 +55,6 @@ pub fn varied_values(key: &str, text: &str) -> Result<Vec<String>> {
 }
 
 #[pyfunction]
-pub fn figure(rows: &str) -> Result<String> {
-    Ok(host::figure(rows)?)
+pub fn figure(rows: &str, y: &str) -> Result<String> {
+    Ok(host::figure(rows, y)?)
 }

@@ -4,21 +4,26 @@ mod columns;
 mod merge;
 mod mode;
 mod plot;
+mod quantity;
 mod record;
+mod scale;
 mod shard;
 mod sheet;
 mod store;
 mod style;
 mod svg;
+mod timeline;
 
 pub use columns::aligned;
 pub use merge::merge;
 pub use mode::Mode;
 pub use plot::{Axis, Curve, Figure, Mark, PlotOptions};
+pub use quantity::Quantity;
 pub use record::{Record, UNKNOWN_RELEASE};
 pub use shard::Shard;
 pub use sheet::Sheet;
 pub use store::{MAX_BYTES, Store};
+pub use timeline::{Timeline, is_log};
 
 pub const SNR_DEFINITION: &str = "SNR = S / N0, for S streams of unit energy and channel entries of unit mean power";
 pub const BITS_DEFINITION: &str = "bits/use counts the bits in one use of the channel, before any FEC";

@@ -1,9 +1,10 @@
-//! Error rates as an SVG figure, laid out for a column of 3.5 inches, where its labels are 8 points high.
+//! Results as an SVG figure, laid out for a column of 3.5 inches, where its labels are 8 points high.
 
-use gcmb_blocks::code::Scheme;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::Quantity;
+use super::scale::{Scale, power_of_ten, round_ticks, short};
 use super::style::Style;
 use super::svg::{Point, Svg};
 
@@ -32,9 +33,10 @@ pub struct PlotOptions {
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Mark {
     pub x: f64,
-    /// `None` if no bit came.
-    pub ber: Option<f64>,
-    pub interval: (f64, f64),
+    /// `None` if it could not be measured.
+    pub value: Option<f64>,
+    /// At 95 %.
+    pub interval: Option<(f64, f64)>,
     /// Some searches hit their node budget.
     pub is_not_ml: bool,
     /// The share of the frames.
@@ -42,6 +44,7 @@ pub struct Mark {
     pub theory: Option<f64>,
 }
 
+#[derive(Default)]
 pub struct Curve {
     pub label: String,
     pub scheme: String,
@@ -58,45 +61,11 @@ pub struct Axis {
 
 pub struct Figure {
     pub axis: Axis,
+    pub quantity: Quantity,
     pub curves: Vec<Curve>,
     /// What the marks' `theory` is.
     pub theory: &'static str,
     pub notes: Vec<String>,
-}
-
-/// Maps a range of values onto one of places.
-struct Scale {
-    values: (f64, f64),
-    places: (f64, f64),
-    is_logarithmic: bool,
-}
-
-impl Scale {
-    fn at(&self, value: f64) -> f64 {
-        let warp = |value: f64| if self.is_logarithmic { value.max(1e-300).log10() } else { value };
-        let share = (warp(value) - warp(self.values.0)) / (warp(self.values.1) - warp(self.values.0));
-        self.places.0 + share.clamp(0.0, 1.0) * (self.places.1 - self.places.0)
-    }
-
-    fn decades(&self) -> impl Iterator<Item = i32> + use<> {
-        (self.values.0.log10() - 1e-9).ceil() as i32..=(self.values.1.log10() + 1e-9).floor() as i32
-    }
-}
-
-fn power_of_ten(exponent: i32) -> String {
-    let digit = |c: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻');
-    format!("10{}", exponent.to_string().chars().map(digit).collect::<String>())
-}
-
-fn short(value: f64) -> String {
-    let thousands = (1..=4)
-        .take_while(|&k| value.abs() >= 10.0 * 1000f64.powi(k) || (k > 1 && value.abs() >= 1000f64.powi(k)))
-        .count();
-    format!(
-        "{}{}",
-        (value / 1000f64.powi(thousands as i32) * 1e6).round() / 1e6 + 0.0,
-        ["", "k", "M", "G", "T"][thousands]
-    )
 }
 
 /// Cuts `text` into lines of at most so many `letters`, between words where it can.
@@ -125,7 +94,7 @@ impl Figure {
             marks.sort_by(|a, b| a.x.total_cmp(&b.x));
             marks.iter_mut().for_each(|mark| mark.theory = mark.theory.filter(|&ber| with_theory && ber > 0.0));
             let points = constellation.get(3..).and_then(|size| size.parse().ok()).unwrap_or(16);
-            styles.push(Style::new(scheme.parse().unwrap_or(Scheme::Gcmb), points, &styles));
+            styles.push(Style::new(scheme.parse().ok(), points, &styles));
         }
         styles
     }
@@ -136,6 +105,8 @@ impl Figure {
         let curve = |(curve, style): (&Curve, Style)| json!({"label": curve.label, "marks": curve.marks, "style": style.describe()});
         json!({
             "x_label": self.axis.label,
+            "y_label": self.quantity.label(),
+            "is_error_rate": self.quantity.is_error_rate(),
             "x_names": self.axis.names,
             "x_is_logarithmic": self.across().0.is_logarithmic,
             "theory": self.theory,
@@ -146,19 +117,14 @@ impl Figure {
     pub fn draw(mut self, PlotOptions { with_theory, with_footnote }: PlotOptions) -> String {
         let styles = self.arrange(with_theory);
         let (mut svg, (across, ticks)) = (Svg::default(), self.across());
-        let rates = || self.marks().filter_map(|mark| mark.ber.filter(|&ber| ber > 0.0));
-        let least = rates().fold(0.01, f64::min).max(1e-15);
-        let theory = self.marks().filter_map(|mark| mark.theory).filter(|&ber| ber > least / 4.0);
-        let lowest = 10f64.powf(theory.fold(least, f64::min).log10().floor());
-        let highest = 10f64.powf((1.5 * rates().fold(10.0 * lowest, f64::max)).log10().ceil()).min(1.0);
-        let up = Scale { values: (lowest, highest), places: (BOTTOM, TOP), is_logarithmic: true };
-        draw_panel(&mut svg, &up, &across, &ticks, "Bit error rate");
+        let up = self.up();
+        draw_panel(&mut svg, &up, &across, &ticks, self.quantity.label());
         // Solid lines go underneath, where they show through the others' gaps.
         let mut layers: Vec<(&Curve, Style)> = self.curves.iter().zip(styles.iter().copied()).collect();
         layers.sort_by_key(|layer| !layer.1.is_solid());
         layers.iter().for_each(|&(curve, style)| draw_curve(&mut svg, curve, style, &across, &up));
 
-        let mut y = draw_error_free(&mut svg, &layers, &across, BOTTOM);
+        let mut y = if up.is_logarithmic { draw_error_free(&mut svg, &layers, &across, BOTTOM) } else { BOTTOM };
         if let Some(least) = self.marks().map(|mark| mark.lost).filter(|&lost| lost > 0.0).reduce(f64::min) {
             y += 14.0 + LOST_HEIGHT;
             let lowest = 10f64.powf(least.max(1e-15).log10().floor()).min(0.01);
@@ -187,6 +153,24 @@ impl Figure {
         svg.finish(WIDTH, y + 8.0)
     }
 
+    /// The y axis.
+    fn up(&self) -> Scale {
+        let (values, places) =
+            (|| self.marks().filter_map(|mark| mark.value.filter(|&value| value > 0.0)), (BOTTOM, TOP));
+        if !self.quantity.is_error_rate() {
+            return Scale {
+                values: (0.0, 1.08 * values().reduce(f64::max).unwrap_or(1.0).clamp(1e-9, 1e15)),
+                places,
+                is_logarithmic: false,
+            };
+        }
+        let least = values().fold(0.01, f64::min).max(1e-15);
+        let theory = self.marks().filter_map(|mark| mark.theory).filter(|&ber| ber > least / 4.0);
+        let lowest = 10f64.powf(theory.fold(least, f64::min).log10().floor());
+        let highest = 10f64.powf((1.5 * values().fold(10.0 * lowest, f64::max)).log10().ceil()).min(1.0);
+        Scale { values: (lowest, highest), places, is_logarithmic: true }
+    }
+
     /// The x axis, and its ticks.
     fn across(&self) -> (Scale, Vec<(f64, String)>) {
         let end =
@@ -207,17 +191,7 @@ impl Figure {
         }
         let margin = if last - first > 1e-9 * last.abs() { 0.04 * (last - first) } else { 1f64.max(0.01 * last.abs()) };
         let (first, last) = (first - margin, last + margin);
-        let unit = 10f64.powf(((last - first) / 8.0).log10().floor());
-        let step = [1.0, 2.0, 5.0]
-            .map(|factor| factor * unit)
-            .into_iter()
-            .find(|step| (last - first) / step <= 8.5)
-            .unwrap_or(10.0 * unit);
-        let values = (0..10).map(|k| ((first / step).ceil() + f64::from(k)) * step).filter(|&value| value <= last);
-        (
-            Scale { values: (first, last), places, is_logarithmic: false },
-            values.map(|value| (value, short(value))).collect(),
-        )
+        (Scale { values: (first, last), places, is_logarithmic: false }, round_ticks(first, last))
     }
 
     /// Returns where it ends.
@@ -244,22 +218,23 @@ impl Figure {
     }
 
     fn footnote(&self) -> Vec<String> {
-        let mut legend = String::from("Bars: 95 % intervals.");
-        for (applies, note) in [
+        let has = |test: fn(&Mark) -> bool| self.marks().any(test);
+        let remarks = [
+            (has(|mark| mark.interval.is_some()), "Bars: 95 % intervals."),
             (
-                self.marks().any(|mark| mark.ber == Some(0.0)),
-                " Points without errors lie in the strip below the scale.",
+                self.quantity.is_error_rate() && has(|mark| mark.value == Some(0.0)),
+                "Points without errors lie in the strip below the scale.",
             ),
-            (self.marks().any(|mark| mark.is_not_ml), " *: some searches hit the node budget, so not all is ML."),
-            (self.marks().any(|mark| mark.lost > 0.0), " The BER is that of the frames that came."),
-        ] {
-            legend += if applies { note } else { "" };
-        }
-        self.notes.iter().cloned().chain([legend]).collect()
+            (has(|mark| mark.is_not_ml), "*: some searches hit the node budget, so not all is ML."),
+            (self.quantity == Quantity::Ber && has(|mark| mark.lost > 0.0), "The BER is that of the frames that came."),
+            (self.quantity == Quantity::Fer && has(|mark| mark.lost > 0.0), "Lost frames count as frame errors."),
+        ];
+        let remarks: Vec<&str> = remarks.into_iter().filter(|remark| remark.0).map(|remark| remark.1).collect();
+        self.notes.iter().cloned().chain((!remarks.is_empty()).then(|| remarks.join(" "))).collect()
     }
 }
 
-fn draw_panel(svg: &mut Svg, up: &Scale, across: &Scale, ticks: &[(f64, String)], label: &str) {
+fn draw_decades(svg: &mut Svg, up: &Scale) {
     let (bottom, top) = up.places;
     let decade = (bottom - top) / (up.decades().count() - 1) as f64;
     for exponent in up.decades() {
@@ -269,6 +244,18 @@ fn draw_panel(svg: &mut Svg, up: &Scale, across: &Scale, ticks: &[(f64, String)]
         svg.path([(LEFT, level(1)), (RIGHT, level(1))], GRID);
         if exponent % (13.0 / decade).ceil() as i32 == 0 {
             svg.text((LEFT - 4.0, level(1) + 4.0), &power_of_ten(exponent), r#"text-anchor="end""#);
+        }
+    }
+}
+
+fn draw_panel(svg: &mut Svg, up: &Scale, across: &Scale, ticks: &[(f64, String)], label: &str) {
+    let (bottom, top) = up.places;
+    if up.is_logarithmic {
+        draw_decades(svg, up);
+    } else {
+        for (value, name) in round_ticks(up.values.0, up.values.1) {
+            svg.path([(LEFT, up.at(value)), (RIGHT, up.at(value))], GRID);
+            svg.text((LEFT - 4.0, up.at(value) + 4.0), &name, r#"text-anchor="end""#);
         }
     }
     ticks.iter().for_each(|tick| svg.path([(across.at(tick.0), bottom), (across.at(tick.0), top)], GRID));
@@ -282,7 +269,7 @@ fn draw_error_free(svg: &mut Svg, layers: &[(&Curve, Style)], across: &Scale, to
     let mut y = top + 2.0;
     for (curve, style) in layers {
         let places: Vec<f64> =
-            curve.marks.iter().filter(|mark| mark.ber == Some(0.0)).map(|mark| across.at(mark.x)).collect();
+            curve.marks.iter().filter(|mark| mark.value == Some(0.0)).map(|mark| across.at(mark.x)).collect();
         y += if places.is_empty() { 0.0 } else { ROW_HEIGHT };
         places.into_iter().for_each(|x| style.draw_marker(svg, (x, y - 2.0)));
     }
@@ -300,11 +287,14 @@ fn draw_curve(svg: &mut Svg, Curve { marks, .. }: &Curve, style: Style, across: 
     let is_shown = |rate: &f64| (up.values.0..=up.values.1).contains(rate);
     let theory = marks.iter().filter_map(|mark| Some(place(mark, mark.theory.filter(is_shown)?)));
     svg.path(theory, &format!("{} {BAND}", style.stroke(4.0)));
-    svg.path(marks.iter().filter_map(|mark| Some(place(mark, mark.ber.filter(|&ber| ber > 0.0)?))), &style.line());
-    for (mark, ber) in marks.iter().filter_map(|mark| Some((mark, mark.ber.filter(|&ber| ber > 0.0)?))) {
-        let ((x, low), (_, high), thin) =
-            (place(mark, mark.interval.0), place(mark, mark.interval.1), style.stroke(0.6));
-        let y = up.at(ber);
+    let drawn = |mark: &Mark| mark.value.filter(|&value| value > 0.0 || !up.is_logarithmic);
+    // A line does not bridge a point that it lacks.
+    for run in marks.split(|mark| drawn(mark).is_none()) {
+        svg.path(run.iter().filter_map(|mark| Some(place(mark, drawn(mark)?))), &style.line());
+    }
+    for (mark, value) in marks.iter().filter_map(|mark| Some((mark, drawn(mark)?))) {
+        let ((x, y), thin) = (place(mark, value), style.stroke(0.6));
+        let (low, high) = mark.interval.map_or((y, y), |(low, high)| (up.at(low), up.at(high)));
         style.draw_marker(svg, (x, y));
         // A bar shows only where it reaches beyond its marker.
         for end in [low, high].into_iter().filter(|end| (end - y).abs() > 3.5) {

@@ -1,5 +1,5 @@
-//! How a curve looks. A scheme has the same colour, marker and dash in every figure, and a constellation the same mark
-//! inside that marker. Markers are open, so that curves which coincide all show.
+//! How a curve looks. A scheme has the same colour and marker in every figure, and a constellation the same mark inside
+//! that marker. Its first curve has the scheme's own dash, and further ones have others. Markers are open, so that curves which coincide all show.
 
 use std::f64::consts::TAU;
 
@@ -22,6 +22,7 @@ const SCHEMES: [(&str, &str, (u32, f64, f64)); 11] = [
     ("#6b6b6b", "10 2 2 2", (5, 4.0, 0.5)),
     ("#6a3d9a", "2 4", (6, 3.8, 0.25)),
 ];
+const FURTHER_DASHES: [&str; 6] = ["3 2", "0.8 2", "8 2 1 2", "14 4", "5 2 1 2 1 2", "1 5"];
 const INSIDES: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,44 +30,44 @@ pub struct Style {
     scheme: usize,
     /// Nothing, a dot, a bar, or a tint.
     inside: usize,
-    colour: usize,
+    dash: &'static str,
 }
 
 impl Style {
     /// The style of a scheme and a constellation of so many points, or the nearest that is not `taken`.
-    pub fn new(scheme: Scheme, points: usize, taken: &[Self]) -> Self {
-        let (scheme, usual) =
-            (scheme as usize % SCHEMES.len(), [16, 4, 64].iter().position(|&size| size == points).unwrap_or(3));
+    pub fn new(scheme: Option<Scheme>, points: usize, taken: &[Self]) -> Self {
+        let scheme = scheme.map_or(taken.len(), |scheme| scheme as usize) % SCHEMES.len();
+        let usual = [16, 4, 64].iter().position(|&size| size == points).unwrap_or(3);
         let is_free = |inside: &usize| !taken.iter().any(|other| (other.scheme, other.inside) == (scheme, *inside));
         if is_free(&usual) {
-            return Self { scheme, inside: usual, colour: scheme };
+            return Self { scheme, inside: usual, dash: SCHEMES[scheme].1 };
         }
         let alike = taken.iter().filter(|other| other.scheme == scheme).count();
-        let inside = (0..INSIDES).find(is_free).unwrap_or(alike % INSIDES);
-        Self { scheme, inside, colour: (scheme + 2 * alike) % SCHEMES.len() }
+        let inside = (0..INSIDES).find(is_free).unwrap_or((alike + alike / 12) % INSIDES);
+        Self { scheme, inside, dash: FURTHER_DASHES[(alike - 1) % FURTHER_DASHES.len()] }
     }
 
     /// For another program to draw.
     pub fn describe(self) -> serde_json::Value {
-        let (_, dash, (corners, _, turn)) = SCHEMES[self.scheme];
-        let dashes: Vec<f64> = dash.split(' ').filter_map(|length| length.parse().ok()).collect();
-        serde_json::json!({"colour": SCHEMES[self.colour].0, "dashes": dashes, "corners": corners, "turn": turn, "inside": self.inside})
+        let (_, _, (corners, _, turn)) = SCHEMES[self.scheme];
+        let dashes: Vec<f64> = self.dash.split(' ').filter_map(|length| length.parse().ok()).collect();
+        serde_json::json!({"colour": SCHEMES[self.scheme].0, "dashes": dashes, "corners": corners, "turn": turn, "inside": self.inside})
     }
 
     pub fn is_solid(self) -> bool {
-        self.scheme == 0
+        self.dash == "none"
     }
 
     pub fn stroke(self, width: f64) -> String {
-        format!(r#"stroke="{}" stroke-width="{width}""#, SCHEMES[self.colour].0)
+        format!(r#"stroke="{}" stroke-width="{width}""#, SCHEMES[self.scheme].0)
     }
 
     pub fn line(self) -> String {
-        format!(r#"{} stroke-dasharray="{}""#, self.stroke(1.1), SCHEMES[self.scheme].1)
+        format!(r#"{} stroke-dasharray="{}""#, self.stroke(1.1), self.dash)
     }
 
     pub fn draw_marker(self, svg: &mut Svg, (x, y): Point) {
-        let ((corners, radius, turn), colour) = (SCHEMES[self.scheme].2, SCHEMES[self.colour].0);
+        let ((corners, radius, turn), colour) = (SCHEMES[self.scheme].2, SCHEMES[self.scheme].0);
         let outline = |corners: u32, radius: f64| {
             let angles = (0..=corners).map(move |corner| TAU * (turn + f64::from(corner) / f64::from(corners)));
             angles.map(move |angle| (x + radius * angle.sin(), y - radius * angle.cos()))
