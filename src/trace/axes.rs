@@ -199,16 +199,16 @@ fn antennas(axes: &[Axis; 4]) -> ([usize; 2], bool) {
 fn is_first_frequency(first: Axis, second: Axis, is_usual: bool) -> Option<bool> {
     // A packet's own phase makes time look rough here, as it should not for the antennas.
     let outdoes = |one: Axis, other: Axis| one.smoothness.coherent > (2.0 * other.smoothness.coherent).max(0.5);
+    // A delay turns the phase steadily from bin to bin.
+    let turns = |axis: Axis| axis.is_smooth() && axis.smoothness.turn.abs() > 0.02;
     let is_wifi = |axis: Axis| WIFI_COUNTS.contains(&axis.size);
     let are_long = first.size.min(second.size) > FEW_ANTENNAS;
     match (is_wifi(first), is_wifi(second)) {
         _ if are_long && outdoes(second, first) => Some(false),
-        (_, is_second) if are_long && outdoes(first, second) && !(is_usual && is_second) => Some(true),
-        // A delay turns the phase steadily from bin to bin.
-        _ if is_usual
-            && second.smoothness.turn.abs() > (5.0 * first.smoothness.turn.abs()).max(0.02)
-            && second.is_smooth() =>
-        {
+        (_, is_second) if are_long && outdoes(first, second) && (turns(first) || !(is_usual && is_second)) => {
+            Some(true)
+        }
+        _ if is_usual && turns(second) && second.smoothness.turn.abs() > 5.0 * first.smoothness.turn.abs() => {
             Some(false)
         }
         // Round numbers of snapshots are as common as those of subcarriers, and a flat channel has only a few of these.
