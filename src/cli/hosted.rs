@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Command};
+use clap::{Args, Command, ValueEnum};
 
 pub use super::experiment::Experiment;
 pub use super::run::named_flowgraph;
@@ -54,7 +54,9 @@ pub fn varied_values(key: &str, text: &str) -> Result<Vec<String>> {
     Ok(sweep::variation(&format!("{key}={text}")).map_err(|error| error.at(key))?.values)
 }
 
-/// What `--plot` would draw of `rows`, which are as `--json` prints them. It is JSON too.
-pub fn figure(rows: &str) -> Result<String> {
-    serde_json::to_string(&output::figure_of(rows)?.describe()).map_err(Error::failure)
+/// What `--plot` and `--y` would draw of `rows`, which are as `--json` prints them. It is JSON too.
+pub fn figure(rows: &str, y: &str) -> Result<String> {
+    let unknown = |_| crate::text::unknown("y", y, &["ber", "fer", "goodput", "cpu"]);
+    serde_json::to_string(&output::figure_of(rows, ValueEnum::from_str(y, true).map_err(unknown)?)?.describe())
+        .map_err(Error::failure)
 }

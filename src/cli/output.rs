@@ -8,14 +8,16 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
 
 use super::experiment::Experiment;
 use crate::console::{is_unread, print, print_json};
 use crate::error::refuse;
-use crate::results::{self, Figure, PlotOptions, Record, Store};
+use crate::results::{self, Figure, PlotOptions, Quantity, Record, Store, Timeline};
 use crate::{Error, Result, files, simulator, sweep};
 
-const SLOW_SAVE: Duration = Duration::from_millis(50);
+/// A results file is written whole. With more rows than this, that may take only a tenth of a sweep's time.
+const MANY_ROWS: usize = 500;
 
 #[derive(Args)]
 pub struct OutputArgs {
@@ -25,7 +27,10 @@ pub struct OutputArgs {
     /// Save the results as .csv or .json; rows that the file has are kept, and a sweep resumes from them
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Draw the results
+    /// What the table and the plot show
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    pub y: Quantity,
+    /// Draw the results; `rsvg-convert -f pdf` turns the file into a PDF
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
     /// Draw theory too: for the simulator GCMB's union bound, and for a link the BER that its measured channels allow
@@ -40,9 +45,11 @@ pub struct OutputArgs {
 }
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  gcmb merge part-*.csv --out all.csv --plot all.svg")]
+#[command(
+    after_help = "Examples:\n  gcmb merge part-*.csv --out all.csv --plot all.svg\n  gcmb merge night.jsonl --y goodput --plot night.svg"
+)]
 pub struct MergeArgs {
-    /// Results of `gcmb ber --out`, or of `gcmb sweep --out`
+    /// Results of `gcmb ber --out`, or of `gcmb sweep --out`, or logs of `gcmb run --log`
     #[arg(required = true)]
     files: Vec<PathBuf>,
     #[command(flatten)]
@@ -59,40 +66,69 @@ pub struct MergeOptions {
 }
 
 pub trait Shown: Record {
-    const TABLE: fn(&[Self]) -> String;
-    const PLOT: fn(&[Self]) -> Figure;
+    const TABLE: fn(&[Self], Quantity) -> String;
+    const PLOT: fn(&[Self], Quantity) -> Figure;
+
+    /// Refuses a `quantity` that this row does not have.
+    fn check(&self, _quantity: Quantity) -> Result<()> {
+        Ok(())
+    }
 }
 
 impl Shown for simulator::Row {
-    const TABLE: fn(&[Self]) -> String = simulator::table;
-    const PLOT: fn(&[Self]) -> Figure = simulator::plot;
+    const TABLE: fn(&[Self], Quantity) -> String = |rows, _| simulator::table(rows);
+    const PLOT: fn(&[Self], Quantity) -> Figure = simulator::plot;
+
+    fn check(&self, quantity: Quantity) -> Result<()> {
+        match quantity {
+            Quantity::Fer if !self.is_coded() => {
+                refuse!("the simulator sends frames only with --fec, so it has no FER here")
+            }
+            Quantity::Goodput | Quantity::Cpu => {
+                refuse!("the simulator has no goodput or CPU time: gcmb sweep measures those")
+            }
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Shown for sweep::Point {
-    const TABLE: fn(&[Self]) -> String = sweep::table;
-    const PLOT: fn(&[Self]) -> Figure = sweep::plot;
+    const TABLE: fn(&[Self], Quantity) -> String = sweep::table;
+    const PLOT: fn(&[Self], Quantity) -> Figure = sweep::plot;
 }
 
 impl OutputArgs {
     /// Refuses a bad path now, not after the sweep.
-    fn open<R: Record>(&self) -> Result<Option<Store<R>>> {
-        if let Some(plot) = &self.plot {
-            if !plot.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg")) {
-                refuse!("--plot {} must end in .svg", plot.display());
-            }
-            files::check_output(plot)?;
+    fn check_plot(&self) -> Result<()> {
+        let Some(plot) = &self.plot else { return Ok(()) };
+        let ending = plot.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        if ending != "svg" {
+            let format = if ["png", "eps"].contains(&ending.as_str()) { &ending } else { "pdf" };
+            refuse!(
+                "--plot {} must end in .svg. Convert that afterwards: rsvg-convert -f {format} -o plot.{format} plot.svg",
+                plot.display()
+            );
         }
+        files::check_output(plot)
+    }
+
+    fn open<R: Record>(&self) -> Result<Option<Store<R>>> {
+        self.check_plot()?;
         self.out.as_deref().map(Store::open).transpose()
     }
 
     fn show<R: Shown>(&self, rows: &[R]) -> Result<()> {
+        self.show_as(&rows, || R::TABLE(rows, self.y), || R::PLOT(rows, self.y))
+    }
+
+    fn show_as(&self, rows: &impl Serialize, table: impl Fn() -> String, plot: impl Fn() -> Figure) -> Result<()> {
         let printed = match &self.experiment {
             Some(hosted) => serde_json::to_string(rows).map(|text| _ = hosted.rows.set(text)).map_err(Error::failure),
-            None if self.json => print_json(&rows),
-            None => print(&R::TABLE(rows)),
+            None if self.json => print_json(rows),
+            None => print(&table()),
         };
         let options = PlotOptions { with_theory: self.theory, with_footnote: !self.no_footnote };
-        self.plot.iter().try_for_each(|path| files::replace(path, R::PLOT(rows).draw(options).as_bytes())).and(printed)
+        self.plot.iter().try_for_each(|path| files::replace(path, plot().draw(options).as_bytes())).and(printed)
     }
 
     /// Whether the results would only go to a reader that has gone.
@@ -102,35 +138,23 @@ impl OutputArgs {
 
     pub fn begin<R: Shown>(&self, points: usize) -> Result<Sweeping<'_, R>> {
         let store = self.open()?;
-        if let Some(Experiment { bar, interrupted, .. }) = self.experiment.clone() {
-            bar.set_length(points as u64);
-            return Ok(Sweeping {
-                output: self,
-                store,
-                interrupted,
-                bar,
-                rows: Vec::new(),
-                unsaved: Vec::new(),
-                next_save: Instant::now(),
-            });
-        }
-        let interrupted = super::exit::catch_signals()?;
-        let style = ProgressStyle::with_template("{bar:30} {pos}/{len} points  {elapsed}  {wide_msg}")
-            .map_err(Error::failure)?;
-        let bar = ProgressBar::new(points as u64).with_style(style);
-        if !bar.is_hidden() {
-            bar.enable_steady_tick(Duration::from_millis(200));
-        }
-        Ok(Sweeping {
-            output: self,
-            store,
-            interrupted,
-            bar,
-            rows: Vec::new(),
-            unsaved: Vec::new(),
-            next_save: Instant::now(),
-        })
+        let (bar, interrupted) = match self.experiment.clone() {
+            Some(Experiment { bar, interrupted, .. }) => (bar, interrupted),
+            None => (progress_bar()?, super::exit::catch_signals()?),
+        };
+        bar.set_length(points as u64);
+        let (rows, unsaved, next_save) = (Vec::new(), Vec::new(), Instant::now());
+        Ok(Sweeping { output: self, store, interrupted, bar, rows, unsaved, next_save })
     }
+}
+
+fn progress_bar() -> Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} points  {elapsed}  {wide_msg}");
+    let bar = ProgressBar::new(0).with_style(style.map_err(Error::failure)?);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    Ok(bar)
 }
 
 /// A sweep under way.
@@ -172,8 +196,7 @@ impl<R: Shown> Sweeping<'_, R> {
         let Some(store) = self.store.as_mut().filter(|_| !self.unsaved.is_empty()) else { return Ok(()) };
         let start = Instant::now();
         store.put(self.unsaved.drain(..).map(|index| &self.rows[index].1))?;
-        // The file is written whole. Once that is slow, it must not take most of a sweep's time.
-        self.next_save = start + if start.elapsed() > SLOW_SAVE { 10 * start.elapsed() } else { Duration::ZERO };
+        self.next_save = if store.rows.len() > MANY_ROWS { start + 10 * start.elapsed() } else { start };
         Ok(())
     }
 
@@ -222,20 +245,30 @@ pub fn merge_parts(parts: Vec<(PathBuf, Option<String>)>, options: &MergeOptions
     let texts = parts.into_iter().map(read).collect::<Result<Vec<_>>>()?;
     match texts.first() {
         None => refuse!("there is nothing to merge"),
+        Some((_, text)) if results::is_log(text) => show_logs(&texts, &options.output),
         Some((_, text)) if is_of_a_sweep(text) => merge_as::<sweep::Point>(&texts, options),
         Some(_) => merge_as::<simulator::Row>(&texts, options),
     }
 }
 
+fn show_logs(logs: &[(PathBuf, String)], output: &OutputArgs) -> Result<()> {
+    if output.out.is_some() {
+        refuse!("--out is for results, and these are logs: use --plot, or --json for the figures");
+    }
+    output.check_plot()?;
+    let timeline = Timeline::new(logs)?;
+    output.show_as(&timeline.spans, || timeline.table(output.y), || timeline.plot(output.y))
+}
+
 /// The figure of `rows` in JSON.
-pub fn figure_of(rows: &str) -> Result<Figure> {
-    fn of<R: Shown>(rows: &str) -> Result<Figure> {
+pub fn figure_of(rows: &str, quantity: Quantity) -> Result<Figure> {
+    fn of<R: Shown>(rows: &str, quantity: Quantity) -> Result<Figure> {
         match Store::<R>::parse("rows.json".as_ref(), rows)?.rows {
             rows if rows.is_empty() => refuse!("there are no rows to plot"),
-            rows => Ok(R::PLOT(&rows)),
+            rows => rows.iter().try_for_each(|row| row.check(quantity)).map(|()| R::PLOT(&rows, quantity)),
         }
     }
-    if is_of_a_sweep(rows) { of::<sweep::Point>(rows) } else { of::<simulator::Row>(rows) }
+    if is_of_a_sweep(rows) { of::<sweep::Point>(rows, quantity) } else { of::<simulator::Row>(rows, quantity) }
 }
 
 fn merge_as<R: Shown>(texts: &[(PathBuf, String)], MergeOptions { mix_releases, output }: &MergeOptions) -> Result<()> {
@@ -245,6 +278,7 @@ fn merge_as<R: Shown>(texts: &[(PathBuf, String)], MergeOptions { mix_releases, 
         refuse!("{} holds no results", path.display());
     }
     let rows = results::merge(parts.into_iter().flat_map(|part| part.rows), *mix_releases)?;
+    rows.iter().try_for_each(|row| row.check(output.y))?;
     if let Some(mut store) = store {
         store.put_sums(&rows)?;
     }

@@ -9,7 +9,7 @@ use super::output::{OutputArgs, Sweeping};
 use super::run::GraphArgs;
 use super::values::{self, MAX_POINTS};
 use crate::error::refuse;
-use crate::results::{Record, Shard};
+use crate::results::{Quantity, Record, Shard};
 use crate::sweep::{Group, Limits, Measuring, Point, Variation, groups};
 use crate::text::{Unit, printable};
 use crate::{Flowgraph, Result, console, radio};
@@ -109,7 +109,7 @@ pub fn sweep_over(graph: &Flowgraph, variations: &[Variation], args: &LimitArgs,
     if variations.iter().map(|variation| variation.values.len()).fold(1, usize::saturating_mul) > MAX_POINTS {
         refuse!("the sweep has more points than the limit of {MAX_POINTS}");
     }
-    let groups = groups(graph, variations, args.link.as_deref())?;
+    let groups = groups(graph, variations, args.link.as_deref(), args.output.y == Quantity::Cpu)?;
     if args.shard.count > 1 && groups.iter().any(|group| group.link.is_replay() && !group.link.wiring.is_emulated) {
         refuse!(
             "--shard cannot divide a recording, as every shard would play the same frames: divide the varied values"

@@ -32,3 +32,15 @@ pub fn differences(rows: &[Row]) -> Vec<&'static Condition> {
     };
     CONDITIONS.iter().filter(differs).collect()
 }
+
+/// The detector, the channel and the feedback, as far as all rows share them.
+pub fn shared_conditions(rows: &[Row]) -> Option<String> {
+    let first = rows.first()?;
+    let is_shared = |condition: &&Condition| rows.iter().all(|row| (condition.of)(row) == (condition.of)(first));
+    let shared = [&CONDITIONS[1], &CONDITIONS[2], &CONDITIONS[0]].into_iter().filter(is_shared);
+    let text = shared
+        .map(|condition| format!("{}: {}", condition.title, (condition.of)(first)))
+        .collect::<Vec<_>>()
+        .join("; ");
+    text.split_at_checked(1).map(|(initial, rest)| initial.to_uppercase() + rest)
+}

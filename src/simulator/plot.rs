@@ -1,12 +1,13 @@
 //! The simulator's results as a figure.
 
 use super::Row;
-use super::differences::differences;
+use super::differences::{differences, shared_conditions};
 use super::slope::{self, slope};
-use super::table::conditions;
-use crate::results::{Axis, Curve, Figure, Mark, Mode, SNR_DEFINITION};
+use crate::results::{Axis, Curve, Figure, Mark, Mode, Quantity, SNR_DEFINITION};
+use crate::stats::interval_of_draws;
 
-pub fn plot(rows: &[Row]) -> Figure {
+/// Of the BER, or of the frame error rate of coded rows.
+pub fn plot(rows: &[Row], quantity: Quantity) -> Figure {
     let differences = differences(rows);
     let (with_bits, mut has_slopes) = (Mode::need_bits(rows.iter().map(Row::mode)), false);
     let (mut curves, mut keys) = (Vec::new(), Vec::new());
@@ -14,7 +15,12 @@ pub fn plot(rows: &[Row]) -> Figure {
         let place = keys.iter().position(|key| *key == row.curve()).unwrap_or_else(|| {
             let mut words = vec![row.mode().label(with_bits)];
             words.extend(differences.iter().map(|condition| condition.in_words(row)).filter(|words| !words.is_empty()));
-            words.extend(slope(rows, row).inspect(|_| has_slopes = true).map(|slope| format!("slope {slope:.1}")));
+            words.extend(
+                slope(rows, row)
+                    .filter(|_| quantity == Quantity::Ber)
+                    .inspect(|_| has_slopes = true)
+                    .map(|slope| format!("slope {slope:.1}")),
+            );
             let label = words.join(", ");
             curves.push(Curve {
                 label,
@@ -25,19 +31,17 @@ pub fn plot(rows: &[Row]) -> Figure {
             keys.push(row.curve());
             keys.len() - 1
         });
-        let (interval, is_not_ml) = ((row.ber_low, row.ber_high), row.over_budget > 0);
-        curves[place].marks.push(Mark {
-            x: row.snr_db,
-            ber: Some(row.ber),
-            interval,
-            is_not_ml,
-            lost: 0.0,
-            theory: row.union_bound,
-        });
+        let (value, interval, theory) = match quantity {
+            Quantity::Ber => (Some(row.ber), (row.ber_low, row.ber_high), row.union_bound),
+            _ => (row.fer, interval_of_draws(row.wrong_draws, row.wrong_draws, row.draws, row.draws), None),
+        };
+        let is_not_ml = row.over_budget > 0;
+        curves[place].marks.push(Mark { x: row.snr_db, value, interval: Some(interval), is_not_ml, lost: 0.0, theory });
     }
-    let shared = Some(conditions(rows)).filter(|conditions| conditions.len() == 1).into_iter().flatten();
+    let shared = shared_conditions(rows);
     Figure {
         axis: Axis { label: "SNR (dB)".into(), names: Vec::new(), may_be_logarithmic: false },
+        quantity,
         curves,
         theory: "union bound",
         notes: [SNR_DEFINITION.into()]

@@ -1,7 +1,7 @@
 //! Results for the terminal.
 
 use super::Row;
-use super::differences::differences;
+use super::differences::{differences, shared_conditions};
 use super::slope::{self, slope};
 use crate::results::{BITS_DEFINITION, Mode, SNR_DEFINITION, aligned};
 use crate::text::{printable, rate};
@@ -34,9 +34,7 @@ pub fn table(rows: &[Row]) -> String {
     let lines: Vec<Vec<String>> = std::iter::once(titles).chain(rows.iter().map(cells)).collect();
 
     let mut text = format!("{SNR_DEFINITION}.\n");
-    for conditions in conditions(rows) {
-        text += &format!("{conditions}.\n");
-    }
+    text.extend(shared_conditions(rows).map(|conditions| conditions + ".\n"));
     text += &aligned(&lines);
     text.extend(with_bits.then(|| format!("{BITS_DEFINITION}.\n")));
     let mut curves: Vec<&Row> = rows.iter().collect();
@@ -56,21 +54,4 @@ pub fn table(rows: &[Row]) -> String {
         text += "\"not ML\" counts codewords whose search hit --node-budget and kept its best answer so far.\n";
     }
     printable(&text)
-}
-
-fn has_several_detectors(rows: &[Row]) -> bool {
-    rows.iter().any(|row| row.detector != rows[0].detector)
-}
-
-/// Each distinct set of conditions, in words.
-pub(super) fn conditions(rows: &[Row]) -> Vec<String> {
-    let is_shared = !has_several_detectors(rows);
-    let detector = |row: &Row| if is_shared { format!("; detector: {}", row.detector) } else { String::new() };
-    let mut all: Vec<String> = rows
-        .iter()
-        .map(|row| format!("Channel: {}; feedback: {}{}", row.channel, row.feedback, detector(row)))
-        .collect();
-    all.sort();
-    all.dedup();
-    all
 }

@@ -70,7 +70,7 @@ fn sends_test_pattern(link: &Link) -> bool {
 }
 
 /// Unless the user has said how, each emulator draws independent channels: a run then averages over many in little time.
-fn with_draws(mut graph: Flowgraph, index: usize) -> Result<(Flowgraph, Arc<Link>)> {
+fn with_draws(mut graph: Flowgraph, index: usize) -> Result<Flowgraph> {
     let link = graph.links()?.swap_remove(index);
     let value = |name: &str, key: &str| link.resolved.0.get(&format!("{name}.{key}")).map(String::as_str);
     let age_s = (link.feedback_delay * link.format.frame_samples() as u64) as f64 / link.sample_rate;
@@ -85,14 +85,13 @@ fn with_draws(mut graph: Flowgraph, index: usize) -> Result<(Flowgraph, Arc<Link
             && !needs_past(name)
     };
     if !link.is_in_lockstep() || !sends_test_pattern(&link) {
-        return Ok((graph, link));
+        return Ok(graph);
     }
     for name in link.blocks_of_type("channel_emulator").filter(is_free) {
         // Slow feedback would otherwise leave little time to count in.
         graph.set(&format!("{name}.draw_frames"), (link.feedback_delay / 4).max(1));
     }
-    let link = graph.links()?.swap_remove(index);
-    Ok((graph, link))
+    Ok(graph)
 }
 
 /// The place of the link to measure: the one of this `name`, or else the one that all varied keys belong to, or the first.
@@ -111,7 +110,13 @@ fn measured_link(base: &Flowgraph, variations: &[Variation], name: Option<&str>)
 }
 
 /// Every combination of the `variations`, in the order of the first one's values. They measure the link of this name.
-pub fn groups(base: &Flowgraph, variations: &[Variation], link_name: Option<&str>) -> Result<Vec<Group>> {
+/// A point that `is_timed` runs as `gcmb run` would, so that its CPU time is its own.
+pub fn groups(
+    base: &Flowgraph,
+    variations: &[Variation],
+    link_name: Option<&str>,
+    is_timed: bool,
+) -> Result<Vec<Group>> {
     let (link_index, mut inputs) = (measured_link(base, variations, link_name)?, Inputs::default());
     let points: usize = variations.iter().map(|variation| variation.values.len()).product();
     let (along, mut groups, mut places) = (variations[0].values.len(), Vec::<Group>::new(), BTreeMap::new());
@@ -121,12 +126,13 @@ pub fn groups(base: &Flowgraph, variations: &[Variation], link_name: Option<&str
             graph.set(key, &values[rest % values.len()]);
             rest /= values.len();
         }
-        let (graph, link) = with_draws(graph, link_index)?;
+        let graph = if is_timed { graph } else { with_draws(graph, link_index)? };
+        let link = graph.links()?.swap_remove(link_index);
         check(&link, variations)?;
         let settings = link.resolved.0.clone();
         let mut shared = settings.clone();
         let detector_key = link.blocks_of_type(HOSTED_DETECTOR).next().map(|name| format!("{name}.detector"));
-        if sends_test_pattern(&link) && !link.auto_rate && link_index == 0 {
+        if sends_test_pattern(&link) && !link.auto_rate && link_index == 0 && !is_timed {
             shared.retain(|key, _| !INTERLEAVED_KEYS.contains(&key.as_str()) && Some(key) != detector_key.as_ref());
         }
         let detector =

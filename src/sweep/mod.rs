@@ -6,13 +6,16 @@
 mod collector;
 mod groups;
 mod inputs;
+mod plot;
 mod point;
 mod report;
 mod runner;
 mod sheet;
 mod totals;
+mod words;
 
 pub use groups::{Group, HOSTED_DETECTOR, Variation, groups};
+pub use plot::plot;
 pub use point::Point;
-pub use report::{plot, table};
+pub use report::table;
 pub use runner::{Limits, Measuring};

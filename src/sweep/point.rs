@@ -10,7 +10,8 @@ use super::groups::{Group, Member};
 use super::sheet::{self, text_of};
 use super::totals::{Pair, Totals};
 use crate::error::refuse;
-use crate::results::{Record, Sheet, UNKNOWN_RELEASE};
+use crate::results::{Quantity, Record, Sheet, UNKNOWN_RELEASE};
+use crate::stats::interval_of_draws;
 use crate::text::as_json;
 use crate::{Error, Result, Summary};
 
@@ -96,6 +97,34 @@ impl Point {
         self.get("varied").as_object().into_iter().flatten()
     }
 
+    pub fn value(&self, quantity: Quantity) -> Option<f64> {
+        let value = match quantity {
+            Quantity::Ber => self.number("ber")?,
+            Quantity::Fer => self.bad_frames() as f64 / self.count("frames_sent") as f64,
+            Quantity::Goodput => self.number("goodput_bit_s")? / 1e6,
+            Quantity::Cpu => self.number("cpu_s")? / self.number("signal_s")?,
+        };
+        value.is_finite().then_some(value)
+    }
+
+    /// At 95 %. Frames that share a fade fail together, so the frame error rate has one only if none do.
+    pub fn interval(&self, quantity: Quantity) -> Option<(f64, f64)> {
+        let mut settings = self.get("settings").as_object().into_iter().flatten();
+        let (bad, frames) = (self.bad_frames(), self.count("frames_sent"));
+        match quantity {
+            Quantity::Ber if self.count("bits") > 0 => self.number("ber_low").zip(self.number("ber_high")),
+            Quantity::Fer if settings.any(|(key, frames)| key.ends_with(".draw_frames") && frames == 1) => {
+                Some(interval_of_draws(bad, bad, frames, frames))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether it was interleaved with others. The first mode of an older sweep does not say so.
+    pub fn has_shared_its_run(&self) -> bool {
+        self.get("interleaved") == true || self.get("pair").is_object()
+    }
+
     pub fn bad_frames(&self) -> u64 {
         self.count("frames_lost").saturating_add(self.count("frame_errors"))
     }
@@ -126,10 +155,14 @@ impl Point {
     /// Takes the figures of a later `run`, and adds its totals to those so far.
     fn add(&mut self, run: &Self) {
         let earlier = Totals::read(&self.0).ok().filter(|_| self.count("batches") > 0);
+        let was_interleaved = self.get("interleaved") == true;
         // In the order of a summary, after what was varied.
         self.0.retain(|key, _| ["varied", "inputs", "link", "source"].contains(&key.as_str()));
         self.0.extend(run.0.clone().into_iter().filter(|(key, _)| key != "varied"));
         self.set(Self::VERSION_COLUMN, 1);
+        if was_interleaved {
+            self.set("interleaved", true);
+        }
         if let (Some(mut totals), Ok(later)) = (earlier, Totals::read(&run.0)) {
             totals += later;
             totals.write(&mut self.0);

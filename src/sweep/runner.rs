@@ -145,8 +145,8 @@ impl<'a> Measuring<'a> {
                 )
             };
             let reference = (index > 0).then(|| (self.group.name_of(&self.group.members[0]), &modes[0]));
-            let run = Point::of_run(&summary, counts, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
-            point.absorb(Some(&run));
+            let mut run = Point::of_run(&summary, counts, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
+            point.absorb(Some(run.set("interleaved", modes.len() > 1)));
         }
         Ok(())
     }

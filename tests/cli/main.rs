@@ -24,6 +24,7 @@ mod radio_stations;
 mod radios;
 mod recordings;
 mod results;
+mod shown;
 mod stations;
 mod sweeps;
 mod transfers;

@@ -101,7 +101,11 @@ fn a_sweep_resumes_and_its_shards_merge() {
                 && (k < 4 || number(merged[k], "ber_ratio_low") < number(merged[k], "ber_ratio"))
         );
     }
-    assert!(["SVD 2×2, 16-QAM, bits = 4,2", "theory", "Bars:"].iter().all(|text| bench.text("all.svg").contains(text)));
+    assert!(
+        ["SVD 2×2, 16-QAM, feedback bits 4,2", "theory", "Bars:"]
+            .iter()
+            .all(|text| bench.text("all.svg").contains(text))
+    );
     bench.stdout("merge all.json --plot bare.svg --no-footnote");
     assert!(!bench.text("bare.svg").contains("Bars:") && !bench.text("bare.svg").contains("theory"));
     bench.fails(2, "merge all.json 2.csv", &["share draws"]);
