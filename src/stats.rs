@@ -1,6 +1,6 @@
 //! 95 % intervals for error rates whose errors come in bursts.
 
-use statrs::distribution::{ContinuousCDF, Gamma, StudentsT};
+use statrs::distribution::{Beta, ContinuousCDF, Gamma, StudentsT};
 
 /// The interval of `errors / trials`, where `errors` has this `variance` and comes in bursts of about `burst`.
 ///
@@ -31,13 +31,26 @@ pub fn interval_of_draws(sum: u64, sum_of_squares: u64, draws: u64, trials: u64)
     interval(sum, variance, burst, trials as f64)
 }
 
+/// The exact interval of the share of so many independent `trials` that were `bad`, after Clopper and Pearson.
+pub fn binomial_interval(bad: u64, trials: u64) -> (f64, f64) {
+    let (bad, good) = (bad as f64, trials.saturating_sub(bad) as f64);
+    let quantile = |a: f64, b: f64, probability: f64| Beta::new(a, b).ok().map(|beta| beta.inverse_cdf(probability));
+    if bad + good > 1e4 {
+        // That is then as good, and needs no iteration on huge counts.
+        return interval(bad, bad * good / (bad + good), 1.0, bad + good);
+    }
+    (quantile(bad, good + 1.0, 0.025).unwrap_or(0.0), quantile(bad + 1.0, good, 0.975).unwrap_or(1.0))
+}
+
 /// With no burst to go by, assume the worst that a wrong decision averages: half of the draw.
 pub fn unseen_burst(draws: u64, trials: u64) -> f64 {
     (trials as f64 / draws.max(1) as f64 / 2.0).max(1.0)
 }
 
-/// So many wrong frames have shown what the deepest fades do.
+/// So many wrong frames, or as many errors as a frame has bits, have shown what the deepest fades do.
 const MANY_WRONG_FRAMES: f64 = 200.0;
+/// The share of a frame's bits that are wrong in the fades which cause most errors.
+const DEEP_FADE: f64 = 0.05;
 /// A Poisson count that was 0 has a mean below this, at 97.5 %.
 const UNSEEN_EVENTS: f64 = 3.7;
 
@@ -45,8 +58,9 @@ const UNSEEN_EVENTS: f64 = 3.7;
 ///
 /// Most errors come from the rare deepest fades, so a few wrong frames are usually mild ones, and their scatter says too
 /// little. The allowance falls as more are seen. Its form is empirical: `scripts/coverage.py` measures what it covers.
-pub fn unseen_fade(wrong_frames: u64, frame_bits: f64) -> f64 {
-    frame_bits * ((1.0 + wrong_frames as f64).recip() - (1.0 + MANY_WRONG_FRAMES).recip()).clamp(0.0, 0.5)
+pub fn unseen_fade(wrong_frames: u64, errors: u64, frame_bits: f64) -> f64 {
+    let share = (1.0 + wrong_frames as f64).recip() - (1.0 + MANY_WRONG_FRAMES).recip();
+    if (errors as f64) < frame_bits { frame_bits * share.clamp(0.0, DEEP_FADE) } else { 0.0 }
 }
 
 /// The interval of a `ratio` of two error rates, whose logarithm has this `variance`. An unseen fade would add a share of
@@ -100,9 +114,8 @@ impl ErrorHistory {
     /// Its 95 % interval.
     pub fn interval(&self) -> (f64, f64) {
         let (variance, burst) = self.scatter();
-        let fade =
-            if self.errors > 0 { unseen_fade(self.wrong_frames, self.bits as f64 / self.frames as f64) } else { 0.0 };
-        interval(self.errors as f64, variance, burst + fade, self.bits as f64)
+        let fade = unseen_fade(self.wrong_frames, self.errors, self.bits as f64 / self.frames.max(1) as f64);
+        interval(self.errors as f64, variance, burst.max(fade), self.bits as f64)
     }
 
     /// The variance of the errors, and the size of a burst of them, for [`interval`].
@@ -154,6 +167,14 @@ mod tests {
     use gcmb_blocks::Random;
 
     use super::*;
+
+    #[test]
+    fn a_share_of_frames_has_the_tabulated_interval() {
+        for (bad, trials, right) in [(0, 100, (0.0, 0.0362)), (100, 100, (0.9638, 1.0)), (10, 50, (0.1003, 0.3372))] {
+            let (low, high) = binomial_interval(bad, trials);
+            assert!((low - right.0).abs() + (high - right.1).abs() < 2e-4, "{low} {high}");
+        }
+    }
 
     #[test]
     fn single_errors_give_the_exact_poisson_interval() {

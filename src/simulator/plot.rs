@@ -4,7 +4,7 @@ use super::Row;
 use super::differences::{differences, shared_conditions};
 use super::slope::{self, slope};
 use crate::results::{Axis, Curve, Figure, Mark, Mode, Quantity, SNR_DEFINITION};
-use crate::stats::interval_of_draws;
+use crate::stats::binomial_interval;
 
 /// Of the BER, or of the frame error rate of coded rows.
 pub fn plot(rows: &[Row], quantity: Quantity) -> Figure {
@@ -33,7 +33,7 @@ pub fn plot(rows: &[Row], quantity: Quantity) -> Figure {
         });
         let (value, interval, theory) = match quantity {
             Quantity::Ber => (Some(row.ber), (row.ber_low, row.ber_high), row.union_bound),
-            _ => (row.fer, interval_of_draws(row.wrong_draws, row.wrong_draws, row.draws, row.draws), None),
+            _ => (row.fer, binomial_interval(row.wrong_draws, row.draws), None),
         };
         let is_not_ml = row.over_budget > 0;
         curves[place].marks.push(Mark { x: row.snr_db, value, interval: Some(interval), is_not_ml, lost: 0.0, theory });

@@ -11,7 +11,7 @@ use super::sheet::{self, text_of};
 use super::totals::{Pair, Totals};
 use crate::error::refuse;
 use crate::results::{Quantity, Record, Sheet, UNKNOWN_RELEASE};
-use crate::stats::interval_of_draws;
+use crate::stats::binomial_interval;
 use crate::text::as_json;
 use crate::{Error, Result, Summary};
 
@@ -114,7 +114,7 @@ impl Point {
         match quantity {
             Quantity::Ber if self.count("bits") > 0 => self.number("ber_low").zip(self.number("ber_high")),
             Quantity::Fer if settings.any(|(key, frames)| key.ends_with(".draw_frames") && frames == 1) => {
-                Some(interval_of_draws(bad, bad, frames, frames))
+                Some(binomial_interval(bad, frames))
             }
             _ => None,
         }

@@ -85,7 +85,9 @@ impl Totals {
 
     /// The 95 % interval. It allows for a fade that was not met in frames of so many bits.
     pub fn ber_interval(&self, frame_bits: Option<f64>) -> (f64, f64) {
-        let with_fade = |seen: f64| seen + frame_bits.map_or(0.0, |bits| unseen_fade(self.frame_errors.0, bits));
+        let with_fade = |seen: f64| {
+            frame_bits.map_or(seen, |bits| unseen_fade(self.frame_errors.0, self.bit_errors.0, bits).max(seen))
+        };
         let burst = self.error_burst.0.map_or(unseen_burst(self.frames_received.0, self.bits.0), with_fade);
         interval(self.bit_errors.0 as f64, self.error_variance.0, burst, self.bits.0 as f64)
     }
@@ -280,7 +282,7 @@ impl Comparison {
         let pair = self.0.as_ref()?;
         let unseen = |wrong_frames: u64, bits: u64, errors: u64| {
             let in_frame = frame_bits.map(|own| own * bits as f64 / pair.bits as f64);
-            in_frame.map_or(0.0, |in_frame| unseen_fade(wrong_frames, in_frame) / errors as f64)
+            in_frame.map_or(0.0, |in_frame| unseen_fade(wrong_frames, errors, in_frame) / errors as f64)
         };
         let own = unseen(pair.wrong_frames, pair.bits, pair.bit_errors);
         let other = unseen(pair.reference_wrong_frames, pair.reference_bits, pair.reference_bit_errors);
