@@ -1,7 +1,7 @@
 //! The log of a run, as a table and a figure against time.
 
 use std::path::PathBuf;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
@@ -145,7 +145,10 @@ impl Timeline {
         }
         let timed: Vec<Timed> = logs.iter().flat_map(|(path, text)| read(&path.display().to_string(), text)).collect();
         // `None` is the least.
-        let Some(start) = timed.iter().map(|(date, _)| *date).min() else { refuse!("the log has no whole line") };
+        let began = |(date, span): &Timed| {
+            date.and_then(|date| date.checked_sub(Duration::from_secs_f64(span.time_s.clamp(0.0, 1.0))))
+        };
+        let Some(start) = timed.iter().map(began).min() else { refuse!("the log has no whole line") };
         let place = |(date, span): Timed| {
             let since_start = date.zip(start).and_then(|(date, start)| date.duration_since(start).ok());
             Span { time_s: since_start.map_or(span.time_s, |time| time.as_secs_f64()), ..span }
@@ -155,7 +158,7 @@ impl Timeline {
         let least_s = lines.iter().map(|line| line.time_s).fold(0.0, f64::max) / SPANS;
         let span_s =
             SPANS_S.into_iter().find(|&span_s| span_s >= least_s).unwrap_or((least_s / 3600.0).ceil() * 3600.0);
-        let index = |line: &Span| ((line.time_s + 0.5) / span_s).floor();
+        let index = |line: &Span| ((line.time_s - 0.5).max(0.0) / span_s).floor();
         let spans = lines.chunk_by(|a, b| a.log == b.log && index(a) == index(b)).map(Span::sum).collect();
         Ok(Self { spans, span_s, start })
     }

@@ -56,7 +56,7 @@ impl Display for Summary {
         if *frames_received > 0 {
             let snr = self.snr_db.map_or("SNR unknown".into(), |snr_db| format!("SNR {snr_db:.1} dB"));
             let evm = self.evm_db.map_or(String::new(), |evm_db| format!(", EVM {evm_db:.1} dB"));
-            writeln!(f, "signal    {snr}{evm}, carrier offset {}", si(self.carrier_offset_hz.round(), "Hz"))?;
+            writeln!(f, "signal    {snr}{evm}, carrier offset {}", si(self.carrier_offset_hz.round() + 0.0, "Hz"))?;
             if let Some(found) = self.impairments.text() {
                 writeln!(f, "found     {found}")?;
             }

@@ -126,7 +126,7 @@ fn merge_plots_a_log_against_time() {
     let right: Vec<f64> = (0..60).map(|span| if (15..30).contains(&span) { 0.0 } else { 8.0 }).collect();
     assert_eq!((column(&table, 0), notes.contains("1 lines that are cut short")), (right, true));
     assert!(
-        ["Time (min)", "Frames lost", "2026-01-01T00:00:01Z"].iter().all(|part| words(&bench, "a.svg").contains(part))
+        ["Time (min)", "Frames lost", "2026-01-01T00:00:00Z"].iter().all(|part| words(&bench, "a.svg").contains(part))
     );
     bench.fails(2, "merge night.jsonl --out a.csv", &["logs"]);
 }
