@@ -9,6 +9,7 @@ use gcmb_blocks::ofdm::Header;
 use crate::feedback::{bundle, datagram};
 use crate::link::{ReportLog, StoredReports};
 use crate::recording::{Place, sigmf, wav};
+use crate::results::{PlotOptions, Quantity, Timeline};
 use crate::text::{Unit, decode, parse_quantity};
 use crate::trace::{self, Cleaned};
 use crate::transport::packets::PacketReader;
@@ -55,6 +56,12 @@ pub fn parse(name: &str, bytes: &[u8]) {
         "trace" => {
             _ = trace::read(Cursor::new(bytes), bytes.len() as u64, None)
                 .and_then(|array| Cleaned::new(array, None, gcmb_blocks::Array::square(2)))
+        }
+        "log" => {
+            if let Ok(timeline) = Timeline::new(&[("a".into(), text().to_string())]) {
+                timeline.table(Quantity::Goodput);
+                timeline.plot(Quantity::Ber).draw(PlotOptions { with_theory: false, with_footnote: true });
+            }
         }
         "quantity" => {
             for unit in [Unit::None, Unit::Hertz, Unit::Decibels, Unit::Seconds, Unit::Nanoseconds] {

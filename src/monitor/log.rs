@@ -32,6 +32,8 @@ pub struct Log {
     path: PathBuf,
     file: File,
     is_short: bool,
+    /// Of this run.
+    lines: u64,
     /// For each link at the last line: its reading, and the frames that were lost by then.
     before: Vec<(Reading, u64)>,
 }
@@ -39,20 +41,20 @@ pub struct Log {
 impl Log {
     pub fn open(path: PathBuf, is_short: bool) -> Result<Self> {
         let file = File::options().create(true).append(true).open(&path).map_err(|error| cannot_write(&path, error))?;
-        Ok(Self { path, file, is_short, before: Vec::new() })
+        Ok(Self { path, file, is_short, lines: 0, before: Vec::new() })
     }
 
     pub(super) fn write(&mut self, views: &[View], is_last: bool) -> Result<()> {
-        let is_short = self.is_short && !is_last && !self.before.is_empty();
+        let is_short = self.is_short && !is_last && self.lines > 0;
+        self.lines += 1;
         self.before.resize(views.len(), Default::default());
-        let lines: Vec<Value> =
+        let links: Vec<Value> =
             views.iter().zip(&mut self.before).map(|(view, before)| line(view, before, is_short)).collect();
-        let mut whole = json!({"time": humantime::format_rfc3339_millis(SystemTime::now()).to_string()});
-        whole.as_object_mut().into_iter().for_each(|keys| {
-            keys.extend(lines[0].as_object().into_iter().flatten().map(|(key, value)| (key.clone(), value.clone())))
-        });
-        if lines.len() > 1 {
-            whole["links"] = lines.into();
+        let mut whole = links[0].clone();
+        whole["time"] = humantime::format_rfc3339_millis(SystemTime::now()).to_string().into();
+        whole["line"] = self.lines.into();
+        if links.len() > 1 {
+            whole["links"] = links.into();
         }
         self.file.write_all(format!("{whole}\n").as_bytes()).map_err(|error| cannot_write(&self.path, error))
     }

@@ -18,6 +18,8 @@ const SPANS_S: [f64; 11] = [1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0, 120.0, 300.0,
 #[derive(Clone, Default, Deserialize)]
 struct Line {
     time: Option<String>,
+    /// Its number in its run.
+    line: Option<u64>,
     link: Option<String>,
     wall_s: f64,
     signal_s: f64,
@@ -117,7 +119,8 @@ fn read(name: &str, text: &str) -> Vec<Timed> {
     for line in text.lines().filter(|line| !line.trim().is_empty()).map(serde_json::from_str::<Line>) {
         let Ok(line) = line.inspect_err(|_| damaged += 1) else { continue };
         // A log holds one run after another.
-        if before.first().is_some_and(|last| line.wall_s < last.wall_s || line.signal_s < last.signal_s) {
+        let has_gone_back = |last: &Line| line.wall_s < last.wall_s || line.signal_s < last.signal_s;
+        if line.line == Some(1) || before.first().is_some_and(has_gone_back) {
             before.clear();
         }
         undated_s += line.wall_s - before.first().map_or(0.0, |last| last.wall_s);

@@ -164,3 +164,13 @@ fn a_datagrams_delay_includes_its_queue() {
     // A frame of 24 ms holds under 1,248 bytes.
     assert!(number(&process.summary(), "latency_p99_s") > 48.0 * 0.024);
 }
+
+/// Its first run was logged before lines had dates.
+#[test]
+fn a_log_of_an_earlier_release_opens() {
+    let bench = Bench::new();
+    bench.write("a.jsonl", include_str!("../data/log.jsonl"));
+    let spans = bench.json("merge a.jsonl");
+    let sum = |key: &str| spans.as_array().unwrap().iter().map(|span| number(span, key)).sum::<f64>();
+    assert_eq!([sum("frames_received"), sum("frames_lost")], [30.0 + 50.0, 0.0]);
+}
