@@ -70,6 +70,17 @@ pub fn ratio_interval(ratio: f64, variance: f64, above: f64, below: f64) -> (f64
     (ratio / reach / (1.0 + UNSEEN_EVENTS * below), ratio * reach * (1.0 + UNSEEN_EVENTS * above))
 }
 
+/// The value that a `share` of the finite `values` lie below. NaN if there are none.
+pub fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
+    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
+    values.sort_unstable_by(f64::total_cmp);
+    values.get((share * values.len() as f64) as usize).copied().unwrap_or(f64::NAN)
+}
+
+pub fn median(values: impl Iterator<Item = f64>) -> f64 {
+    quantile(values, 0.5)
+}
+
 const BATCHES: usize = 32;
 
 /// The errors of a run of frames, in 16 to 32 batches of equal length. Batches grow with the run, so they come to span
@@ -115,7 +126,7 @@ impl ErrorHistory {
     pub fn interval(&self) -> (f64, f64) {
         let (variance, burst) = self.scatter();
         let fade = unseen_fade(self.wrong_frames, self.errors, self.bits as f64 / self.frames.max(1) as f64);
-        interval(self.errors as f64, variance, burst.max(fade), self.bits as f64)
+        interval(self.errors as f64, variance, burst + fade, self.bits as f64)
     }
 
     /// The variance of the errors, and the size of a burst of them, for [`interval`].

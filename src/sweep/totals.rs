@@ -86,7 +86,7 @@ impl Totals {
     /// The 95 % interval. It allows for a fade that was not met in frames of so many bits.
     pub fn ber_interval(&self, frame_bits: Option<f64>) -> (f64, f64) {
         let with_fade = |seen: f64| {
-            frame_bits.map_or(seen, |bits| unseen_fade(self.frame_errors.0, self.bit_errors.0, bits).max(seen))
+            frame_bits.map_or(seen, |bits| seen + unseen_fade(self.frame_errors.0, self.bit_errors.0, bits))
         };
         let burst = self.error_burst.0.map_or(unseen_burst(self.frames_received.0, self.bits.0), with_fade);
         interval(self.bit_errors.0 as f64, self.error_variance.0, burst, self.bits.0 as f64)

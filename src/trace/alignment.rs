@@ -6,6 +6,7 @@
 use num_complex::Complex64;
 
 use super::selection::{RX, Selection, TX};
+use crate::stats::median;
 
 /// Each snapshot is pulled by this share towards no delay, so that small errors cannot add up.
 const PULL: f64 = 0.02;
@@ -114,9 +115,7 @@ impl Alignment {
     }
 
     fn usual_distance(&self) -> f64 {
-        let mut distances: Vec<f64> = self.steps.iter().map(|step| step.1).collect();
-        distances.sort_unstable_by(f64::total_cmp);
-        distances.get(distances.len() / 2).copied().unwrap_or(0.0)
+        median(self.steps.iter().map(|step| step.1))
     }
 
     /// Whether each snapshot is a channel of its own, with or without alignment.

@@ -1,6 +1,7 @@
 //! The power of each snapshot. A card's gain control can give one packet quite another, which would set the scale of all.
 
 use super::selection::{BINS, RX, SNAPSHOTS, Selection, TX};
+use crate::stats::median;
 
 /// A snapshot is compared with so many on each side, so up to that many odd ones in a row are found.
 const REACH: usize = 3;
@@ -9,12 +10,6 @@ const ODD_DB: f64 = 6.0;
 const ODD_FACTOR: f64 = 8.0;
 /// A weak snapshot may be a deep fade, unless the others are as steady as this.
 const STEADY_DB: f64 = 0.5;
-
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_unstable_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(0.0)
-}
 
 /// The mean power of the entries in these `bins`, in each snapshot.
 pub fn powers(trace: &Selection, bins: &[usize]) -> Vec<f64> {

@@ -4,6 +4,7 @@
 use num_complex::Complex64;
 
 use super::selection::{BINS, RX, SNAPSHOTS, Selection, TX};
+use crate::stats::quantile;
 
 /// So many snapshots, evenly spread, are looked at.
 const SAMPLED: usize = 256;
@@ -46,12 +47,6 @@ fn misfits(trace: &Selection, turns: &[(usize, Complex64)], chain: usize) -> Vec
         (power, sums.into_iter().map(|(missed, all)| missed / all).fold(f64::NAN, f64::min))
     };
     (0..bins).map(of_bin).collect()
-}
-
-fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
-    let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
-    values.sort_unstable_by(f64::total_cmp);
-    values.get((share * values.len() as f64) as usize).copied().unwrap_or(f64::NAN)
 }
 
 /// Whether each bin is the same in every snapshot, or the same as a neighbour. Junk is, and a measurement is not.
