@@ -37,11 +37,15 @@ struct ChannelEmulator {
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (tells_truth, format) = (setup.link().perfect_csi, setup.format());
     if tells_truth && format.layout() == Layout::MixedSubbands {
-        refuse!("link.csi=perfect cannot tell the mixing of link.layout=mixed-subbands");
+        refuse!(
+            "link.csi=perfect does not work with link.layout=mixed-subbands, whose mixing the emulator does not know: set link.csi=estimated"
+        );
     }
     let settings = channel_settings(setup.settings(), setup.link())?;
     if tells_truth && settings.flaws.reshape_the_signal() {
-        refuse!("link.csi=perfect cannot tell the receiver of rx_gains_db, rx_iq_skews, droop_db, swap_iq or a preset");
+        refuse!(
+            "link.csi=perfect does not work with rx_gains_db, rx_iq_skews, droop_db, swap_iq or a preset: unset them, or set link.csi=estimated"
+        );
     }
     let (leak, leak_db) = (setup.input("leak")?, setup.settings().number("leak_db").ok());
     if leak_db.is_some() && !leak.is_connected() {

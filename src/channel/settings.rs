@@ -21,7 +21,7 @@ pub const SETTINGS: &[Setting] = &[
         "25",
         Unit::Decibels,
         (-200.0, 300.0),
-        "on each occupied subcarrier, N0 = antennas / SNR",
+        "the mean SNR at a receive antenna, on each occupied subcarrier; N0 = streams / SNR",
     ),
     Setting::number(
         "doppler_hz",
@@ -36,12 +36,16 @@ pub const SETTINGS: &[Setting] = &[
         "draw_frames",
         "",
         (0, 1_000_000),
-        "counts n frames on each of many independent channels, once the loop has closed on it; unset is 0, and in a sweep 1",
+        "draws independent channels, waits for feedback on each, then counts this many frames; 0 is off; unset is 0, or 1 in a sweep",
     ),
     Setting::number("tx_correlation", "0", Unit::None, (0.0, 1.0), "of neighbouring transmit antennas"),
     Setting::number("rx_correlation", "0", Unit::None, (0.0, 1.0), "of neighbouring receive antennas"),
     Setting::path("trace", "a measured channel to play: a complex array in a .npy, .npz or .mat file"),
-    Setting::text("trace_axes", "", "the trace's axes, such as snapshots,subcarriers,rx,tx; unset goes by their looks"),
+    Setting::text(
+        "trace_axes",
+        "",
+        "the trace's axes, such as snapshots,subcarriers,rx,tx; if unset, gcmb infers them from the data",
+    ),
     Setting::number(
         "trace_spacing_hz",
         "",
@@ -60,7 +64,7 @@ pub const SETTINGS: &[Setting] = &[
         "delay_samples",
         "",
         (0, 1_000_000),
-        "the signal's delay, whose whole frames age the feedback too; unset draws up to 500",
+        "the signal's delay; each whole frame of it also delays the feedback; unset is a random delay of up to 500",
     ),
     Setting::number("clock_ppm", "0", Unit::Ppm, (-200.0, 200.0), "the oscillator error, on carrier and sample clock"),
     Setting::number(
@@ -79,7 +83,7 @@ pub const SETTINGS: &[Setting] = &[
         "0",
         Unit::None,
         (0.0, 100.0),
-        "limits I and Q; 0 is no limit, or 1 with a converter",
+        "the level at which I and Q clip; 0 means no clipping, or clipping at 1 if converter_bits is set",
     ),
     Setting::count("converter_bits", "", (0, 24), "bits over the clipping range; 0 or unset is no converter"),
     Setting::choice(
@@ -146,7 +150,7 @@ pub const SETTINGS: &[Setting] = &[
         "",
         Unit::Decibels,
         LEVELS,
-        "a noise-like signal from one direction, over the received signal",
+        "the power of a noise-like interferer from one direction, relative to the received signal",
     ),
     Setting::number("neighbour_hz", "", Unit::Hertz, OFFSETS, "its centre; unset is a quarter of the sample rate"),
     Setting::number(
@@ -164,7 +168,7 @@ pub const SETTINGS: &[Setting] = &[
         "",
         Unit::Decibels,
         LEVELS,
-        "a station's own transmitter, at the input leak, over the received signal",
+        "self-interference: the power of the station's own transmitter, which enters at the port named leak, relative to the received signal",
     ),
 ];
 
@@ -181,7 +185,9 @@ pub fn front_end(settings: &Settings) -> Result<ChannelSettings> {
 pub fn draws(settings: &Settings, link: &Link) -> Result<Option<(u64, u64)>> {
     let Some(rounds) = settings.count("draw_frames").ok().filter(|&rounds| rounds > 0) else { return Ok(None) };
     if settings.count("hold_frames")? > 0 {
-        refuse!("draw_frames and hold_frames both draw channels: set one to 0, and for still ones doppler_hz=0");
+        refuse!(
+            "draw_frames and hold_frames both draw channels: set one of them to 0; for static channels, use draw_frames with doppler_hz=0"
+        );
     }
     let on_the_way = (settings.count("delay_samples").unwrap_or(500) + 64) / link.format.frame_samples();
     // So many reports are all lost once in a hundred times.

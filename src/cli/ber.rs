@@ -212,7 +212,9 @@ fn channel(path: &Path, axes: Option<&str>, points: &[Point], delay_spread_ns: O
             .map_or(Channel::Rayleigh, |index| Channel::Model(models[index], delay_spread_ns.unwrap_or(50.0))));
     }
     if points.iter().any(|point| point.array != points[0].array) {
-        refuse!("a measured channel takes one array at a time: give each its own command, with the same --out");
+        refuse!(
+            "with a measured channel, only one antenna configuration can be simulated at a time: run one command for each, with the same --out"
+        );
     }
     let trace = trace::for_simulator(path, axes, points[0].array)?;
     let mut checksum = crc32fast::Hasher::new();

@@ -13,7 +13,7 @@ pub fn named<T: Copy>(what: &str, text: &str, all: &[T], names: &[&str]) -> Resu
 pub fn number(text: &str, unit: Unit, least: f64, most: f64) -> Result<f64> {
     match parse_quantity(text, unit)? {
         value if (least..=most).contains(&value) => Ok(value),
-        _ => refuse!("{text} is not from {least} to {most}"),
+        _ => refuse!("{text} is outside the range {least} to {most}"),
     }
 }
 

@@ -18,7 +18,7 @@ pub const TIMEOUT: Setting = Setting::number(
     "5",
     Unit::Seconds,
     (1e-3, 1e6),
-    "gives up after this much signal time without progress; where both ends are in one flowgraph, the sink's counts",
+    "gives up after this much signal time without progress; if both ends are in one flowgraph, the sink's setting applies",
 );
 
 pub const TYPE: BlockType = BlockType::new(

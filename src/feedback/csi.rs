@@ -74,7 +74,7 @@ fn planner(link: &Link) -> Result<Option<ReportPlanner>> {
         (if link.wiring.is_fed_back_on_air { room } else { usize::MAX }, link.report_format.body_bytes());
     if !link.reports_when_moved() && needed > room {
         refuse!(
-            "a CSI report of {needed} bytes does not fit the {room} of a frame: set feedback.when=moved, or make \
+            "a CSI report of {needed} bytes does not fit the {room} bytes that a frame has for feedback: set feedback.when=moved, or make \
              feedback.bits or grouping coarser"
         );
     }

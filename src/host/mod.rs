@@ -32,7 +32,10 @@ use crate::{Flowgraph, Result};
 fn replace(graph: &mut Flowgraph, former: &str, hosted: BlockType) -> Result<String> {
     let names = graph.blocks_of_type(former);
     let [name] = &names[..] else {
-        refuse!("a function takes the place of the flowgraph's one {former}, but it has {}", names.len())
+        refuse!(
+            "your function replaces the {former} block, so the flowgraph must have exactly one, but it has {}",
+            names.len()
+        )
     };
     graph.register(hosted).set(&format!("{name}.type"), hosted.name);
     Ok(name.clone())

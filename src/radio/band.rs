@@ -33,7 +33,7 @@ impl Band {
         let usual_hz = if oversampling >= ROOM_FOR_IF { (USUAL_IF * link_rate).round() } else { 0.0 };
         let (if_hz, room_hz) = (settings.if_hz.unwrap_or(usual_hz), (oversampling as f64 / 2.0 - 0.5) * link_rate);
         if if_hz.abs() > room_hz {
-            refuse!("oversampling by {oversampling} leaves if_hz room for {} at most", si(room_hz, "Hz"));
+            refuse!("with oversampling by {oversampling}, if_hz must be within ±{}: reduce it, or raise oversampling", si(room_hz, "Hz"));
         }
         Ok(Self { carrier_hz, link_rate, oversampling, if_hz, lo_offset_hz: settings.lo_offset_hz })
     }

@@ -125,7 +125,7 @@ impl Radio {
         let available = device.num_channels(direction)?;
         if settings.channels.iter().any(|&channel| channel >= available) {
             let (channels, driver) = (&settings.channels, value_of(&settings.args, "driver").unwrap_or_default());
-            refuse!("the link needs channels {channels:?}, but the radio has {available}; lower link.tx_antennas or link.rx_antennas, or with one use the hackrf flowgraphs (link.layout=subbands) with args=driver={driver}");
+            refuse!("the link needs channels {channels:?}, but the radio has {available}; lower link.tx_antennas or link.rx_antennas, or, if the radio has only one channel, use the hackrf flowgraphs (link.layout=subbands) with args=driver={driver}");
         }
         if let Some(other) = other {
             boards::check_pair(&claim, other, &board, device.full_duplex(direction, settings.channels[0])?)?;

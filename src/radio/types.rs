@@ -43,7 +43,7 @@ pub const SOURCE: BlockType = BlockType::new(
         "",
         Unit::None,
         (0.0, 1e9),
-        "how long samples may wait before the detector spares effort to catch up; unset is 25, and the time of one read"
+        "how long samples may wait before the detector skips searches to catch up; unset is 25 plus the duration of one read"
     )),
     |setup| build_source(setup, RadioSettings::new(setup, false)?),
 )
@@ -64,7 +64,7 @@ pub const SINK: BlockType = BlockType::new(
             "",
             Unit::Milliseconds,
             (0.5, 1e3),
-            "how far ahead of a radio with a clock samples are written; unset is 10, and more for a while after underflows"
+            "how long before their transmit time samples are written, if the radio has a hardware clock; unset is 10, and more for a while after underflows"
         ),
         Setting::number(
             "max_gain_db",

@@ -16,7 +16,7 @@ pub const TYPE: BlockType = BlockType::new(
         "",
         Unit::None,
         (0.0, 5.0),
-        "iterations of detector and LDPC decoder on Golden frames that fail, as a mean for each frame; unset is 0.25, or 0 with link.rate=auto",
+        "the most detector-LDPC iterations per frame, on average, spent on Golden-coded frames that fail; unset is 0.25, or 0 with link.rate=auto",
     )],
     build,
 );

@@ -28,7 +28,7 @@ pub const SEARCH: Setting = Setting::choice(
     "search",
     "as-needed",
     &["as-needed", "always"],
-    "as-needed bounds the searches of a frame, and spares those that LDPC does not need; always gives the raw BER of ML",
+    "as-needed limits the search effort per frame, and skips searches that LDPC makes unnecessary; with always, every search runs, so the raw BER is that of ML",
 );
 
 /// The LLR that stands for a hard decision.

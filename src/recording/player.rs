@@ -75,7 +75,7 @@ fn open(settings: &Settings) -> Result<Recording> {
     // With a file for each antenna, their number is a natural thing to give as the channels.
     let each = channels.filter(|&channels| channels != paths.len() || usual.is_none()).or(usual);
     if channels.is_some() && datatype.or(raw::datatype_of(&paths[0])).is_none() {
-        refuse!("channels is for a raw file, which needs format too");
+        refuse!("the player's channels setting is only for a raw file: set its format too, or leave channels unset");
     }
     let mut recording = Recording::side_by_side(paths.iter().map(|path| open_one(path, datatype, each)))?;
     recording.sample_rate = settings.number("sample_rate").ok().or(recording.sample_rate);

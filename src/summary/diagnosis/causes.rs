@@ -97,8 +97,9 @@ impl Scene<'_> {
             _ => format!("set link.cyclic_prefix={wanted} and link.fft_size={}", (4 * wanted).min(1024)),
         };
         let (spread_ns, prefix_ns) = (spread / self.sample_rate * 1e9, prefix / self.sample_rate * 1e9);
-        let what =
-            format!("Long echoes: a delay spread of {spread_ns:.0} ns outlasts the cyclic prefix of {prefix_ns:.0} ns");
+        let what = format!(
+            "Long echoes: at an RMS delay spread of {spread_ns:.0} ns, the latest echoes outlast the cyclic prefix of {prefix_ns:.0} ns"
+        );
         Some((excess.min(plausible), what, self.change(&advice)))
     }
 
@@ -192,7 +193,7 @@ impl Scene<'_> {
     fn interference(&self, noise: f64, thermal: f64) -> Option<Cause> {
         let uneven = self.measured.noise_unevenness;
         let what = format!(
-            "Interference: noise on one antenna, from one direction or in part of the band raises its mean by {:.0} dB",
+            "Interference: extra noise on one antenna, from one direction or in part of the band raises the mean noise power by {:.0} dB",
             decibels(uneven)
         );
         // Unequal gains are uneven too, and harmless once whitened.
@@ -224,7 +225,7 @@ impl Scene<'_> {
     fn unknown(&self, unexplained: f64) -> Option<Cause> {
         Some((
             unexplained / 2.0,
-            format!("Something adds {:.0} dB to the signal", decibels(unexplained as f32)),
+            format!("There is unexplained distortion at {:.0} dB relative to the signal", decibels(unexplained as f32)),
             UNKNOWN.into(),
         ))
     }

@@ -23,7 +23,7 @@ impl Span<'_> {
             format!(
                 "This recording holds no CSI reports, and those derived from its samples probably do not fit its frames: \
                  the EVM is {excess_db:.0} dB worse than the noise explains. The live link may have made far fewer errors. \
-                 Record with gcmb's recorder, which stores the reports, or with feedback.loss=1."
+                 Record with gcmb's recorder, which stores the reports, or run the link open-loop with feedback.loss=1."
             )
         })
     }
@@ -35,13 +35,13 @@ impl Span<'_> {
             |name: &&str| self.link.resolved.0.get(&format!("{name}.hold_frames")).is_some_and(|frames| frames != "0");
         let remedy = match self.name_of("channel_emulator") {
             Some(name) if holds(&name) => format!("To average over independent channels with the loop closed, set {name}.draw_frames=1 in place of hold_frames."),
-            Some(_) => "The channel changes faster than they come: lower feedback.delay_frames or link.frame_symbols.".into(),
-            None if self.link.is_replay() => "The channel changed faster than they came.".into(),
-            None => "The channel changes faster than they come: keep the antennas and the room still, or raise link.sample_rate.".into(),
+            Some(_) => "The channel changes before the reports are used: lower feedback.delay_frames or link.frame_symbols.".into(),
+            None if self.link.is_replay() => "The channel changed before the reports were used.".into(),
+            None => "The channel changes before the reports are used: keep the antennas and the room still, or raise link.sample_rate.".into(),
         };
         Some(format!(
             "The feedback is mostly useless: its reports describe another channel than the frames meet, and the beams get \
-             {:.0} % of their gain. Schemes then rank as they do open-loop. {remedy}",
+             {:.0} % of the ideal beamforming gain. The schemes then compare as they would without feedback. {remedy}",
             100.0 * share
         ))
     }
@@ -61,7 +61,9 @@ impl Span<'_> {
             return None;
         }
         let hint = match self.name_of("feedback_sender").or(self.name_of("feedback_receiver")) {
-            _ if self.link.is_two_way() => "that each station hears the other, since their frames carry it".into(),
+            _ if self.link.is_two_way() => {
+                "that each station hears the other, since their frames carry the feedback".into()
+            }
             Some(name) => format!("{name}.peer and {name}.bind at both ends"),
             None => "feedback.loss and the csi edge".into(),
         };

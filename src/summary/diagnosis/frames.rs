@@ -28,7 +28,7 @@ impl Span<'_> {
             let remedy = match self.name_of("channel_emulator") {
                 Some(name) => format!("Lower {name}.leak_db"),
                 None => {
-                    "Check that the other station runs, with the two frequencies exchanged; then move those further \
+                    "Check that the other station runs, with its transmit and receive frequencies swapped; then move the frequencies further \
                          apart, or the antennas"
                         .into()
                 }
@@ -83,8 +83,8 @@ impl Span<'_> {
         }
         if self.count(|t| t.counter("frames_with_unknown_precoder")) > 0.5 * headers {
             return Some(match self.link.is_replay() {
-                true => "Frames follow CSI reports from before the recording starts, which it does not hold.".into(),
-                false => "Frames follow CSI reports that this receiver did not send: another receiver is reporting to the transmitter.".into(),
+                true => "The frames were precoded with CSI reports from before the recording starts, so the recording lacks those reports.".into(),
+                false => "The frames were precoded with CSI reports that this receiver did not send: another receiver is reporting to the transmitter.".into(),
             });
         }
         let (bits, errors) = (self.count(|t| t.counted.errors.bits), self.count(|t| t.counted.errors.errors));

@@ -62,7 +62,7 @@ impl Span<'_> {
             ));
         }
         (!quadrature::is_piled_up(specimen, self.link.wiring.full_scale)).then(|| {
-            format!("The format seems wrong: the samples fill their whole range evenly, as bytes out of place do. Check {name}.format.")
+            format!("The format seems wrong: the samples fill their whole range evenly, as they do with the wrong byte order or sample size. Check {name}.format.")
         })
     }
 

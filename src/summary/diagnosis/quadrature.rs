@@ -32,7 +32,9 @@ pub fn lone_part(signal: &Signal) -> Option<String> {
         };
         // A dead chain's last bit may flicker in one part alone.
         let flickers = samples.iter().filter(|&&x| x == samples[0]).count() > samples.len() / 4;
-        (!flickers).then(|| format!("{fault} on antenna {antenna}, so the two halves of the band lie on each other"))
+        (!flickers).then(|| {
+            format!("{fault} on antenna {antenna}, so the positive and negative frequencies fold onto each other")
+        })
     })
 }
 
@@ -82,5 +84,5 @@ pub fn skew(signal: &Signal, format: &Format) -> Option<String> {
         is_better(snr(&mended, format), before)
     })?;
     let samples = if lag.abs() == 1 { "one sample" } else { "two samples" };
-    Some(format!("Q is {samples} {}, against I", if lag > 0 { "late" } else { "early" }))
+    Some(format!("Q is {samples} {} relative to I", if lag > 0 { "late" } else { "early" }))
 }

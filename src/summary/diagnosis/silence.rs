@@ -55,13 +55,13 @@ fn shortfall(receiver: &Tuned, transmitter: Option<&Tuned>, needed_db: f64, samp
     let least_db = needed_db - AUDIBLE_DB;
     match transmitter.and_then(|transmitter| Budget::new(transmitter, receiver, sample_rate)) {
         Some(Budget { attenuator_db, snr_db, .. }) if snr_db > needed_db => Some(format!(
-            "Look for {:.0} dB or more of loss beyond the manual's {attenuator_db} dB of attenuation, for which the gain is enough",
+            "Look for an extra loss of {:.0} dB or more: the transmit gain is enough for the {attenuator_db} dB attenuator that the manual prescribes",
             snr_db - AUDIBLE_DB
         )),
         Some(Budget { attenuator_db, arrives_dbm, snr_db }) => {
             let short_db = (needed_db - snr_db).max(least_db);
             Some(format!(
-                "The gain is about {short_db:.0} dB short, as {arrives_dbm:.0} dBm arrive through the manual's {attenuator_db} dB of attenuation: {}",
+                "The transmit gain is about {short_db:.0} dB too low, as only {arrives_dbm:.0} dBm would arrive through the {attenuator_db} dB attenuator that the manual prescribes: {}",
                 more_gain(transmitter, short_db)?
             ))
         }

@@ -33,12 +33,12 @@ impl Span<'_> {
             if early.0 >= late.0 { (early, "lost", "early") } else { (late, "repeated or paused", "late") };
         if explains(early.0 + late.0) {
             return Some(format!(
-                "Samples are {what}, at either end: {count} frames came too {when} for their numbers, by {:.0} samples on average. {remedy}.",
+                "Samples are {what} at the transmitter or the receiver: {count} frames came too {when} for their sequence numbers, by {:.0} samples on average. {remedy}.",
                 samples / count
             ));
         }
         let dropouts = percent(measured.dropout_share).map(|share| {
-            format!("A receive chain drops out in {share}, noise and all. Check the board's power and its driver.")
+            format!("A receive chain drops out in {share}: even its noise disappears. Check the board's power and its driver.")
         });
         dropouts.or_else(|| {
             percent(measured.gain_step_share).map(|share| {
