@@ -21,7 +21,9 @@ def as_json(rows: Iterable[Mapping[str, Any]]) -> str:
     return json.dumps(cleaned, default=lambda value: value.tolist())
 
 
-def plot(rows: Iterable[Mapping[str, Any]], ax: "Axes | None" = None, *, y: str = "ber", theory: bool = False) -> "Axes":
+def plot(
+    rows: Iterable[Mapping[str, Any]], ax: "Axes | None" = None, *, y: str = "ber", theory: bool = False
+) -> "Axes":
     """Draws the bit error rates of `rows` with their 95 % intervals, and returns the axes.
 
     `rows` come from `sweep`, `ber` or `merge`. `ax` is the axes to draw on; the default is those of a new figure.
@@ -34,7 +36,11 @@ def plot(rows: Iterable[Mapping[str, Any]], ax: "Axes | None" = None, *, y: str 
         from matplotlib import pyplot
 
         ax = pyplot.subplots(layout="constrained")[1]
-    ax.set(xlabel=_literal(figure["x_label"]), ylabel=figure["y_label"], yscale="log" if figure["is_error_rate"] else "linear")
+    ax.set(
+        xlabel=_literal(figure["x_label"]),
+        ylabel=figure["y_label"],
+        yscale="log" if figure["is_error_rate"] else "linear",
+    )
     if figure["x_is_logarithmic"]:
         ax.set_xscale("log")
     if figure["x_names"]:
