@@ -158,7 +158,7 @@ fn what_cannot_work_is_refused_with_the_reason() {
         ("run link.tx_antennas=4 link.layout=subbands link.fft_size=128", &["subbands", "4x2"]),
         ("run link.tx_antennas=4 channel.rx_gains_db=0,1,2", &["3 values for 2"]),
         ("ber --scheme sm --rx-antennas 1", &["2 receive antennas"]),
-        ("ber --tx-antennas 65", &["from 1 to 64"]),
+        ("ber --tx-antennas 65", &["range 1 to 64"]),
     ] {
         Bench::new().fails(2, line, words);
     }

@@ -106,7 +106,7 @@ fn an_interrupted_sweep_keeps_its_points_and_resumes() {
         let bench = Bench::new();
         // The last point would take days.
         let process = bench.start(&format!("ber --snr 14,18,80 --min-errors 500 --max-seconds 1e6 --out {file}"));
-        wait_until(|| bench.path(file).exists() && bench.text(file).matches("gcmb").count() == 2);
+        wait_until(|| bench.path(file).exists() && bench.text(file).matches("qam16").count() == 2);
         process.signal("INT");
         assert!(process.end(1).1.contains("interrupted after 2 of 3 points"));
         let saved = bench.read(file);

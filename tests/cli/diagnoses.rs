@@ -8,7 +8,11 @@ use crate::*;
 #[test]
 fn the_largest_cause_is_named_with_its_size_and_a_setting_that_helps() {
     let cases = [
-        ("channel.delay_spread_ns=300", "Long echoes: a delay spread of 2", "link.cyclic_prefix=64 link.fft_size=256"),
+        (
+            "channel.delay_spread_ns=300",
+            "Long echoes: at an RMS delay spread of 2",
+            "link.cyclic_prefix=64 link.fft_size=256",
+        ),
         ("channel.doppler_hz=2000", "Fast fading: the Doppler shift is", "link.frame_symbols=12"),
         ("channel.phase_noise_hz=3000", "Phase noise: the oscillators' linewidth is", "link.constellation=qam4"),
         ("channel.neighbour_db=-5", "Interference:", "link.fec=1/2"),

@@ -126,7 +126,7 @@ fn the_gain_that_is_advised_for_a_weak_signal_makes_the_link_work() {
     let said =
         broken.start(&format!("run usrp --frames 50 {} tx.gains=65", crate::boards::PATIENT)).summary()["diagnosis"]
             .to_string();
-    assert!(said.contains("34 dB or more of loss") && !said.contains("tx.gains"), "{said}");
+    assert!(said.contains("extra loss of 34 dB or more") && !said.contains("tx.gains"), "{said}");
 }
 
 #[test]
