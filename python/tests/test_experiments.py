@@ -90,7 +90,7 @@ def test_a_plot_has_the_rows_and_a_bar_shows_the_progress(capsys):
     assert [line.get_ydata().tolist() for line in ax.lines] == [[row["ber"] for row in rows[k : k + 2]] for k in (0, 3)]
     assert re.match("GCMB.*no errors at 200", ax.lines[0].get_label()) and ax.get_yscale() == "log"
     assert rows.plot(ax, theory=True) is ax
-    swept = gcmb.sweep({"channel.snr_db": [5, 30]}, frames=20)
+    swept = gcmb.sweep(vary={"channel.snr_db": [5, 30]}, frames=20)
     ax = swept.plot(y="goodput")
     assert list(ax.lines[0].get_ydata()) == [row["goodput_bit_s"] / 1e6 for row in swept]
     assert (ax.get_ylabel(), ax.get_yscale()) == ("Goodput (Mbit/s)", "linear")
