@@ -60,7 +60,7 @@ const UNSEEN_EVENTS: f64 = 3.7;
 /// little. The allowance falls as more are seen. Its form is empirical: `scripts/coverage.py` measures what it covers.
 pub fn unseen_fade(wrong_frames: u64, errors: u64, frame_bits: f64) -> f64 {
     let share = (1.0 + wrong_frames as f64).recip() - (1.0 + MANY_WRONG_FRAMES).recip();
-    if (errors as f64) < frame_bits { frame_bits * share.clamp(0.0, DEEP_FADE) } else { 0.0 }
+    if errors > 0 && (errors as f64) < frame_bits { frame_bits * share.clamp(0.0, DEEP_FADE) } else { 0.0 }
 }
 
 /// The interval of a `ratio` of two error rates, whose logarithm has this `variance`. An unseen fade would add a share of

@@ -124,7 +124,9 @@ fn read(name: &str, text: &str) -> Vec<Timed> {
             before.clear();
         }
         undated_s += line.wall_s - before.first().map_or(0.0, |last| last.wall_s);
-        let date = line.time.as_deref().and_then(|time| humantime::parse_rfc3339_weak(time).ok());
+        // The parser would take any other zone for UTC too.
+        let in_utc = line.time.as_deref().filter(|time| time.ends_with('Z') || time.ends_with("+00:00"));
+        let date = in_utc.and_then(|time| humantime::parse_rfc3339_weak(time).ok());
         let mut links = if line.links.is_empty() { vec![line] } else { line.links };
         before.resize(links.len(), Line::default());
         for (before, now) in before.iter().zip(&mut links) {

@@ -54,6 +54,9 @@ impl Record for Row {
         ] {
             *text = names[choose(what, text, names).map_err(|error| error.at(format_args!("column {what}")))?].into();
         }
+        if !self.channel.starts_with("trace") {
+            self.channel.make_ascii_lowercase();
+        }
         if self.gcmb_version.is_empty() {
             self.gcmb_version = UNKNOWN_RELEASE.into();
         }

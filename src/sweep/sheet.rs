@@ -55,15 +55,21 @@ pub fn read(sheet: &Sheet) -> Vec<Row> {
     let point = |row: &csv::StringRecord| {
         let cells =
             || sheet.header.iter().map(|key| key.trim_start_matches('\'')).zip(row).filter(|(key, _)| !key.is_empty());
-        let figures: Map<_, _> =
-            cells().filter(|(key, _)| !key.contains('.')).map(|(key, cell)| (key.to_owned(), value(cell))).collect();
-        // From the settings, since a spreadsheet modes 3/4 into a date.
-        let setting =
-            |key: &str| figures.get("settings").and_then(|settings| settings.get(key)).cloned().unwrap_or("".into());
-        let varied: Map<_, _> = cells()
-            .filter(|(key, cell)| key.contains('.') && !cell.is_empty())
-            .map(|(key, _)| (key.to_owned(), setting(key)))
+        // The name of a mode has spaces, which an editor may have made unbreakable.
+        let figure =
+            |key: &str, cell: &str| if key == "pair" { value(&cell.replace('\u{a0}', " ")) } else { value(cell) };
+        let figures: Map<_, _> = cells()
+            .filter(|(key, _)| !key.contains('.'))
+            .map(|(key, cell)| (key.to_owned(), figure(key, cell)))
             .collect();
+        // From the settings, since a spreadsheet turns 3/4 into a date.
+        let setting = |key: &str| {
+            let settings = figures.get("settings").and_then(Value::as_object).into_iter().flatten();
+            let alike = settings.filter(|(own, _)| own.eq_ignore_ascii_case(key)).max_by_key(|(own, _)| *own == key);
+            alike.map_or((key.to_owned(), "".into()), |(key, value)| (key.clone(), value.clone()))
+        };
+        let varied: Map<_, _> =
+            cells().filter(|(key, cell)| key.contains('.') && !cell.is_empty()).map(|(key, _)| setting(key)).collect();
         [("varied".into(), varied.into())].into_iter().chain(figures).collect()
     };
     sheet.rows.iter().map(point).collect()

@@ -261,7 +261,7 @@ impl Pair {
 pub struct Comparison(Option<Pair>);
 total!(
     Comparison,
-    read: |value, _| Some(Comparison(Pair::deserialize(value).ok().filter(|_| value.is_object()))),
+    read: |value, _| Option::deserialize(value).ok().map(Comparison),
     value: |comparison| json!(comparison.0),
     add: |comparison, later| comparison.0 = match (comparison.0.take(), later.0) {
         (Some(earlier), Some(later)) if earlier.reference == later.reference => Some(earlier.plus(&later)),

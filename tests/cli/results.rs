@@ -131,3 +131,15 @@ fn a_point_without_errors_is_drawn_below_every_measured_one() {
         "{heights:?}"
     );
 }
+
+#[test]
+fn a_sweep_that_an_editor_has_touched_reads_the_same_or_is_refused() {
+    let bench = Bench::new();
+    points(&bench, &format!("{POINT} +link.scheme=gcmb,svd --out a.csv"));
+    let (table, text) = (bench.stdout("merge a.csv"), bench.text("a.csv"));
+    let (header, rows) = text.split_once('\n').unwrap();
+    bench.write("b.csv", format!("{}\n{}", header.to_uppercase(), rows.replace("gcmb qam16", "gcmb\u{a0}qam16")));
+    assert_eq!(bench.stdout("merge b.csv"), table);
+    bench.write("b.csv", text.replace("reference_bits", "\"\"reference_bits"));
+    bench.fails(2, "merge b.csv", &["row 2", "column pair"]);
+}
