@@ -92,6 +92,13 @@ class Traces(InFolder):
             self.simulate(trace)
             self.assertNotRegex(self.notes, "left out|filled|brought|took|most of")
 
+    def test_a_trace_whose_every_bin_is_odd_in_one_chain_is_kept(self):
+        trace = room(9)
+        trace[:, :28, :, 0], trace[:, 28:, :, 1] = gaussian(1, 2, 9, 28, 2)
+        trace[:, :28, :, 1], trace[:, 28:, :, 0] = gaussian(2, 2, 9, 1, 2)
+        self.simulate(trace)
+        self.assertIn("56 subcarriers", self.notes)
+
     def test_axes_are_told_by_their_smoothness(self):
         clean = room(56, np.arange(76), tx=32)
         right, small = self.simulate(clean), clean[..., :2]

@@ -88,6 +88,10 @@ pub fn mend(trace: &mut Selection, width: usize) -> OddBins {
             }
         }
     }
+    // Without a few good bins there is nothing to judge the others by.
+    if is_odd.iter().filter(|&&is_odd| !is_odd).count() < bins / 10 {
+        return OddBins::default();
+    }
     let is_good = |bin: usize| is_odd.get(bin) == Some(&false);
     let is_between =
         |bin: usize| is_good(bin.wrapping_sub(1)) && is_good(bin + 1) && places[bin + 1] - places[bin - 1] == 2;
