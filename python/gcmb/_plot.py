@@ -79,6 +79,7 @@ def _draw_curve(ax: "Axes", curve: Mapping[str, Any], is_error_rate: bool, theor
         linestyle=dashes,
         marker=MarkerStyle(outline),
         markerfacecolor=face,
+        markeredgecolor=style["colour"],
         label=label,
     )
     if bars := [(mark["x"], *mark["interval"]) for mark in marks if mark["interval"]]:

@@ -46,9 +46,12 @@ impl DelayMeter {
     pub fn confirm(&mut self, heard: u32, now: Moment, arrivals: impl Iterator<Item = Moment>) {
         let completed = self.departures[heard as usize % FRAMES];
         let frame_s = self.link.format.frame_samples() as f64 / self.link.real_sample_rate();
+        // Packets are taken once for each frame, so on average they have waited for half of one.
+        let untaken = Duration::from_secs_f64(frame_s / 2.0);
         // An unpaced link outruns the clock, and one on a slow computer falls behind it.
         let between = |from: Moment, to: Moment| {
             Duration::from_secs_f64(to.frame.saturating_sub(from.frame) as f64 * frame_s).max(to.clock - from.clock)
+                + untaken
         };
         self.delays.update(|delays| {
             for arrival in arrivals {

@@ -53,7 +53,7 @@ fn name_and_unit(key: &str) -> (String, &'static str) {
         };
     let name = NAMES.iter().find(|name| name.0 == stem).map_or_else(|| stem.replace('_', " "), |name| name.1.into());
     match table {
-        "link" | "channel" => (name, unit),
+        "link" | "channel" | "decoder" => (name, unit),
         _ => (format!("{} {name}", table.replace('_', " ")), unit),
     }
 }
