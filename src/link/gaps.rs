@@ -3,7 +3,7 @@
 use super::Link;
 use crate::runtime::Measurement;
 
-/// A gap counts if it is at least this long, in both ways.
+/// A gap is an outage if it lasts at least so many seconds, and at least so many frames.
 const LEAST_S: f64 = 0.1;
 const LEAST_FRAMES: f64 = 20.0;
 const LISTED: usize = 16;
@@ -15,7 +15,7 @@ pub struct Gaps {
     pub(crate) total_s: f64,
     /// The start and the length of each.
     longest: [(f64, f64); LISTED],
-    /// When the last good frame ended.
+    /// When the last good frame ended. `None` while a receiver waits for another process's transmitter to start.
     last_s: Option<f64>,
     /// False where frames have no times, or some are not meant to count.
     is_timed: bool,
@@ -28,10 +28,6 @@ impl Gaps {
     pub fn new(link: &Link) -> Self {
         let is_timed = link.wiring.schedule.draws.is_none();
         Self { last_s: link.wiring.own_run_id.map(|_| 0.0), is_timed, ..Self::default() }
-    }
-
-    pub(crate) fn is_timed(&self) -> bool {
-        self.is_timed
     }
 
     /// Takes a frame that got through, and the signal time of its start.

@@ -19,10 +19,7 @@ pub struct Outage {
 pub fn outages(link: &Link, now: &Reading, in_flight: u64) -> (Vec<Outage>, u64, f64) {
     let (mut gaps, samples) =
         (now.gaps, now.heard.input.samples.saturating_sub(in_flight * link.format.frame_samples() as u64));
-    // A receiver that waits for its transmitter to start has no outage yet.
-    if gaps.is_timed() && (now.has_transmitter || now.counted.frames_received > 0) {
-        gaps.end_at(samples as f64 / now.sample_rate, link);
-    }
+    gaps.end_at(samples as f64 / now.sample_rate, link);
     let listed = gaps.longest().map(|(start_s, duration_s)| Outage { start_s, duration_s });
     let mut listed: Vec<Outage> = listed.collect();
     listed.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));

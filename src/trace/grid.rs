@@ -5,8 +5,6 @@ use num_complex::Complex64;
 
 use super::selection::{BINS, SNAPSHOTS, Selection};
 
-/// So many snapshots, evenly spread, are looked at.
-const SAMPLED: usize = 256;
 /// Another grid must leave less than this share of the usual one's roughness.
 const CLEARLY_BETTER: f64 = 0.8;
 /// The spacing of an Intel 5300's groups at 20 MHz.
@@ -26,12 +24,12 @@ struct Probe<'a>(&'a Selection, Vec<(usize, f64)>);
 
 impl<'a> Probe<'a> {
     fn new(trace: &'a Selection) -> Self {
-        let [snapshots, bins, ..] = trace.shape();
+        let bins = trace.shape()[BINS];
         let turn = |t: usize| {
             let pairs = (1..bins).flat_map(|bin| trace.matrix(t, bin).zip(trace.matrix(t, bin - 1)));
             (t, pairs.map(|(b, a)| b * a.conj()).sum::<Complex64>().arg())
         };
-        Self(trace, (0..snapshots).step_by(snapshots.div_ceil(SAMPLED)).map(turn).collect())
+        Self(trace, trace.sampled_snapshots().map(turn).collect())
     }
 
     /// The power by which one bin differs from another that is taken to lie `gap` spacings below it.

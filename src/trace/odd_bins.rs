@@ -6,8 +6,6 @@ use num_complex::Complex64;
 use super::selection::{BINS, RX, SNAPSHOTS, Selection, TX};
 use crate::stats::quantile;
 
-/// So many snapshots, evenly spread, are looked at.
-const SAMPLED: usize = 256;
 /// A bin is odd if it misses its neighbours by this share of their power, and by so many times as much as a good one.
 const ODD_MISFIT: f64 = 0.3;
 const ODD_FACTOR: f64 = 10.0;
@@ -21,7 +19,8 @@ pub struct OddBins {
     pub filled_in: usize,
 }
 
-/// The turn by which a snapshot's delay takes each bin to the next. Every entry has one vote, however loud it is.
+/// The phase step from one bin to the next that a snapshot's delay causes. All entries weigh the same, so that loud junk
+/// cannot sway it.
 fn turn(trace: &Selection, snapshot: usize) -> Complex64 {
     let pairs =
         (1..trace.shape()[BINS]).flat_map(|bin| trace.matrix(snapshot, bin).zip(trace.matrix(snapshot, bin - 1)));
@@ -69,7 +68,7 @@ pub fn mend(trace: &mut Selection, width: usize) -> OddBins {
     if bins < FEWEST_BINS || snapshots == 0 {
         return OddBins::default();
     }
-    let sampled: Vec<usize> = (0..snapshots).step_by(snapshots.div_ceil(SAMPLED)).collect();
+    let sampled: Vec<usize> = trace.sampled_snapshots().collect();
     let turns: Vec<_> = sampled.iter().map(|&snapshot| (snapshot, turn(trace, snapshot))).collect();
     let places = trace.kept[BINS].clone();
     let is_null_bin = |bin: usize| [0, width / 2, width - 1].contains(&places[bin]);

@@ -7,6 +7,7 @@ use super::array::Array;
 /// A bin this far below the median one, behind a cliff of this height, holds only noise.
 const EMPTY: f64 = 0.01;
 const CLIFF: f64 = 30.0;
+const SAMPLED: usize = 256;
 
 pub const SNAPSHOTS: usize = 0;
 pub const BINS: usize = 1;
@@ -51,6 +52,12 @@ impl Selection {
     pub fn entry_mut(&mut self, index: [usize; 4]) -> &mut Complex64 {
         let place = self.place(index);
         &mut self.values[place]
+    }
+
+    /// Up to [`SAMPLED`] snapshots, evenly spread, which are enough to judge the bins by.
+    pub fn sampled_snapshots(&self) -> impl Iterator<Item = usize> + use<> {
+        let snapshots = self.shape()[SNAPSHOTS];
+        (0..snapshots).step_by(snapshots.div_ceil(SAMPLED))
     }
 
     /// The entries of one bin's matrix.
