@@ -15,7 +15,7 @@ pub struct Gaps {
     pub(crate) total_s: f64,
     /// The start and the length of each.
     longest: [(f64, f64); LISTED],
-    /// When the last good frame ended. `None` while a receiver waits for another process's transmitter to start.
+    /// When the last good frame ended. `None` before the first one, except in emulation: radios do not start together.
     last_s: Option<f64>,
     /// False where frames have no times, or some are not meant to count.
     is_timed: bool,
@@ -27,7 +27,11 @@ impl Gaps {
     /// Before the first frame of a `link`.
     pub fn new(link: &Link) -> Self {
         let is_timed = link.wiring.schedule.draws.is_none();
-        Self { last_s: link.wiring.own_run_id.map(|_| 0.0), is_timed, ..Self::default() }
+        Self {
+            last_s: link.wiring.own_run_id.filter(|_| link.is_in_lockstep()).map(|_| 0.0),
+            is_timed,
+            ..Self::default()
+        }
     }
 
     /// Takes a frame that got through, and the signal time of its start.

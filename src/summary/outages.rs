@@ -17,9 +17,10 @@ pub struct Outage {
 
 /// The longest outages in the order of time, and the number and the length of all. The last `in_flight` frames may yet come.
 pub fn outages(link: &Link, now: &Reading, in_flight: u64) -> (Vec<Outage>, u64, f64) {
-    let (mut gaps, samples) =
-        (now.gaps, now.heard.input.samples.saturating_sub(in_flight * link.format.frame_samples() as u64));
-    gaps.end_at(samples as f64 / now.sample_rate, link);
+    let heard = now.heard.input.samples.saturating_sub(in_flight * link.format.frame_samples() as u64);
+    // A receiver goes on listening after its own transmitter has ended, which is no outage.
+    let mut gaps = now.gaps;
+    gaps.end_at(heard.min(now.samples()) as f64 / now.sample_rate, link);
     let listed = gaps.longest().map(|(start_s, duration_s)| Outage { start_s, duration_s });
     let mut listed: Vec<Outage> = listed.collect();
     listed.sort_by(|a, b| a.start_s.total_cmp(&b.start_s));

@@ -92,3 +92,16 @@ fn a_sweep_refuses_a_pipe() {
     let sweep = Bench::new().command("sweep pipe").args(["--vary", "link.fec=none,1/2"]).spawn().unwrap();
     assert!(Process(Some(sweep)).end(2).1.contains("a pipe in recorder.path serves only one"));
 }
+
+#[test]
+fn silence_before_and_after_the_transmission_is_no_outage() {
+    let (bench, silence) = (with_pipes(), vec![0; 100 * FRAME_BYTES]);
+    let link = bench.start(&format!("{LOOP} --frames 100"));
+    let mut back = File::create(bench.path("rx")).unwrap();
+    back.write_all(&silence).unwrap();
+    mix(File::open(bench.path("tx")).unwrap(), &mut back);
+    back.write_all(&silence).unwrap();
+    drop(back);
+    let summary = link.summary();
+    assert_eq!([number(&summary, "frames_lost"), number(&summary, "outage_count")], [0.0; 2], "{summary}");
+}
