@@ -41,8 +41,17 @@ impl Code {
         }
     }
 
-    fn adapts(&self, ratios: &[u8]) -> bool {
-        self.scheme() == Scheme::Adaptive && !ratios.is_empty()
+    /// What an adaptive code is sent as while its feedback is too stale: GCMB. Any other code stays as it is.
+    #[must_use]
+    pub fn unadapted(self) -> Self {
+        self.is_adaptive()
+            .then(|| Self::new(Scheme::Gcmb, self.size(), self.constellation()).ok())
+            .flatten()
+            .unwrap_or(self)
+    }
+
+    pub(crate) fn adapts(&self, ratios: &[u8]) -> bool {
+        self.is_adaptive() && !ratios.is_empty()
     }
 
     /// The real 2×2 matrix that mixes a layer on one subcarrier.

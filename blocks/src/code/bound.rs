@@ -11,6 +11,15 @@ pub fn gcmb_union_bound(constellation: Constellation, pairwise: impl FnMut(f64, 
     union_bound(constellation, Code::default().pair_rotation_at(&[], 0), pairwise)
 }
 
+impl Code {
+    /// Whether this is the Golden code itself, to which [`gcmb_union_bound`] applies over exact beams.
+    pub fn has_union_bound(&self) -> bool {
+        let [own, golden] = [self, &Self::default()].map(|code| code.pair_rotation_at(&[], 0));
+        let is_alike = own.as_flattened().iter().zip(golden.as_flattened()).all(|(a, b)| (a - b).abs() < 1e-5);
+        self.is_golden() && !self.is_adaptive() && is_alike
+    }
+}
+
 pub(crate) fn union_bound(
     constellation: Constellation,
     rotation: [[f32; 2]; 2],

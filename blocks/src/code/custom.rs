@@ -3,28 +3,26 @@
 use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
-use super::generators::Generator;
-use crate::linalg::{narrow, widen};
+use super::dispersion::{Dispersion, Origin, SIZES};
+use crate::linalg::widen;
 use crate::modulation::Constellation;
 use crate::{Error, MAX_ANTENNAS, ensure};
 
-/// A matrix whose singular values are further apart than this is singular in single precision.
-const MOST_CONDITION: f64 = 1e5;
 /// The most differences that are tried for a complex matrix, and for a real one. Among more of those, some would come as
 /// close to zero by chance as single precision can tell.
 const MOST_DIFFERENCES: [usize; 2] = [1_000_000, 120_000];
 /// A sum vanishes if it is this share of its terms' sizes.
 const VANISHING: f64 = 3e-7;
 
-/// The S×S matrix Θ of [`Scheme::Custom`](crate::code::Scheme::Custom), which sends Θ·x over the beams in each use of the channel.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct CustomPrecoder {
-    pub(super) size: usize,
-    pub(super) generator: &'static Generator,
-}
+/// A user's S×S matrix Θ for a [custom](crate::code::Scheme::is_custom) scheme, which sends Θ·x in each use of the channel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CustomPrecoder(Dispersion);
 
-// Its entries are finite.
-impl Eq for CustomPrecoder {}
+impl From<CustomPrecoder> for Dispersion {
+    fn from(precoder: CustomPrecoder) -> Self {
+        precoder.0
+    }
+}
 
 /// What [`CustomPrecoder::diversity`] finds, over all differences d between two vectors of symbols.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,47 +38,44 @@ pub struct Diversity {
 
 impl CustomPrecoder {
     /// Takes the `entries` of a matrix row by row, and scales them by one factor to unit power for each stream.
-    ///
-    /// So that a [`Code`](crate::code::Code) stays `Copy`, the 700 bytes that this takes are never freed.
     pub fn new(entries: &[Complex64]) -> Result<Self, Error> {
         let size = entries.len().isqrt();
         ensure!(
-            size * size == entries.len() && [2, 3, 4, 6].contains(&size),
+            size * size == entries.len() && SIZES.contains(&size),
             "a precoder must be 2x2, 3x3, 4x4 or 6x6, and this one has {} entries",
             entries.len()
         );
-        if let Some(k) = entries.iter().position(|entry| !entry.is_finite()) {
-            let what = if entries[k].is_nan() { "NaN" } else { "infinite" };
-            return Err(Error(format!("the precoder's entry in row {}, column {} is {what}", k / size, k % size)));
-        }
-        let peak = entries.iter().map(|entry| entry.re.abs().max(entry.im.abs())).fold(0.0, f64::max);
-        ensure!(peak.is_normal(), "the precoder is singular: it is all zero");
-        let matrix = DMatrix::from_row_iterator(size, size, entries.iter().map(|entry| entry / peak));
-        let values = matrix.singular_values();
-        let rank = values.iter().filter(|&&value| value * MOST_CONDITION > values.max()).count();
+        // Each column, and then i times it, is a dispersion matrix.
+        let place = |k: usize| (k % size, k / size / 2);
+        let entry = |k: usize| (entries[place(k).0 * size + place(k).1], k / size % 2 == 0);
+        let columns =
+            (0..2 * entries.len()).map(entry).map(|(z, is_real)| if is_real { z } else { Complex64::new(-z.im, z.re) });
+        let describe = |k: usize| format!("the precoder's entry in row {}, column {}", place(k).0, place(k).1);
+        let dispersion = Dispersion::scaled(Origin::Precoder, [2 * size, size, 1], &Vec::from_iter(columns), describe)?;
+        let rank = dispersion.rank_through(&DMatrix::identity(size, size)) / 2;
         ensure!(rank == size, "the precoder is singular: its rank is {rank}, so it cannot carry {size} streams");
-        let scale = (size as f64).sqrt() / matrix.norm();
-        // One that is scaled already keeps its very digits.
-        let is_scaled = (scale / peak - 1.0).abs() < 1e-6;
-        let entry = |row, column| if is_scaled { entries[row * size + column] } else { matrix[(row, column)] * scale };
-        let rounded = |row, column| widen(narrow(entry(row, column)));
-        Ok(Self { size, generator: Box::leak(Box::new(Generator::new(size, Complex64::ONE, rounded))) })
+        Ok(Self(dispersion))
+    }
+
+    /// The precoder that `dispersion` was made from, if there is one.
+    pub fn of(dispersion: Dispersion) -> Option<Self> {
+        (dispersion.0.origin == Origin::Precoder).then_some(Self(dispersion))
     }
 
     /// S.
     pub fn size(&self) -> usize {
-        self.size
+        self.0.shape()[1]
     }
 
     /// An entry, as it was scaled.
     pub fn entry(&self, row: usize, column: usize) -> Complex32 {
-        self.generator.matrix[row][column]
+        self.0.0.threads.generator[row][column]
     }
 
     /// Whether each row is one phase times real numbers. QAM's real and imaginary parts are then decoded apart, which for
     /// two streams takes O(√M).
     pub fn is_real(&self) -> bool {
-        self.generator.is_real
+        self.0.0.threads.is_real
     }
 
     /// By exhaustive search, which takes up to a tenth of a second.
@@ -93,7 +88,7 @@ impl CustomPrecoder {
             Constellation::ALL.iter().rev().filter(smaller).map(|&other| (other, differences(other, is_real)));
         let is_few = |(other, steps): &(Constellation, Vec<Complex64>)| {
             other.size() == 4
-                || (steps.len() as f64).powi(self.size as i32) <= MOST_DIFFERENCES[usize::from(is_real)] as f64
+                || (steps.len() as f64).powi(self.size() as i32) <= MOST_DIFFERENCES[usize::from(is_real)] as f64
         };
         let (constellation, steps) = searches.find(is_few).unwrap_or_default();
         let mut found = Diversity { product_distance: f64::INFINITY, is_full: true, constellation };
@@ -109,7 +104,7 @@ impl CustomPrecoder {
         rows: [(Complex64, f64); MAX_ANTENNAS],
         found: &mut Diversity,
     ) {
-        if column < self.size {
+        if column < self.size() {
             for step in steps {
                 let add = |row: usize| {
                     let term = widen(self.entry(row, column)) * step;
@@ -121,7 +116,7 @@ impl CustomPrecoder {
             let power =
                 |&(sum, sizes): &(Complex64, f64)| if sum.l1_norm() > VANISHING * sizes { sum.norm_sqr() } else { 0.0 };
             found.product_distance =
-                found.product_distance.min(rows[..self.size].iter().map(power).product::<f64>().sqrt());
+                found.product_distance.min(rows[..self.size()].iter().map(power).product::<f64>().sqrt());
             found.is_full &= power(&rows[0]) > 0.0;
         }
     }

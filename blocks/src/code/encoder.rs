@@ -1,35 +1,59 @@
-//! Symbols to codewords.
+//! Bits to symbols, and symbols to codewords.
 
 use num_complex::Complex32;
 
-use super::{Code, Scheme};
+use super::Code;
 use crate::Matrices;
+use crate::modulation::map;
 use crate::simd::*;
 
 impl Code {
-    /// Encodes `symbols`, one layer a column, into `codewords`, one stream a row. Each stream has unit mean power.
+    /// Maps `bytes` to the `symbols` that [`Self::encode`] takes. A column holds the symbols of one use of the channel, or
+    /// those of one codeword if they do not divide evenly among its uses.
+    ///
+    /// # Panics
+    /// If `bytes` does not fill whole columns on this many `carriers`.
+    pub fn map(&self, bytes: &[u8], carriers: usize, symbols: &mut Matrices) {
+        map(self.constellation(), bytes, carriers, self.symbols_in_column(), symbols);
+    }
+
+    pub(crate) fn symbols_in_column(&self) -> usize {
+        if self.symbols().is_multiple_of(self.uses()) { self.streams() } else { self.symbols() }
+    }
+
+    /// Encodes `symbols`, as [`Self::map`] lays them out, into `codewords`, one stream a row. An entry has unit mean power.
     ///
     /// `adaptive` is encoded as GCMB here, and [`Self::adapt`] finishes it once feedback is at hand.
     ///
     /// # Panics
-    /// Unless `symbols` has [`Self::streams`] rows and whole codewords of columns.
+    /// Unless `symbols` has that layout and holds whole codewords.
     pub fn encode(&self, symbols: &Matrices, codewords: &mut Matrices) {
-        assert!(symbols.rows() == self.streams() && symbols.columns().is_multiple_of(self.uses()), "wrong shape");
-        codewords.reshape(symbols.carriers(), self.size(), symbols.columns());
-        if self.scheme() == Scheme::OneBeam {
-            codewords.clear();
-            for (column, symbol) in codewords.cells_mut().chunks_exact_mut(self.size()).zip(symbols.cells()) {
-                column[0] = *symbol;
-            }
-            return codewords.scale(self.boost());
-        }
-        if self.scheme() == Scheme::Alamouti {
-            return encode_alamouti(symbols.cells(), codewords.cells_mut());
-        }
+        let count = symbols.rows() * symbols.columns();
+        assert!(symbols.rows() == self.symbols_in_column() && count.is_multiple_of(self.symbols()), "wrong shape");
+        codewords.reshape(symbols.carriers(), self.size(), count / self.symbols() * self.uses());
         vectorised!(simd => match (self.size(), self.uses()) {
+            _ if !self.is_threaded() => self.disperse(simd, symbols.cells(), codewords.cells_mut()),
             (2, 2) => self.thread_layers(simd, 2, 2, symbols.cells(), codewords.cells_mut()),
             (size, uses) => self.thread_layers(simd, size, uses, symbols.cells(), codewords.cells_mut()),
         });
+    }
+
+    /// The sum of the dispersion matrices, which serves any code.
+    #[inline(always)]
+    fn disperse<S: Simd>(&self, simd: S, symbols: &[Lanes], codewords: &mut [Lanes]) {
+        for (symbols, codeword) in
+            symbols.chunks_exact(self.symbols()).zip(codewords.chunks_exact_mut(self.size() * self.uses()))
+        {
+            codeword.fill(Lanes::default());
+            for (unknown, terms) in self.terms().iter().enumerate() {
+                let Cx { re, im } = symbols[unknown / 2].load(simd);
+                let value = if unknown % 2 == 0 { re } else { im };
+                for &(cell, weight) in terms {
+                    let sum = codeword[cell].load(simd) + Cx::splat(simd, weight).scale(value);
+                    codeword[cell].store(sum);
+                }
+            }
+        }
     }
 
     #[inline(always)]
@@ -51,16 +75,4 @@ impl Code {
             }
         }
     }
-}
-
-/// The antennas send a and b, and then −b* and a*.
-fn encode_alamouti(symbols: &[Lanes], codewords: &mut [Lanes]) {
-    vectorised!(simd => {
-        for (pair, codeword) in symbols.chunks_exact(2).zip(codewords.chunks_exact_mut(4)) {
-            let (a, b) = (pair[0].load(simd), pair[1].load(simd));
-            for (cell, value) in codeword.iter_mut().zip([a, b, -b.conj(), a.conj()]) {
-                cell.store(value);
-            }
-        }
-    });
 }

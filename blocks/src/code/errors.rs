@@ -38,7 +38,7 @@ impl ErrorCounts {
             }
             let (mut bits, mut symbols) = (splat(simd, 0.0), splat(simd, 0.0));
             let mut end = 0;
-            for symbol in 0..code.streams() * code.uses() {
+            for symbol in 0..code.symbols() {
                 let (mut any, first) = (0, end);
                 end += label_bits[symbol.min(1)];
                 for index in first..end {

@@ -1,20 +1,26 @@
-//! Space–time codes: the Golden code, the other perfect codes and the precoders that they are compared with.
+//! Space–time codes: the Golden code, the other perfect codes, their rivals, and a user's own.
 //!
-//! Every scheme multiplies a vector of S symbols, a *layer*, by a generator matrix. A perfect code then threads S
-//! layers diagonally through S uses of the channel. FPMB, plain SVD and spatial multiplexing send each layer in a use of its
-//! own. Alamouti's code alone is not linear in the symbols, as it conjugates them.
+//! Every code is linear over the reals, so it is given by its [`Dispersion`] matrices. What a detector can exploit is found
+//! in those matrices, and not in the code's name. A [`Scheme`] names a built-in set of matrices and says whether they go over
+//! the beams, and a [`Code`] is a scheme with its matrices and a constellation.
 
 mod adaptive;
 mod adaptive_table;
 mod bound;
+mod catalogue;
+mod coupling;
 mod custom;
+mod dispersion;
 mod encoder;
 mod errors;
-mod generators;
 mod scheme;
+mod threads;
 
 pub use adaptive::{MAX_RATIO, quantise_ratio};
 pub use bound::gcmb_union_bound;
+pub use catalogue::Scheme;
+pub(crate) use coupling::Forest;
 pub use custom::{CustomPrecoder, Diversity};
+pub use dispersion::Dispersion;
 pub use errors::ErrorCounts;
-pub use scheme::{Code, Scheme};
+pub use scheme::Code;
