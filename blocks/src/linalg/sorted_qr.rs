@@ -17,32 +17,39 @@ pub(crate) struct SortedQr {
     pub order: Vec<usize>,
     /// The lowest levels that do not interact, so that each is just rounded.
     pub rounded: usize,
-    /// Chunks in a column of R, and in half a column of Q.
+    /// Chunks in a column of R, and in a column of Q.
     chunks: usize,
+    q_chunks: usize,
     q: Vec<Chunk>,
     r: Vec<Chunk>,
     powers: Vec<f32>,
 }
 
 impl SortedQr {
-    /// Factors the square matrix `entry(row, column)`. Columns stay together in runs of `run`.
+    /// Factors the matrix `entry(row, column)`, of `size` columns. Columns stay together in runs of `run`.
     #[inline(always)]
-    pub fn factor(&mut self, size: usize, run: usize, regularisation: f32, entry: impl Fn(usize, usize) -> f32) {
-        let chunks = size.div_ceil(CHUNK);
-        (self.size, self.chunks) = (size, chunks);
-        reset(&mut self.q, 2 * chunks * size);
+    pub fn factor(
+        &mut self,
+        [rows, size]: [usize; 2],
+        run: usize,
+        regularisation: f32,
+        entry: impl Fn(usize, usize) -> f32,
+    ) {
+        let (chunks, q_chunks) = (size.div_ceil(CHUNK), rows.div_ceil(CHUNK) + size.div_ceil(CHUNK));
+        (self.size, self.chunks, self.q_chunks) = (size, chunks, q_chunks);
+        reset(&mut self.q, q_chunks * size);
         reset(&mut self.r, chunks * size);
         self.order.clear();
         self.order.extend(0..size);
         self.powers.clear();
-        for (column, values) in self.q.chunks_exact_mut(2 * chunks).enumerate() {
-            (0..size).for_each(|row| values.as_flattened_mut()[row] = entry(row, column));
+        for (column, values) in self.q.chunks_exact_mut(q_chunks).enumerate() {
+            (0..rows).for_each(|row| values.as_flattened_mut()[row] = entry(row, column));
             self.powers.push(dot(values, values));
         }
         // The floor keeps a singular matrix factorable. The search undoes α exactly, whatever it is.
         self.regularisation = regularisation.max(1e-7 * self.powers.iter().sum::<f32>()).max(1e-20);
-        for (column, values) in self.q.chunks_exact_mut(2 * chunks).enumerate() {
-            values[chunks..].as_flattened_mut()[column] = self.regularisation.sqrt();
+        for (column, values) in self.q.chunks_exact_mut(q_chunks).enumerate() {
+            values[q_chunks - chunks..].as_flattened_mut()[column] = self.regularisation.sqrt();
         }
         for level in 0..size {
             if level.is_multiple_of(run) {
@@ -64,19 +71,19 @@ impl SortedQr {
             self.order.swap(a, b);
             self.powers.swap(a, b);
             (0..self.chunks).for_each(|k| self.r.swap(a * self.chunks + k, b * self.chunks + k));
-            (0..2 * self.chunks).for_each(|k| self.q.swap(a * 2 * self.chunks + k, b * 2 * self.chunks + k));
+            (0..self.q_chunks).for_each(|k| self.q.swap(a * self.q_chunks + k, b * self.q_chunks + k));
         }
     }
 
     /// One step of modified Gram–Schmidt.
     #[inline(always)]
     fn eliminate(&mut self, level: usize) {
-        let (chunks, r) = (self.chunks, self.r.as_flattened_mut());
-        let (pivot, later) = self.q[2 * chunks * level..].split_at_mut(2 * chunks);
+        let (chunks, q_chunks, r) = (self.chunks, self.q_chunks, self.r.as_flattened_mut());
+        let (pivot, later) = self.q[q_chunks * level..].split_at_mut(q_chunks);
         let length = dot(pivot, pivot).sqrt();
         pivot.as_flattened_mut().iter_mut().for_each(|entry| *entry *= length.recip());
         r[level * chunks * CHUNK + level] = length;
-        for (column, values) in (level + 1..).zip(later.chunks_exact_mut(2 * chunks)) {
+        for (column, values) in (level + 1..).zip(later.chunks_exact_mut(q_chunks)) {
             let shared = dot(pivot, values);
             values.as_flattened_mut().iter_mut().zip(pivot.as_flattened()).for_each(|(x, p)| *x -= shared * p);
             r[column * chunks * CHUNK + level] = shared;
@@ -99,8 +106,8 @@ impl SortedQr {
     /// `target` = Qᵀ·[`observed`; 0]. `observed` is zero-padded.
     #[inline(always)]
     pub fn project(&self, observed: &[f32], target: &mut [f32]) {
-        let observed = &observed.as_chunks().0[..self.chunks];
-        for (entry, column) in target.iter_mut().zip(self.q.chunks_exact(2 * self.chunks)) {
+        let observed = &observed.as_chunks().0[..self.q_chunks - self.chunks];
+        for (entry, column) in target.iter_mut().zip(self.q.chunks_exact(self.q_chunks)) {
             *entry = dot(column, observed);
         }
     }

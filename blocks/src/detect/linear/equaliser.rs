@@ -1,7 +1,6 @@
 //! Linear filters that separate the beams, so that each layer can be decoded alone.
 
-use super::alamouti;
-use crate::code::{Code, Scheme};
+use crate::code::Code;
 use crate::detect::{Detector, Observation};
 use crate::linalg::{inner_product, mmse, orthogonalise};
 use crate::simd::*;
@@ -33,10 +32,6 @@ impl Equaliser {
         self.work.reshape(LANES, size, size);
         self.gains.resize(channel.groups() * size, [0.0; LANES]);
         self.leaky.resize(channel.groups(), 0);
-        if code.scheme() == Scheme::Alamouti {
-            self.leaky.fill(0);
-            return alamouti::combine(observation, &mut self.streams, &mut self.gains);
-        }
         vectorised!(simd => {
             for group in 0..channel.groups() {
                 match size {
@@ -48,15 +43,17 @@ impl Equaliser {
         Matrices::multiply(&self.filters, observation.received, &mut self.streams);
     }
 
-    /// Replaces `channel` with the one that `streams` have come through, if that is taken to have no leak.
-    pub fn without_leak(&self, code: &Code, channel: &mut Matrices) {
+    /// The streams as an observation through a diagonal `channel`, which takes them to have no leak.
+    pub fn without_leak<'a>(&'a self, code: &Code, channel: &'a mut Matrices) -> Observation<'a> {
         let size = code.size();
         channel.reshape(self.streams.carriers(), size, size);
         channel.clear();
-        for (carrier, stream) in (0..channel.carriers() * size).map(|k| (k / size, k % size)) {
-            let gain = self.gains[carrier / LANES * size + stream][carrier % LANES];
-            channel.set(carrier, stream, stream, code.row_phase(stream).conj() * gain);
+        for (index, gains) in self.gains.iter().enumerate() {
+            let (stream, phase) = (index % size, code.row_phase(index % size).conj());
+            *channel.at_mut(index / size, stream, stream) =
+                Lanes { re: gains.map(|gain| gain * phase.re), im: gains.map(|gain| gain * phase.im) };
         }
+        Observation { channel, received: &self.streams, noise_variance: 1.0, ratios: &[] }
     }
 
     #[inline(always)]
@@ -113,27 +110,19 @@ impl Equaliser {
             let unfiltered = inner_product(simd, size, channel, stream, stream).re;
             leaky |= (gain * gain * noise).simd_lt(unfiltered * SMALL_LOSS).to_bitmask();
         }
-        self.leaky[group] = match (detector, code.scheme()) {
-            (Detector::Hybrid, scheme) if scheme.is_beamformed() => leaky,
-            // Without beams, spatial multiplexing is plain SVD that leaks everywhere.
-            (Detector::Hybrid, Scheme::Sm) if size == 2 => 0xffff,
-            _ => 0,
-        };
+        self.leaky[group] = if detector == Detector::Hybrid && code.scheme().is_beamformed() { leaky } else { 0 };
     }
 }
 
 #[inline(always)]
 fn stream_powers<S: Simd>(simd: S, code: &Code, ratios: &[u8], group: usize) -> [Real<S>; MAX_ANTENNAS] {
     let mut powers = [splat(simd, 1.0); MAX_ANTENNAS];
-    if code.scheme() == Scheme::OneBeam {
-        powers[1..].fill(splat(simd, 0.0));
-    } else if code.scheme() == Scheme::Adaptive {
+    for stream in 0..code.size() {
+        powers[stream] = splat(simd, code.stream_power(stream));
+    }
+    if code.is_adaptive() {
         for (power, [first, second]) in powers.iter_mut().zip(code.pair_rotation(simd, ratios, group)) {
             *power = first.mul_add(first, second * second);
-        }
-    } else if code.scheme() == Scheme::Custom {
-        for row in 0..code.size() {
-            powers[row] = splat(simd, (0..code.size()).map(|column| code.generator(row, column).norm_sqr()).sum());
         }
     }
     powers

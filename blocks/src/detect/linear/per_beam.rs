@@ -1,4 +1,4 @@
-//! Each beam's symbol by itself, with any leak taken as noise: for plain SVD, one beam and Alamouti's code.
+//! Each beam's symbol by itself, with any leak taken as noise: for plain SVD and for one beam.
 
 use super::equaliser::Equaliser;
 use crate::code::Code;
@@ -24,7 +24,7 @@ fn run_beam<S: Simd, const LEVELS: usize>(
     let (axis, step) = (constellations[beam].axis(), code.bits(LANES, 1));
     let mut first = beam * constellations[0].bits() * LANES;
     for group in 0..equaliser.streams.groups() {
-        let gain = Real::load_array_ref(simd, &equaliser.gains[size * group + beam]) * code.boost();
+        let gain = Real::load_array_ref(simd, &equaliser.gains[size * group + beam]) * code.stream_power(beam).sqrt();
         let spacing = (gain * axis.step).max(1e-12);
         for column in equaliser.streams.group(group).chunks_exact(size) {
             let (symbol, mut position) = (column[beam].load(simd).scale(spacing.recip()), first);

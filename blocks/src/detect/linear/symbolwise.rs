@@ -1,6 +1,6 @@
-//! The textbook linear detectors, zero forcing and MMSE: filter the whole codeword, and take each symbol by itself.
+//! Zero forcing and MMSE for a threaded code: filter the whole codeword, and take each symbol by itself.
 //!
-//! Every code's generator is G = B·U with U unitary: B is diagonal in a threaded code, and all of G in any other. With
+//! The generator is G = B·U with U unitary: B is diagonal in a code of several uses, and all of G in a precoder. With
 //! A = H·B, and σ = N0 for MMSE or 0 for zero forcing,
 //!
 //! ```text
@@ -10,9 +10,9 @@
 //! x̂(j) holds the share 1 − σ·e(j) of its symbol. Once that bias is divided out, the rest has the variance
 //! N0·e(j) / (1 − σ·e(j)). See Tse and Viswanath, *Fundamentals of Wireless Communication*, section 8.3.
 
-use crate::code::{Code, Scheme};
+use crate::code::Code;
+use crate::detect::Observation;
 use crate::detect::answer::{Answer, put_llrs};
-use crate::detect::{Algorithm, Observation};
 use crate::linalg::mmse;
 use crate::modulation::Constellation;
 use crate::simd::*;
@@ -24,8 +24,7 @@ const MOST_BITS: usize = 8;
 
 type Square<S> = [[Cx<S>; MAX_ANTENNAS]; MAX_ANTENNAS];
 
-pub(in crate::detect) fn detect(code: &Code, observation: &Observation, algorithm: Algorithm, answer: Answer) {
-    let sigma = if algorithm == Algorithm::Mmse { observation.noise_variance } else { 0.0 };
+pub(in crate::detect) fn detect(code: &Code, observation: &Observation, sigma: f32, answer: Answer) {
     vectorised!(simd => run(simd, code, observation, sigma, answer));
 }
 
@@ -87,11 +86,11 @@ fn factors<S: Simd>(simd: S, code: &Code, ratios: &[u8], group: usize) -> [Squar
     for row in 0..size {
         let mut power = splat(simd, 1e-12);
         for column in 0..size {
-            generator[row][column] = match code.scheme() {
-                Scheme::Adaptive => {
+            generator[row][column] = match code.is_adaptive() {
+                true => {
                     Cx::splat(simd, code.row_phase(row)).scale(code.pair_rotation(simd, ratios, group)[row][column])
                 }
-                _ => Cx::splat(simd, code.generator(row, column)),
+                false => Cx::splat(simd, code.generator(row, column)),
             };
             power += generator[row][column].power();
         }
@@ -107,13 +106,8 @@ fn factors<S: Simd>(simd: S, code: &Code, ratios: &[u8], group: usize) -> [Squar
 }
 
 #[inline(always)]
-fn run<S: Simd>(simd: S, code: &Code, observation: &Observation, sigma: f32, mut answer: Answer) {
-    let (size, uses, constellations) = (code.size(), code.uses(), code.constellation().on_beams());
-    let hex_points: [Complex32; 64] =
-        std::array::from_fn(
-            |label| if constellations[0].is_hex() { constellations[0].point(label) } else { Complex32::ZERO },
-        );
-    let (mut position, mut llrs) = (0, [0.0; MOST_BITS * LANES]);
+fn run<S: Simd>(simd: S, code: &Code, observation: &Observation, sigma: f32, answer: Answer) {
+    let (size, uses, mut slicer) = (code.size(), code.uses(), Slicer::new(code, answer));
     for group in 0..observation.received.groups() {
         let filter = Filter::new(simd, code, observation, sigma, group);
         for (codeword, layer) in
@@ -129,26 +123,50 @@ fn run<S: Simd>(simd: S, code: &Code, observation: &Observation, sigma: f32, mut
                 entries[stream] = entries[stream] * Cx::splat(simd, factor.conj());
             }
             for symbol in 0..size {
-                let (mut estimate, constellation) = (Cx::zero(simd), constellations[symbol.min(1)]);
+                let mut estimate = Cx::zero(simd);
                 for stream in 0..size {
                     estimate = filter.unrotation[symbol][stream].mul_add(entries[stream], estimate);
                 }
-                let llrs = &mut llrs[..constellation.bits() * LANES];
-                match constellation.is_hex() {
-                    true => any_llrs(&hex_points[..constellation.size()], estimate, filter.snrs[symbol], llrs),
-                    false => qam_llrs(constellation, estimate, filter.snrs[symbol], llrs),
-                }
-                answer.put(simd, position, llrs);
-                position += llrs.len();
+                slicer.put(symbol, estimate, Cx { re: filter.snrs[symbol], im: filter.snrs[symbol] });
             }
         }
     }
 }
 
+/// Turns estimates of symbols into bits or LLRs, one after the other.
+pub(super) struct Slicer<'a> {
+    answer: Answer<'a>,
+    position: usize,
+    constellations: [Constellation; 2],
+    hex_points: [Complex32; 64],
+}
+
+impl<'a> Slicer<'a> {
+    pub fn new(code: &Code, answer: Answer<'a>) -> Self {
+        let constellations @ [first, _] = code.constellation().on_beams();
+        let hex_points = std::array::from_fn(|label| if first.is_hex() { first.point(label) } else { Complex32::ZERO });
+        Self { answer, position: 0, constellations, hex_points }
+    }
+
+    /// Takes the `estimate` of a codeword's `symbol`, with the `snrs` of its real and its imaginary part.
+    #[inline(always)]
+    pub fn put<S: Simd>(&mut self, symbol: usize, estimate: Cx<S>, snrs: Cx<S>) {
+        let (constellation, mut llrs) = (self.constellations[symbol.min(1)], [0.0; MOST_BITS * LANES]);
+        let llrs = &mut llrs[..constellation.bits() * LANES];
+        match constellation.is_hex() {
+            true => any_llrs(&self.hex_points[..constellation.size()], estimate, snrs.re.min(snrs.im), llrs),
+            false => qam_llrs(constellation, estimate, snrs, llrs),
+        }
+        self.answer.put(estimate.re.simd, self.position, llrs);
+        self.position += llrs.len();
+    }
+}
+
 #[inline(always)]
-fn qam_llrs<S: Simd>(qam: Constellation, estimate: Cx<S>, snr: Real<S>, llrs: &mut [f32]) {
-    let (axis, mut metrics) = (qam.axis(), [snr; MOST_LEVELS]);
-    for (part, llrs) in [estimate.re, estimate.im].into_iter().zip(llrs.chunks_exact_mut(axis.bits() * LANES)) {
+fn qam_llrs<S: Simd>(qam: Constellation, estimate: Cx<S>, snrs: Cx<S>, llrs: &mut [f32]) {
+    let (axis, mut metrics, parts) =
+        (qam.axis(), [snrs.re; MOST_LEVELS], [(estimate.re, snrs.re), (estimate.im, snrs.im)]);
+    for ((part, snr), llrs) in parts.into_iter().zip(llrs.chunks_exact_mut(axis.bits() * LANES)) {
         for level in 0..axis.count {
             metrics[level] = (part * -2.0 + axis.value(level)) * axis.value(level);
         }
