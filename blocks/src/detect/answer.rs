@@ -2,13 +2,23 @@
 
 use crate::simd::*;
 
+/// A search of the whole codeword clips its LLRs here, so that it need not find rivals that are far off.
+pub(super) const LLR_LIMIT: f32 = 16.0;
+
 /// Where the answer goes, for an algorithm that can give either kind.
-pub(super) enum Answer<'a> {
+pub(crate) enum Answer<'a> {
     Bits(&'a mut [u8]),
     Llrs(&'a mut [f32]),
 }
 
 impl Answer<'_> {
+    pub fn reborrow(&mut self) -> Answer<'_> {
+        match self {
+            Self::Bits(bytes) => Answer::Bits(bytes),
+            Self::Llrs(llrs) => Answer::Llrs(llrs),
+        }
+    }
+
     /// Takes whole planes of `llrs`, or their signs, from the bit at `position` on.
     #[inline(always)]
     pub fn put<S: Simd>(&mut self, simd: S, position: usize, llrs: &[f32]) {

@@ -8,9 +8,9 @@ use std::ops::AddAssign;
 pub struct Effort {
     /// Codewords decoded.
     pub codewords: u64,
-    /// Those that needed no search of the whole codeword.
+    /// Codewords that needed no search of the whole codeword.
     pub fast: u64,
-    /// Those whose search ran out of nodes. They hold the best answer found, which may not be the ML one.
+    /// Codewords whose search ran out of nodes. They hold the best answer found, which may not be the ML one.
     pub over_budget: u64,
     /// Nodes in all.
     pub nodes: u64,
@@ -35,7 +35,7 @@ impl Effort {
         Self { codewords, fast: codewords, over_budget: 0, nodes: codewords * nodes, worst_nodes: nodes }
     }
 
-    /// Takes so many of its `codewords` off the fast path, for a search of `nodes` each.
+    /// Takes this many `codewords` off the fast path, for a search of `nodes` each.
     #[inline(always)]
     pub(super) fn add_searches(&mut self, codewords: usize, nodes: usize, is_cut_short: bool) {
         let (codewords, nodes) = (codewords as u64, nodes as u64);
@@ -47,6 +47,12 @@ impl Effort {
     /// With a `later` pass over the same codewords.
     pub(crate) fn then(self, later: Self) -> Self {
         let (nodes, worst_nodes) = (self.nodes + later.nodes, self.worst_nodes + later.worst_nodes);
-        Self { fast: self.fast.min(later.fast), nodes, worst_nodes, ..later }
+        Self {
+            fast: self.fast.min(later.fast),
+            over_budget: self.over_budget.max(later.over_budget),
+            nodes,
+            worst_nodes,
+            ..later
+        }
     }
 }

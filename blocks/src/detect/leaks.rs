@@ -1,10 +1,12 @@
 //! The codewords on subcarriers that leak, gathered into full groups so that a costly detector wastes no lane on others.
 
+use super::answer::Answer;
 use super::effort::Effort;
 use super::observation::{Observation, codewords};
+use super::stage::Job;
 use crate::code::Code;
 use crate::linalg::inner_product;
-use crate::modulation::put_label;
+use crate::modulation::{get_label, put_label};
 use crate::simd::*;
 use crate::{LANES, Matrices};
 
@@ -15,16 +17,17 @@ const SLIGHT_MISFIT: f32 = 0.015;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Leaks {
-    /// Where each came from: the codeword, among those of all groups, and the lane.
+    /// Where each gathered codeword came from: the codeword, among those of all groups, and the lane.
     places: Vec<(u32, u8)>,
     channel: Matrices,
     received: Matrices,
     ratios: Vec<u8>,
+    bytes: Vec<u8>,
     llrs: Vec<f32>,
 }
 
 impl Leaks {
-    /// Whether so many lanes are `leaky` that all are better taken as they lie.
+    /// Whether the `leaky` lanes are so many that all codewords are better taken as they lie.
     pub fn are_everywhere(leaky: &[u64]) -> bool {
         leaky.iter().map(|lanes| lanes.count_ones()).sum::<u32>() as f32 > MOST_GATHERED * (LANES * leaky.len()) as f32
     }
@@ -58,27 +61,22 @@ impl Leaks {
         self.ratios.reserve(most);
         self.llrs.clear();
         self.llrs.reserve(most * code.bits(1, uses));
+        self.bytes.clear();
+        self.bytes.reserve(most * code.bits(1, uses) / 8);
     }
 
-    /// Gathers the `lanes` of each codeword, has `detect` fill their LLRs, and adds its work to `effort`.
-    pub fn gather(
-        &mut self,
-        code: &Code,
-        observation: &Observation,
-        lanes: impl Iterator<Item = u64>,
-        detect: impl FnOnce(&Observation, &mut [f32]) -> Effort,
-        effort: &mut Effort,
-    ) {
+    /// Gathers the lanes of each codeword that are in `doubts`, if the job wants that codeword.
+    pub fn gather(&mut self, Job { code, wanted, .. }: &Job, observation: &Observation, doubts: &[u64]) {
         let (size, uses, received) = (code.size(), code.uses(), observation.received);
-        let per_group = received.columns() / uses;
+        let (per_group, planes) = (received.columns() / uses, code.bits(1, uses));
         self.make_room(code, observation);
-        for (codeword, lanes) in (0..).zip(lanes) {
-            self.places.extend(set_lanes(lanes).map(|lane| (codeword, lane as u8)));
+        for (codeword, &lanes) in doubts.iter().enumerate().filter(|(k, _)| wanted.any(k * planes..(k + 1) * planes)) {
+            self.places.extend(set_lanes(lanes).map(|lane| (codeword as u32, lane as u8)));
         }
         if self.places.is_empty() {
             return;
         }
-        let (count, carriers) = (self.places.len() as u64, self.places.len().next_multiple_of(LANES));
+        let carriers = self.places.len().next_multiple_of(LANES);
         self.channel.reshape(carriers, size, size);
         self.received.reshape(carriers, size, uses);
         // The last group is filled up with repeats.
@@ -92,30 +90,45 @@ impl Leaks {
             copy(&received.cells()[size * uses * codeword..], &mut self.received);
             self.ratios.extend(observation.ratios.get(group * LANES + lane));
         }
-        self.llrs.resize(code.bits(carriers, uses), 0.0);
+    }
+
+    /// Has `detect` answer for the gathered codewords, and puts that in their places in the whole `answer`.
+    pub fn mend(
+        &mut self,
+        code: &Code,
+        observation: &Observation,
+        mut answer: Answer,
+        detect: impl FnOnce(&Observation, Answer) -> Effort,
+    ) -> Effort {
+        let (all, count) = (Effort::uniform(codewords(code, observation), 0), self.places.len() as u64);
+        if count == 0 {
+            return all;
+        }
+        let (planes, bits) = (code.bits(1, code.uses()), code.bits(self.received.carriers(), code.uses()));
         let gathered =
             Observation { channel: &self.channel, received: &self.received, ratios: &self.ratios, ..*observation };
-        let more = detect(&gathered, &mut self.llrs);
-        effort.fast -= count;
-        effort.nodes += more.nodes * count / more.codewords;
-        effort.over_budget += more.over_budget.min(count);
-        effort.worst_nodes += more.worst_nodes;
-    }
-
-    /// Overwrites the bits that were gathered with their LLRs' signs.
-    pub fn scatter_bits(&self, code: &Code, bytes: &mut [u8]) {
-        self.scatter(code, |plane, lane, llr| put_label((llr < 0.0).into(), 1, lane, &mut bytes[2 * plane..]));
-    }
-
-    /// Calls `put(plane, lane, llr)` for each bit that was gathered, with its place in the whole observation.
-    #[inline(always)]
-    pub fn scatter(&self, code: &Code, mut put: impl FnMut(usize, usize, f32)) {
-        let planes = code.bits(1, code.uses());
+        let more = if let Answer::Bits(_) = answer {
+            self.bytes.resize(bits / 8, 0);
+            detect(&gathered, Answer::Bits(&mut self.bytes))
+        } else {
+            self.llrs.resize(bits, 0.0);
+            detect(&gathered, Answer::Llrs(&mut self.llrs))
+        };
         for (place, &(codeword, lane)) in self.places.iter().enumerate() {
-            for (plane, llrs) in self.llrs.as_chunks::<LANES>().0[place / LANES * planes..][..planes].iter().enumerate()
-            {
-                put(codeword as usize * planes + plane, lane.into(), llrs[place % LANES]);
+            let (from, to, lane) = (place / LANES * planes, codeword as usize * planes, usize::from(lane));
+            for plane in 0..planes {
+                match &mut answer {
+                    Answer::Llrs(llrs) => {
+                        llrs[(to + plane) * LANES + lane] = self.llrs[(from + plane) * LANES + place % LANES]
+                    }
+                    Answer::Bits(bytes) => {
+                        let bit = get_label(1, place % LANES, &self.bytes[2 * (from + plane)..]);
+                        put_label(bit, 1, lane, &mut bytes[2 * (to + plane)..]);
+                    }
+                }
             }
         }
+        let (nodes, over_budget) = (more.nodes * count / more.codewords, more.over_budget.min(count));
+        Effort { fast: all.fast - count, over_budget, nodes, worst_nodes: more.worst_nodes, ..all }
     }
 }

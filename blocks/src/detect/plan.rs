@@ -1,13 +1,10 @@
-//! Which algorithm detects a code.
+//! A plan: the passes that detect one code, and what they cost.
+
+use std::fmt;
 
 use super::allowance::Allowance;
-use crate::code::{Code, Scheme};
-
-/// The nodes that the search of one codeword may take, unless the user says otherwise. Only 256-QAM can reach the first.
-const GOLDEN_BUDGET: u64 = 500_000;
-const SPHERE_BUDGET: u64 = 100_000;
-/// The hybrid's sphere search starts from a good answer, and only improves it.
-const FALLBACK_BUDGET: u64 = 2_000;
+use super::stage::Stage;
+use crate::code::Code;
 
 named_enum! {
     /// What a [`Decoder`](super::Decoder) does about beams that leak into each other.
@@ -23,7 +20,7 @@ named_enum! {
         ;
         /// Zero forcing: inverts the channel and the code, and takes each symbol by itself.
         Zf = "zf",
-        /// The same with the unbiased MMSE filter.
+        /// The unbiased MMSE filter over the channel and the code, and then each symbol by itself.
         Mmse = "mmse",
     }
 }
@@ -31,7 +28,7 @@ named_enum! {
 impl Detector {
     /// [`Self::ALL`], which are ML on orthogonal beams, and then the linear ones.
     pub const WITH_LINEAR: &[Self] = Self::EVERY;
-    /// Their names.
+    /// The names of [`Self::WITH_LINEAR`].
     pub const NAMES_WITH_LINEAR: &[&str] = Self::EVERY_NAME;
 }
 
@@ -52,21 +49,21 @@ named_enum! {
         GoldenMl = "golden-ml",
         /// The paper's four real 2×2 problems, after a linear filter.
         GoldenLayers = "golden-layers",
-        /// Those, with a list on the subcarriers that leak.
+        /// The paper's problems, and then a list of candidates on the subcarriers that leak.
         GoldenLayersAndList = "golden-layers+list",
-        /// The list on every subcarrier.
+        /// A list of the Golden code's candidates on every subcarrier.
         GoldenList = "golden-list",
         /// Each beam's symbol by itself, after a linear filter.
         PerBeam = "per-beam",
-        /// That, with ML over both symbols on the subcarriers that leak.
+        /// Each beam by itself, and then ML over both symbols on the subcarriers that leak.
         PerBeamAndTwoSymbols = "per-beam+two-symbol-ml",
         /// ML over the two symbols of one channel use, in O(M).
         TwoSymbols = "two-symbol-ml",
         /// A sphere search of each layer after a linear filter.
         LayerSphere = "layer-sphere",
-        /// That, and then of the whole codeword where the answer is in doubt.
+        /// A sphere search of each layer, and then of the whole codeword where the answer is in doubt.
         LayerSphereAndSphere = "layer-sphere+sphere",
-        /// Likewise, but with expectation propagation in place of the second search while the leaks are slight.
+        /// A sphere search of each layer, and then expectation propagation where the answer is in doubt and the leaks are slight.
         LayerSphereAndPropagation = "layer-sphere+propagation",
         /// A partial search of each layer's tree, inside expectation propagation where the beams leak.
         TreeAndPropagation = "tree+propagation",
@@ -74,20 +71,76 @@ named_enum! {
         Sphere = "sphere",
         /// Each symbol by itself, after zero forcing over the whole codeword.
         ZeroForcing = "zero-forcing",
-        /// The same after an MMSE filter.
+        /// Each symbol by itself, after an MMSE filter over the whole codeword.
         Mmse = "mmse",
         /// The paper's real 2×2 problems, with ML over both symbols on the subcarriers that leak.
         GoldenLayersAndTwoSymbols = "golden-layers+two-symbol-ml",
+        /// Exact ML for any code and channel, by the independent groups that were found in the code's matrices.
+        Groups = "groups",
+        /// The search by the smaller groups that the code has over exact beams, after a linear filter.
+        BeamGroups = "beam-groups",
+        /// `beam-groups`, and then `groups` on the subcarriers that leak.
+        BeamGroupsAndGroups = "beam-groups+groups",
+        /// `beam-groups`, and then a sphere search on the subcarriers that leak.
+        BeamGroupsAndSphere = "beam-groups+sphere",
     }
 }
 
-/// How one code is detected.
+/// A kernel that makes one pass over the codewords. [`Engines`](super::engines::Engines) runs it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Engine {
+    PerBeam,
+    RealPairs,
+    Unrotated,
+    ZeroForcing,
+    Mmse,
+    GoldenMl,
+    GoldenList,
+    TwoSymbols,
+    LayerSphere,
+    /// Soft output from each layer's sphere, or from the whole codeword's if any subcarrier leaks.
+    LayerOrWholeSphere,
+    Sphere,
+    Tree,
+    Propagation,
+    Groups,
+    BeamGroups,
+}
+
+impl Engine {
+    /// Whether the engine works on streams that a linear filter has separated.
+    pub fn needs_equaliser(self) -> bool {
+        use Engine::*;
+        matches!(self, PerBeam | RealPairs | Unrotated | LayerSphere | LayerOrWholeSphere | BeamGroups)
+    }
+
+    /// The engine's work on one codeword grows as this power of √M: over exact beams, and at worst.
+    pub fn exponents(self, code: &Code) -> [usize; 2] {
+        // A search rounds its last unknown, and both parts of it if that is a QAM symbol which the code does not conjugate.
+        let rounded = if code.is_threaded() && !code.constellation().is_hex() { 2 } else { 1 };
+        let layer = if code.is_real() { code.size() - 1 } else { 2 * code.size() - rounded };
+        match self {
+            Self::PerBeam | Self::Unrotated | Self::ZeroForcing | Self::Mmse => [0; 2],
+            Self::RealPairs | Self::GoldenList => [1; 2],
+            Self::GoldenMl => [1, 5],
+            Self::TwoSymbols => [2; 2],
+            Self::Tree | Self::Propagation => [code.size().div_ceil(2); 2],
+            Self::LayerSphere | Self::LayerOrWholeSphere => [layer; 2],
+            Self::Sphere => [2 * code.symbols() - rounded; 2],
+            Self::Groups | Self::BeamGroups => [code.dispersion().forest(self == Self::BeamGroups).height - 1; 2],
+        }
+    }
+}
+
+/// How one code is detected: a first pass, and perhaps a second that improves on it. A [`Decoder`](super::Decoder) runs it.
 ///
 /// ```
 /// use gcmb_blocks::code::Code;
 /// use gcmb_blocks::detect::{Detector, Output, Plan};
 ///
-/// assert_eq!(Plan::new(&Code::default(), Detector::Hybrid, Output::Bits).algorithm.name(), "golden-ml");
+/// let plan = Plan::new(&Code::default(), Detector::Hybrid, Output::Bits);
+/// assert_eq!(plan.algorithm.name(), "golden-ml");
+/// assert_eq!(plan.to_string(), "golden-ml, in O(√M) for each codeword over exact beams, and O(M^2.5) at worst");
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -96,105 +149,46 @@ pub struct Plan {
     pub algorithm: Algorithm,
     /// The nodes that the search of one codeword may take.
     pub node_budget: u64,
-    /// Whether every codeword is taken as a whole, however small the leak.
-    pub(super) is_exact: bool,
+    /// Whether every codeword is taken as a whole, however small the leak, so that a search runs on a sound channel too.
+    pub is_exact: bool,
+    pub(super) detector: Detector,
+    pub(super) first: Engine,
+    /// Unless the plan is exact, this pass is only for the codewords that the first one leaves in doubt.
+    pub(super) second: Option<Engine>,
+    /// The powers of √M that one codeword costs: usually, and at worst.
+    pub(super) exponents: [usize; 2],
     /// The time that the searches of a whole observation may take, in first passes; `None` is unlimited.
     pub(super) frame_budget: Option<u32>,
 }
 
 impl Plan {
-    /// The plan with the default node budget.
-    pub fn new(code: &Code, detector: Detector, output: Output) -> Self {
-        // An open-loop scheme has no beams for the hybrid to rely on.
-        let is_exact = detector == Detector::Full || (detector == Detector::Hybrid && !code.scheme().is_beamformed());
-        let algorithm = match (Family::of(code), output) {
-            (Family::OneSymbol, _) => Algorithm::PerBeam,
-            _ if detector == Detector::Zf => Algorithm::ZeroForcing,
-            _ if detector == Detector::Mmse => Algorithm::Mmse,
-            (family, Output::Bits) => for_bits(code, family, detector, is_exact),
-            (family, Output::Llrs) => for_llrs(code, family, detector, is_exact),
-        };
-        let node_budget = match (algorithm, output) {
-            (Algorithm::GoldenMl, _) if detector == Detector::Full => u64::MAX,
-            (Algorithm::GoldenMl, _) => GOLDEN_BUDGET,
-            (_, Output::Bits) if !is_exact => FALLBACK_BUDGET,
-            _ => SPHERE_BUDGET,
-        };
-        Self { algorithm, node_budget, is_exact, frame_budget: None }
+    /// The stages of soft output after the first, the cheapest first.
+    pub(crate) fn later_stages(&self) -> &'static [Stage] {
+        match self.second {
+            None => &[],
+            Some(Engine::GoldenList | Engine::TwoSymbols | Engine::Tree) => &[Stage::Short, Stage::Whole],
+            Some(_) => &[Stage::Whole],
+        }
     }
 
-    /// For so many `codewords`, whose first pass takes as long as this much of a search's `work` for each.
+    /// For this many `codewords`, whose first pass takes as long as this much of a search's `work` for each.
     pub(super) fn allowance(&self, work: f32, codewords: usize) -> Allowance {
         Allowance::new(self.frame_budget.map_or(f32::INFINITY, |passes| passes as f32 * work), codewords)
     }
 }
 
-/// What a code's structure offers a detector.
-#[derive(Clone, Copy)]
-enum Family {
-    /// One beam or Alamouti's code, whose symbols a linear filter parts without loss.
-    OneSymbol,
-    Golden,
-    /// Plain SVD or spatial multiplexing with two streams.
-    TwoBeams,
-    /// Two streams under a complex matrix, such as FPMB's.
-    TwoRotated,
-    /// Two streams under a user's real matrix, which is one layer of the Golden code's kind.
-    TwoReal,
-    /// QAM under a real rotation of three or more streams, whose real and imaginary parts are separate problems.
-    RealRotation,
-    Other,
-}
-
-impl Family {
-    fn of(code: &Code) -> Self {
-        match (code.scheme(), code.size()) {
-            (Scheme::OneBeam | Scheme::Alamouti, _) => Self::OneSymbol,
-            (Scheme::Svd | Scheme::Sm, 2) => Self::TwoBeams,
-            (Scheme::Custom, 2) if code.is_real() => Self::TwoReal,
-            (Scheme::Fpmb | Scheme::Custom, 2) => Self::TwoRotated,
-            (_, 2) => Self::Golden,
-            _ if code.is_real() && code.peak_power() == 1.0 => Self::RealRotation,
-            _ => Self::Other,
+/// The algorithm and its worst case, for a constellation of M points.
+impl fmt::Display for Plan {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let [usual, worst] = self.exponents.map(|exponent| match exponent {
+            0..3 => ["O(1)", "O(√M)", "O(M)"][exponent].into(),
+            _ => format!("O(M^{})", exponent as f32 / 2.0),
+        });
+        match self.algorithm {
+            algorithm if usual != worst => {
+                write!(formatter, "{algorithm}, in {usual} for each codeword over exact beams, and {worst} at worst")
+            }
+            algorithm => write!(formatter, "{algorithm}, in {worst} for each codeword at worst"),
         }
-    }
-}
-
-fn for_bits(code: &Code, family: Family, detector: Detector, is_exact: bool) -> Algorithm {
-    let points = code.constellation().size();
-    match (family, detector) {
-        (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
-        (Family::Golden | Family::TwoReal, Detector::Fast) => Algorithm::GoldenLayers,
-        (Family::Golden, _) => Algorithm::GoldenMl,
-        (Family::TwoReal, Detector::Full) => Algorithm::TwoSymbols,
-        (Family::TwoReal, _) => Algorithm::GoldenLayersAndTwoSymbols,
-        // At 256-QAM the sphere search, which prunes, takes half the time of trying every point.
-        (Family::TwoRotated, _) if points < 256 => Algorithm::TwoSymbols,
-        (Family::TwoBeams, _) if points < 256 && !code.scheme().is_beamformed() => Algorithm::TwoSymbols,
-        // The sphere search knows only one constellation.
-        (Family::TwoBeams, _) if code.constellation().is_pair() => Algorithm::TwoSymbols,
-        (_, Detector::Fast) => Algorithm::LayerSphere,
-        _ if is_exact => Algorithm::Sphere,
-        // Here it takes a tenth of a search's time, for up to 8 % more errors. At 3×3 and 6×6 it makes many times more.
-        (Family::RealRotation, _) if code.size() == 4 && points <= 64 => Algorithm::LayerSphereAndPropagation,
-        _ => Algorithm::LayerSphereAndSphere,
-    }
-}
-
-fn for_llrs(code: &Code, family: Family, detector: Detector, is_exact: bool) -> Algorithm {
-    match (family, detector) {
-        (Family::TwoBeams, Detector::Fast) => Algorithm::PerBeam,
-        (Family::TwoRotated, _) | (Family::TwoBeams | Family::TwoReal, Detector::Full) => Algorithm::TwoSymbols,
-        (_, Detector::Full) => Algorithm::Sphere,
-        (Family::TwoBeams, _) => Algorithm::PerBeamAndTwoSymbols,
-        (Family::Golden | Family::TwoReal, Detector::Fast) => Algorithm::GoldenLayers,
-        (Family::TwoReal, _) => Algorithm::GoldenLayersAndTwoSymbols,
-        (Family::Golden, _) if is_exact => Algorithm::GoldenList,
-        (Family::Golden, _) => Algorithm::GoldenLayersAndList,
-        (Family::RealRotation, _) => Algorithm::TreeAndPropagation,
-        _ if is_exact => Algorithm::Sphere,
-        // A codeword of one use is no harder than its one layer.
-        (_, Detector::Hybrid) if code.uses() == 1 => Algorithm::LayerSphereAndSphere,
-        _ => Algorithm::LayerSphere,
     }
 }

@@ -1,30 +1,20 @@
-//! Soft output in stages, the cheapest first.
+//! What an engine is asked to do. Soft output comes in stages, the cheapest first.
 
 use std::ops::Range;
 
-use super::plan::Algorithm;
+use super::observation::UseWeights;
+use super::plan::Plan;
+use crate::code::Code;
 
-/// How much of an [`Algorithm`] runs. Each stage improves the LLRs that the one before has left.
+/// How much of a [`Plan`] runs. Each stage improves the LLRs that the one before has left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stage {
-    /// An MMSE filter, with the beams' leak taken as noise.
-    Linear,
-    /// A short search.
+    /// The plan's first pass, which takes the beams' leak as noise.
+    First,
+    /// A short form of its second pass.
     Short,
-    /// All of it.
+    /// All of its second pass.
     Whole,
-}
-
-impl Algorithm {
-    /// Whether it has cheaper stages than [`Stage::Whole`].
-    pub(crate) fn has_stages(self) -> bool {
-        self.only_mends_leaks() || matches!(self, Self::GoldenList | Self::TreeAndPropagation)
-    }
-
-    /// Whether those after the linear one leave alone the subcarriers that do not leak.
-    pub(super) fn only_mends_leaks(self) -> bool {
-        matches!(self, Self::GoldenLayersAndList | Self::PerBeamAndTwoSymbols | Self::GoldenLayersAndTwoSymbols)
-    }
 }
 
 /// For each plane of LLRs, whether a FEC decoder still needs it. If there are none, it needs all.
@@ -35,5 +25,30 @@ impl Wanted<'_> {
     #[inline(always)]
     pub(super) fn any(self, planes: Range<usize>) -> bool {
         self.0.get(planes).is_none_or(|planes| planes.contains(&true))
+    }
+}
+
+/// All that an engine is given beside the observation.
+#[derive(Clone, Copy)]
+pub(crate) struct Job<'a> {
+    pub code: &'a Code,
+    pub plan: Plan,
+    pub stage: Stage,
+    pub wanted: Wanted<'a>,
+    pub weights: UseWeights<'a>,
+    /// ln P(0)/P(1) of each bit, from elsewhere.
+    pub priors: Option<&'a [f32]>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(code: &'a Code, plan: Plan) -> Self {
+        Self {
+            code,
+            plan,
+            stage: Stage::First,
+            wanted: Wanted::default(),
+            weights: UseWeights::default(),
+            priors: None,
+        }
     }
 }

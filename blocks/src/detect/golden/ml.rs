@@ -17,7 +17,7 @@ use super::search::{Candidates, Search};
 use super::shortlist;
 use crate::code::Code;
 use crate::detect::answer::with_levels;
-use crate::detect::{Effort, Observation, Plan, UseWeights};
+use crate::detect::{Effort, Job, Observation};
 use crate::simd::*;
 
 /// The hybrid accepts the first answer below this normalised inner product of the beams. Half the symbols then lose at
@@ -96,25 +96,21 @@ fn filter<S: Simd>(row: &[Cx<S>; 2], samples: &[Lanes]) -> Cx<S> {
 
 /// Fills `bytes`.
 pub(in crate::detect) fn decide(
-    code: &Code,
+    job: &Job,
     observation: &Observation,
-    weights: UseWeights,
-    plan: &Plan,
     candidates: &mut Candidates,
     bytes: &mut [u8],
 ) -> Effort {
-    with_levels!(code.constellation(), LEVELS => {
-        vectorised!(simd => decode_groups::<_, LEVELS>(simd, code, observation, weights, plan, candidates, bytes))
+    with_levels!(job.code.constellation(), LEVELS => {
+        vectorised!(simd => decode_groups::<_, LEVELS>(simd, job, observation, candidates, bytes))
     })
 }
 
 #[inline(always)]
 fn decode_groups<S: Simd, const LEVELS: usize>(
     simd: S,
-    code: &Code,
+    &Job { code, plan, weights, .. }: &Job,
     observation: &Observation,
-    weights: UseWeights,
-    plan: &Plan,
     candidates: &mut Candidates,
     bytes: &mut [u8],
 ) -> Effort {

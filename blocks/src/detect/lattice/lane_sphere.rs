@@ -3,18 +3,26 @@
 //! Every lane takes its levels nearest first, so the lanes' trees have much the same shape. A branch is followed while
 //! any lane needs it.
 
-use super::first_pass::{FirstPass, SURE_MARGIN, real_form};
-use crate::MAX_ANTENNAS;
 use crate::code::Code;
 use crate::detect::Effort;
 use crate::detect::linear::Equaliser;
 use crate::linalg::Qr;
 use crate::modulation::put_levels;
 use crate::simd::*;
+use crate::{Complex32, MAX_ANTENNAS};
 
 const MAX_LEVELS: usize = MAX_ANTENNAS;
 /// One ill-conditioned lane can make all of them walk a whole tree, so trees must be small. No budget is then needed.
 const MAX_LEAVES: usize = 4096;
+/// A layer's answer is sure if every rival is at least this much less likely, in nats, with the leak counted as noise.
+pub(super) const SURE_MARGIN: f32 = 7.0;
+
+/// An entry of the real form of a complex matrix, whose rows and columns alternate real and imaginary parts.
+#[inline(always)]
+pub(super) fn real_form(row: usize, column: usize, entry: impl Fn(usize, usize) -> Complex32) -> f32 {
+    let z = entry(row / 2, column / 2);
+    [[z.re, -z.im], [z.im, z.re]][row % 2][column % 2]
+}
 
 /// The real unknowns of one problem, and how many of the lowest are just rounded.
 fn shape(code: &Code) -> (usize, usize) {
@@ -28,14 +36,14 @@ pub(super) fn fits(code: &Code) -> bool {
         && code.constellation().axis().count.pow((size - rounded) as u32) <= MAX_LEAVES
 }
 
-/// Decides every layer. The leaky lanes whose answer has a close rival are noted in `passes`.
-pub(super) fn decide(code: &Code, equaliser: &Equaliser, bytes: &mut [u8], passes: &mut [FirstPass]) -> Effort {
+/// Decides every layer. The leaky lanes whose answer has a close rival are added to `doubts`.
+pub(super) fn decide(code: &Code, equaliser: &Equaliser, bytes: &mut [u8], doubts: &mut [u64]) -> Effort {
     type Four = Above<Above<Above<Bottom>>>;
     match shape(code).0 {
-        2 => vectorised!(simd => decide_groups::<_, Above<Bottom>>(simd, code, equaliser, bytes, passes)),
-        3 => vectorised!(simd => decide_groups::<_, Above<Above<Bottom>>>(simd, code, equaliser, bytes, passes)),
-        4 => vectorised!(simd => decide_groups::<_, Four>(simd, code, equaliser, bytes, passes)),
-        _ => vectorised!(simd => decide_groups::<_, Above<Above<Four>>>(simd, code, equaliser, bytes, passes)),
+        2 => vectorised!(simd => decide_groups::<_, Above<Bottom>>(simd, code, equaliser, bytes, doubts)),
+        3 => vectorised!(simd => decide_groups::<_, Above<Above<Bottom>>>(simd, code, equaliser, bytes, doubts)),
+        4 => vectorised!(simd => decide_groups::<_, Four>(simd, code, equaliser, bytes, doubts)),
+        _ => vectorised!(simd => decide_groups::<_, Above<Above<Four>>>(simd, code, equaliser, bytes, doubts)),
     }
 }
 
@@ -45,16 +53,16 @@ fn decide_groups<S: Simd, Top: Level>(
     code: &Code,
     equaliser: &Equaliser,
     bytes: &mut [u8],
-    passes: &mut [FirstPass],
+    doubts: &mut [u64],
 ) -> Effort {
     let (streams, beams, bits) = (&equaliser.streams, code.size(), code.constellation().axis().bits());
     let mut effort = Effort::uniform(streams.carriers() * streams.columns() / code.uses(), 0);
-    let mut outputs = bytes.chunks_exact_mut(code.bits(LANES, code.uses()) / 8).zip(passes);
+    let mut outputs = bytes.chunks_exact_mut(code.bits(LANES, code.uses()) / 8).zip(doubts);
     let mut search = Search::new(simd, code);
     for (group, &leaky) in equaliser.leaky.iter().enumerate() {
         search.factor(code, &equaliser.gains[group * beams..]);
         let margin = mask32x16::from_bitmask(simd, leaky).select(splat(simd, SURE_MARGIN), splat(simd, 0.0));
-        for (codeword, (bytes, pass)) in streams.group(group).chunks_exact(beams * code.uses()).zip(&mut outputs) {
+        for (codeword, (bytes, doubts)) in streams.group(group).chunks_exact(beams * code.uses()).zip(&mut outputs) {
             search.nodes = splat(simd, 0.0);
             for (layer, bytes) in bytes.chunks_exact_mut(4 * bits * beams).enumerate() {
                 // The real and imaginary parts are two problems, or alternate in one.
@@ -70,13 +78,12 @@ fn decide_groups<S: Simd, Top: Level>(
                 }
                 let problems = 2 * beams / search.size;
                 for (part, observed) in parts[..problems].iter().enumerate() {
-                    pass.doubts |= leaky & search.run::<Top>(observed, margin);
+                    *doubts |= leaky & search.run::<Top>(observed, margin);
                     for level in 0..search.size {
                         put_levels(search.answer[level], bits, &mut bytes[2 * bits * (level * problems + part)..]);
                     }
                 }
             }
-            search.nodes.store_array(&mut pass.nodes);
             effort.nodes += search.nodes.reduce_sum() as u64;
             effort.worst_nodes = effort.worst_nodes.max(search.nodes.reduce_max() as u64);
         }

@@ -1,6 +1,5 @@
 //! Detectors that search a lattice of any shape.
 
-mod first_pass;
 mod lane_sphere;
 mod partial_tree;
 mod propagation;
@@ -10,4 +9,4 @@ mod two_symbols;
 
 pub(super) use propagation::llrs as propagate;
 pub(super) use search::LatticeDecoder;
-pub(super) use two_symbols::{detect as two_symbols, llrs as two_symbol_llrs};
+pub(super) use two_symbols::detect as two_symbols;

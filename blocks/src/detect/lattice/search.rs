@@ -2,21 +2,24 @@
 
 use num_complex::Complex32;
 
-use super::first_pass::{FirstPass, SURE_MARGIN, real_form};
-use super::lane_sphere;
+use super::lane_sphere::{self, SURE_MARGIN, real_form};
 use super::sphere::{MAX_LEVELS, Outcome, Sphere};
-use crate::code::{Code, Scheme};
+use crate::code::{Code, Dispersion};
 use crate::detect::linear::Equaliser;
-use crate::detect::{Effort, Observation, Plan, UseWeights};
+use crate::detect::observation::codewords;
+use crate::detect::{Effort, Job, Observation};
 use crate::modulation::{get_label, put_label};
-use crate::{LANES, MAX_ANTENNAS};
+use crate::{LANES, MAX_ANTENNAS, Matrices};
+
+/// The real numbers that the largest codeword is received as.
+const MOST_OBSERVED: usize = 2 * MAX_ANTENNAS * Dispersion::MOST_USES;
 
 #[derive(Clone, Debug, Default)]
 pub(in crate::detect) struct LatticeDecoder {
     layer: Sphere,
     whole: Sphere,
-    /// For each group's codewords.
-    passes: Vec<FirstPass>,
+    /// The cells of H·Ai, unknown by unknown.
+    columns: Vec<Complex32>,
 }
 
 /// One codeword on one subcarrier.
@@ -30,68 +33,62 @@ struct Place {
     first_plane: usize,
 }
 
-fn places(code: &Code, observation: &Observation, carrier: usize) -> impl Iterator<Item = Place> {
-    let (columns, uses, planes) = (observation.received.columns(), code.uses(), code.bits(1, 1));
-    (0..columns).step_by(code.uses()).map(move |first_column| Place {
-        carrier,
-        first_column,
-        codeword: (carrier / LANES * columns + first_column) / uses,
-        first_plane: (carrier / LANES * columns + first_column) * planes,
+fn places(code: &Code, received: &Matrices, carrier: usize) -> impl Iterator<Item = Place> {
+    let (columns, uses, planes) = (received.columns(), code.uses(), code.bits(1, code.uses()));
+    (0..columns).step_by(uses).map(move |first_column| {
+        let codeword = (carrier / LANES * columns + first_column) / uses;
+        Place { carrier, first_column, codeword, first_plane: codeword * planes }
     })
 }
 
 impl LatticeDecoder {
-    /// Decodes layer by layer.
-    pub fn decide_layers(
-        &mut self,
-        code: &Code,
-        observation: &Observation,
-        equaliser: &Equaliser,
-        budget: u64,
-        bytes: &mut [u8],
-    ) -> Effort {
-        self.passes.clear();
-        self.passes
-            .resize(observation.received.groups() * observation.received.columns() / code.uses(), FirstPass::default());
-        match lane_sphere::fits(code) {
-            true => lane_sphere::decide(code, equaliser, bytes, &mut self.passes),
-            false => self.search_layers(code, observation, equaliser, budget.max(LAYER_BUDGET), bytes),
+    /// Decodes layer by layer. Sets each codeword's `doubts` to the leaky lanes whose answer has a close rival.
+    pub fn decide_layers(&mut self, job: &Job, equaliser: &Equaliser, doubts: &mut [u64], bytes: &mut [u8]) -> Effort {
+        let (code, budget) = (job.code, job.plan.node_budget.max(LAYER_BUDGET));
+        doubts.fill(0);
+        if lane_sphere::fits(code) {
+            return lane_sphere::decide(code, equaliser, bytes, doubts);
         }
+        let (mut effort, mut point) = (Effort::default(), [0; MAX_LEVELS]);
+        for carrier in 0..equaliser.streams.carriers() {
+            let leaky = equaliser.leaky[carrier / LANES] & 1 << (carrier % LANES);
+            self.prepare_layer(code, equaliser, carrier);
+            for place in places(code, &equaliser.streams, carrier) {
+                let (mut outcome, doubts) = (Outcome::default(), &mut doubts[place.codeword]);
+                for_each_layer_problem(code, equaliser, place, |problem, first, stride| {
+                    let (answer, part) = self.layer.decide(problem, None, budget);
+                    answer.iter().enumerate().for_each(|(k, &index)| point[first + k * stride] = index);
+                    outcome += part;
+                    if leaky & !*doubts != 0 && self.layer.has_rival(SURE_MARGIN, budget) {
+                        *doubts |= leaky;
+                    }
+                });
+                write_point(code, place, &point[..2 * code.symbols()], bytes);
+                effort += tally(outcome, false);
+            }
+        }
+        effort
     }
 
-    /// For each codeword that was just decided, the leaky lanes whose answer has a close rival.
-    pub fn doubts(&self) -> impl Iterator<Item = u64> {
-        self.passes.iter().map(|pass| pass.doubts)
-    }
-
-    /// Searches the whole codeword from each answer that is in doubt or whose uses differ in weight; in an exact `plan`,
-    /// from every answer.
-    pub fn search_whole(
-        &mut self,
-        code: &Code,
-        observation: &Observation,
-        weights: UseWeights,
-        plan: &Plan,
-        bytes: &mut [u8],
-        effort: &mut Effort,
-    ) {
-        let per_symbol = match (lane_sphere::fits(code), code.size()) {
+    /// Searches the whole codeword from each answer in `bytes` that is in doubt or whose uses differ in weight; in an exact
+    /// plan, from every answer.
+    pub fn search_whole(&mut self, job: &Job, observation: &Observation, doubts: &[u64], bytes: &mut [u8]) -> Effort {
+        let Job { code, plan, weights, .. } = *job;
+        let per_symbol = match (code.is_threaded() && lane_sphere::fits(code), code.size()) {
             (false, _) => SCALAR_PASS,
             (true, 3) => PASS_OF_THREE,
             (true, _) => LANE_PASS,
         };
-        let first_pass = (code.size() * code.uses()) as f32 * per_symbol;
-        let (mut observed, mut allowance) = ([0.0; MAX_LEVELS], plan.allowance(first_pass, effort.codewords as usize));
+        let (mut effort, mut observed) = (Effort::uniform(codewords(code, observation), 0), [0.0; MOST_OBSERVED]);
+        let mut allowance = plan.allowance(code.symbols() as f32 * per_symbol, effort.codewords as usize);
         for carrier in 0..observation.received.carriers() {
             let (mut prepared, weights) = (None, weights.of(carrier / LANES, code.uses()));
-            for place in places(code, observation, carrier) {
-                let FirstPass { doubts, nodes } = &self.passes[place.codeword];
-                let first_nodes = nodes[carrier % LANES] as u64;
+            for place in places(code, observation.received, carrier) {
                 allowance.earn(1);
-                if !plan.is_exact && weights.is_none() && doubts >> (carrier % LANES) & 1 == 0 {
+                if !plan.is_exact && weights.is_none() && doubts[place.codeword] >> (carrier % LANES) & 1 == 0 {
                     continue;
                 }
-                let (unknowns, budget) = (2 * code.size() * code.uses(), plan.node_budget.min(allowance.share()));
+                let (unknowns, budget) = (2 * code.symbols(), plan.node_budget.min(allowance.share()));
                 if allowance.share() < unknowns as u64 {
                     effort.add_searches(1, 0, true);
                     continue;
@@ -102,77 +99,43 @@ impl LatticeDecoder {
                 let (answer, outcome) = self.whole.decide(&observed, Some(&guess[..unknowns]), budget);
                 allowance.spend(outcome.nodes + unknowns as u64);
                 write_point(code, place, answer, bytes);
-                *effort += Effort { codewords: 0, worst_nodes: first_nodes + outcome.nodes, ..tally(outcome, true) };
-                effort.fast -= 1;
-            }
-        }
-        effort.over_budget = effort.over_budget.min(effort.codewords);
-    }
-
-    fn search_layers(
-        &mut self,
-        code: &Code,
-        observation: &Observation,
-        equaliser: &Equaliser,
-        budget: u64,
-        bytes: &mut [u8],
-    ) -> Effort {
-        let (mut effort, mut point) = (Effort::default(), [0; MAX_LEVELS]);
-        for carrier in 0..observation.received.carriers() {
-            let leaky = equaliser.leaky[carrier / LANES] & 1 << (carrier % LANES);
-            self.prepare_layer(code, equaliser, carrier);
-            for place in places(code, observation, carrier) {
-                let (mut outcome, FirstPass { doubts, nodes }) = (Outcome::default(), &mut self.passes[place.codeword]);
-                for_each_layer_problem(code, equaliser, place, |problem, first, stride| {
-                    let (answer, part) = self.layer.decide(problem, None, budget);
-                    answer.iter().enumerate().for_each(|(k, &index)| point[first + k * stride] = index);
-                    outcome += part;
-                    if leaky & !*doubts != 0 && self.layer.has_rival(SURE_MARGIN, budget) {
-                        *doubts |= leaky;
-                    }
-                });
-                write_point(code, place, &point[..2 * code.size() * code.uses()], bytes);
-                nodes[carrier % LANES] = outcome.nodes as f32;
-                effort += tally(outcome, false);
+                effort.add_searches(1, outcome.nodes as usize, outcome.over_budget);
             }
         }
         effort
     }
 
-    /// Max-log LLRs over the `whole` codeword, or over each layer with the leak counted as noise.
+    /// Max-log LLRs over each layer of an `equaliser`'s streams, with the leak counted as noise; without one, over the whole codeword.
     pub fn llrs(
         &mut self,
-        code: &Code,
+        job: &Job,
         observation: &Observation,
-        equaliser: &Equaliser,
-        whole: bool,
-        budget: u64,
+        equaliser: Option<&Equaliser>,
         llrs: &mut [f32],
     ) -> Effort {
-        let axis_bits = code.constellation().bits() / 2;
-        let (mut effort, mut observed) = (Effort::default(), [0.0; MAX_LEVELS]);
+        let (code, budget, axis_bits) = (job.code, job.plan.node_budget, job.code.constellation().bits() / 2);
+        let (mut effort, mut observed) = (Effort::default(), [0.0; MOST_OBSERVED]);
         for carrier in 0..observation.received.carriers() {
-            let mut scale = [0.0; MAX_ANTENNAS];
-            if whole {
-                scale = self.prepare_whole(code, observation, None, carrier);
-            } else {
-                self.prepare_layer(code, equaliser, carrier);
+            let mut scale = [0.0; Dispersion::MOST_USES];
+            match equaliser {
+                Some(equaliser) => self.prepare_layer(code, equaliser, carrier),
+                None => scale = self.prepare_whole(code, observation, None, carrier),
             }
-            for place in places(code, observation, carrier) {
+            for place in places(code, observation.received, carrier) {
                 let mut outcome = Outcome::default();
                 let mut put = |unknown: usize, bit: usize, llr: f32| {
                     llrs[(place.first_plane + unknown * axis_bits + bit) * LANES + carrier % LANES] = llr;
                 };
-                if whole {
-                    observe_whole(code, observation, place, &scale, &mut observed);
-                    outcome = self.whole.llrs(&observed, budget, put);
-                } else {
+                if let Some(equaliser) = equaliser {
                     for_each_layer_problem(code, equaliser, place, |problem, first, stride| {
                         let put = |k: usize, bit: usize, llr: f32| put(first + k * stride, bit, llr);
                         outcome += self.layer.llrs(problem, budget.max(LAYER_BUDGET), put);
                     });
+                } else {
+                    observe_whole(code, observation, place, &scale, &mut observed);
+                    outcome = self.whole.llrs(&observed, budget, put);
                 }
-                effort += tally(outcome, whole);
+                effort += tally(outcome, equaliser.is_none());
             }
         }
         effort
@@ -183,9 +146,9 @@ impl LatticeDecoder {
         let gains = &equaliser.gains[carrier / LANES * size..];
         let entry = |row: usize, column: usize| code.rotation(row, column) * gains[row][carrier % LANES];
         if code.is_real() {
-            self.layer.prepare(code.constellation(), size, false, |row, column| entry(row, column).re);
+            self.layer.prepare(code.constellation(), [size; 2], false, |row, column| entry(row, column).re);
         } else {
-            self.layer.prepare(code.constellation(), 2 * size, true, |row, column| real_form(row, column, entry));
+            self.layer.prepare(code.constellation(), [2 * size; 2], true, |row, column| real_form(row, column, entry));
         }
     }
 
@@ -196,32 +159,31 @@ impl LatticeDecoder {
         observation: &Observation,
         weights: Option<&[f32]>,
         carrier: usize,
-    ) -> [f32; MAX_ANTENNAS] {
+    ) -> [f32; Dispersion::MOST_USES] {
         let (size, uses, channel) = (code.size(), code.uses(), observation.channel);
         let power: f32 = (0..size * size).map(|k| channel.get(carrier, k / size, k % size).norm_sqr()).sum();
         let scale = observation.noise_variance.max(1e-7 * power + 1e-20).sqrt().recip();
-        let scale: [f32; MAX_ANTENNAS] =
+        let scale: [f32; Dispersion::MOST_USES] =
             std::array::from_fn(|slot| scale * weights.and_then(|weights| weights.get(slot)).unwrap_or(&1.0));
-        let generator = |row: usize, column: usize| match code.scheme() {
-            Scheme::Adaptive => code.row_phase(row) * code.pair_rotation_at(observation.ratios, carrier)[row][column],
-            _ => code.generator(row, column),
-        };
-        // Rows run by use, then antenna; columns by layer, then symbol.
-        let mut matrix = [[Complex32::ZERO; MAX_ANTENNAS * MAX_ANTENNAS]; MAX_ANTENNAS * MAX_ANTENNAS];
-        for (layer, stream) in (0..uses).flat_map(|layer| (0..size).map(move |stream| (layer, stream))) {
-            let (slot, factor) = code.thread(layer, stream);
-            for antenna in 0..size {
-                let path = channel.get(carrier, antenna, stream) * factor * scale[slot];
-                (0..size).for_each(|k| matrix[slot * size + antenna][layer * size + k] += path * generator(stream, k));
+        let (cells, unknowns) = (size * uses, 2 * code.symbols());
+        self.columns.clear();
+        self.columns.resize(unknowns * cells, Complex32::ZERO);
+        for (column, terms) in self.columns.chunks_exact_mut(cells).zip(code.terms()) {
+            for &(cell, weight) in terms {
+                let (slot, stream) = (cell / size, cell % size);
+                (0..size).for_each(|row| {
+                    column[slot * size + row] += channel.get(carrier, row, stream) * weight * scale[slot]
+                });
             }
         }
-        let entry = |row: usize, column: usize| real_form(row, column, |row, column| matrix[row][column]);
-        self.whole.prepare(code.constellation(), 2 * size * uses, true, entry);
+        let parts: &[f32] = bytemuck::cast_slice(&self.columns);
+        self.whole
+            .prepare(code.constellation(), [2 * cells, unknowns], true, |row, column| parts[2 * cells * column + row]);
         scale
     }
 }
 
-/// A first pass takes as long as so many nodes for each symbol: on SIMD lanes, and without.
+/// A first pass takes as long as this many nodes for each symbol: on SIMD lanes, and without.
 const LANE_PASS: f32 = 0.6;
 const SCALAR_PASS: f32 = 7.0;
 /// Three streams search on a sound channel too, which counts with their first pass.
@@ -277,7 +239,7 @@ fn write_point(code: &Code, place: Place, point: &[u8], bytes: &mut [u8]) {
 
 fn read_point(code: &Code, place: Place, bytes: &[u8]) -> [u8; MAX_LEVELS] {
     let (constellation, bits, mut point) = (code.constellation(), code.constellation().bits(), [0; MAX_LEVELS]);
-    for (symbol, indices) in point.as_chunks_mut().0[..code.size() * code.uses()].iter_mut().enumerate() {
+    for (symbol, indices) in point.as_chunks_mut().0[..code.symbols()].iter_mut().enumerate() {
         let label = get_label(bits, place.carrier % LANES, &bytes[2 * (place.first_plane + symbol * bits)..]);
         *indices = constellation.indices(label).map(|index| index as u8);
     }

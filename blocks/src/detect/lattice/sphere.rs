@@ -7,14 +7,15 @@
 //! keeps partial metrics growing, so the search stays exact ML.
 
 use crate::MAX_ANTENNAS;
+use crate::code::Dispersion;
+use crate::detect::answer::LLR_LIMIT;
 use crate::linalg::SortedQr;
 use crate::modulation::{Axis, Constellation, Hex, gray};
 
 /// The real unknowns of the largest codeword.
-pub(super) const MAX_LEVELS: usize = 2 * MAX_ANTENNAS * MAX_ANTENNAS;
+pub(super) const MAX_LEVELS: usize = 2 * Dispersion::MOST_SYMBOLS;
 /// Above this many levels a lattice is regularised, and likely points are sought before the proof.
 const SMALL: usize = 2 * MAX_ANTENNAS;
-const LLR_LIMIT: f32 = 16.0;
 
 /// How a search went.
 #[derive(Clone, Copy, Debug, Default)]
@@ -99,16 +100,16 @@ pub(super) struct Sphere {
 }
 
 impl Sphere {
-    /// Takes the square matrix `entry(row, column)`. If `paired`, columns 2k and 2k + 1 are the real and imaginary parts
+    /// Takes the matrix `entry(row, column)`, of `size` columns and at least as many `rows`. If `paired`, columns 2k and 2k + 1 are the real and imaginary parts
     /// of one symbol; HEX needs that.
     pub fn prepare(
         &mut self,
         constellation: Constellation,
-        size: usize,
+        [rows, size]: [usize; 2],
         paired: bool,
         entry: impl Fn(usize, usize) -> f32,
     ) {
-        self.basis.factor(size, if paired { 2 } else { 1 }, if size > SMALL { 1.0 } else { 0.0 }, entry);
+        self.basis.factor([rows, size], if paired { 2 } else { 1 }, if size > SMALL { 1.0 } else { 0.0 }, entry);
         self.hex = constellation.hex();
         let axis = self.hex.map_or_else(|| constellation.axis(), Hex::heights);
         self.peak = if self.hex.is_some() { 1.75 } else { axis.first * axis.first };

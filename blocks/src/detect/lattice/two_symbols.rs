@@ -4,7 +4,7 @@
 
 use crate::code::Code;
 use crate::detect::answer::{Answer, put_llrs};
-use crate::detect::{Effort, Observation, Stage, Wanted};
+use crate::detect::{Effort, Job, Observation, Stage, Wanted};
 use crate::modulation::{Axis, Constellation, put_levels};
 use crate::simd::*;
 
@@ -12,26 +12,14 @@ const MOST_LEVELS: usize = 16;
 /// A window reaches so many of that noise's standard deviations to either side.
 const WINDOW_REACH: f32 = 2.0;
 
-pub(in crate::detect) fn detect(code: &Code, observation: &Observation, answer: Answer) -> Effort {
-    let [strong, weak] = code.constellation().on_beams().map(Constellation::size);
-    let nodes = if let Answer::Llrs(_) = answer { strong + weak } else { weak };
-    run(code, observation, Stage::Whole, Wanted::default(), answer);
-    Effort::uniform(observation.received.carriers() * observation.received.columns(), nodes)
-}
-
-/// Fills the `wanted` ones of `llrs`.
-pub(in crate::detect) fn llrs(
-    code: &Code,
+/// As a plan's first pass this is its fast path. As the second, it fills only the LLRs that the job wants.
+pub(in crate::detect) fn detect(
+    &Job { code, stage, wanted, .. }: &Job,
     observation: &Observation,
-    stage: Stage,
-    wanted: Wanted,
-    llrs: &mut [f32],
+    answer: Answer,
 ) -> Effort {
-    run(code, observation, stage, wanted, Answer::Llrs(llrs))
-}
-
-fn run(code: &Code, observation: &Observation, stage: Stage, wanted: Wanted, answer: Answer) -> Effort {
-    vectorised!(simd => run_groups(simd, code, observation, stage, wanted, answer))
+    let effort = vectorised!(simd => run_groups(simd, code, observation, stage, wanted, answer));
+    Effort { fast: if stage == Stage::First { effort.codewords } else { effort.fast }, ..effort }
 }
 
 /// One group's channel, with the `far` symbol tried and the `near` one rounded.
@@ -222,8 +210,8 @@ fn run_groups<S: Simd>(
             Order::new(columns, [first, second], per_noise),
         ];
         let widths = match stage {
-            Stage::Whole => [first.count, second.count],
-            _ => [orders[0].window(), orders[1].window()],
+            Stage::Short => [orders[0].window(), orders[1].window()],
+            _ => [first.count, second.count],
         };
         for column in observation.received.group(group).chunks_exact(2) {
             let y = [column[0].load(simd), column[1].load(simd)];
@@ -243,6 +231,7 @@ fn run_groups<S: Simd>(
                 Answer::Bits(bytes) => {
                     orders[1].aim(y, &mut target);
                     orders[1].decide(&target, &mut bytes[position / 8..]);
+                    effort.add_searches(LANES, second.count.pow(2), false);
                 }
             }
             position += step;
