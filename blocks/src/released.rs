@@ -4,7 +4,8 @@
 use crate::code::Code;
 use crate::detect::{Decoder, Observation, llrs_with_priors};
 use crate::fec::{CodeRate, PacketCodec};
-use crate::frame::Format;
+use crate::frame::{Format, Mcs};
+use crate::rate::RateAdapter;
 
 #[doc(hidden)]
 #[deprecated = "use ChannelImpairments"]
@@ -39,6 +40,27 @@ impl PacketCodec {
         payload: &mut Vec<u8>,
     ) -> (bool, u32) {
         self.decode_iteratively(rate, seed, llrs, reweigh, payload)
+    }
+}
+
+impl RateAdapter {
+    #[doc(hidden)]
+    #[deprecated = "use learn"]
+    pub fn observe(&mut self, code: &Code, intact: bool) {
+        // The margin settles where 97 % of the frames are intact.
+        self.move_margin(code, 0.1 * (0.97 - f32::from(intact)));
+    }
+
+    #[doc(hidden)]
+    #[deprecated = "use request"]
+    pub fn choose(&self, stream_snrs: &[f32], beamformed: bool) -> Mcs {
+        self.best_when_known(stream_snrs, stream_snrs, beamformed, false)
+    }
+
+    #[doc(hidden)]
+    #[deprecated = "use request"]
+    pub fn choose_ldpc(&self, stream_snrs: &[f32], beam_snrs: &[f32], beamformed: bool) -> Mcs {
+        self.best_when_known(stream_snrs, beam_snrs, beamformed, true)
     }
 }
 

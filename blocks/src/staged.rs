@@ -5,8 +5,8 @@
 //! whole search, so the error rate is that of [`Decoder::decode_soft`].
 
 use crate::LANES;
-use crate::detect::{Decoder, Effort, Observation, Stage, Wanted};
-use crate::fec::PacketCodec;
+use crate::detect::{Answer, Decoder, Effort, Job, Observation, Output, Stage, Wanted};
+use crate::fec::{Attempt, PacketCodec};
 use crate::frame::Header;
 
 /// What came of a frame.
@@ -29,7 +29,7 @@ pub struct StagedDecoder {
 }
 
 impl StagedDecoder {
-    /// With room for frames of so many bits.
+    /// With room for frames of this many bits.
     pub fn with_room(frame_bits: usize) -> Self {
         Self { codec: PacketCodec::with_room(frame_bits), wanted: Vec::with_capacity(frame_bits / LANES) }
     }
@@ -50,27 +50,32 @@ impl StagedDecoder {
         payload: &mut Vec<u8>,
     ) -> Staged {
         let (code, rate) = (&header.mode.code, header.mode.rate);
-        if !detector.has_stages(code) {
+        let job = Job::new(code, detector.plan(code, Output::Llrs));
+        let later = job.plan.later_stages();
+        if later.is_empty() {
             return Staged { effort: detector.decode_soft(code, observation, llrs), ..Staged::default() };
         }
-        let mut effort = detector.run_stage(code, observation, Stage::Linear, Wanted::default(), llrs);
+        llrs.resize(code.bits(observation.received.carriers(), observation.received.columns()), 0.0);
+        let mut effort = detector.run_stage(&job, observation, Answer::Llrs(llrs));
         // The convolutional code has no parity checks to ask.
-        let mut later = match (detector.can_improve(code), rate.is_ldpc()) {
+        let mut later = match (detector.can_improve(&job.plan), rate.is_ldpc()) {
             (false, _) => [].iter(),
             (true, false) => [Stage::Whole].iter(),
-            (true, true) => [Stage::Short, Stage::Whole].iter(),
+            (true, true) => later.iter(),
         };
         self.codec.begin_frame();
         self.wanted.clear();
         loop {
             let (is_needed, next) = (later.len() > 0, later.next().filter(|_| has_time()));
-            let decode =
-                || self.codec.decode_rest((rate, header.seed()), llrs, next.is_none(), payload, &mut self.wanted);
-            let crc_holds = rate.is_ldpc().then(decode);
+            let attempt = if next.is_some() { Attempt::Early } else { Attempt::Last };
+            let crc_holds =
+                rate.is_ldpc().then(|| self.codec.decode_ldpc((rate, header.seed()), llrs, attempt, payload));
             match next {
                 _ if crc_holds == Some(true) => return Staged { effort, crc_holds, is_hurried: false },
                 Some(&stage) => {
-                    effort = effort.then(detector.run_stage(code, observation, stage, Wanted(&self.wanted), llrs))
+                    self.codec.find_wanted(rate, llrs, &mut self.wanted);
+                    let job = Job { stage, wanted: Wanted(&self.wanted), ..job };
+                    effort = effort.then(detector.run_stage(&job, observation, Answer::Llrs(llrs)));
                 }
                 None => return Staged { effort, crc_holds, is_hurried: is_needed },
             }

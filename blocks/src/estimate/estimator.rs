@@ -102,7 +102,10 @@ impl ChannelEstimator {
             self.forecast_svd.decompose(frame.whitened(later, whitened));
             self.is_tracked = true;
         }
-        frame.symbol_weights().into_iter().for_each(|weights| reception.weight_symbols(weights));
+        frame
+            .symbol_weights()
+            .into_iter()
+            .for_each(|weights| reception.weight_symbols(frame.header.mode.code.stretch(), weights));
     }
 
     /// The error vector of a `reception` of `frame` after an MMSE equaliser, as a ratio of powers. It is taken against

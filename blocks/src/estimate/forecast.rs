@@ -16,14 +16,14 @@ pub(super) struct Forecast {
     /// The last frames' mean squared slope of H over its power, for each symbol²: without the chains' phases, and with.
     pub fading: Option<f32>,
     in_all: Option<f32>,
-    stretch_symbols: usize,
+    pub stretch_symbols: usize,
     earlier: Matrices,
     change: Matrices,
 }
 
 impl Forecast {
-    pub fn new(channel: &Matrices, stretch_symbols: usize) -> Self {
-        Self { fading: None, in_all: None, stretch_symbols, earlier: channel.clone(), change: channel.clone() }
+    pub fn new(channel: &Matrices) -> Self {
+        Self { fading: None, in_all: None, stretch_symbols: 1, earlier: channel.clone(), change: channel.clone() }
     }
 
     /// Takes a frame's `paths`, H for each stretch side by side, before the chains' phases are put in.

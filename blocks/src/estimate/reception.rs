@@ -27,13 +27,13 @@ impl Reception {
     }
 
     /// Takes the `weights` of a frame that bursts have hit: N0 over the noise in each symbol.
-    pub(super) fn weight_symbols(&mut self, weights: &[f32]) {
+    pub(super) fn weight_symbols(&mut self, stretch: usize, weights: &[f32]) {
         let Self { channel, data, noise_variance, ratios, course: varying } = self;
         if !varying.is_set {
-            let stretches = data.columns() / channel.columns();
+            let stretches = data.columns() / stretch;
             varying.channel.repeats_of(channel, stretches);
             varying.data.copy_from(data);
-            varying.data.regroup(channel.columns());
+            varying.data.regroup(stretch);
             varying.set(stretches, *noise_variance, ratios);
         }
         varying.equalise_noise(weights);
@@ -45,7 +45,7 @@ impl Reception {
     }
 }
 
-/// A channel for each *stretch* of S symbols, or nothing if one serves the whole frame.
+/// A channel for each *stretch* of OFDM symbols, which for a built-in code are S, or nothing if one serves the whole frame.
 ///
 /// Each stretch of a group of subcarriers is laid out as a group of its own. The bits then come in the same order, and
 /// a decoder need not know that there is a time axis.
@@ -90,7 +90,7 @@ impl TimeVaryingChannel {
 
     /// Scales each stretch so that all have the same noise. `weights` are N0 over the noise in each symbol.
     fn equalise_noise(&mut self, weights: &[f32]) {
-        let size = self.channel.columns();
+        let size = self.data.columns();
         let factor = |stretch: usize| {
             let noise: f32 = weights[stretch * size..][..size].iter().map(|weight| weight.recip()).sum();
             (size as f32 / noise).sqrt()
@@ -98,9 +98,10 @@ impl TimeVaryingChannel {
         self.use_weights
             .extend(weights.iter().enumerate().map(|(symbol, weight)| weight.sqrt() / factor(symbol / size)));
         for matrices in [&mut self.channel, &mut self.data] {
-            matrices.regroup(weights.len());
-            matrices.scale_columns(|column| factor(column / size));
-            matrices.regroup(size);
+            let width = matrices.columns();
+            matrices.regroup(weights.len() / size * width);
+            matrices.scale_columns(|column| factor(column / width));
+            matrices.regroup(width);
         }
     }
 }

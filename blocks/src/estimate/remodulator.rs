@@ -1,8 +1,7 @@
 //! Deciding codewords and encoding them again, which turns a payload into pilots.
 
-use crate::code::{Code, Scheme};
+use crate::code::Code;
 use crate::detect::{Decoder, Observation};
-use crate::modulation::map;
 use crate::{LANES, Matrices};
 
 /// The searches may take as long as so many first passes. With a quarter of that, fast fading makes more errors.
@@ -37,7 +36,7 @@ impl Remodulator {
     /// The likeliest codewords.
     pub fn decide(&mut self, code: &Code, observation: &Observation) -> &Matrices {
         self.decoder.decode(code, observation, &mut self.bytes);
-        map(code.constellation(), &self.bytes, observation.received.carriers(), code.streams(), &mut self.symbols);
+        code.map(&self.bytes, observation.received.carriers(), &mut self.symbols);
         code.encode(&self.symbols, &mut self.codewords);
         code.adapt(observation.ratios, &mut self.codewords);
         &self.codewords
@@ -61,13 +60,13 @@ impl Remodulator {
     pub fn error_vector(&mut self, code: &Code, observation: &Observation) -> f32 {
         self.decide(code, observation);
         let [error, beams] = &mut self.work;
-        if code.scheme() == Scheme::Alamouti {
-            // Its combiner gathers both uses, so one antenna is enough to part the two beams.
+        if code.streams() < code.size() && !code.is_one_beam() {
+            // Such a code gathers several uses, so it may have fewer receive antennas than it takes to part the beams.
             Matrices::multiply(observation.channel, &self.codewords, beams);
             beams.blend(1.0, -1.0, observation.received);
             self.mmse_filter.matched_filter_of(observation.channel, observation.noise_variance);
             Matrices::multiply(&self.mmse_filter, beams, error);
-            error.scale(std::f32::consts::SQRT_2);
+            error.scale((code.size() as f32 / code.streams() as f32).sqrt());
             return error.mean_power() / self.codewords.mean_power();
         }
         beams.copy_from(observation.channel);

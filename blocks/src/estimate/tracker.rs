@@ -23,7 +23,7 @@ use super::kalman::Dynamics;
 use super::reception::Reception;
 use super::remodulator::Remodulator;
 use super::smoother::{Shape, Smoother};
-use crate::code::{Code, Scheme};
+use crate::code::Code;
 use crate::detect::Observation;
 use crate::frame::{Format, Frame, Layout, Motion, PREAMBLE_SYMBOLS, SEGMENT};
 use crate::linalg::Svd;
@@ -55,10 +55,9 @@ pub(super) struct Start<'a> {
 #[derive(Clone, Debug)]
 pub(super) struct ChannelTracker {
     is_diagonal: bool,
-    /// The size of the code, and so the symbols in a stretch.
-    streams: usize,
+    /// The OFDM symbols in a stretch of the present frame, over which the channel is taken to stand still.
+    stretch: usize,
     head_symbols: usize,
-    block_symbols: usize,
     /// The weights of each subcarrier and row: as the real part that of its error, and as the imaginary part that of its signal.
     trust: Matrices,
     forecast: Forecast,
@@ -91,11 +90,10 @@ impl ChannelTracker {
         };
         Self {
             is_diagonal: format.layout() == Layout::Subbands,
-            streams,
+            stretch: streams,
             head_symbols: format.head_symbols(),
-            block_symbols: if streams == 2 { 4 } else { streams },
             trust: shaped(1),
-            forecast: Forecast::new(&shaped(tx_ports), streams),
+            forecast: Forecast::new(&shaped(tx_ports)),
             level: shaped(tx_ports),
             slope: shaped(tx_ports),
             measured: room(symbols + streams),
@@ -112,6 +110,11 @@ impl ChannelTracker {
         }
     }
 
+    /// The OFDM symbols that are decided at a time.
+    fn block_symbols(&self) -> usize {
+        if self.stretch == 2 { 4 } else { self.stretch }
+    }
+
     /// Gives a time-varying channel to `reception`, which holds the frame as if the channel stood still. Sets `later` to H as
     /// it will be when a report on this frame is used.
     pub fn run(
@@ -122,12 +125,14 @@ impl ChannelTracker {
         reception: &mut Reception,
         later: &mut Matrices,
     ) {
-        let (frame, size, tx_ports) = (start.frame, self.streams, start.channel.columns());
+        let (frame, code, tx_ports) = (start.frame, &start.frame.header.mode.code, start.channel.columns());
+        let size = code.stretch();
+        (self.stretch, self.forecast.stretch_symbols) = (size, size);
         self.set_trust(start);
         let columns = frame.data.columns();
         // The pilots cannot tell fading from the chains' phases. The last frames can.
         let (power, span) = (start.channel.mean_power().max(1e-20), (self.head_symbols + columns) as f32);
-        let by_pilots = 4.0 * frame.ageing_variance / (size as f32 * power * span * span);
+        let by_pilots = 4.0 * frame.ageing_variance / (code.size() as f32 * power * span * span);
         let dynamics = Dynamics {
             noise: frame.head_noise.max(1e-12) / power * start.shape.order as f32 / SEGMENT as f32,
             speed: self.forecast.fading.unwrap_or(by_pilots).max(LEAST_FADING_SHARE * by_pilots),
@@ -165,7 +170,7 @@ impl ChannelTracker {
             }
         }
         let (boost, root) =
-            ((code.size() / code.streams()) as f32 / frame.head_noise.max(1e-12), (code.streams() as f32).recip());
+            (code.size() as f32 / code.streams() as f32 / frame.head_noise.max(1e-12), (code.streams() as f32).recip());
         for carrier in 0..self.trust.carriers() {
             let product: f32 =
                 (0..code.streams()).map(|k| (1.0 + boost * svd.singular_value(carrier, k).powi(2)).min(1e6)).product();
@@ -191,10 +196,11 @@ impl ChannelTracker {
         let (Start { frame, precoder, .. }, code) = (start, &start.frame.header.mode.code);
         let (carriers, tx_ports, columns) = (frame.data.carriers(), start.channel.columns(), frame.data.columns());
         self.sent.reshape(carriers, tx_ports, columns);
-        self.codewords.reshape(carriers, self.streams, columns);
+        let block_symbols = self.block_symbols();
+        self.codewords.reshape(carriers, code.size(), columns);
         self.codewords.clear();
         self.decided.clear();
-        self.measured.reshape(carriers, frame.data.rows(), tx_ports * (1 + columns.div_ceil(self.block_symbols)));
+        self.measured.reshape(carriers, frame.data.rows(), tx_ports * (1 + columns.div_ceil(block_symbols)));
         self.measured.put_columns(0, start.channel);
         self.level.copy_from(start.channel);
         self.slope.clear();
@@ -204,10 +210,10 @@ impl ChannelTracker {
         let mut gains = dynamics.gains(self.head_symbols as f32);
         self.knots.clear();
         self.knots.push((time, self.head_symbols as f32));
-        let (blocks, stride) = (columns.div_ceil(self.block_symbols), if start.motion.is_fast { 1 } else { 2 });
+        let (blocks, stride) = (columns.div_ceil(block_symbols), if start.motion.is_fast { 1 } else { 2 });
         // The last block is never passed over.
-        for first in ((blocks - 1) % stride * self.block_symbols..columns).step_by(stride * self.block_symbols) {
-            let block = first..columns.min(first + self.block_symbols);
+        for first in ((blocks - 1) % stride * block_symbols..columns).step_by(stride * block_symbols) {
+            let block = first..columns.min(first + block_symbols);
             let (gap, before) = (self.decided.last().map_or(0, |last| last.end)..first, first.saturating_sub(1));
             let earlier = self.phases[gap.start.saturating_sub(1)];
             self.phases[gap.clone()].fill(earlier);
@@ -263,11 +269,11 @@ impl ChannelTracker {
     ) {
         let zero = splat(simd, 0.0);
         let (channel, runs) =
-            if FORWARDS { (&self.level, 1) } else { (&self.paths, frame.data.columns() / self.streams) };
+            if FORWARDS { (&self.level, 1) } else { (&self.paths, frame.data.columns() / self.stretch) };
         for symbol in symbols {
             let weight = frame.symbol_weights.get(self.head_symbols + symbol).copied().unwrap_or(1.0);
             let mut phases = self.phases[if FORWARDS { symbol.saturating_sub(1) } else { symbol }];
-            let matrix = if FORWARDS { 0 } else { symbol / self.streams };
+            let matrix = if FORWARDS { 0 } else { symbol / self.stretch };
             // For each path: its phase error, and its power.
             let mut sums = [[Cx { re: zero, im: zero }; MAX_ANTENNAS]; MAX_ANTENNAS];
             for group in 0..self.sent.groups() {
@@ -341,8 +347,8 @@ impl ChannelTracker {
 
     /// Fills `paths` with H for each stretch, from a straight line through the measurements nearby.
     fn smooth_in_time(&mut self, Start { frame, channel, .. }: &Start, dynamics: &Dynamics) {
-        let (size, columns, entries) = (self.streams, frame.data.columns(), channel.rows() * channel.columns());
-        let reach = dynamics.reach().max(2.0 * self.block_symbols as f32).min(LONGEST_REACH);
+        let (size, columns, entries) = (self.stretch, frame.data.columns(), channel.rows() * channel.columns());
+        let reach = dynamics.reach().max(2.0 * self.block_symbols() as f32).min(LONGEST_REACH);
         self.paths.reshape(channel.carriers() * columns / size, channel.rows(), channel.columns());
         self.paths.clear();
         vectorised!(simd => {
@@ -368,7 +374,7 @@ impl ChannelTracker {
     /// The data of a stretch becomes its channel's share of the decided codewords, plus the residual. That takes out how
     /// the chains' phases differ within it.
     fn describe(&mut self, Start { frame, precoder, .. }: &Start, reception: &mut Reception) {
-        let (tx_ports, stretches) = (precoder.v().rows(), frame.data.columns() / self.streams);
+        let (tx_ports, stretches) = (precoder.v().rows(), frame.data.columns() / self.stretch);
         let ([buffer, precoders], Reception { channel, noise_variance, course: varying, .. }) =
             (&mut self.work, reception);
         if let Some(whitening) = frame.whitening() {
@@ -383,7 +389,7 @@ impl ChannelTracker {
         self.paths.regroup(tx_ports);
         precoders.repeats_of(precoder.v(), stretches);
         Matrices::multiply(&self.paths, precoders, &mut varying.channel);
-        self.codewords.regroup(self.streams);
+        self.codewords.regroup(self.stretch);
         Matrices::multiply(&varying.channel, &self.codewords, &mut varying.data);
         varying.data.blend(1.0, 1.0, &self.residual);
 
@@ -404,5 +410,5 @@ impl ChannelTracker {
 
 /// How much more than its share of the power the strongest beam may carry. A measurement overshoots by that much.
 fn concentration(code: &Code) -> f32 {
-    if code.scheme() == Scheme::Adaptive { 1.5 } else { code.peak_power() }
+    if code.is_adaptive() { 1.5 } else { code.peak_power() }
 }

@@ -12,5 +12,6 @@ mod viterbi;
 pub use code_rate::CodeRate;
 pub use convolutional::convolve;
 pub use ldpc::{Columns, LdpcCode, LdpcDecoder};
+pub(crate) use packet::Attempt;
 pub use packet::PacketCodec;
 pub use viterbi::Viterbi;

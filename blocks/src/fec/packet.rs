@@ -10,10 +10,20 @@ use crate::simd::*;
 const CRC_BYTES: usize = 4;
 /// Twice as many iterations of detector and decoder would gain another 0.1 dB.
 const MOST_ITERATIONS: u32 = 5;
-/// So many codewords that fail touch nearly all of a frame's symbols, which must then be detected again anyway.
+/// This many codewords that fail touch nearly all of a frame's symbols, which must then be detected again anyway.
 const MOST_FAILED: usize = 3;
 /// A belief of this size counts as sure, when progress is judged.
 const SURE: u8 = 16;
+
+/// What a decoding of a frame's LDPC codewords is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Attempt {
+    /// Better LLRs can follow, so little is spent on a frame that will need them.
+    Early,
+    Last,
+    /// The decoder's beliefs are kept, as priors for the detector.
+    WithBeliefs,
+}
 
 /// Pads a payload, adds its CRC-32, scrambles, encodes, punctures and interleaves; or undoes all that.
 #[derive(Clone, Debug, Default)]
@@ -76,7 +86,8 @@ impl PacketCodec {
     /// Replaces `payload` with the padded payload that the LLRs of a coded frame carry. Returns whether its CRC holds.
     pub fn decode(&mut self, rate: CodeRate, seed: u64, llrs: &[f32], payload: &mut Vec<u8>) -> bool {
         if rate.is_ldpc() {
-            return self.decode_ldpc(rate, seed, llrs, false, payload);
+            self.begin_frame();
+            return self.decode_ldpc((rate, seed), llrs, Attempt::Last, payload);
         }
         quantise(llrs, &mut self.soft);
         self.depunctured.clear();
@@ -100,13 +111,15 @@ impl PacketCodec {
         mut detect: impl FnMut(&[f32], &mut [f32]),
         payload: &mut Vec<u8>,
     ) -> (bool, u32) {
-        let filling = Filling::new(rate, 8 * (Self::capacity(rate, llrs.len()) + CRC_BYTES), llrs.len());
-        let Some(filling) = filling.filter(|_| llrs.len().is_multiple_of(LANES)) else { return (false, 0) };
+        let Some(filling) = Self::filling(rate, llrs).filter(|_| llrs.len().is_multiple_of(LANES)) else {
+            return (false, 0);
+        };
         let ([mut current, mut priors], mut iterations, mut sureness) = (std::mem::take(&mut self.iterated), 0, 0);
         llrs.clone_into(&mut current);
         priors.resize(llrs.len(), 0.0);
         let is_intact = loop {
-            let is_intact = self.decode_ldpc(rate, seed, &current, true, payload);
+            self.begin_frame();
+            let is_intact = self.decode_ldpc((rate, seed), &current, Attempt::WithBeliefs, payload);
             let now: usize = self.soft.iter().map(|belief| usize::from(belief.unsigned_abs().min(SURE))).sum();
             iterations += 1;
             if is_intact || iterations == MOST_ITERATIONS || now - now / 50 <= std::mem::replace(&mut sureness, now) {
@@ -121,7 +134,7 @@ impl PacketCodec {
         (is_intact, iterations)
     }
 
-    /// A codec with room for LDPC frames of so many bits, so that a faster mode does not make it allocate.
+    /// A codec with room for LDPC frames of this many bits, so that a faster mode does not make it allocate.
     pub fn with_room(frame_bits: usize) -> Self {
         let bytes = || Vec::with_capacity(frame_bits / 4);
         Self {
@@ -135,67 +148,53 @@ impl PacketCodec {
         }
     }
 
-    fn decode_ldpc(
-        &mut self,
-        rate: CodeRate,
-        seed: u64,
-        llrs: &[f32],
-        with_beliefs: bool,
-        payload: &mut Vec<u8>,
-    ) -> bool {
-        self.begin_frame();
-        payload.clear();
-        if let Some(filling) = self.take_llrs(rate, llrs) {
-            filling.decode(&mut self.ldpc, &mut self.soft, with_beliefs, |_, _| false, &mut self.decoded);
-            filling.gather(&self.decoded, payload);
-        }
-        self.check(seed, payload)
-    }
-
     /// Forgets which LDPC codewords hold.
     pub(crate) fn begin_frame(&mut self) {
         self.decoded.clear();
     }
 
-    /// [`Self::decode`] for the LDPC codewords that do not hold yet. If the CRC fails, `wanted` becomes the planes of LLRs
-    /// that should be improved. Unless these are the last LLRs to come, it spends little on a frame that will need better.
-    pub(crate) fn decode_rest(
+    /// Decodes the LDPC codewords of a frame that do not hold yet. Every use of LDPC in a link or the simulator comes here.
+    pub(crate) fn decode_ldpc(
         &mut self,
         (rate, seed): (CodeRate, u64),
         llrs: &[f32],
-        are_last: bool,
+        attempt: Attempt,
         payload: &mut Vec<u8>,
-        wanted: &mut Vec<bool>,
     ) -> bool {
         payload.clear();
-        let Some(filling) = self.take_llrs(rate, llrs) else { return false };
-        // All codewords meet the same channel, so the first ones speak for the rest.
-        let gives_up = if are_last { |_, _| false } else { |failed, held| failed > held || failed >= MOST_FAILED };
-        filling.decode(&mut self.ldpc, &mut self.soft, false, gives_up, &mut self.decoded);
-        filling.gather(&self.decoded, payload);
-        if self.check(seed, payload) {
-            return true;
-        }
-        filling.find_wanted(&self.decoded, wanted);
-        if self.decoded.all_hold() {
-            // One of them is another codeword than was sent.
-            self.begin_frame();
-            wanted.clear();
-        }
-        false
-    }
-
-    /// Fills `soft` with the codewords' bits, one after the other. `None` if the frame holds none.
-    fn take_llrs(&mut self, rate: CodeRate, llrs: &[f32]) -> Option<Filling> {
-        let (capacity, frame_bits) = (Self::capacity(rate, llrs.len()), llrs.len() / LANES * LANES);
-        let filling = Filling::new(rate, 8 * (capacity + CRC_BYTES), frame_bits).filter(|_| capacity > 0)?;
-        self.soft.resize(frame_bits, 0);
+        let Some(filling) = Self::filling(rate, llrs) else { return false };
+        self.soft.resize(llrs.len() / LANES * LANES, 0);
         vectorised!(simd => {
             for (soft, place) in self.soft.as_chunks_mut().0.iter_mut().zip(filling.places()) {
                 LdpcDecoder::quantise_plane(simd, &llrs.as_chunks().0[place], soft);
             }
         });
-        Some(filling)
+        // All codewords meet the same channel, so the first ones speak for the rest.
+        let gives_up = if attempt == Attempt::Early {
+            |failed, held| failed > held || failed >= MOST_FAILED
+        } else {
+            |_, _| false
+        };
+        filling.decode(&mut self.ldpc, &mut self.soft, attempt == Attempt::WithBeliefs, gives_up, &mut self.decoded);
+        filling.gather(&self.decoded, payload);
+        self.check(seed, payload)
+    }
+
+    /// After an attempt whose CRC failed, sets `wanted` to the planes of `llrs` that should be improved.
+    pub(crate) fn find_wanted(&mut self, rate: CodeRate, llrs: &[f32], wanted: &mut Vec<bool>) {
+        let Some(filling) = Self::filling(rate, llrs) else { return };
+        filling.find_wanted(&self.decoded, wanted);
+        if self.decoded.all_hold() {
+            // One of the codewords is another than was sent.
+            self.begin_frame();
+            wanted.clear();
+        }
+    }
+
+    /// How LDPC codewords fill a frame with these `llrs`; `None` if it holds none.
+    fn filling(rate: CodeRate, llrs: &[f32]) -> Option<Filling> {
+        let capacity = Self::capacity(rate, llrs.len());
+        Filling::new(rate, 8 * (capacity + CRC_BYTES), llrs.len() / LANES * LANES).filter(|_| capacity > 0)
     }
 
     /// Turns the bits of an uncoded frame into its padded payload, in place. Returns whether its CRC holds.

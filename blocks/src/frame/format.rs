@@ -1,6 +1,6 @@
 //! The shape of a frame in time and frequency.
 
-use crate::code::{Code, CustomPrecoder, Scheme};
+use crate::code::{Code, CustomPrecoder, Dispersion, Scheme};
 use crate::modulation::Constellation;
 use crate::{Array, Error, LANES, MAX_ANTENNAS, ensure};
 
@@ -43,7 +43,7 @@ pub struct Format {
     fft_size: usize,
     cyclic_prefix: usize,
     data_symbols: usize,
-    precoder: Option<CustomPrecoder>,
+    dispersion: Option<Dispersion>,
 }
 
 impl Default for Format {
@@ -57,7 +57,7 @@ impl Default for Format {
             fft_size: 64,
             cyclic_prefix: 16,
             data_symbols: 52,
-            precoder: None,
+            dispersion: None,
         }
     }
 }
@@ -77,7 +77,7 @@ impl Format {
         Self::for_array(streams, Array::square(streams), layout, fft_size, cyclic_prefix, frame_symbols)
     }
 
-    /// The same for an `array` that need not have an antenna for each stream. [`Code::check_array`] says which codes fit.
+    /// [`Self::new`] for an `array` that need not have an antenna for each stream. [`Code::check_array`] says which codes fit.
     pub fn for_array(
         streams: usize,
         array: Array,
@@ -113,7 +113,7 @@ impl Format {
             fft_size,
             cyclic_prefix,
             data_symbols: 0,
-            precoder: None,
+            dispersion: None,
         };
         let overhead = PREAMBLE_SYMBOLS + format.head_symbols();
         let (least, most) = (overhead + streams.max(4), Self::MAX_FRAME_SAMPLES / format.symbol_samples());
@@ -125,15 +125,39 @@ impl Format {
         Ok(format)
     }
 
-    /// With the matrix of the scheme `custom`, which a header does not carry.
-    #[must_use]
-    pub fn with_precoder(self, precoder: Option<CustomPrecoder>) -> Self {
-        Self { precoder, ..self }
+    /// With a user's code for the custom schemes, which a header does not carry. The data is rounded down to its codewords.
+    pub fn with_dispersion(self, dispersion: Option<Dispersion>) -> Result<Self, Error> {
+        let own = Self { dispersion, ..self };
+        let data_symbols = self.data_symbols / own.stretch() * own.stretch();
+        ensure!(
+            data_symbols > 0,
+            "a frame needs {} data symbols for this code, and has {}",
+            own.stretch(),
+            self.data_symbols
+        );
+        Ok(Self { data_symbols, ..own })
     }
 
-    /// That matrix. A receiver puts it into the code of each header.
+    /// The user's code for the custom schemes. A receiver puts it into the code of each header that names it.
+    pub fn dispersion(&self) -> Option<Dispersion> {
+        self.dispersion
+    }
+
+    /// [`Self::with_dispersion`] for a code that is a matrix on a vector of symbols.
+    #[must_use]
+    pub fn with_precoder(self, precoder: Option<CustomPrecoder>) -> Self {
+        Self { dispersion: precoder.map(Dispersion::from), ..self }
+    }
+
+    /// The matrix that [`Self::with_precoder`] has given the format.
     pub fn precoder(&self) -> Option<CustomPrecoder> {
-        self.precoder
+        self.dispersion.and_then(CustomPrecoder::of)
+    }
+
+    /// The fewest data symbols that hold whole codewords of every scheme, the user's code included.
+    fn stretch(&self) -> usize {
+        let custom = Code::new(Scheme::Custom, self.streams, Constellation::Qam4);
+        custom.map_or(self.streams, |code| code.with_dispersion(self.dispersion).stretch())
     }
 
     /// The size of the code, S.
@@ -156,7 +180,7 @@ impl Format {
         self.rx_ports() / self.subbands()
     }
 
-    /// Both of those.
+    /// The physical antennas at both ends.
     pub fn physical_array(&self) -> Array {
         Array { tx: self.tx_antennas(), rx: self.rx_antennas() }
     }
@@ -171,7 +195,7 @@ impl Format {
         self.rx_ports
     }
 
-    /// Both of those.
+    /// The columns and the rows of H.
     pub fn ports(&self) -> Array {
         Array { tx: self.tx_ports, rx: self.rx_ports }
     }
@@ -181,7 +205,7 @@ impl Format {
         (self.streams / self.subbands()) as f32
     }
 
-    /// Each port's share of that, where all send alike.
+    /// Each port's share of the total power, where all send alike.
     pub(crate) fn port_power(&self) -> f32 {
         self.streams as f32 / self.tx_ports as f32
     }
@@ -337,6 +361,6 @@ impl Format {
 
     /// Whole Alamouti pairs, which leave the payload whole codewords.
     fn feedback_step(&self) -> usize {
-        self.streams() * (1 + self.streams() % 2)
+        self.stretch() * (1 + self.stretch() % 2)
     }
 }

@@ -7,7 +7,9 @@ use crate::modulation::Constellation;
 
 /// Version 2 adds feedback. A frame without any keeps version 1, which every receiver reads.
 const VERSIONS: [u8; 2] = [1, 2];
-/// In version 2 the data symbols leave three bits for the feedback's.
+/// Version 3 is for a user's dispersion matrices. It is version 2 with their checksum XORed into the upper half of the CRC.
+const WITH_CHECKSUM: u8 = 3;
+/// From version 2 on, the data symbols leave three bits for the feedback's.
 const DATA_BITS: u32 = 13;
 
 /// What a frame says about itself.
@@ -26,11 +28,13 @@ pub struct Header {
     pub report_age: u16,
     /// OFDM symbols of payload.
     pub data_symbols: u16,
-    /// OFDM symbols of feedback before those: an even number.
+    /// OFDM symbols of feedback before the payload: an even number.
     pub feedback_symbols: u8,
     /// Whether `one-beam` is spread over all antennas while the loop is open, though they are no more than S. The receiver
     /// then has fewer.
     pub spreads_one_beam: bool,
+    /// The checksum of a user's code that the header names, until a receiver has put that code into `mode`.
+    pub(crate) named_code: Option<u16>,
 }
 
 impl Header {
@@ -52,10 +56,10 @@ impl Header {
         self.mode.code.bits(carriers, self.data_symbols.into())
     }
 
-    /// Whether the payload went from so many `tx_ports` through [`Precoder::spreading`](crate::beamform::Precoder::spreading).
+    /// Whether the payload went from this many `tx_ports` through [`Precoder::spreading`](crate::beamform::Precoder::spreading).
     pub fn is_spread(&self, tx_ports: usize) -> bool {
         let code = self.mode.code;
-        self.report_age == 0 && (tx_ports != code.size() || (self.spreads_one_beam && code.scheme() == Scheme::OneBeam))
+        self.report_age == 0 && (tx_ports != code.size() || (self.spreads_one_beam && code.is_one_beam()))
     }
 
     /// Whether the payload is a packet with a CRC. Only the uncoded PRBS is not.
@@ -67,33 +71,40 @@ impl Header {
     pub fn to_bytes(&self) -> [u8; Self::BYTES] {
         let Mcs { code, rate } = self.mode;
         let (mut bytes, pairs) = ([0; Self::BYTES], self.feedback_symbols / 2);
-        bytes[0] = VERSIONS[usize::from(pairs > 0)] << 4 | u8::from(self.spreads_one_beam) << 3 | code.size() as u8;
+        let own = code.own_dispersion().filter(|_| code.precoder().is_none());
+        let checksum = own.map(|own| own.checksum()).or(self.named_code);
+        let version = checksum.map_or(VERSIONS[usize::from(pairs > 0)], |_| WITH_CHECKSUM);
+        bytes[0] = version << 4 | u8::from(self.spreads_one_beam) << 3 | code.size() as u8;
         bytes[1] = (code.scheme() as u8) << 4 | code.constellation() as u8;
         bytes[2] = (rate as u8) << 4 | (pairs & 7) << 1 | u8::from(self.carries_data);
         bytes[3..5].copy_from_slice(&self.run_id.to_le_bytes());
         bytes[5..9].copy_from_slice(&self.sequence.to_le_bytes());
         bytes[9..11].copy_from_slice(&self.report_age.to_le_bytes());
         bytes[11..13].copy_from_slice(&(self.data_symbols | u16::from(pairs >> 3) << DATA_BITS).to_le_bytes());
-        let crc = crc32fast::hash(&bytes[..13]);
+        let crc = crc32fast::hash(&bytes[..13]) ^ u32::from(checksum.unwrap_or(0)) << 16;
         bytes[13..].copy_from_slice(&crc.to_le_bytes());
         bytes
     }
 
-    /// `None` unless the length, the CRC, the version and every field are valid.
+    /// `None` unless the length, the CRC, the version and every field are valid. A header does not carry a user's
+    /// matrices, so a custom scheme comes with the identity.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (fields, crc) = bytes.split_last_chunk()?;
         let &[first, modulation, coding, r0, r1, s0, s1, s2, s3, a0, a1, d0, d1] = fields else { return None };
-        if crc32fast::hash(fields).to_le_bytes() != *crc {
-            return None;
-        }
+        let (version, mask) = (first >> 4, crc32fast::hash(fields) ^ u32::from_le_bytes(*crc));
+        let named_code = (version == WITH_CHECKSUM).then_some((mask >> 16) as u16);
         let (mut data_symbols, mut pairs) = (u16::from_le_bytes([d0, d1]), coding >> 1 & 7);
-        if first >> 4 == VERSIONS[1] {
+        if version > VERSIONS[0] {
             (data_symbols, pairs) = (data_symbols % (1 << DATA_BITS), pairs | ((data_symbols >> DATA_BITS) as u8) << 3);
         }
-        if first >> 4 != VERSIONS[usize::from(pairs > 0)] {
+        let scheme = *Scheme::ALL.get(usize::from(modulation >> 4))?;
+        let is_sound = match named_code {
+            Some(_) => mask as u16 == 0 && scheme.is_custom(),
+            None => mask == 0 && version == VERSIONS[usize::from(pairs > 0)],
+        };
+        if !is_sound {
             return None;
         }
-        let scheme = *Scheme::ALL.get(usize::from(modulation >> 4))?;
         let code =
             Code::new(scheme, usize::from(first & 7), *Constellation::WITH_PAIRS.get(usize::from(modulation & 15))?)
                 .ok()?;
@@ -106,6 +117,7 @@ impl Header {
             data_symbols,
             feedback_symbols: 2 * pairs,
             spreads_one_beam: first & 8 != 0,
+            named_code,
         })
     }
 }

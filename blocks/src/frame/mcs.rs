@@ -23,6 +23,6 @@ impl Mcs {
     /// Information bits in one use of one subcarrier.
     pub fn efficiency(&self) -> f32 {
         let (information, coded) = self.rate.ratio();
-        (self.code.bits(1, 1) * information) as f32 / coded as f32
+        self.code.bits_per_use() * information as f32 / coded as f32
     }
 }

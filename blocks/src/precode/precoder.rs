@@ -3,7 +3,7 @@
 use std::f32::consts::TAU;
 
 use super::ReportHeader;
-use crate::code::{Code, Scheme};
+use crate::code::Code;
 use crate::{Complex32, Error, Matrices, ensure};
 
 /// V̂ on every subcarrier, as a CSI report gave it. The transmitter and the receiver each rebuild it from the same bytes.
@@ -79,7 +79,7 @@ impl Precoder {
 
     /// `precoded` = V̂ · `codewords`, after the adaptive rotation if `code` has one.
     pub fn apply(&mut self, code: &Code, codewords: &Matrices, precoded: &mut Matrices) {
-        if code.scheme() != Scheme::Adaptive {
+        if !code.is_adaptive() {
             return Matrices::multiply(&self.v, codewords, precoded);
         }
         self.adapted.copy_from(codewords);

@@ -12,6 +12,7 @@ use super::effective_snr::{Curve, FAMILIES, Family, Information};
 use super::floors::Floors;
 use super::regression::Regression;
 use super::requests::{MOST_CODES, Request, Requests};
+use crate::LANES;
 use crate::code::{Code, Scheme};
 use crate::fec::CodeRate;
 use crate::frame::{Header, Mcs};
@@ -34,16 +35,13 @@ const FIRST_MARGIN_DB: f32 = -0.15;
 const MARGIN_RANGE_DB: (f32, f32) = (-3.0, 30.0);
 /// How far a frame whose CRC is a complete surprise moves the margin.
 const MARGIN_STEP_DB: f32 = 0.03;
-/// What was learnt is forgotten over so many times the feedback's age, but no fewer frames than this.
+/// What was learnt is forgotten over this many times the feedback's age, but no fewer frames than this.
 const MEMORY_AGES: f32 = 48.0;
 const MEMORY_FRAMES: f32 = 2048.0;
-/// A floor is kept so many times as long, as only failing again can renew it.
+/// A floor is kept this many times as long, as only failing again can renew it.
 const FLOOR_MEMORIES: f32 = 4.0;
-/// A frame that took too long counts as so many that failed, as it makes the next ones late too.
+/// A frame that took too long counts as this many that failed, as it makes the next ones late too.
 const TOO_COSTLY: f32 = 3.0;
-/// Where only a frame's CRC is known: the chance of success that is assumed, and the margin's step.
-const USUAL_SUCCESS: f32 = 0.97;
-const BLIND_STEP_DB: f32 = 0.1;
 
 #[derive(Clone, Debug)]
 struct Candidate {
@@ -69,8 +67,8 @@ impl Candidate {
     /// A frame that fails has had the whole search, which on a dense constellation takes the time of ten sound ones.
     /// Counting it twice costs little goodput, as that is flat around the best mode.
     fn failure_weight(&self) -> f32 {
-        let dense_bits = if Family::of(&self.code) == Family::Rotation { 12 } else { 14 };
-        if self.code.bits(1, 1) >= dense_bits { 2.0 } else { 1.0 }
+        let dense_bits = if Family::of(&self.code) == Family::Rotation { 12.0 } else { 14.0 };
+        if self.code.bits_per_use() >= dense_bits { 2.0 } else { 1.0 }
     }
 
     fn need_db(&self, rate: usize, is_ldpc: bool) -> f32 {
@@ -94,15 +92,22 @@ impl RateAdapter {
     /// and at 2×2 a constellation for each beam.
     pub fn new(code: &Code) -> Self {
         let with_beams = [Some(Scheme::OneBeam), (code.size() == 2 && code.streams() == 2).then_some(Scheme::Svd)];
-        let others =
-            with_beams.into_iter().flatten().filter(|&other| code.scheme().is_beamformed() && other != code.scheme());
+        let is_other = |other: Code| code.scheme().is_beamformed() && Family::of(&other) != Family::of(code);
+        let others = with_beams.into_iter().flatten();
+        let others = others.filter(|&other| Code::new(other, code.size(), Constellation::Qam4).is_ok_and(is_other));
         let family = Constellation::WITH_PAIRS.iter().filter(|c| c.is_hex() == code.constellation().is_hex());
-        let own = |other: Code| other.with_precoder(code.precoder());
+        let own = |other: Code| other.with_dispersion(code.own_dispersion());
         let codes = |scheme: Scheme| family.clone().flat_map(move |&c| Code::new(scheme, code.size(), c).map(own));
         let candidates: Vec<Candidate> =
             std::iter::once(code.scheme()).chain(others).flat_map(codes).map(Candidate::new).collect();
-        let floors = Floors::new(candidates.iter().map(|candidate| candidate.code.bits(1, 1)));
+        let floors = Floors::new(candidates.iter().map(|candidate| candidate.code.bits(LANES, 1)));
         Self { own: *code, candidates, margins_db: [FIRST_MARGIN_DB; FAMILIES], floors, requests: Requests::new() }
+    }
+
+    /// Whether a transmitter that follows this adapter may send `code`: on its own scheme, on the one that this backs off to,
+    /// or on one that any adapter may ask for.
+    pub fn may_lead_to(&self, code: &Code) -> bool {
+        [self.own.scheme(), self.own.unadapted().scheme(), Scheme::OneBeam, Scheme::Svd].contains(&code.scheme())
     }
 
     /// Takes a frame: its `header`, whether it was `intact`, and what it met. `stream_snrs` are λ²/N0, and `beam_snrs`
@@ -153,29 +158,27 @@ impl RateAdapter {
         mode
     }
 
-    /// [`Self::learn`] for a frame that was sent with `code`, of which only the CRC is known.
-    pub fn observe(&mut self, code: &Code, intact: bool) {
-        self.margins_db[Family::of(code) as usize] += BLIND_STEP_DB * (USUAL_SUCCESS - f32::from(intact));
+    /// Moves the margin of `code`'s family by this many decibels.
+    pub(crate) fn move_margin(&mut self, code: &Code, step_db: f32) {
+        self.margins_db[Family::of(code) as usize] += step_db;
         self.settle_margins(Family::of(code), MEMORY_FRAMES);
     }
 
-    /// The best MCS with the convolutional code and one constellation for a channel that is known, given λ²/N0 by subcarrier
-    /// and then stream. Unless the frames are `beamformed`, that is on the link's own scheme.
-    pub fn choose(&self, stream_snrs: &[f32], beamformed: bool) -> Mcs {
-        let snrs_db = self.effective_snrs_db(stream_snrs, stream_snrs);
-        self.best(|index| Outlook::known(snrs_db[index]), beamformed, false)
-    }
-
-    /// [`Self::choose`] among the LDPC codes, and with a constellation for each beam too. `beam_snrs` are |H·v̂|²/N0 of the
-    /// beams that the frame will take. If there are none, those are taken to be ideal.
-    pub fn choose_ldpc(&self, stream_snrs: &[f32], beam_snrs: &[f32], beamformed: bool) -> Mcs {
+    /// The best MCS for a channel that is known, and needs no prediction.
+    pub(crate) fn best_when_known(
+        &self,
+        stream_snrs: &[f32],
+        beam_snrs: &[f32],
+        beamformed: bool,
+        is_ldpc: bool,
+    ) -> Mcs {
         let snrs_db = self.effective_snrs_db(stream_snrs, beam_snrs);
-        self.best(|index| Outlook::known(snrs_db[index]), beamformed, true)
+        self.best(|index| Outlook { mean_db: snrs_db[index], variance: 0.0, failure_weight: 1.0 }, beamformed, is_ldpc)
     }
 
     fn information(&self, stream_snrs: &[f32], beam_snrs: &[f32]) -> Information {
         Information::new(
-            self.own.size(),
+            &self.own,
             stream_snrs,
             if beam_snrs.len() == stream_snrs.len() { beam_snrs } else { stream_snrs },
         )
@@ -225,12 +228,6 @@ struct Outlook {
     mean_db: f32,
     variance: f32,
     failure_weight: f32,
-}
-
-impl Outlook {
-    fn known(mean_db: f32) -> Self {
-        Self { mean_db, variance: 0.0, failure_weight: 1.0 }
-    }
 }
 
 /// The logarithm of the chance that an effective SNR with this `variance` is enough, if it has this slack on average.

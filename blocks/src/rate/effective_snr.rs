@@ -2,7 +2,7 @@
 //! system level simulations of broadband radio access systems", 2005).
 
 use super::information::{self, LOWEST_DB, STEPS};
-use crate::code::{Code, Scheme};
+use crate::code::Code;
 
 /// The subcarriers that are looked at.
 const SAMPLED_CARRIERS: usize = 24;
@@ -24,18 +24,18 @@ pub(super) enum Family {
     OneBeam,
     /// Each beam carries its own symbols.
     EachBeam,
-    /// One symbol gathers the power of every path.
-    Alamouti,
+    /// At most one symbol a use, which gathers the power of every path, as in Alamouti's code.
+    AllPaths,
 }
 
 pub(super) const FAMILIES: usize = 4;
 
 impl Family {
     pub fn of(code: &Code) -> Self {
-        match code.scheme() {
-            Scheme::OneBeam => Self::OneBeam,
-            Scheme::Svd | Scheme::Sm => Self::EachBeam,
-            Scheme::Alamouti => Self::Alamouti,
+        match code.streams() {
+            _ if code.is_one_beam() => Self::OneBeam,
+            _ if code.is_unmixed() => Self::EachBeam,
+            1 => Self::AllPaths,
             _ => Self::Rotation,
         }
     }
@@ -46,8 +46,12 @@ impl Family {
 pub(super) struct Information([[[f32; 4]; 2]; FAMILIES]);
 
 impl Information {
-    /// `stream_snrs` are λ²/N0 and `beam_snrs` |H·v̂|²/N0, each by subcarrier and then one of `size` streams.
-    pub fn new(size: usize, stream_snrs: &[f32], beam_snrs: &[f32]) -> Self {
+    /// `stream_snrs` are λ²/N0 and `beam_snrs` |H·v̂|²/N0, each by subcarrier and then stream. The link's `own` code says
+    /// how many symbols share a use of the channel.
+    pub fn new(own: &Code, stream_snrs: &[f32], beam_snrs: &[f32]) -> Self {
+        let (size, uses_per_symbol) = (own.size(), own.uses() as f32 / own.symbols() as f32);
+        // A code with fewer symbols than streams is carried by the strongest eigenmodes.
+        let mixed = if Family::of(own) == Family::Rotation { own.streams() } else { size };
         let carriers = stream_snrs.chunks_exact(size).zip(beam_snrs.chunks_exact(size));
         let sampled = carriers.clone().step_by(carriers.len().div_ceil(SAMPLED_CARRIERS).max(1));
         let (weight, Self(mut bits)) = ((sampled.len() as f32).recip(), Self::default());
@@ -56,15 +60,16 @@ impl Information {
             sums.for_each(|(sum, bits)| *sum += weight * bits);
         };
         for (streams, beams) in sampled {
-            let volume: f32 = streams.iter().map(|snr| 1.0 + snr).product();
-            let harmonic = size as f32 / streams.iter().map(|snr| (1.0 + snr).recip()).sum::<f32>();
-            let geometric = if size == 2 { volume.sqrt() } else { volume.powf((size as f32).recip()) };
-            let leak_db =
-                (decibels(beams.iter().map(|snr| 1.0 + snr).product::<f32>() / volume) / size as f32).max(0.0);
+            let volume: f32 = streams[..mixed].iter().map(|snr| 1.0 + snr).product();
+            let harmonic = mixed as f32 / streams[..mixed].iter().map(|snr| (1.0 + snr).recip()).sum::<f32>();
+            let geometric = if mixed == 2 { volume.sqrt() } else { volume.powf((mixed as f32).recip()) };
+            let leak_db = (decibels(beams[..mixed].iter().map(|snr| 1.0 + snr).product::<f32>() / volume)
+                / mixed as f32)
+                .max(0.0);
             // Under a rotation, ML lies halfway between the two.
             add(Family::Rotation, 0, weight, decibels((geometric * harmonic).sqrt() - 1.0) - LEAK_SHARE * leak_db);
             add(Family::OneBeam, 0, weight, decibels(size as f32 * beams[0]));
-            add(Family::Alamouti, 0, weight, decibels(beams.iter().sum()));
+            add(Family::AllPaths, 0, weight, decibels(uses_per_symbol * beams.iter().sum::<f32>()));
             for beam in 0..size {
                 let snr_db = match size {
                     2 => {
@@ -120,5 +125,6 @@ impl Curve {
 /// From the `bits` of each QAM on the strong beam and on the others.
 fn share(code: &Code, bits: [[f32; 4]; 2]) -> f32 {
     let [strong, weak] = code.constellation().on_beams().map(|constellation| constellation.bits() / 2 - 1);
-    (bits[0][strong] + bits[1][weak] * (code.streams() - 1) as f32) / code.bits(1, 1) as f32
+    (bits[0][strong] + bits[1][weak] * (code.streams() - 1) as f32)
+        / (code.streams() * code.constellation().bits()) as f32
 }

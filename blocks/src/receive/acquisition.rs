@@ -15,9 +15,17 @@ pub(super) struct Found {
 impl Found {
     /// `None` if the header is not one of this format's.
     pub fn new(format: &Format, mut header: Header, location: Location) -> Option<Self> {
-        header.mode.code = header.mode.code.with_precoder(format.precoder());
-        let fits = format.samples_with(header.body_symbols()) <= Format::MAX_FRAME_SAMPLES;
-        (fits && header.mode.code.size() == format.streams()).then_some(Self { header, location })
+        let own = format.dispersion().filter(|own| match header.named_code {
+            Some(checksum) => own.checksum() == checksum && format.precoder().is_none(),
+            None => format.precoder().is_some(),
+        });
+        let code = header.mode.code.with_dispersion(own);
+        let is_known = header.named_code.take().is_none() || code.own_dispersion().is_some();
+        let fits = format.samples_with(header.body_symbols()) <= Format::MAX_FRAME_SAMPLES
+            && code.size() == format.streams()
+            && usize::from(header.data_symbols).is_multiple_of(code.uses());
+        header.mode.code = code;
+        (is_known && fits).then_some(Self { header, location })
     }
 }
 
@@ -37,6 +45,8 @@ pub(super) struct Shared {
     /// The SFO that is tried first.
     pub sfo: f32,
     pub spacing: Spacing,
+    /// The checksum of a user's code that is not this format's, and the headers in a row that have named it.
+    pub foreign_code: (u16, u32),
 }
 
 /// The search, or a genie that tells.

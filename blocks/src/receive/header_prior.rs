@@ -2,29 +2,34 @@
 //!
 //! The run and the sequence number are known, and the MCS, the report's age and the feedback's length are most likely ones
 //! that have come before. Each such header is a codeword, and the one that correlates best with the LLRs is the ML choice
-//! among them. It stands only if its CRC, which any other field would have changed, fits the LLRs as well as the rest does.
+//! among them. It stands only if its CRC, which any other field would have changed, fits the LLRs as well as the rest does,
+//! and if no header with another run or sequence number fits them much better.
 
 use std::collections::VecDeque;
 
-use crate::fec::{CodeRate, convolve};
+use crate::fec::{CodeRate, Viterbi, convolve};
 use crate::frame::{Header, Mcs};
 use crate::simd::*;
 
 /// The coded bits of a header, and those of them that carry its CRC.
 const CODED_BITS: usize = 16 * (Header::BYTES + 1);
 const CRC_BITS: std::ops::Range<usize> = 16 * (Header::BYTES - 4)..CODED_BITS - 4;
+/// The coded bits that the run and the sequence number change.
+const NUMBER_BITS: std::ops::Range<usize> = 16 * 3..AFTER_SEQUENCE;
 const AFTER_SEQUENCE: usize = 16 * 9 + 12;
 /// How many different values of each field are remembered.
 const MODES: usize = 12;
 const LAYOUTS: usize = 4;
-/// Lost frames make reports older. So many ages are tried from the least of the recent ones on.
+/// Lost frames make reports older. This many ages are tried from the least of the recent ones on.
 const AGES: u16 = 12;
 /// The CRC's bits must agree with the LLRs this well, against the other bits. The more headers of a kind are tried, the more is
-/// asked: of the last MCS with a recent age, of any MCS that has come before, and of the many that have not. Another
-/// header passes about once in a thousand, and its frame then counts as wrong, not as lost.
+/// asked: of the last MCS with a recent age, of any MCS that has come before, and of the many that have not.
 const AGREEMENT: [f32; 3] = [0.65, 0.78, 0.9];
-/// Both must stand out from the noise by so many standard deviations, which noise alone does once in 10¹⁰ tries.
+/// The CRC's bits and the others must each stand out from the noise by this many standard deviations, which noise alone does once in 10¹⁰ tries.
 const SIGNIFICANCE: f32 = 4.5;
+/// The best rival may be at most this much likelier, in nats. Where each coded bit is at −3 dB, a rival that only fits the
+/// noise stays below 11, and one that was really sent gets over 20.
+const MOST_RIVALRY: f32 = 17.0;
 
 /// +1 for each coded 0, and −1 for each 1.
 type Signs = [f32; CODED_BITS];
@@ -38,18 +43,25 @@ pub(super) struct HeaderPrior {
     ages: VecDeque<u16>,
     coded: Vec<u8>,
     by_mode: Vec<(Mcs, Signs)>,
+    viterbi: Viterbi,
+    rival: Vec<u8>,
 }
 
 impl HeaderPrior {
     pub fn new() -> Self {
-        Self {
+        let mut own = Self {
             last: Header::default(),
             modes: VecDeque::with_capacity(MODES),
             layouts: VecDeque::with_capacity(LAYOUTS),
             ages: VecDeque::with_capacity(AGES.into()),
             coded: Vec::with_capacity(CODED_BITS),
             by_mode: Vec::with_capacity(MODES + CodeRate::ALL.len()),
-        }
+            viterbi: Viterbi::default(),
+            rival: Vec::new(),
+        };
+        // The decoder's buffers grow now, and not when the first weak header comes.
+        own.viterbi.decode(&[0.0; CODED_BITS], &mut own.rival);
+        own
     }
 
     pub fn note(&mut self, header: &Header) {
@@ -89,7 +101,19 @@ impl HeaderPrior {
         }
         let is_as_usual = best.1.mode == base.mode && self.ages.contains(&best.1.report_age);
         let agreement = AGREEMENT[if is_as_usual { 0 } else { 1 + usize::from(!self.modes.contains(&best.1.mode)) }];
-        is_borne_out(&signs(&best.1, &mut self.coded), llrs, agreement).then_some(best.1)
+        let signs = signs(&best.1, &mut self.coded);
+        (is_borne_out(&signs, llrs, agreement) && self.rivalry(&signs, llrs) < MOST_RIVALRY).then_some(best.1)
+    }
+
+    /// How much likelier than the header with these `signs` the best one is whose run, sequence number and CRC are free.
+    fn rivalry(&mut self, signs: &Signs, llrs: &[f32]) -> f32 {
+        let (mean, variance) = moments(signs, llrs);
+        let nats: Signs = std::array::from_fn(|k| 2.0 * mean / variance.max(0.1 * mean * mean) * llrs[k]);
+        let is_free = |k: usize| NUMBER_BITS.contains(&k) || CRC_BITS.contains(&k);
+        let pinned: Signs = std::array::from_fn(|k| if is_free(k) { nats[k] } else { 100.0 * signs[k] });
+        self.viterbi.decode(&pinned, &mut self.rival);
+        convolve(&self.rival, &mut self.coded);
+        (0..CODED_BITS).map(|k| (1.0 - 2.0 * f32::from(self.coded[k]) - signs[k]) * nats[k] / 2.0).sum()
     }
 }
 
@@ -116,10 +140,15 @@ fn dot(a: &Signs, b: &Signs) -> f32 {
     })
 }
 
+/// The mean of the `llrs` in the direction of a header's `signs`, before its CRC, and their variance.
+fn moments(signs: &Signs, llrs: &[f32]) -> (f32, f32) {
+    let mean = (0..CRC_BITS.start).map(|k| signs[k] * llrs[k]).sum::<f32>() / CRC_BITS.start as f32;
+    (mean, llrs.iter().map(|llr| llr * llr).sum::<f32>() / llrs.len() as f32 - mean * mean)
+}
+
 fn is_borne_out(signs: &Signs, llrs: &[f32], agreement: f32) -> bool {
     let mean = |bits: std::ops::Range<usize>| bits.clone().map(|k| signs[k] * llrs[k]).sum::<f32>() / bits.len() as f32;
-    let (in_fields, in_crc) = (mean(0..CRC_BITS.start), mean(CRC_BITS));
-    let variance = llrs.iter().map(|llr| llr * llr).sum::<f32>() / llrs.len() as f32 - in_fields * in_fields;
+    let ((in_fields, variance), in_crc) = (moments(signs, llrs), mean(CRC_BITS));
     let least = SIGNIFICANCE * (variance.max(0.0) / CRC_BITS.len() as f32).sqrt();
     // Another run or sequence number lowers the fields' mean, but not that of the bits after those.
     in_crc > agreement * in_fields.max(mean(AFTER_SEQUENCE..CRC_BITS.start)) && in_crc.min(in_fields) > least

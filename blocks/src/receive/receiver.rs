@@ -116,6 +116,13 @@ impl Receiver {
         self.shared.spacing.mean()
     }
 
+    /// The [checksum](crate::code::Dispersion::checksum) of a user's code that the headers name, if the format has another code
+    /// or none. Noise can change the checksum in one header, so this takes several in a row.
+    pub fn foreign_code(&self) -> Option<u16> {
+        let (checksum, headers) = self.shared.foreign_code;
+        (headers >= 5).then_some(checksum)
+    }
+
     /// Passes over the frames of a transmitter run, such as a station's own, and goes on searching within them.
     pub fn ignore_run(&mut self, run_id: u16) {
         self.shared.ignored_run = Some(run_id);

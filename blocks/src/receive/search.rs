@@ -49,6 +49,8 @@ struct Attempt {
     /// Where the last frame whose sounding was confirmed starts.
     confirmed: Option<i64>,
     found: Option<Found>,
+    /// The checksum of a user's code, if a header named one.
+    named_code: Option<u16>,
 }
 
 impl Search {
@@ -151,10 +153,9 @@ impl Search {
             let location =
                 Location { start, cfo: preamble::fine_cfo(filtered, &self.format, start, cfo).into(), sfo: 0.0 };
             attempt.confirmed = attempt.confirmed.max(Some(start));
-            attempt.found = self
-                .reader
-                .read(front_end, location, frame)
-                .and_then(|header| Found::new(&self.format, header, location));
+            let header = self.reader.read(front_end, location, frame);
+            attempt.found = header.and_then(|header| Found::new(&self.format, header, location));
+            attempt.named_code = attempt.named_code.or(header.and_then(|header| header.named_code));
             if attempt.found.is_some() {
                 self.alias = alias;
                 break;
@@ -196,7 +197,7 @@ impl Search {
 
 impl Acquisition for Search {
     fn acquire(&mut self, front_end: &mut FrontEnd, shared: &mut Shared, frame: &mut Frame) -> Option<Found> {
-        let Shared { counts, ignored_run, sfo, spacing } = shared;
+        let Shared { counts, ignored_run, sfo, spacing, foreign_code } = shared;
         while self.detect(front_end, counts) && self.position + self.timing.reach() as i64 <= front_end.available() {
             // The likeliest first: a CFO stays as it was.
             let last = self.alias;
@@ -205,7 +206,11 @@ impl Acquisition for Search {
             } else {
                 [last, (last + 2) % 3 - 1, (last + 3) % 3 - 1]
             };
-            let Attempt { confirmed, found } = self.try_aliases(front_end, aliases.into_iter(), frame);
+            let Attempt { confirmed, found, named_code } = self.try_aliases(front_end, aliases.into_iter(), frame);
+            if let Some(checksum) = named_code {
+                let before = if checksum == foreign_code.0 { foreign_code.1 } else { 0 };
+                *foreign_code = (checksum, if found.is_some() { 0 } else { before.saturating_add(1) });
+            }
             match found.or_else(|| self.explore(front_end, frame)) {
                 Some(own) if Some(own.header.run_id) == *ignored_run => {
                     (self.alias, counts.ignored_frames) = (last, counts.ignored_frames + 1);
