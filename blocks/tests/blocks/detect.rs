@@ -205,19 +205,19 @@ fn full_ml_is_exact_without_feedback() {
     Case::new(Pc, 3, Hex4, false, 32, 3.0).assert_ml(9, &[Detector::Hybrid]);
 }
 
-/// 256⁴ codewords are too many to try. The sphere decoder, itself held to exhaustive search, is the second opinion.
+/// 256⁴ codewords are too many to try. The search by groups, itself held to exhaustive search, is the second opinion.
 #[test]
-fn full_ml_at_256_qam_equals_the_sphere_decoder() {
+fn full_ml_at_256_qam_equals_the_search_by_groups() {
     let case = Case::new(Gc, 2, Qam256, false, 256, 30.0);
     let mut llrs = Vec::new();
-    Decoder::new(Detector::Full).with_node_budget(1 << 21).decode_soft(&case.code, &case.observation(), &mut llrs);
+    Decoder::new(Detector::Full).decode_soft(&case.code, &case.observation(), &mut llrs);
     let mut signs = Vec::new();
     gcmb_blocks::fec::PacketCodec::harden(&llrs, &mut signs);
     for path in SimdPath::available() {
         let metrics = case.metrics(&path.with(|| case.decode(Decoder::new(Detector::Full))).unwrap().0);
-        for (carrier, (metric, sphere)) in metrics.into_iter().zip(case.metrics(&signs)).enumerate() {
-            // The singular channels are beyond the sphere decoder's budget.
-            assert!(metric < sphere + 1e-5 && (carrier < 3 || metric > sphere - 1e-5), "{carrier}: {metric} {sphere}");
+        for (carrier, (metric, other)) in metrics.into_iter().zip(case.metrics(&signs)).enumerate() {
+            // On the singular channels many codewords tie, so the signs of the LLRs need not make up one of them.
+            assert!(metric < other + 1e-5 && (carrier < 3 || metric > other - 1e-5), "{carrier}: {metric} {other}");
         }
     }
 }

@@ -6,6 +6,7 @@ mod beamform;
 mod channel;
 mod codes;
 mod detect;
+mod dispersed;
 mod fec;
 mod ldpc;
 mod modem;

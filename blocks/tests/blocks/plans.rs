@@ -1,7 +1,7 @@
 //! Which algorithm a plan names, and that each one gives back what was sent. `detect` checks that they are ML.
 
 use gcmb_blocks::beamform::Svd;
-use gcmb_blocks::code::Code;
+use gcmb_blocks::code::{Code, CustomPrecoder, Dispersion};
 use gcmb_blocks::detect::{Algorithm, Decoder, Detector, Observation, Output};
 use gcmb_blocks::modulation::{count_bit_errors, fill_prbs, map};
 
@@ -26,18 +26,42 @@ const CASES: &[(&str, Output, &str)] = &[
     ("pcmb 4 qam16 hybrid", Output::Bits, "layer-sphere+propagation"),
     ("pcmb 4 qam16 hybrid", Output::Llrs, "tree+propagation"),
     ("pc 3 hex4 hybrid", Output::Bits, "sphere"),
-    ("gcmb 2 qam4 full", Output::Llrs, "sphere"),
+    ("gcmb 2 qam4 full", Output::Llrs, "groups"),
+    ("fpmb 3 qam4 full", Output::Llrs, "sphere"),
+    ("silver 2 qam16 hybrid", Output::Bits, "groups"),
+    ("silver 2 qam16 hybrid", Output::Llrs, "groups"),
+    ("silver 2 qam16 mmse", Output::Bits, "mmse"),
     ("sm 2 qam64 hybrid", Output::Bits, "two-symbol-ml"),
-    ("alamouti 2 qam16 zf", Output::Llrs, "per-beam"),
+    ("alamouti 2 qam16 zf", Output::Llrs, "groups"),
     ("gc 2 qam16 zf", Output::Bits, "zero-forcing"),
     ("pcmb 3 hex16 mmse", Output::Llrs, "mmse"),
     ("custom 2 qam16 hybrid", Output::Bits, "golden-layers+two-symbol-ml"),
+    ("shuffled 2 qam16 fast", Output::Llrs, "beam-groups"),
+    ("shuffled 2 qam16 hybrid", Output::Bits, "beam-groups+groups"),
+    ("shuffled 2 qam16 hybrid", Output::Llrs, "beam-groups+groups"),
+    ("shuffled 4 qam4 hybrid", Output::Bits, "beam-groups+sphere"),
 ];
 
 fn parse(case: &str) -> (Code, Detector) {
     let words: Vec<&str> = case.split(' ').collect();
-    let code = Code::new(words[0].parse().unwrap(), words[1].parse().unwrap(), words[2].parse().unwrap());
-    (code.unwrap(), words[3].parse().unwrap())
+    let named = |scheme: &str| {
+        Code::new(scheme.parse().unwrap(), words[1].parse().unwrap(), words[2].parse().unwrap()).unwrap()
+    };
+    let code = match words[0] {
+        "custom" => {
+            named("custom").with_precoder(CustomPrecoder::new(&[2.0, 1.0, -1.0, 2.0].map(Complex64::from)).ok())
+        }
+        // A perfect code with its matrices in reverse order, which hides its threads.
+        "shuffled" => {
+            let (perfect, shape @ [matrices, size, _]) =
+                (named("pcmb").dispersion(), named("pcmb").dispersion().shape());
+            let entry = |k: usize| wide(perfect.entry(matrices - 1 - k / size / size, k / size % size, k % size));
+            named("custom")
+                .with_dispersion(Dispersion::new(shape, &Vec::from_iter((0..matrices * size * size).map(entry))).ok())
+        }
+        scheme => named(scheme),
+    };
+    (code, words[3].parse().unwrap())
 }
 
 /// The wrong bits in 20 codewords on each of 48 subcarriers, whose beams are those of a channel with an `error`.

@@ -9,37 +9,66 @@ fn snrs(beams_db: [f32; 2]) -> Vec<f32> {
     beams_db.map(|db| 10f32.powf(db / 10.0)).repeat(48)
 }
 
+/// A link whose requests take effect at once.
+struct Loop {
+    adapter: RateAdapter,
+    header: Header,
+}
+
+impl Loop {
+    fn new(code: &Code, is_closed: bool) -> Self {
+        let mut header = Header::default();
+        (header.mode, header.report_age) = (Mcs::robust(code), is_closed.into());
+        Self { adapter: RateAdapter::new(code), header }
+    }
+
+    /// The mode after this many `frames` on a still channel, as the link's receiver runs the adapter.
+    fn run(&mut self, frames: usize, snrs: &[f32], intact: bool, is_ldpc: bool) -> Mcs {
+        for _ in 0..frames {
+            self.header.sequence += 1;
+            self.adapter.learn(&self.header, snrs, snrs, intact);
+            self.header.mode = self.adapter.request(&self.header, snrs, is_ldpc);
+        }
+        self.header.mode
+    }
+}
+
 #[test]
 fn the_mode_follows_the_beams_and_stays_below_capacity() {
-    let adapter = RateAdapter::new(&Code::default());
-    let scheme = |beams_db, beamformed| adapter.choose_ldpc(&snrs(beams_db), &[], beamformed).code.scheme();
-    assert_eq!(scheme([15.0, -10.0], true), Scheme::OneBeam);
-    assert!(adapter.choose_ldpc(&snrs([28.0, 11.0]), &[], true).code.constellation().is_pair());
-    assert_eq!(scheme([15.0, -10.0], false), Scheme::Gcmb);
+    let settled =
+        |beams_db, is_closed, is_ldpc| Loop::new(&Code::default(), is_closed).run(200, &snrs(beams_db), true, is_ldpc);
+    assert_eq!(settled([15.0, -10.0], true, true).code.scheme(), Scheme::OneBeam);
+    assert!(settled([28.0, 11.0], true, true).code.constellation().is_pair());
+    assert_eq!(settled([15.0, -10.0], false, true).code.scheme(), Scheme::Gcmb);
     let mut slower = 0.0;
     for db in 6..26 {
         let beams_db = [db as f32, db as f32 - 6.0];
-        let (mode, [strong, weak]) =
-            (adapter.choose_ldpc(&snrs(beams_db), &[], true), beams_db.map(|db| 10f32.powf(db / 10.0)));
+        let (mode, [strong, weak]) = (settled(beams_db, true, true), beams_db.map(|db| 10f32.powf(db / 10.0)));
         let capacity = ((1.0 + strong) * (1.0 + weak)).max(1.0 + 2.0 * strong).log2();
         assert!(mode.rate.is_ldpc() && mode.efficiency() >= slower, "{db}: {mode:?}");
         assert!((0.55 * capacity..capacity).contains(&mode.efficiency()), "{db}: {mode:?} of {capacity}");
         slower = mode.efficiency();
-        let plain = adapter.choose(&snrs(beams_db), true);
+        let plain = settled(beams_db, true, false);
         assert!(!plain.rate.is_ldpc() && !plain.code.constellation().is_pair() && plain.efficiency() <= slower);
     }
 }
 
 #[test]
 fn bad_frames_lower_the_rate_and_good_ones_bring_it_back() {
+    let (mut link, snrs) = (Loop::new(&Code::default(), true), snrs([24.0, 18.0]));
+    let first = link.run(200, &snrs, true, true).efficiency();
+    assert!(link.run(200, &snrs, false, true).efficiency() < first - 1.0);
+    assert!(link.run(20_000, &snrs, true, true).efficiency() >= first);
+}
+
+#[test]
+#[expect(deprecated)]
+fn the_released_calls_choose_as_a_settled_link_does() {
     let (mut adapter, snrs) = (RateAdapter::new(&Code::default()), snrs([24.0, 18.0]));
-    let first = adapter.choose_ldpc(&snrs, &[], true).efficiency();
-    let mut after = |frames: usize, intact: bool| {
-        (0..frames).for_each(|_| adapter.observe(&adapter.choose_ldpc(&snrs, &[], true).code, intact));
-        adapter.choose_ldpc(&snrs, &[], true).efficiency()
-    };
-    assert!(after(40, false) < first - 1.0);
-    assert!(after(20_000, true) >= first);
+    let settled = |is_ldpc| Loop::new(&Code::default(), true).run(200, &snrs, true, is_ldpc);
+    assert_eq!([adapter.choose(&snrs, true), adapter.choose_ldpc(&snrs, &[], true)], [false, true].map(settled));
+    (0..40).for_each(|_| adapter.observe(&adapter.choose_ldpc(&snrs, &[], true).code, false));
+    assert!(adapter.choose_ldpc(&snrs, &[], true).efficiency() < settled(true).efficiency() - 1.0);
 }
 
 #[test]

@@ -53,7 +53,7 @@ fn both_qr_decompositions_keep_distances() {
         (0..4).map(|k| qr.weights[k][0] * (targets[k][0] - x[k] - above(k)).powi(2)).sum()
     });
     let (mut sorted, mut rest) = (SortedQr::default(), [0.0; 4]);
-    sorted.factor(4, 1, 0.0, |row, column| basis[(row, column)]);
+    sorted.factor([4; 2], 1, 0.0, |row, column| basis[(row, column)]);
     sorted.project(y.as_slice(), &mut rest);
     (0..16).for_each(|k| rest[k % 4] -= sorted.column(k / 4)[0][k % 4] * x[sorted.order[k / 4]]);
     let by_sorting: f32 = rest.iter().map(|error| error * error).sum();

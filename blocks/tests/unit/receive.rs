@@ -45,8 +45,7 @@ fn a_weak_header_is_read_only_if_it_is_an_expected_one() {
     };
     let answers: Vec<Header> = (0..200).filter_map(|_| read(sent(12, 5))).collect();
     assert!(answers.len() > 170 && answers.iter().all(|&header| header == sent(12, 5)), "{}", answers.len());
-    // The CRC of one of the many that are tried can fit by chance.
-    let others = (13..1013).flat_map(|other| [sent(other, 4), Header { run_id: other as u16, ..sent(12, 4) }]);
-    let mistaken = others.filter_map(read).count();
-    assert!(mistaken <= 4, "{mistaken} of 2000");
+    for other in 13..10_000 {
+        assert_eq!((read(sent(other, 4)), read(Header { run_id: other as u16, ..sent(12, 4) })), (None, None));
+    }
 }
