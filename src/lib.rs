@@ -26,6 +26,9 @@
 //! # Ok::<(), gcmb::Error>(())
 //! ```
 
+#[macro_use]
+mod released;
+
 mod bytes;
 mod channel;
 mod cli;
@@ -50,7 +53,6 @@ mod pipe;
 mod radio;
 mod receiver;
 mod recording;
-mod released;
 mod results;
 mod runtime;
 mod settings;

@@ -1,11 +1,10 @@
 //! The receiver's side of CSI feedback: sending a report on each frame, and knowing which one a later frame followed.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use gcmb_blocks::beamform::{Precoder, ReportFormat, ReportHeader, ReportPlanner, Svd};
-use gcmb_blocks::code::Scheme;
 use gcmb_blocks::ofdm::{Frame, Header};
-use gcmb_blocks::rate::Mcs;
 
 use super::edge::ReturnPath;
 use crate::error::refuse;
@@ -19,55 +18,30 @@ const MAX_HISTORY_BYTES: usize = 1 << 30;
 /// What a station's frame needs beside the body of a CSI report.
 pub const PACKING_BYTES: usize = 8;
 
-/// Writes the report on a frame.
-#[derive(Clone, Copy, Debug)]
-pub struct Reporter {
-    format: ReportFormat,
-    /// Whether open-loop frames get one too, for the frames of other schemes between them.
-    is_on_every_frame: bool,
+/// Reporting: from the beams to the bytes that go back to the transmitter.
+trait Reporting: Send + Sync + UnwindSafe + RefUnwindSafe {
+    /// Replaces `report` with one on a `frame` and returns true, or else returns false to send none this time.
+    fn report(&mut self, frame: &Frame, beams: &Svd, with_ratios: bool, report: &mut Vec<u8>) -> bool;
 }
 
-impl Reporter {
-    /// Its reports have this format, and from the first `adaptive` frame on the ratios too.
-    pub fn new(format: ReportFormat) -> Self {
-        Self { format, is_on_every_frame: false }
-    }
-
-    fn for_interleaved(format: ReportFormat, modes: &[Mcs]) -> Self {
-        let has = |test: fn(Scheme) -> bool| modes.iter().any(|mode| test(mode.code.scheme()));
-        let format = if has(|scheme| scheme == Scheme::Adaptive) { format.with_ratios() } else { format };
-        Self { format, is_on_every_frame: has(Scheme::is_beamformed) }
-    }
-
-    /// Replaces `report` and returns true, unless the frame's scheme takes no feedback.
-    pub fn write(&mut self, frame: &Frame, svd: &Svd, report: &mut Vec<u8>) -> bool {
-        self.write_as_planned(None, frame, svd, report)
-    }
-
-    fn write_as_planned(
-        &mut self,
-        planner: Option<&mut ReportPlanner>,
-        frame: &Frame,
-        svd: &Svd,
-        report: &mut Vec<u8>,
-    ) -> bool {
-        let (header, scheme) = (&frame.header, frame.header.mode.code.scheme());
-        if scheme == Scheme::Adaptive {
-            self.format = self.format.with_ratios();
-        }
-        match planner {
-            _ if !scheme.is_beamformed() && !self.is_on_every_frame => false,
-            Some(planner) => planner.write(frame, svd, self.format == self.format.with_ratios(), report),
-            None => {
-                self.format.write(svd, frame.noise_variance, header.run_id, header.sequence, report);
-                true
-            }
-        }
+/// A report on every frame.
+impl Reporting for ReportFormat {
+    fn report(&mut self, frame: &Frame, beams: &Svd, with_ratios: bool, report: &mut Vec<u8>) -> bool {
+        let format = if with_ratios { self.with_ratios() } else { *self };
+        format.write(beams, frame.noise_variance, frame.header.run_id, frame.header.sequence, report);
+        true
     }
 }
 
-/// `None` if there is a report on every frame.
-fn planner(link: &Link) -> Result<Option<ReportPlanner>> {
+/// A report only after the beams have moved, with as few bits as it needs.
+impl Reporting for ReportPlanner {
+    fn report(&mut self, frame: &Frame, beams: &Svd, with_ratios: bool, report: &mut Vec<u8>) -> bool {
+        self.write(frame, beams, with_ratios, report)
+    }
+}
+
+/// The way of reporting that the link's settings ask for.
+fn reporting(link: &Link) -> Result<Box<dyn Reporting>> {
     let carrier = link.wiring.reverse.map_or(link.format, |reverse| reverse.format);
     let room = carrier.feedback_bytes(carrier.most_feedback_symbols()).saturating_sub(PACKING_BYTES);
     let (room, needed) =
@@ -78,9 +52,11 @@ fn planner(link: &Link) -> Result<Option<ReportPlanner>> {
              feedback.bits or grouping coarser"
         );
     }
-    let planner =
-        link.reports_when_moved().then(|| ReportPlanner::new(link.report_format, room, link.refresh_frames() as u32));
-    planner.transpose().map_err(|error| Error::input(format!("{error} into a frame: raise link.frame_symbols")))
+    if !link.reports_when_moved() {
+        return Ok(Box::new(link.report_format));
+    }
+    let planner = ReportPlanner::new(link.report_format, room, link.refresh_frames() as u32);
+    Ok(Box::new(planner.map_err(|error| Error::input(format!("{error} into a frame: raise link.frame_symbols")))?))
 }
 
 /// The run and the frame that a report is about.
@@ -90,7 +66,7 @@ type About = (u16, u32);
 struct History {
     /// By sequence number.
     reports: Vec<(Option<About>, Vec<u8>)>,
-    /// Those of a recording, which come first.
+    /// The reports of a recording, which come first.
     stored: Option<Arc<StoredReports>>,
 }
 
@@ -122,8 +98,11 @@ impl History {
 /// [`Self::is_ready`] before, and call [`Self::send`] once, with a frame or without.
 pub struct CsiReports {
     return_path: ReturnPath<CSI>,
-    reporter: Reporter,
-    planner: Option<ReportPlanner>,
+    reporting: Box<dyn Reporting>,
+    /// Whether reports hold λ2/λ1, as they do from the first adaptive frame on.
+    with_ratios: bool,
+    /// Whether open-loop frames get a report too, for the frames of other schemes between them.
+    is_on_every_frame: bool,
     report: Vec<u8>,
     history: History,
     is_live: bool,
@@ -148,8 +127,9 @@ impl CsiReports {
             if let PastReports::Stored(stored) = &link.wiring.past_reports { Some(stored.clone()) } else { None };
         Ok(Self {
             return_path: ReturnPath::new(setup, port)?,
-            reporter: Reporter::for_interleaved(link.report_format, &link.wiring.schedule.turns),
-            planner: planner(link)?,
+            reporting: reporting(link)?,
+            with_ratios: link.wiring.schedule.turns.iter().any(|mode| mode.code.is_adaptive()),
+            is_on_every_frame: link.wiring.schedule.turns.iter().any(|mode| mode.code.scheme().is_beamformed()),
             report: Vec::with_capacity(bytes),
             history: History { reports: (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect(), stored },
             is_live: !link.is_replay(),
@@ -191,9 +171,12 @@ impl CsiReports {
     /// Answers the message with these `tags`: with the report on a frame and its channel's SVD, or only with the time.
     pub fn send(&mut self, tags: &Tags, measured: Option<(&Frame, &Svd)>) {
         self.history.keep_derived(tags);
-        let Some((Frame { header, .. }, _)) = measured
-            .filter(|(frame, svd)| self.reporter.write_as_planned(self.planner.as_mut(), frame, svd, &mut self.report))
-        else {
+        let is_written = |(frame, beams): &(&Frame, &Svd)| {
+            self.with_ratios |= frame.header.mode.code.is_adaptive();
+            (self.is_on_every_frame || frame.header.mode.code.scheme().is_beamformed())
+                && self.reporting.report(frame, beams, self.with_ratios, &mut self.report)
+        };
+        let Some((Frame { header, .. }, _)) = measured.filter(is_written) else {
             return self.return_path.send(tags, None);
         };
         self.history.keep(&self.report, self.is_live);

@@ -10,12 +10,10 @@ mod control;
 pub mod courier;
 mod csi;
 pub mod datagram;
-mod derived;
 mod edge;
 pub mod udp_receiver;
 pub mod udp_sender;
 
 pub use control::Control;
-pub use csi::{CsiReports, Reporter};
-pub use derived::Deriver;
+pub use csi::CsiReports;
 pub use edge::{FEEDBACK_OFF, FeedbackInput, ReturnPath};

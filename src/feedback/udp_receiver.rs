@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::datagram::{self, Datagram};
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Output, Pace, Port, Progress, Setting, Setup};
+use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Output, Pace, Port, Progress, Role, Setting, Setup};
 use crate::link::measurements::Reported;
 use crate::link::messages::{CSI, Control, Csi, Departure, Feedback, frames_between};
 use crate::socket;
@@ -20,6 +20,7 @@ pub const TYPE: BlockType = BlockType::new(
     ],
     build,
 )
+.in_role(Role::FeedbackPeer)
 .paced_by(Pace::Peer);
 
 const POLL: Duration = Duration::from_millis(1);

@@ -5,7 +5,7 @@ use std::net::{SocketAddr, UdpSocket};
 use super::datagram;
 use crate::Result;
 use crate::error::refuse;
-use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Pace, Port, Progress, Setting, Setup};
+use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Pace, Port, Progress, Role, Setting, Setup};
 use crate::link::messages::{Control, Csi, Feedback};
 use crate::socket;
 
@@ -19,6 +19,7 @@ pub const TYPE: BlockType = BlockType::new(
     ],
     build,
 )
+.in_role(Role::FeedbackPeer)
 .paced_by(Pace::Peer);
 
 struct FeedbackSender {

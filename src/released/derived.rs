@@ -8,10 +8,13 @@ use std::f32::consts::TAU;
 use std::sync::Arc;
 
 use gcmb_blocks::beamform::{ReportFormat, Svd};
-use gcmb_blocks::code::Scheme;
 use gcmb_blocks::ofdm::{Format, Frame, Header, Layout, Transmitter};
-use gcmb_blocks::{Complex32, Matrices};
+use gcmb_blocks::{Array, Complex32, Matrices};
 use rustfft::{Fft, FftPlanner};
+
+use crate::link::PastReports;
+use crate::link::kit::{Link, Tags};
+use crate::link::messages::DerivedReports;
 
 /// The preamble's period, and the steps in which it was looked for.
 const PERIOD: usize = 16;
@@ -34,6 +37,8 @@ pub struct Deriver {
     position: i64,
     dc: Vec<Dc>,
     sfo: f32,
+    /// Whether any frame has followed a report.
+    is_followed: bool,
     fft: Arc<dyn Fft<f32>>,
     transmitter: Transmitter,
     polynomials: Vec<Vec<f32>>,
@@ -50,7 +55,14 @@ struct Tracked {
 }
 
 impl Deriver {
-    pub fn new(format: &Format, report_format: ReportFormat) -> Self {
+    /// `None` unless the `link` plays a recording without reports, in a format that the first release had.
+    pub fn for_link(link: &Link) -> Option<Self> {
+        let is_old = link.format.ports() == Array::square(link.format.streams());
+        (is_old && matches!(link.wiring.past_reports, PastReports::Derived))
+            .then(|| Self::new(&link.format, link.report_format))
+    }
+
+    fn new(format: &Format, report_format: ReportFormat) -> Self {
         let numbers: Vec<f64> = format.data_subcarriers(0).take(SEGMENT).map(f64::from).collect();
         let mut polynomials = vec![vec![(SEGMENT as f64).sqrt().recip(); SEGMENT]];
         for order in 1..SEGMENT {
@@ -71,6 +83,7 @@ impl Deriver {
             position: 0,
             dc: vec![Dc::default(); format.rx_antennas()],
             sfo: 0.0,
+            is_followed: false,
             fft: FftPlanner::new().plan_fft_forward(format.fft_size()),
             transmitter: Transmitter::new(format),
             polynomials: polynomials.iter().map(|values| values.iter().map(|&value| value as f32).collect()).collect(),
@@ -89,8 +102,20 @@ impl Deriver {
         }
     }
 
-    /// The report on a `frame` that it has found in them.
-    pub fn report(&mut self, frame: &Frame) -> Vec<u8> {
+    /// Whether a frame that a gap has cut may be dropped. The first release reported on such frames too.
+    pub fn heeds_gaps(&self) -> bool {
+        !self.is_followed
+    }
+
+    /// Adds to `tags` the report on a `frame` that today's receiver has found in the samples.
+    pub fn tag(&mut self, frame: &Frame, tags: &mut Tags) {
+        self.is_followed |= frame.header.report_age > 0;
+        let derived = tags.set::<DerivedReports>();
+        derived.clear();
+        derived.push(&self.report(frame));
+    }
+
+    fn report(&mut self, frame: &Frame) -> Vec<u8> {
         let (header, size) = (&frame.header, self.format.fft_size());
         let symbols = frame.samples / self.format.symbol_samples() - 2;
         let sent = self.sent(header);
@@ -123,7 +148,7 @@ impl Deriver {
         for carrier in (0..channel.carriers()).filter(|_| self.format.layout() == Layout::Subbands) {
             (0..2).for_each(|row| channel.set(carrier, row, 1 - row, Complex32::ZERO));
         }
-        if header.mode.code.scheme() == Scheme::Adaptive {
+        if header.mode.code.is_adaptive() {
             self.report_format = self.report_format.with_ratios();
         }
         let (mut svd, mut report) = (Svd::default(), Vec::new());

@@ -1,0 +1,45 @@
+//! The block that closes the loop at the receiver. For each frame it takes three steps, each behind an interface of its own:
+//! [`Estimating`] measures H and gives the decoder H·V̂, [`Predicting`] says which beams to report, and [`CsiReports`] sends them.
+
+mod estimating;
+mod predicting;
+
+use estimating::{Estimating, Tracking};
+use predicting::Predicting;
+
+use crate::Result;
+use crate::feedback::CsiReports;
+use crate::link::kit::{Block, BlockType, Port, Progress, Setup};
+use crate::link::messages::{Csi, Estimate, Spectrum};
+
+pub const TYPE: BlockType = BlockType::new(
+    "channel_estimator",
+    "estimates H, predicts its beams, and sends them back as Givens angles",
+    &[Port::input::<Spectrum>("in"), Port::output::<Estimate>("out"), Port::output::<Csi>("csi")],
+    &[],
+    |setup| build(setup, Tracking::new(setup), predicting::for_link(setup)),
+);
+
+fn build(setup: &Setup, mut estimator: impl Estimating, mut predictor: Box<dyn Predicting>) -> Result<Box<dyn Block>> {
+    let (mut input, mut output) = (setup.input::<Spectrum>("in")?, setup.output::<Estimate>("out")?);
+    let mut reports = CsiReports::new(setup, "csi")?;
+    Ok(Box::new(move || {
+        if !reports.is_ready() {
+            return Ok(Progress::Idle);
+        }
+        output.relay_tagged(&mut input, |spectrum, estimate, tags| {
+            estimate.header = None;
+            let Some(frame) = spectrum.frame() else {
+                reports.send(tags, None);
+                return Ok(());
+            };
+            let measured = estimator.estimate(frame, reports.precoder_of(&frame.header, tags), estimate);
+            let beams = predictor.predict(frame, measured);
+            if estimate.header.is_some() {
+                estimate.describe_report(beams);
+            }
+            reports.send(tags, Some((frame, beams)));
+            Ok(())
+        })
+    }))
+}
