@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::outages::outages;
 use super::{Impairments, Outage, Prediction, Reading};
-use crate::link::Link;
+use crate::link::{Link, Role};
 use crate::text::printable;
 
 /// The figures of a run, with the names that `gcmb run --json` prints. `None` is a figure that could not be measured.
@@ -107,9 +107,9 @@ pub struct Summary {
     #[serde(skip)]
     pub underflows: u64,
     #[serde(rename = "overflows")]
-    told_overflows: Option<u64>,
+    pub(crate) told_overflows: Option<u64>,
     #[serde(rename = "underflows")]
-    told_underflows: Option<u64>,
+    pub(crate) told_underflows: Option<u64>,
     #[serde(skip)]
     pub(super) has_packets: bool,
     /// Other events of radios, sockets and transfers.
@@ -157,6 +157,8 @@ pub struct BlockLoad {
     /// Messages that wait at its input, and how many can.
     #[serde(skip)]
     pub(crate) queue: (usize, usize),
+    #[serde(skip)]
+    pub(crate) role: Option<Role>,
     /// Whether several cores can share its work.
     #[serde(skip)]
     pub(crate) is_replicated: bool,

@@ -15,7 +15,7 @@ const MARGIN_DB: f64 = 5.0;
 
 /// The SNR at which a `mode` works well on a cable.
 pub fn needed_db(mode: &Mcs) -> f64 {
-    let bits = f64::from(mode.efficiency()) / mode.code.streams() as f64;
+    let bits = f64::from(mode.efficiency()) * mode.code.uses() as f64 / mode.code.symbols() as f64;
     10.0 * (bits.exp2() - 1.0).log10() + GAPS_DB[usize::from(mode.rate != CodeRate::Uncoded)] + MARGIN_DB
 }
 
@@ -35,15 +35,4 @@ impl Budget {
         let noise_dbm = THERMAL_DBM_HZ + 10.0 * sample_rate.log10() + noise_figure_db;
         Some(Self { attenuator_db, arrives_dbm, snr_db: arrives_dbm - noise_dbm })
     }
-}
-
-/// The advice for a signal that is `short_db` too weak. `None` if the `transmitter`, where that is known, has no more.
-pub fn more_gain(transmitter: Option<&Tuned>, short_db: f64) -> Option<String> {
-    let Some(Tuned { name, gain_db, gain_range_db: (least, most), .. }) = transmitter else {
-        return Some("if the attenuators are in, raise the transmitter's gain by that much".into());
-    };
-    (gain_db < most).then(|| {
-        let wanted_db = (gain_db + short_db).round().min(*most);
-        format!("if the attenuators are in, set {name}.gains={wanted_db} (now {gain_db} dB, of {least} to {most})")
-    })
 }

@@ -3,6 +3,7 @@
 use gcmb_blocks::ofdm::Layout;
 
 use super::Span;
+use super::finding::Finding;
 
 /// Both edges of the band must be this far below its middle. A fade seldom takes both, and then not evenly.
 const FILTERED_DB: f64 = 15.0;
@@ -10,7 +11,7 @@ const FILTERED_DB: f64 = 15.0;
 const RANK_ONE_DB: f64 = 20.0;
 
 impl Span<'_> {
-    pub(super) fn narrow_filter(&self) -> Option<String> {
+    pub(super) fn narrow_filter(&self) -> Option<Finding> {
         let (now, before) = (self.now.sounded.band_snrs, self.before.sounded.band_snrs);
         let levels: [f64; _] = std::array::from_fn::<_, 8, _>(|point| 10.0 * (now[point] - before[point]).log10());
         let [lower, upper] = [[3, 2, 1, 0], [4, 5, 6, 7]].map(|outwards| outwards.map(|point| levels[point]));
@@ -18,24 +19,14 @@ impl Span<'_> {
         let falls = |side: [f64; 4]| side.windows(2).all(|pair| pair[1] < (pair[0] + 3.0).max(side[0] - FILTERED_DB));
         let fall = |side: [f64; 4]| falls(side).then_some(side[0] - side[3]);
         let fall_db = fall(lower)?.min(fall(upper)?);
-        (fall_db > FILTERED_DB).then(|| {
-            format!(
-                "A filter is too narrow: both edges of the band are {fall_db:.0} dB or more below its middle. Give both boards a \
-                 bandwidth of at least the link's sample rate, as bandwidth_hz does when it is unset."
-            )
-        })
+        (fall_db > FILTERED_DB).then_some(Finding::NarrowFilter { fall_db })
     }
 
-    pub(super) fn rank_one(&self) -> Option<String> {
+    pub(super) fn rank_one(&self) -> Option<Finding> {
         let [first, second] = [0, 1].map(|beam| self.now.sounded.beam_snrs[beam] - self.before.sounded.beam_snrs[beam]);
         let (below_db, format) = (10.0 * (first / second).log10(), &self.link.format);
         let needs_two =
             format.layout() == Layout::Spatial && self.now.mode.code.streams() > 1 && format.rx_antennas() > 1;
-        (needs_two && below_db > RANK_ONE_DB).then(|| {
-            format!(
-                "The channel has rank one: its second beam is {below_db:.0} dB or more below the first, as through a combiner or on a \
-                 bare line of sight. Give each stream a path of its own, or set link.rate=auto or link.scheme=one-beam."
-            )
-        })
+        (needs_two && below_db > RANK_ONE_DB).then_some(Finding::RankOne { below_db })
     }
 }

@@ -3,21 +3,23 @@
 use gcmb_blocks::Complex32;
 use gcmb_blocks::ofdm::{Format, Frame, Receiver};
 
+use super::finding::Finding;
+
 type Signal = [Vec<Complex32>];
 
 /// A part with less than this share of the other's power is missing. One that correlates this well is a copy.
 const MISSING: f64 = 1e-3;
 const COPIED: f64 = 0.95;
-/// A repair must give a frame this SNR, and so many times the one that it had.
+/// A repair must give a frame this SNR, and this many times the one that it had.
 const LEAST_SNR: f32 = 5.0;
 const IMPROVEMENT: f32 = 5.0;
 /// No frame is this clean with a whole sample between I and Q.
 const UNSKEWED_SNR: f32 = 30.0;
-/// Clipping piles samples up at full scale: so many times as thickly as in the tenth below it.
+/// Clipping piles samples up at full scale: this many times as thickly as in the tenth below it.
 const PILED_UP: f64 = 2.0;
 
 /// One part is missing, or a copy of the other.
-pub fn lone_part(signal: &Signal) -> Option<String> {
+pub fn lone_part(signal: &Signal) -> Option<Finding> {
     signal.iter().enumerate().find_map(|(antenna, samples)| {
         let mean = |of: fn(&Complex32) -> f64| samples.iter().map(of).sum::<f64>() / samples.len() as f64;
         let (i, q) = (mean(|x| x.re.into()), mean(|x| x.im.into()));
@@ -32,13 +34,11 @@ pub fn lone_part(signal: &Signal) -> Option<String> {
         };
         // A dead chain's last bit may flicker in one part alone.
         let flickers = samples.iter().filter(|&&x| x == samples[0]).count() > samples.len() / 4;
-        (!flickers).then(|| {
-            format!("{fault} on antenna {antenna}, so the positive and negative frequencies fold onto each other")
-        })
+        (!flickers).then_some(Finding::LonePart { fault, antenna })
     })
 }
 
-/// Of the first frame; 0 without one.
+/// The SNR of the first frame; 0 without one.
 fn snr(signal: &Signal, format: &Format) -> f32 {
     let (mut receiver, mut frame) = (Receiver::plain(format), Frame::default());
     receiver.push(signal);
@@ -56,7 +56,7 @@ pub fn has_wrong_sign_bit(signal: &Signal, format: &Format) -> bool {
     is_better(snr(&flipped, format), snr(signal, format))
 }
 
-/// Whether those that reach `full_scale` do so because they were clipped. Bytes in the wrong order reach it too.
+/// Whether the samples that reach `full_scale` do so because they were clipped. Bytes in the wrong order reach it too.
 pub fn is_piled_up(signal: &Signal, full_scale: f32) -> bool {
     let share = |low: f32, high: f32| {
         let parts = signal.iter().flatten().flat_map(|x| [x.re, x.im]);
@@ -67,7 +67,7 @@ pub fn is_piled_up(signal: &Signal, full_scale: f32) -> bool {
 }
 
 /// One part lags the other by whole samples, as when a stream starts on the wrong one.
-pub fn skew(signal: &Signal, format: &Format) -> Option<String> {
+pub fn skew(signal: &Signal, format: &Format) -> Option<Finding> {
     let (before, all) = (snr(signal, format), 0..signal.len());
     if before > UNSKEWED_SNR {
         return None;
@@ -83,6 +83,5 @@ pub fn skew(signal: &Signal, format: &Format) -> Option<String> {
         }
         is_better(snr(&mended, format), before)
     })?;
-    let samples = if lag.abs() == 1 { "one sample" } else { "two samples" };
-    Some(format!("Q is {samples} {} relative to I", if lag > 0 { "late" } else { "early" }))
+    Some(Finding::SkewedParts { lag })
 }

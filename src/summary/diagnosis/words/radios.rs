@@ -1,7 +1,7 @@
-//! What to try when a radio hears no frames, likeliest first.
+//! Advice on radios: what to try when one hears no frames, likeliest first, and how much gain to add.
 
-use super::budget::{AUDIBLE_DB, Budget, more_gain};
 use crate::link::measurements::Tuned;
+use crate::summary::diagnosis::budget::{AUDIBLE_DB, Budget};
 use crate::text::si;
 
 /// Below this a converter gives out nothing but zeros.
@@ -68,5 +68,28 @@ fn shortfall(receiver: &Tuned, transmitter: Option<&Tuned>, needed_db: f64, samp
         None => {
             Some(format!("The signal is at least {least_db:.0} dB too weak: {}", more_gain(transmitter, least_db)?))
         }
+    }
+}
+
+/// The advice for a signal that is `short_db` too weak. `None` if the `transmitter`, where that is known, has no more.
+pub fn more_gain(transmitter: Option<&Tuned>, short_db: f64) -> Option<String> {
+    let Some(Tuned { name, gain_db, gain_range_db: (least, most), .. }) = transmitter else {
+        return Some("if the attenuators are in, raise the transmitter's gain by that much".into());
+    };
+    (gain_db < most).then(|| {
+        let wanted_db = (gain_db + short_db).round().min(*most);
+        format!("if the attenuators are in, set {name}.gains={wanted_db} (now {gain_db} dB, of {least} to {most})")
+    })
+}
+
+/// The advice for a `receiver` that clips.
+pub fn less_gain(receiver: Option<&Tuned>) -> String {
+    match receiver {
+        Some(radio) if radio.gain_db <= radio.gain_range_db.0 => {
+            "The receive gain is at its least, so the board is at risk: lower the transmit gain or add attenuation"
+                .into()
+        }
+        Some(radio) if !radio.is_gain_auto => format!("Set {}.gains=auto, or add attenuation", radio.name),
+        _ => "Lower the gains or add attenuation".into(),
     }
 }
