@@ -1,6 +1,6 @@
 //! What `gcmb ber` and `gcmb sweep` share: results files, shards, tables and plots.
 
-mod columns;
+mod counts;
 mod merge;
 mod mode;
 mod plot;
@@ -12,9 +12,11 @@ mod sheet;
 mod store;
 mod style;
 mod svg;
+mod table;
 mod timeline;
 
-pub use columns::aligned;
+pub(crate) use counts::totals;
+pub use counts::{Counts, Total};
 pub use merge::merge;
 pub use mode::Mode;
 pub use plot::{Axis, Curve, Figure, Mark, PlotOptions};
@@ -23,6 +25,7 @@ pub use record::{Record, UNKNOWN_RELEASE};
 pub use shard::Shard;
 pub use sheet::Sheet;
 pub use store::{MAX_BYTES, Store};
+pub use table::Table;
 pub use timeline::{Timeline, is_log};
 
 pub const SNR_DEFINITION: &str = "SNR = S / N0, for S streams of unit energy and channel entries of unit mean power";

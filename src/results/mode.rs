@@ -8,6 +8,8 @@ use crate::codes;
 /// A mode as results name it.
 pub struct Mode<'a> {
     pub scheme: &'a str,
+    /// A user's dispersion matrices as text, or empty.
+    pub code: &'a str,
     pub streams: usize,
     /// `None` for the subbands of one antenna.
     pub array: Option<Array>,
@@ -17,17 +19,18 @@ pub struct Mode<'a> {
 
 impl Mode<'_> {
     fn code(&self) -> Option<Code> {
-        codes::code(self.scheme.parse().ok()?, self.streams, self.constellation.parse().ok()?).ok()
+        let code = codes::code(self.scheme.parse().ok()?, self.streams, self.constellation.parse().ok()?).ok()?;
+        Some(code.with_dispersion(codes::from_text(self.code)))
     }
 
     /// Before FEC; 0 for a mode that does not exist.
-    pub fn bits_per_use(&self) -> usize {
-        self.code().map_or(0, |code| code.bits(1, 1))
+    pub fn bits_per_use(&self) -> f64 {
+        self.code().map_or(0.0, |code| code.bits(1000, code.uses()).div_euclid(code.uses()) as f64 / 1000.0)
     }
 
     /// Whether the constellations alone do not tell which of these `modes` carries more.
     pub fn need_bits(modes: impl Iterator<Item = Self>) -> bool {
-        let mut symbols = modes.filter_map(|mode| mode.code()).map(|code| code.streams());
+        let mut symbols = modes.filter_map(|mode| mode.code()).map(|code| code.symbols() as f64 / code.uses() as f64);
         symbols.next().is_some_and(|first| symbols.any(|other| other != first))
     }
 

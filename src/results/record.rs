@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Sheet;
+use super::{Figure, Quantity, Sheet};
 use crate::Result;
 
 /// What stands for the release of a row that does not name one.
@@ -23,7 +23,7 @@ pub trait Record: Clone + Serialize + DeserializeOwned {
     /// A text that is the same for two rows just if they were set up alike.
     fn conditions(&self) -> String;
 
-    /// The same for the content of the input files, if it is known and not among the conditions.
+    /// A text that stands for the content of the input files, if that is known and not among the conditions.
     fn inputs(&self) -> Option<String> {
         None
     }
@@ -50,6 +50,15 @@ pub trait Record: Clone + Serialize + DeserializeOwned {
 
     /// For a sum: all its sources, and its `releases` if there are several.
     fn set_origin(&mut self, source: String, releases: Option<String>);
+
+    /// Refuses a `quantity` that this row does not have.
+    fn check(&self, _quantity: Quantity) -> Result<()> {
+        Ok(())
+    }
+
+    fn table(rows: &[Self], quantity: Quantity) -> String;
+
+    fn figure(rows: &[Self], quantity: Quantity) -> Figure;
 
     fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>>;
 

@@ -7,9 +7,9 @@ use gcmb_blocks::code::Scheme;
 
 use super::svg::{Point, Svg};
 
-/// In the order of [`Scheme`]: a colour that colour-blind readers can tell from the others, a dash, and a marker's
+/// For each number that a [`Scheme`] can have: a colour that colour-blind readers can tell from the others, a dash, and a marker's
 /// corners, radius and turn.
-const SCHEMES: [(&str, &str, (u32, f64, f64)); 11] = [
+const SCHEMES: [(&str, &str, (u32, f64, f64)); 16] = [
     ("#0072b2", "none", (20, 3.0, 0.0)),
     ("#003a66", "13 2", (5, 3.6, 0.0)),
     ("#d55e00", "5 3", (4, 4.4, 0.125)),
@@ -21,6 +21,11 @@ const SCHEMES: [(&str, &str, (u32, f64, f64)); 11] = [
     ("#3d9bd1", "4 4", (6, 3.8, 0.0)),
     ("#6b6b6b", "10 2 2 2", (5, 4.0, 0.5)),
     ("#6a3d9a", "2 4", (6, 3.8, 0.25)),
+    ("#5f7f99", "12 3 3 3", (4, 4.4, 0.0625)),
+    ("#a01c3c", "3 2 1 2", (5, 4.0, 0.25)),
+    ("#4d7a00", "8 3", (5, 4.0, 0.75)),
+    ("#00787a", "1.2 4", (3, 4.6, 0.125)),
+    ("#7a5230", "15 3", (4, 4.4, 0.1875)),
 ];
 const FURTHER_DASHES: [&str; 6] = ["3 2", "0.8 2", "8 2 1 2", "14 4", "5 2 1 2 1 2", "1 5"];
 const INSIDES: usize = 4;

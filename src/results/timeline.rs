@@ -5,12 +5,11 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Axis, Curve, Figure, Mark, Quantity, aligned};
+use super::{Axis, Counts, Curve, Figure, Mark, Quantity, Table};
 use crate::Result;
 use crate::error::refuse;
-use crate::text::printable;
 
-/// Lines are added up into at most so many spans, of the first of these lengths that will do, or of whole hours.
+/// Lines are added up into at most this many spans, of the first of these lengths that will do, or of whole hours.
 const SPANS: f64 = 60.0;
 const SPANS_S: [f64; 11] = [1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 60.0, 120.0, 300.0, 600.0, 1200.0];
 
@@ -22,13 +21,8 @@ struct Line {
     line: Option<u64>,
     link: Option<String>,
     wall_s: f64,
-    signal_s: f64,
-    cpu_s: f64,
-    frames_received: u64,
-    frames_lost: u64,
-    frame_errors: u64,
-    bits: u64,
-    bit_errors: u64,
+    #[serde(flatten)]
+    counts: Counts,
     goodput_bit_s: f64,
     #[serde(default)]
     links: Vec<Line>,
@@ -40,63 +34,39 @@ pub struct Span {
     log: String,
     /// The middle of its lines, from the start of the earliest log.
     time_s: f64,
-    signal_s: f64,
-    cpu_s: f64,
-    frames_received: u64,
-    frames_lost: u64,
-    frame_errors: u64,
-    bits: u64,
-    bit_errors: u64,
+    #[serde(flatten)]
+    counts: Counts,
     good_bits: f64,
 }
 
 impl Span {
     fn between(before: &Line, now: &Line, log: String, time_s: f64) -> Self {
-        let change = |of: fn(&Line) -> u64| of(now).saturating_sub(of(before));
-        Self {
-            log,
-            time_s,
-            signal_s: now.signal_s - before.signal_s,
-            cpu_s: now.cpu_s - before.cpu_s,
-            frames_received: change(|line| line.frames_received),
-            frames_lost: change(|line| line.frames_lost),
-            frame_errors: change(|line| line.frame_errors),
-            bits: change(|line| line.bits),
-            bit_errors: change(|line| line.bit_errors),
-            good_bits: (now.goodput_bit_s * now.signal_s - before.goodput_bit_s * before.signal_s).max(0.0),
-        }
+        let change = |of: fn(&Counts) -> u64| of(&now.counts).saturating_sub(of(&before.counts));
+        let counts = Counts {
+            signal_s: now.counts.signal_s - before.counts.signal_s,
+            cpu_s: now.counts.cpu_s - before.counts.cpu_s,
+            frames_received: change(|counts| counts.frames_received),
+            frames_lost: change(|counts| counts.frames_lost),
+            frame_errors: change(|counts| counts.frame_errors),
+            bits: change(|counts| counts.bits),
+            bit_errors: change(|counts| counts.bit_errors),
+        };
+        let good_bits = |line: &Line| line.goodput_bit_s * line.counts.signal_s;
+        Self { log, time_s, counts, good_bits: (good_bits(now) - good_bits(before)).max(0.0) }
     }
 
-    /// Of some that follow each other.
+    /// The sum of `spans` that follow each other.
     fn sum(spans: &[Self]) -> Self {
-        let count = |of: fn(&Self) -> u64| spans.iter().map(of).fold(0, u64::saturating_add);
-        let sum = |of: fn(&Self) -> f64| spans.iter().map(of).sum::<f64>();
-        Self {
-            log: spans[0].log.clone(),
-            time_s: sum(|span| span.time_s) / spans.len() as f64,
-            signal_s: sum(|span| span.signal_s),
-            cpu_s: sum(|span| span.cpu_s),
-            frames_received: count(|span| span.frames_received),
-            frames_lost: count(|span| span.frames_lost),
-            frame_errors: count(|span| span.frame_errors),
-            bits: count(|span| span.bits),
-            bit_errors: count(|span| span.bit_errors),
-            good_bits: sum(|span| span.good_bits),
+        let mut sum = Self { log: spans[0].log.clone(), ..Self::default() };
+        for span in spans {
+            sum.counts += span.counts.clone();
+            (sum.time_s, sum.good_bits) = (sum.time_s + span.time_s, sum.good_bits + span.good_bits);
         }
-    }
-
-    fn frames(&self) -> f64 {
-        self.frames_received as f64 + self.frames_lost as f64
+        Self { time_s: sum.time_s / spans.len() as f64, ..sum }
     }
 
     fn value(&self, quantity: Quantity) -> Option<f64> {
-        let value = match quantity {
-            Quantity::Ber => self.bit_errors as f64 / self.bits as f64,
-            Quantity::Fer => (self.frame_errors as f64 + self.frames_lost as f64) / self.frames(),
-            Quantity::Goodput => self.good_bits / self.signal_s / 1e6,
-            Quantity::Cpu => self.cpu_s / self.signal_s,
-        };
-        value.is_finite().then_some(value)
+        self.counts.value(quantity, self.good_bits / self.counts.signal_s)
     }
 }
 
@@ -119,7 +89,7 @@ fn read(name: &str, text: &str) -> Vec<Timed> {
     for line in text.lines().filter(|line| !line.trim().is_empty()).map(serde_json::from_str::<Line>) {
         let Ok(line) = line.inspect_err(|_| damaged += 1) else { continue };
         // A log holds one run after another.
-        let has_gone_back = |last: &Line| line.wall_s < last.wall_s || line.signal_s < last.signal_s;
+        let has_gone_back = |last: &Line| line.wall_s < last.wall_s || line.counts.signal_s < last.counts.signal_s;
         if line.line == Some(1) || before.first().is_some_and(has_gone_back) {
             before.clear();
         }
@@ -131,7 +101,7 @@ fn read(name: &str, text: &str) -> Vec<Timed> {
         before.resize(links.len(), Line::default());
         for (before, now) in before.iter().zip(&mut links) {
             // While a run lasts this is an estimate, which may fall again.
-            now.frames_lost = now.frames_lost.max(before.frames_lost);
+            now.counts.frames_lost = now.counts.frames_lost.max(before.counts.frames_lost);
             let log = now.link.as_ref().map_or(name.into(), |link| format!("{name}, {link}"));
             spans.push((date, Span::between(before, now, log, undated_s)));
         }
@@ -186,14 +156,15 @@ impl Timeline {
 
     pub fn table(&self, quantity: Quantity) -> String {
         let (unit, unit_s) = self.unit();
-        let titles = ["log", &format!("time {unit}"), "received", "lost", "wrong", quantity.title()].map(String::from);
-        let cells = |span: &Span| {
-            let counts = [span.frames_received, span.frames_lost, span.frame_errors].map(|count| count.to_string());
-            let place = [span.log.clone(), format!("{:.2}", span.time_s / unit_s)];
-            place.into_iter().chain(counts).chain([quantity.text(span.value(quantity))]).collect()
-        };
-        let lines: Vec<Vec<String>> = std::iter::once(titles.to_vec()).chain(self.spans.iter().map(cells)).collect();
-        printable(&format!("{}{}\n", aligned(&lines), self.about()))
+        Table::new(&self.spans)
+            .column("log", |span| &span.log)
+            .column(&format!("time {unit}"), |span| format!("{:.2}", span.time_s / unit_s))
+            .column("received", |span| span.counts.frames_received)
+            .column("lost", |span| span.counts.frames_lost)
+            .column("wrong", |span| span.counts.frame_errors)
+            .column(quantity.title(), |span| quantity.text(span.value(quantity)))
+            .note(Some(self.about()))
+            .to_string()
     }
 
     pub fn plot(&self, quantity: Quantity) -> Figure {
@@ -201,7 +172,7 @@ impl Timeline {
         let mark = |span: &Span| Mark {
             x: span.time_s / unit_s,
             value: span.value(quantity),
-            lost: span.frames_lost as f64 / span.frames().max(1.0),
+            lost: span.counts.lost_share(),
             ..Mark::default()
         };
         let curve = |spans: &[Span]| Curve {

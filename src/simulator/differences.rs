@@ -9,18 +9,20 @@ pub struct Condition {
     needs_title: bool,
 }
 
-const CONDITIONS: [Condition; 6] = [
+const CONDITIONS: [Condition; 7] = [
     Condition { title: "detector", of: |row| row.detector.clone(), needs_title: false },
     Condition { title: "channel", of: |row| row.channel.clone(), needs_title: false },
     Condition { title: "feedback", of: |row| row.feedback.clone(), needs_title: true },
     Condition { title: "precoder", of: |row| row.precoder.clone(), needs_title: false },
+    Condition { title: "code", of: |row| crate::codes::abridged(&row.code), needs_title: true },
     Condition { title: "node budget", of: |row| row.node_budget.to_string(), needs_title: true },
     Condition { title: "gcmb", of: |row| row.gcmb_version.clone(), needs_title: true },
 ];
 
 impl Condition {
     pub fn in_words(&self, row: &Row) -> String {
-        if self.needs_title { format!("{} {}", self.title, (self.of)(row)) } else { (self.of)(row) }
+        let value = (self.of)(row);
+        if self.needs_title && !value.is_empty() { format!("{} {value}", self.title) } else { value }
     }
 }
 

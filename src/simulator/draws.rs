@@ -2,11 +2,10 @@
 
 use gcmb_blocks::beamform::{AngleBits, Precoder, ReportFormat, Svd};
 use gcmb_blocks::channel::{ChannelSettings, Fading, Trace};
-use gcmb_blocks::code::ErrorCounts;
-use gcmb_blocks::code::{Scheme, quantise_ratio};
+use gcmb_blocks::code::{Code, ErrorCounts, Scheme, quantise_ratio};
 use gcmb_blocks::detect::{Combiner, Decoder, Detector, Effort, Observation, llrs_with_priors};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
-use gcmb_blocks::modulation::{count_bit_errors, fill_prbs, map};
+use gcmb_blocks::modulation::{count_bit_errors, fill_prbs};
 use gcmb_blocks::ofdm::Format;
 use gcmb_blocks::{Array, Matrices, Random, mix_seed};
 
@@ -23,6 +22,8 @@ const LARGE_ARRAY: usize = 256;
 
 pub struct Simulator<'a> {
     point: Point,
+    /// The scheme whose number goes into the seed.
+    scheme: Scheme,
     conditions: &'a Conditions,
     /// Subcarriers in a round, and rounds in a batch.
     carriers: usize,
@@ -64,10 +65,16 @@ impl<'a> Simulator<'a> {
             (CodeRate::Uncoded, _) => (128, 1),
             _ => (Format::default().carriers(), 1),
         };
+        // Two names for one scheme give the same draws.
+        let structure = |code: Code| (code.dispersion(), code.scheme().is_beamformed(), code.is_adaptive());
+        let is_alike =
+            |&name: &Scheme| Code::new(name, code.size(), code.constellation()).map(structure) == Ok(structure(code));
+        let scheme = Scheme::ALL.iter().copied().find(is_alike).unwrap_or(code.scheme());
         let [channel, beams, symbols, codewords, received] = Default::default();
         let [ratios, report, payload, sent, decoded] = Default::default();
         Self {
             point,
+            scheme,
             conditions,
             carriers,
             rounds,
@@ -97,14 +104,8 @@ impl<'a> Simulator<'a> {
 
     pub fn run_batch(&mut self, batch: u64) -> Result<Counts> {
         let Point { code, array, rate, snr_db, .. } = self.point;
-        // Two names for one scheme give the same draws.
-        let scheme = match (code.scheme(), code.size()) {
-            (Scheme::Pcmb, 2) => Scheme::Gcmb,
-            (Scheme::Pc, 2) => Scheme::Gc,
-            (scheme, _) => scheme,
-        };
         let labels =
-            [scheme as u64, code.size() as u64, code.constellation() as u64, rate as u64, snr_db.to_bits(), batch];
+            [self.scheme as u64, code.size() as u64, code.constellation() as u64, rate as u64, snr_db.to_bits(), batch];
         let antennas = (array != Array::square(code.size())).then_some([array.tx as u64, array.rx as u64]);
         self.random =
             Random::new(labels.into_iter().chain(antennas.into_iter().flatten()).fold(self.conditions.seed, mix_seed));
@@ -161,7 +162,7 @@ impl<'a> Simulator<'a> {
             self.random.add_noise(&mut self.beams, (1.0 - correlation * correlation) as f32);
         }
         self.svd.decompose_strongest(&self.beams, code.size());
-        if code.scheme() == Scheme::Adaptive {
+        if code.is_adaptive() {
             self.ratios.clear();
             self.ratios.extend(
                 (0..self.carriers)
@@ -189,7 +190,7 @@ impl<'a> Simulator<'a> {
     /// Carries the bits in `sent` to `decoded`, or with FEC to `llrs`.
     fn carry(&mut self) -> Effort {
         let code = self.point.code;
-        map(code.constellation(), &self.sent, self.carriers, code.streams(), &mut self.symbols);
+        code.map(&self.sent, self.carriers, &mut self.symbols);
         code.encode(&self.symbols, &mut self.codewords);
         code.adapt(&self.ratios, &mut self.codewords);
         Matrices::multiply(&self.beams, &self.codewords, &mut self.received);
@@ -218,7 +219,8 @@ impl<'a> Simulator<'a> {
     /// One packet over all subcarriers: a single draw.
     fn send_packet(&mut self) -> Counts {
         let Point { code, rate, .. } = self.point;
-        let (frame_bits, seed) = (code.bits(self.carriers, PACKET_USES), self.random.bits());
+        let (frame_bits, seed) =
+            (code.bits(self.carriers, PACKET_USES.next_multiple_of(code.uses())), self.random.bits());
         self.payload.resize(PacketCodec::capacity(rate, frame_bits), 0);
         fill_prbs(seed, &mut self.payload);
         self.codec.encode(rate, seed, &self.payload, frame_bits, &mut self.sent);

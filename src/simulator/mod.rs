@@ -21,10 +21,8 @@ use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
 
 pub use figure::{FIGURES, figure};
-pub use plot::plot;
 pub use row::Row;
 pub use runner::{Limits, ideal_ber, simulate};
-pub use table::table;
 
 use crate::results::Shard;
 

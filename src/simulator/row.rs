@@ -3,15 +3,14 @@
 use std::ops::AddAssign;
 
 use gcmb_blocks::Array;
-use gcmb_blocks::code::ErrorCounts;
-use gcmb_blocks::code::{Code, Scheme};
+use gcmb_blocks::code::{Code, ErrorCounts};
 use gcmb_blocks::detect::{Detector, Effort};
 use gcmb_blocks::fec::CodeRate;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::bound::rayleigh_union_bound;
 use super::{Channel, Conditions, FeedbackQuality, Point};
-use crate::codes::matrix_text;
+use crate::codes;
 use crate::results::Mode;
 use crate::stats::interval_of_draws;
 
@@ -62,17 +61,19 @@ macro_rules! counts_and_row {
             pub batches: u64,
             pub seconds: f64,
             pub format_version: u32,
-            // Older files lack these five.
+            // Older files lack the columns from here on.
             #[serde(default)]
             pub tx_antennas: usize,
             #[serde(default)]
             pub rx_antennas: usize,
-            #[serde(default)]
-            pub bits_per_use: usize,
+            #[serde(default, serialize_with = "whole_if_it_is")]
+            pub bits_per_use: f64,
             #[serde(default)]
             pub precoder: String,
             #[serde(default)]
             pub gcmb_version: String,
+            #[serde(default)]
+            pub code: String,
         }
 
         impl Row {
@@ -94,6 +95,11 @@ counts_and_row! {
     rest { over_budget, fast_codewords, nodes, draws, wrong_draws, symbols, symbol_errors, bit_errors_squared, symbol_errors_squared }
 }
 
+/// Programs read a whole number of bits as an integer.
+fn whole_if_it_is<S: Serializer>(number: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+    if number.fract() == 0.0 { serializer.serialize_u64(*number as u64) } else { serializer.serialize_f64(*number) }
+}
+
 impl Counts {
     pub fn of_codewords(code: &Code, effort: Effort, errors: ErrorCounts) -> Self {
         Self {
@@ -105,7 +111,7 @@ impl Counts {
             nodes: effort.nodes,
             draws: effort.codewords,
             wrong_draws: errors.codewords,
-            symbols: effort.codewords * (code.streams() * code.uses()) as u64,
+            symbols: effort.codewords * code.symbols() as u64,
             symbol_errors: errors.symbols,
             bit_errors_squared: errors.bits_squared,
             symbol_errors_squared: errors.symbols_squared,
@@ -144,13 +150,16 @@ impl Row {
     /// A point with no draws yet.
     pub fn new(point: &Point, conditions: &Conditions) -> Self {
         let Conditions { channel, feedback, node_budget, seed, shard } = conditions;
-        let is_gcmb = point.code.size() == 2 && matches!(point.code.scheme(), Scheme::Gcmb | Scheme::Pcmb);
-        let has_bound = is_gcmb
+        let own = point.code.own_dispersion().map(codes::text_of).unwrap_or_default();
+        let (precoder, code) =
+            if point.code.precoder().is_some() { (own, String::new()) } else { (String::new(), own) };
+        let has_bound = point.code.has_union_bound()
+            && point.code.scheme().is_beamformed()
             && point.rate == CodeRate::Uncoded
             && Detector::ALL.contains(&point.detector)
             && *feedback == FeedbackQuality::IDEAL
             && matches!(channel, Channel::Rayleigh);
-        Self {
+        let row = Self {
             scheme: point.code.scheme().to_string(),
             antennas: point.code.size(),
             constellation: point.code.constellation().to_string(),
@@ -176,18 +185,20 @@ impl Row {
             format_version: FORMAT_VERSION,
             tx_antennas: point.array.tx,
             rx_antennas: point.array.rx,
-            bits_per_use: point.code.bits(1, 1),
-            precoder: point.code.precoder().as_ref().map(matrix_text).unwrap_or_default(),
+            precoder,
+            code,
             gcmb_version: crate::version::VERSION.into(),
             ..Self::default()
-        }
+        };
+        Self { bits_per_use: row.mode().bits_per_use(), ..row }
     }
 
     /// What a curve's points have in common.
-    pub fn curve(&self) -> ([&str; 8], usize, Array, u64) {
+    pub fn curve(&self) -> ([&str; 9], usize, Array, u64) {
         let texts = [
             &self.scheme,
             &self.precoder,
+            &self.code,
             &self.constellation,
             &self.fec,
             &self.channel,
@@ -198,13 +209,18 @@ impl Row {
         (texts.map(String::as_str), self.antennas, self.array(), self.node_budget)
     }
 
+    pub fn first_of_each_curve(rows: &[Self]) -> impl Iterator<Item = &Self> {
+        let mut seen = std::collections::HashSet::new();
+        rows.iter().filter(move |row| seen.insert(row.curve()))
+    }
+
     pub fn array(&self) -> Array {
         Array { tx: self.tx_antennas, rx: self.rx_antennas }
     }
 
     pub fn mode(&self) -> Mode<'_> {
-        let Self { scheme, constellation, fec, .. } = self;
-        Mode { scheme, streams: self.antennas, array: Some(self.array()), constellation, fec }
+        let Self { scheme, constellation, fec, code, .. } = self;
+        Mode { scheme, code, streams: self.antennas, array: Some(self.array()), constellation, fec }
     }
 
     pub fn is_coded(&self) -> bool {

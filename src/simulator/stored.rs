@@ -9,7 +9,7 @@ use gcmb_blocks::modulation::Constellation;
 use super::Row;
 use crate::Result;
 use crate::error::refuse;
-use crate::results::{Record, Sheet, UNKNOWN_RELEASE};
+use crate::results::{Figure, Quantity, Record, Sheet, UNKNOWN_RELEASE};
 use crate::settings::is_matrix;
 use crate::text::choose;
 
@@ -72,8 +72,10 @@ impl Record for Row {
             *side = self.antennas;
         }
         self.bits_per_use = self.mode().bits_per_use();
-        if !self.precoder.is_empty() && !is_matrix(&self.precoder) {
-            refuse!("column precoder: {:?} is not a matrix that gcmb ber writes", self.precoder);
+        for (what, text) in [("precoder", &self.precoder), ("code", &self.code)] {
+            if !text.is_empty() && !is_matrix(text) {
+                refuse!("column {what}: {text:?} is not a matrix that gcmb ber writes");
+            }
         }
         if let Some((what, value)) =
             [("snr_db", self.snr_db), ("seconds", self.seconds)].iter().find(|cell| !cell.1.is_finite())
@@ -92,6 +94,26 @@ impl Record for Row {
     fn set_origin(&mut self, source: String, releases: Option<String>) {
         self.source = source;
         releases.into_iter().for_each(|releases| self.gcmb_version = releases);
+    }
+
+    fn check(&self, quantity: Quantity) -> Result<()> {
+        match quantity {
+            Quantity::Fer if !self.is_coded() => {
+                refuse!("the simulator sends frames only with --fec, so it has no FER here")
+            }
+            Quantity::Goodput | Quantity::Cpu => {
+                refuse!("the simulator has no goodput or CPU time: gcmb sweep measures those")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn table(rows: &[Self], _: Quantity) -> String {
+        super::table::table(rows)
+    }
+
+    fn figure(rows: &[Self], quantity: Quantity) -> Figure {
+        super::plot::plot(rows, quantity)
     }
 
     fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>> {

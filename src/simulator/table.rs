@@ -1,57 +1,39 @@
-//! Results for the terminal.
+//! The simulator's results for the terminal.
 
 use super::Row;
 use super::differences::{differences, shared_conditions};
 use super::slope::{self, slope};
-use crate::results::{BITS_DEFINITION, Mode, SNR_DEFINITION, aligned};
+use crate::results::{BITS_DEFINITION, Mode, SNR_DEFINITION, Table};
 use crate::text::{printable, rate};
 
 pub fn table(rows: &[Row]) -> String {
-    let is_coded = rows.iter().any(Row::is_coded);
-    let (with_bits, differences) = (Mode::need_bits(rows.iter().map(Row::mode)), differences(rows));
-    let cells = |row: &Row| {
-        let mut cells = vec![row.scheme.clone(), row.mode().antennas('x'), row.constellation.clone()];
-        cells.extend(with_bits.then(|| row.bits_per_use.to_string()));
-        cells.extend(differences.iter().map(|condition| (condition.of)(row)));
-        cells.extend(is_coded.then(|| row.fec.clone()));
-        cells.extend([
-            row.snr_db.to_string(),
-            row.codewords.to_string(),
-            rate(Some(row.ber)),
-            format!("{:.2e}..{:.2e}", row.ber_low, row.ber_high),
-        ]);
-        cells.extend(is_coded.then(|| rate(row.fer)));
-        cells.extend([rate(Some(row.ser)), format!("{:.2e}..{:.2e}", row.ser_low, row.ser_high)]);
-        cells.extend([format!("{:.1}", row.mean_nodes), row.worst_nodes.to_string(), row.over_budget.to_string()]);
-        cells
-    };
-    let mut titles = vec!["scheme", "size", "points"];
-    titles.extend(with_bits.then_some("bits/use"));
-    titles.extend(differences.iter().map(|condition| condition.title));
-    let figures = ["FEC", "SNR dB", "codewords", "BER", "95 %", "FER", "SER", "95 %", "nodes", "worst", "not ML"];
-    titles.extend(figures.into_iter().filter(|title| is_coded || !title.starts_with("FE")));
-    let titles = titles.into_iter().map(str::to_owned).collect();
-    let lines: Vec<Vec<String>> = std::iter::once(titles).chain(rows.iter().map(cells)).collect();
-
-    let mut text = format!("{SNR_DEFINITION}.\n");
-    text.extend(shared_conditions(rows).map(|conditions| conditions + ".\n"));
-    text += &aligned(&lines);
-    text.extend(with_bits.then(|| format!("{BITS_DEFINITION}.\n")));
-    let mut curves: Vec<&Row> = rows.iter().collect();
-    let mut seen = std::collections::HashSet::new();
-    curves.retain(|row| seen.insert(format!("{:?}", row.curve())));
-    let slopes =
-        curves.into_iter().filter_map(|row| Some(format!("  {}: {:.1}\n", row.mode().label(false), slope(rows, row)?)));
-    text.extend(
-        Some(slopes.collect::<String>())
-            .filter(|slopes| !slopes.is_empty())
-            .map(|slopes| format!("{}:\n{slopes}", slope::DEFINITION)),
-    );
-    if is_coded {
-        text += "BER and FER are after FEC, and SER before it.\n";
-    }
-    if rows.iter().any(|row| row.over_budget > 0) {
-        text += "\"not ML\" counts codewords whose search hit --node-budget and kept its best answer so far.\n";
-    }
-    printable(&text)
+    let (is_coded, with_bits) = (rows.iter().any(Row::is_coded), Mode::need_bits(rows.iter().map(Row::mode)));
+    let mut table = Table::new(rows);
+    table
+        .column("scheme", |row| &row.scheme)
+        .column("size", |row| row.mode().antennas('x'))
+        .column("points", |row| &row.constellation)
+        .column_if(with_bits, "bits/use", |row| row.bits_per_use);
+    differences(rows).iter().for_each(|condition| _ = table.column(condition.title, condition.of));
+    let slope = |row: &Row| Some(format!("\n  {}: {:.1}", row.mode().label(false), slope(rows, row)?));
+    let slopes: String = Row::first_of_each_curve(rows).filter_map(slope).collect();
+    let cut_short = "\"not ML\" counts codewords whose search hit --node-budget and kept its best answer so far.";
+    table
+        .column_if(is_coded, "FEC", |row| &row.fec)
+        .column("SNR dB", |row| row.snr_db)
+        .column("codewords", |row| row.codewords)
+        .column("BER", |row| rate(Some(row.ber)))
+        .column("95 %", |row| format!("{:.2e}..{:.2e}", row.ber_low, row.ber_high))
+        .column_if(is_coded, "FER", |row| rate(row.fer))
+        .column("SER", |row| rate(Some(row.ser)))
+        .column("95 %", |row| format!("{:.2e}..{:.2e}", row.ser_low, row.ser_high))
+        .column("nodes", |row| format!("{:.1}", row.mean_nodes))
+        .column("worst", |row| row.worst_nodes)
+        .column("not ML", |row| row.over_budget)
+        .note(with_bits.then(|| format!("{BITS_DEFINITION}.")))
+        .note((!slopes.is_empty()).then(|| format!("{}:{slopes}", slope::DEFINITION)))
+        .note(is_coded.then_some("BER and FER are after FEC, and SER before it."))
+        .note(rows.iter().any(|row| row.over_budget > 0).then_some(cut_short));
+    let conditions = shared_conditions(rows).map_or(String::new(), |conditions| printable(&conditions) + ".\n");
+    format!("{SNR_DEFINITION}.\n{conditions}{table}")
 }

@@ -7,6 +7,7 @@ use gcmb_blocks::code::Code;
 use gcmb_blocks::detect::Effort;
 use gcmb_blocks::rate::Mcs;
 
+use super::totals::Pair;
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{
@@ -36,7 +37,7 @@ pub const TYPE: BlockType = BlockType::new(
         };
         Ok(Mcs {
             code: Code::new(scheme.parse()?, link.mode.code.size(), constellation.parse()?)?
-                .with_precoder(link.format.precoder()),
+                .with_dispersion(link.format.dispersion()),
             rate: rate.parse()?,
         })
     };
@@ -82,6 +83,20 @@ impl ModeCounts {
         self.powers = (self.powers.0 + quality.signal_power, self.powers.1 + quality.noise_power);
         if let Some(power) = quality.error_vector.filter(|power| power.is_finite()) {
             self.error_vector = (self.error_vector.0 + f64::from(power), self.error_vector.1 + 1);
+        }
+    }
+
+    /// This mode's errors beside those of the `other`, which it was interleaved with and which is called `reference`.
+    pub fn paired_with(&self, Self { paired: other, .. }: &Self, reference: String) -> Pair {
+        Pair {
+            reference,
+            bits: self.paired.bits,
+            bit_errors: self.paired.errors,
+            reference_bits: other.bits,
+            reference_bit_errors: other.errors,
+            wrong_frames: self.paired.wrong_frames,
+            reference_wrong_frames: other.wrong_frames,
+            variance: self.paired.variance_of_ratio(other),
         }
     }
 

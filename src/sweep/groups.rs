@@ -8,15 +8,12 @@ use serde_json::{Map, Value};
 
 use super::inputs::Inputs;
 use crate::error::refuse;
-use crate::link::Link;
+use crate::link::{Link, Role};
 use crate::text::{as_json, choose};
 use crate::{Flowgraph, Result};
 
 /// What a frame's header tells the receiver, so that it may change from one frame to the next.
 const INTERLEAVED_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
-
-/// The type of a block that can change its setting `detector` from one frame to the next.
-pub const HOSTED_DETECTOR: &str = "hosted_detector";
 
 /// Where the channel moves this far within a report's age, prediction needs its past, which a draw lacks. Link
 /// adaptation always does.
@@ -63,10 +60,10 @@ impl Group {
     }
 }
 
-/// And nothing else, so that its frames may be interleaved and its channel may jump.
+/// Whether a link sends the test pattern and nothing else, so that its frames may be interleaved and its channel may jump.
 fn sends_test_pattern(link: &Link) -> bool {
-    let has = |type_name: &&str| link.blocks_of_type(type_name).next().is_some();
-    link.wiring.own_run_id.is_some() && !link.is_two_way() && !["file_source", "udp_source"].iter().any(has)
+    let sends_data = link.blocks_in(Role::FileSource).chain(link.blocks_in(Role::PacketSource)).next().is_some();
+    link.wiring.own_run_id.is_some() && !link.is_two_way() && !sends_data
 }
 
 /// Unless the user has said how, each emulator draws independent channels: a run then averages over many in little time.
@@ -87,17 +84,22 @@ fn with_draws(mut graph: Flowgraph, index: usize) -> Result<Flowgraph> {
     if !link.is_in_lockstep() || !sends_test_pattern(&link) {
         return Ok(graph);
     }
-    for name in link.blocks_of_type("channel_emulator").filter(is_free) {
+    for name in link.blocks_in(Role::Emulator).filter(is_free) {
         // Slow feedback would otherwise leave little time to count in.
         graph.set(&format!("{name}.draw_frames"), (link.feedback_delay / 4).max(1));
     }
     Ok(graph)
 }
 
-/// The place of the link to measure: the one of this `name`, or else the one that all varied keys belong to, or the first.
-fn measured_link(base: &Flowgraph, variations: &[Variation], name: Option<&str>) -> Result<usize> {
+fn first_point(base: &Flowgraph, variations: &[Variation]) -> Flowgraph {
     let mut graph = base.clone();
     variations.iter().for_each(|Variation { key, values }| _ = graph.set(key, &values[0]));
+    graph
+}
+
+/// The place of the link to measure: the one of this `name`, or else the one that all varied keys belong to, or the first.
+fn measured_link(base: &Flowgraph, variations: &[Variation], name: Option<&str>) -> Result<usize> {
+    let graph = first_point(base, variations);
     if let Some(name) = name {
         return choose("link", name, &graph.links()?.iter().map(|link| link.name.as_str()).collect::<Vec<_>>());
     }
@@ -117,6 +119,7 @@ pub fn groups(
     link_name: Option<&str>,
     is_timed: bool,
 ) -> Result<Vec<Group>> {
+    let (plain, base) = (base, &base.clone().as_sweep_point());
     let (link_index, mut inputs) = (measured_link(base, variations, link_name)?, Inputs::default());
     let points: usize = variations.iter().map(|variation| variation.values.len()).product();
     let (along, mut groups, mut places) = (variations[0].values.len(), Vec::<Group>::new(), BTreeMap::new());
@@ -131,7 +134,7 @@ pub fn groups(
         check(&link, variations)?;
         let settings = link.resolved.0.clone();
         let mut shared = settings.clone();
-        let detector_key = link.blocks_of_type(HOSTED_DETECTOR).next().map(|name| format!("{name}.detector"));
+        let detector_key = link.blocks_in(Role::SwitchedDetector).next().map(|name| format!("{name}.detector"));
         if sends_test_pattern(&link) && !link.auto_rate && link_index == 0 && !is_timed {
             shared.retain(|key, _| !INTERLEAVED_KEYS.contains(&key.as_str()) && Some(key) != detector_key.as_ref());
         }
@@ -150,17 +153,21 @@ pub fn groups(
             members.push(member);
         }
     }
+    // A user's code that no point sends is refused as in a single run.
+    if !groups.iter().flat_map(|group| &group.members).any(|member| member.mode.code.scheme().is_custom()) {
+        first_point(plain, variations).links()?;
+    }
     Ok(groups)
 }
 
 fn check(link: &Link, variations: &[Variation]) -> Result<()> {
-    if link.blocks_of_type("ber_counter").next().is_none() {
+    if link.blocks_in(Role::ErrorCounter).next().is_none() {
         refuse!("a sweep measures with a ber_counter, and this flowgraph has none");
     }
     if link.wiring.is_looped_through_pipes() || link.writes_standard_output() {
         refuse!("a sweep starts a run for each point, but a pipe in recorder.path serves only one: use gcmb run");
     }
-    if let Some(name) = ["recorder", "file_sink"].iter().find_map(|kind| link.blocks_of_type(kind).next())
+    if let Some(name) = link.blocks_in(Role::Recorder).chain(link.blocks_in(Role::FileSink)).next()
         && !variations.iter().any(|variation| variation.key == format!("{name}.path"))
     {
         tracing::warn!("every run of this sweep writes {name}.path anew");

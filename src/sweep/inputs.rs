@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Map, Value};
 
+use crate::link::Role;
 use crate::recording::player;
 use crate::{Error, Flowgraph, Result, files, trace};
 
@@ -19,11 +20,13 @@ impl Inputs {
     /// The checksum of what each setting names, by its `TABLE.KEY`.
     pub fn of(&mut self, graph: &Flowgraph) -> Result<Map<String, Value>> {
         let mut inputs = Map::new();
-        for (name, type_name, settings) in graph.settings_of_blocks()? {
-            let (key, paths, about) = match (type_name, settings.path("trace"), settings.path("path")) {
-                ("channel_emulator", Ok(path), _) => ("trace", vec![trace::file_and_array(path).0], String::new()),
-                ("file_source", _, Ok(path)) => ("path", vec![path.into()], String::new()),
-                ("player", _, Ok(_)) => player::contents(&settings).map(|(paths, about)| ("path", paths, about))?,
+        for (name, role, settings) in graph.settings_of_blocks()? {
+            let (key, paths, about) = match (role, settings.path("trace"), settings.path("path")) {
+                (Some(Role::Emulator), Ok(path), _) => ("trace", vec![trace::file_and_array(path).0], String::new()),
+                (Some(Role::FileSource), _, Ok(path)) => ("path", vec![path.into()], String::new()),
+                (Some(Role::Player), _, Ok(_)) => {
+                    player::contents(&settings).map(|(paths, about)| ("path", paths, about))?
+                }
                 _ => continue,
             };
             let mut hasher = blake3::Hasher::new();

@@ -11,11 +11,10 @@ mod point;
 mod report;
 mod runner;
 mod sheet;
+mod stored;
 mod totals;
 mod words;
 
-pub use groups::{Group, HOSTED_DETECTOR, Variation, groups};
-pub use plot::plot;
+pub use groups::{Group, Variation, groups};
 pub use point::Point;
-pub use report::table;
 pub use runner::{Limits, Measuring};

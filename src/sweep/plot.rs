@@ -5,6 +5,8 @@ use super::report::{MODE_KEYS, columns, cpu_caveat, keys, mode, need_bits};
 use super::sheet::text_of;
 use super::words::{axis_label, condition};
 use crate::Flowgraph;
+use crate::codes::abridged;
+use crate::link::Role;
 use crate::results::{Axis, Curve, Figure, Mark, Mode, Quantity, SNR_DEFINITION};
 
 /// The footnote gives these always, and other settings if they are not the default.
@@ -22,11 +24,11 @@ const ALWAYS_GIVEN: [&str; 9] = [
 
 pub fn plot(points: &[Point], quantity: Quantity) -> Figure {
     let (keys, first) = (keys(points), &points[0]);
-    let (along, on_radios) = (keys[0], points.iter().all(|point| point.get("radios").get(0).is_some()));
-    let given = |point: &Point| point.get("settings")[along].as_f64();
+    let (along, on_radios) = (keys[0], points.iter().all(|point| point.about.radios.iter().flatten().next().is_some()));
+    let given = |point: &Point| point.about.settings.get(along)?.as_f64();
     let mut names = Vec::new();
     let has_names = !on_radios && points.iter().any(|point| given(point).is_none());
-    for name in points.iter().filter(|_| has_names).map(|point| point.setting(along)) {
+    for name in points.iter().filter(|_| has_names).map(|point| abridged(&point.setting(along))) {
         names.extend((!names.contains(&name)).then_some(name));
     }
     let (titles, values) = columns(points);
@@ -59,14 +61,14 @@ pub fn plot(points: &[Point], quantity: Quantity) -> Figure {
             curves.push(Curve { label, scheme: scheme.into(), constellation: constellation.into(), marks: Vec::new() });
             curves.len() - 1
         });
-        let named = names.iter().position(|name| *name == point.setting(along)).map(|place| place as f64);
+        let named = names.iter().position(|name| *name == abridged(&point.setting(along))).map(|place| place as f64);
         curves[place].marks.push(Mark {
-            x: if on_radios { point.number("snr_db") } else { named.or(given(point)) }.unwrap_or(f64::NAN),
+            x: if on_radios { point.means.snr_db } else { named.or(given(point)) }.unwrap_or(f64::NAN),
             value: point.value(quantity),
             interval: point.interval(quantity),
-            is_not_ml: point.count("codewords_over_budget") > 0,
-            lost: point.count("frames_lost") as f64 / point.count("frames_sent").max(1) as f64,
-            theory: point.number("theory_ber").filter(|_| quantity == Quantity::Ber),
+            is_not_ml: point.totals.codewords_over_budget > 0,
+            lost: point.counts.lost_share(),
+            theory: point.means.theory_ber.filter(|_| quantity == Quantity::Ber),
         });
     }
     let label = if on_radios { "Measured SNR (dB)".into() } else { axis_label(along) };
@@ -89,35 +91,34 @@ fn fixed_conditions(point: &Point, differing: &[String]) -> Option<String> {
     let is_idle = |key: &str| match (key, point.setting("channel.model").as_str()) {
         ("channel.delay_spread_ns", model) => !model.starts_with("tdl"),
         ("channel.doppler_hz", model) => ["awgn", "trace"].contains(&model),
-        ("feedback.delay_frames", _) => !point.has_block("channel_emulator"),
+        ("feedback.delay_frames", _) => !point.has_block(Role::Emulator),
         _ => key.ends_with(".draw_frames") || key == "link.precoder" || MODE_KEYS.contains(&key),
     };
-    let all = point.get("settings").as_object()?;
+    let all = &point.about.settings;
     let unusual = all.keys().map(String::as_str).filter(|key| !ALWAYS_GIVEN.contains(key) && is_unusual(key));
     let fixed = ALWAYS_GIVEN.into_iter().filter(|&key| all.contains_key(key)).chain(unusual);
     let fixed = fixed.filter(|key| !is_idle(key) && !differing.iter().any(|other| other == key));
-    let words: Vec<String> = fixed.map(|key| condition(key, &point.setting(key))).collect();
+    let words: Vec<String> = fixed.map(|key| condition(key, &abridged(&point.setting(key)))).collect();
     (!words.is_empty()).then(|| format!("Fixed: {}.", words.join("; ")))
 }
 
 fn notes(points: &[Point], along: &str, on_radios: bool) -> Vec<String> {
     let (first, mut notes) = (&points[0], vec![format!("{SNR_DEFINITION}.")]);
-    let mut topologies: Vec<String> = points.iter().map(|point| text_of(point.get("topology"))).collect();
+    let mut topologies: Vec<String> = points.iter().map(|point| text_of(&point.about.topology)).collect();
     topologies.sort();
     topologies.dedup();
     let mut link = topologies.join(" and ");
     if on_radios {
-        let boards =
-            first.get("radios").as_array().into_iter().flatten().filter_map(|radio| radio.as_str()?.split(',').next());
+        let boards = first.about.radios.iter().flatten().filter_map(|radio| radio.split(',').next());
         link += &format!("; {}; varied: {}", boards.collect::<Vec<_>>().join(", "), axis_label(along));
-    } else if first.has_block("channel_emulator") {
+    } else if first.has_block(Role::Emulator) {
         link += ", emulated";
     }
     notes.push(format!(
         "Link: {link}{}.",
-        if points.iter().any(|point| point.get("csi") == "perfect") { "; perfect CSI" } else { "" }
+        if points.iter().any(|point| point.about.csi == "perfect") { "; perfect CSI" } else { "" }
     ));
-    let unheard = points.iter().filter(|point| on_radios && point.number("snr_db").is_none()).count();
+    let unheard = points.iter().filter(|point| on_radios && point.means.snr_db.is_none()).count();
     notes.extend(
         (unheard > 0).then(|| format!("{unheard} points lost every frame, so they have no SNR and are not drawn.")),
     );

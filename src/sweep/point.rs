@@ -1,248 +1,186 @@
 //! The result of one point: a run's summary, with what it takes to add more runs to it. `docs/sweeps.md` has its keys.
 
-use std::collections::BTreeMap;
-
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::collector::ModeCounts;
 use super::groups::{Group, Member};
-use super::sheet::{self, text_of};
-use super::totals::{Pair, Totals};
-use crate::error::refuse;
-use crate::results::{Quantity, Record, Sheet, UNKNOWN_RELEASE};
+use super::sheet::{Row, text_of};
+use super::totals::{Means, Rates, Totals};
+use crate::flowgraph::TYPES;
+use crate::link::Role;
+use crate::results::{Counts, Quantity, UNKNOWN_RELEASE};
 use crate::stats::binomial_interval;
 use crate::text::as_json;
-use crate::{Error, Result, Summary};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(try_from = "Map<String, Value>")]
-pub struct Point(pub Map<String, Value>);
+/// A row of a results file. Its typed parts are laid over the summary of its latest run, whose other keys are only passed on.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(try_from = "Row", into = "Row")]
+pub struct Point {
+    pub about: About,
+    pub(super) counts: Counts,
+    pub(super) totals: Totals,
+    pub(super) means: Means,
+    pub(super) rates: Rates,
+    pub(super) summary: Row,
+}
 
-impl TryFrom<Map<String, Value>> for Point {
+/// What was measured, and how. Older rows lack some of it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct About {
+    pub varied: Map<String, Value>,
+    /// The checksums of the files that the point reads.
+    pub inputs: Option<Map<String, Value>>,
+    /// The table of the link that was measured, unless that is the first.
+    pub link: Option<String>,
+    pub source: String,
+    pub settings: Map<String, Value>,
+    pub edges: Value,
+    pub gcmb_version: Option<String>,
+    /// The mode of the last frame. A spreadsheet may have turned the code rate into a date.
+    pub scheme: Value,
+    pub constellation: Value,
+    pub fec: Value,
+    pub topology: Value,
+    pub csi: Value,
+    pub radios: Option<Vec<String>>,
+    pub diagnosis: Option<String>,
+    pub interleaved: Value,
+    pub sweep_version: Option<u64>,
+}
+
+/// The part of a `row` that a `T` holds. An error names the column.
+fn part<T: DeserializeOwned>(row: &Row) -> Result<T, String> {
+    // A spreadsheet may have saved a count as 1.2e9.
+    let whole =
+        |value: &Value| value.as_f64().filter(|x| value.is_f64() && x.fract() == 0.0 && (0.0..1e19).contains(x));
+    let cells = row.iter().map(|(key, value)| (key.clone(), whole(value).map_or(value.clone(), |x| json!(x as u64))));
+    serde_path_to_error::deserialize(Value::Object(cells.collect())).map_err(|error| match error.path().iter().next() {
+        Some(key) => format!("column {key}: {} is not a number or value that gcmb sweep writes", row[&key.to_string()]),
+        None => error.into_inner().to_string().replace("field", "column"),
+    })
+}
+
+impl TryFrom<Row> for Point {
     type Error = String;
 
-    fn try_from(keys: Map<String, Value>) -> Result<Self, String> {
-        keys.contains_key(Self::VERSION_COLUMN)
-            .then_some(Self(keys))
-            .ok_or(format!("a row has no {}", Self::VERSION_COLUMN))
+    fn try_from(row: Row) -> Result<Self, String> {
+        let about: About = part(&row)?;
+        about.sweep_version.ok_or("a row has no sweep_version")?;
+        Ok(Self {
+            about,
+            counts: part(&row)?,
+            totals: part(&row)?,
+            means: part(&row)?,
+            rates: part(&row)?,
+            summary: row,
+        })
+    }
+}
+
+impl From<Point> for Row {
+    fn from(Point { about, counts, totals, means, rates, summary }: Point) -> Self {
+        // What was varied comes first, and the figures then keep the order of a summary.
+        let mut row = Row::from_iter(["varied", "inputs", "link", "source"].map(|key| (key.into(), Value::Null)));
+        row.extend(summary);
+        for part in [json!(counts), json!(means), json!(totals), json!(about), json!(rates)] {
+            row.extend(part.as_object().cloned().unwrap_or_default());
+        }
+        row
     }
 }
 
 impl Point {
-    /// One that has not been measured.
+    /// A point that has not been measured.
     pub fn new(group: &Group, member: &Member, source: String) -> Self {
-        let settings: Map<_, _> = member.settings.iter().map(|(key, text)| (key.clone(), as_json(text))).collect();
-        let keys = [
-            ("varied", member.varied.clone().into()),
-            ("settings", settings.into()),
-            ("edges", json!(group.link.resolved.1)),
-            ("inputs", member.inputs.clone().into()),
-            ("link", json!(group.link_name())),
-            ("gcmb_version", crate::version::VERSION.into()),
-            ("source", source.into()),
-            (Self::VERSION_COLUMN, json!(1)),
-        ];
-        Self(keys.into_iter().map(|(key, value)| (key.into(), value)).collect())
-    }
-
-    /// What one run gave. Its `counts` is compared with the `reference`, which was interleaved with it.
-    pub(super) fn of_run(
-        summary: &Summary,
-        counts: &ModeCounts,
-        reference: Option<(String, &ModeCounts)>,
-        theory_ber: Option<f64>,
-        batches: u64,
-    ) -> Result<Self> {
-        let Value::Object(keys) = serde_json::to_value(summary).map_err(Error::failure)? else {
-            refuse!("a summary is an object")
+        let about = About {
+            varied: member.varied.clone(),
+            inputs: Some(member.inputs.clone()),
+            link: group.link_name().map(String::from),
+            source,
+            settings: member.settings.iter().map(|(key, text)| (key.clone(), as_json(text))).collect(),
+            edges: json!(group.link.resolved.1),
+            gcmb_version: Some(crate::version::VERSION.into()),
+            sweep_version: Some(1),
+            ..About::default()
         };
-        let (mut point, (variance, burst)) = (Self(keys), counts.counted.errors.scatter());
-        let pair = reference.map(|(reference, ModeCounts { paired: other, .. })| Pair {
-            reference,
-            bits: counts.paired.bits,
-            bit_errors: counts.paired.errors,
-            reference_bits: other.bits,
-            reference_bit_errors: other.errors,
-            wrong_frames: counts.paired.wrong_frames,
-            reference_wrong_frames: other.wrong_frames,
-            variance: counts.paired.variance_of_ratio(other),
-        });
-        point
-            .set("theory_ber", theory_ber)
-            .set("pair", json!(pair))
-            .set("error_variance", variance)
-            .set("error_burst", burst)
-            .set("batches", batches);
-        Ok(point)
-    }
-
-    pub fn get(&self, key: &str) -> &Value {
-        self.0.get(key).unwrap_or(&Value::Null)
-    }
-
-    pub fn number(&self, key: &str) -> Option<f64> {
-        self.get(key).as_f64()
-    }
-
-    pub fn count(&self, key: &str) -> u64 {
-        self.number(key).unwrap_or(0.0) as u64
+        Self { about, ..Self::default() }
     }
 
     pub fn setting(&self, key: &str) -> String {
-        text_of(self.get("settings").get(key).unwrap_or(&json!("")))
-    }
-
-    pub fn varied(&self) -> impl Iterator<Item = (&String, &Value)> {
-        self.get("varied").as_object().into_iter().flatten()
+        text_of(self.about.settings.get(key).unwrap_or(&json!("")))
     }
 
     pub fn value(&self, quantity: Quantity) -> Option<f64> {
-        let value = match quantity {
-            Quantity::Ber => self.number("ber")?,
-            Quantity::Fer => self.bad_frames() as f64 / self.count("frames_sent") as f64,
-            Quantity::Goodput => self.number("goodput_bit_s")? / 1e6,
-            Quantity::Cpu => self.number("cpu_s")? / self.number("signal_s")?,
-        };
-        value.is_finite().then_some(value)
+        self.counts.value(quantity, self.means.goodput_bit_s.unwrap_or(f64::NAN))
     }
 
-    /// At 95 %. Frames that share a fade fail together, so the frame error rate has one only if none do.
+    /// The 95 % interval. Frames that share a fade fail together, so the frame error rate has one only if none do.
     pub fn interval(&self, quantity: Quantity) -> Option<(f64, f64)> {
-        let mut settings = self.get("settings").as_object().into_iter().flatten();
-        let (bad, frames) = (self.bad_frames(), self.count("frames_sent"));
+        let are_independent =
+            self.about.settings.iter().any(|(key, frames)| key.ends_with(".draw_frames") && frames == 1);
         match quantity {
-            Quantity::Ber if self.count("bits") > 0 => self.number("ber_low").zip(self.number("ber_high")),
-            Quantity::Fer if settings.any(|(key, frames)| key.ends_with(".draw_frames") && frames == 1) => {
-                Some(binomial_interval(bad, frames))
+            Quantity::Ber if self.counts.bits > 0 => self.rates.ber_low.zip(self.rates.ber_high),
+            Quantity::Fer if are_independent => {
+                Some(binomial_interval(self.counts.bad_frames(), self.totals.frames_sent))
             }
             _ => None,
         }
     }
 
-    /// Whether it was interleaved with others. The first mode of an older sweep does not say so.
-    pub fn has_shared_its_run(&self) -> bool {
-        self.get("interleaved") == true || self.get("pair").is_object()
-    }
-
-    pub fn bad_frames(&self) -> u64 {
-        self.count("frames_lost").saturating_add(self.count("frame_errors"))
-    }
-
-    pub fn set(&mut self, key: &str, value: impl Into<Value>) -> &mut Self {
-        self.0.insert(key.into(), value.into());
-        self
+    /// The mode that the point's BER is compared with.
+    pub fn reference(&self) -> Option<&str> {
+        self.totals.pair.as_ref().map(|pair| pair.reference.as_str())
     }
 
     /// Forgets a ratio that is over another mode than this `reference`, which is `None` for the first mode itself.
     pub fn compare_with(&mut self, reference: Option<String>) {
-        if self.get("pair").is_object() && self.get("pair")["reference"].as_str() != reference.as_deref() {
-            self.set("pair", Value::Null).work_out_rates();
+        if self.totals.pair.take_if(|pair| Some(&pair.reference) != reference.as_ref()).is_some() {
+            self.work_out_rates();
         }
     }
 
-    /// Whether the flowgraph has a block of this type.
-    pub fn has_block(&self, type_name: &str) -> bool {
-        let mut settings = self.get("settings").as_object().into_iter().flatten();
-        settings.any(|(key, value)| value == type_name && key.ends_with(".type"))
+    /// Whether the flowgraph has a built-in block in this `role`.
+    pub fn has_block(&self, role: Role) -> bool {
+        let mut types = self.about.settings.iter().filter(|(key, _)| key.ends_with(".type"));
+        types.any(|(_, name)| TYPES.iter().any(|kind| name == kind.name && kind.role == Some(role)))
     }
 
     /// The table of the link that was measured.
     pub fn link(&self) -> &str {
-        self.get("link").as_str().unwrap_or("link")
+        self.about.link.as_deref().unwrap_or("link")
     }
 
-    /// Takes the figures of a later `run`, and adds its totals to those so far.
-    fn add(&mut self, run: &Self) {
-        let earlier = Totals::read(&self.0).ok().filter(|_| self.count("batches") > 0);
-        let was_interleaved = self.get("interleaved") == true;
-        // In the order of a summary, after what was varied.
-        self.0.retain(|key, _| ["varied", "inputs", "link", "source"].contains(&key.as_str()));
-        self.0.extend(run.0.clone().into_iter().filter(|(key, _)| key != "varied"));
-        self.set(Self::VERSION_COLUMN, 1);
-        if was_interleaved {
-            self.set("interleaved", true);
-        }
-        if let (Some(mut totals), Ok(later)) = (earlier, Totals::read(&run.0)) {
-            totals += later;
-            totals.write(&mut self.0);
-        }
+    pub(super) fn release(&self) -> &str {
+        self.about.gcmb_version.as_deref().unwrap_or(UNKNOWN_RELEASE)
     }
 
-    fn work_out_rates(&mut self) {
-        let Ok(totals) = Totals::read(&self.0) else { return };
-        // An older row keeps the intervals that it was published with.
-        let frame_bits = (self.release() != UNKNOWN_RELEASE).then(|| totals.frame_bits());
-        let ((low, high), ratio) = (totals.ber_interval(frame_bits), totals.pair.ratio());
-        self.set("ber", totals.ber()).set("ber_low", low).set("ber_high", high).set("ber_ratio", ratio);
-        let (low, high) = totals.pair.ratio_interval(frame_bits).unzip();
-        self.set("ber_ratio_low", low).set("ber_ratio_high", high);
+    pub(super) fn work_out_rates(&mut self) {
+        self.rates = Rates::new(&self.counts, &self.totals, self.release() == UNKNOWN_RELEASE);
     }
 }
 
-impl Record for Point {
-    const COMMAND: &str = "gcmb sweep";
-    const VERSION_COLUMN: &str = "sweep_version";
-
-    fn version(&self) -> u64 {
-        self.count(Self::VERSION_COLUMN)
-    }
-
-    fn name(&self) -> String {
-        self.varied().map(|(key, value)| format!("{key}={}", text_of(value))).collect::<Vec<_>>().join(" ")
-    }
-
-    fn conditions(&self) -> String {
-        let settings = self.get("settings").as_object().into_iter().flatten();
-        let mut parts: Vec<String> = settings.map(|(key, value)| format!("{key}={value}")).collect();
-        parts.extend(self.get("edges").as_array().into_iter().flatten().map(Value::to_string));
-        parts.sort_unstable();
-        parts.push(self.link().into());
-        blake3::hash(parts.join("\n").as_bytes()).to_string()
-    }
-
-    fn inputs(&self) -> Option<String> {
-        self.get("inputs").as_object().map(|inputs| format!("{:?}", BTreeMap::from_iter(inputs)))
-    }
-
-    fn release(&self) -> &str {
-        self.get("gcmb_version").as_str().unwrap_or(UNKNOWN_RELEASE)
-    }
-
-    fn has_random_draws(&self) -> bool {
-        !self.has_block("player") || self.has_block("channel_emulator")
-    }
-
-    fn size(&self) -> u64 {
-        self.count("frames_sent")
-    }
-
-    fn source(&self) -> &str {
-        self.get("source").as_str().unwrap_or("")
-    }
-
-    fn tidy(&mut self) -> Result<()> {
-        if !self.get("settings").is_object() || self.varied().next().is_none() {
-            refuse!("column settings is not an object, or no column of a varied setting has a value");
+/// Adds the totals of a later run of the same point, and takes that run's other figures.
+impl std::ops::AddAssign for Point {
+    fn add_assign(&mut self, mut later: Self) {
+        let earlier = std::mem::take(self);
+        later.about.varied = earlier.about.varied;
+        later.about.inputs = later.about.inputs.or(earlier.about.inputs);
+        if earlier.about.interleaved == true {
+            later.about.interleaved = true.into();
         }
-        Totals::read(&self.0).map(drop)
-    }
-
-    fn absorb(&mut self, other: Option<&Self>) {
-        other.into_iter().for_each(|run| self.add(run));
+        let (mut counts, mut totals) = (earlier.counts, earlier.totals);
+        if totals.batches.0 > 0 {
+            // A run without errors has seen no burst.
+            for (counts, totals) in [(&counts, &mut totals), (&later.counts, &mut later.totals)] {
+                totals.error_burst.0 = if counts.bit_errors > 0 { totals.error_burst.0.max(1.0) } else { 1.0 };
+            }
+            later.means = Means::of([&earlier.means, &later.means], [totals.frames_sent, later.totals.frames_sent]);
+        }
+        counts += later.counts;
+        totals += later.totals;
+        *self = Self { counts, totals, ..later };
         self.work_out_rates();
-    }
-
-    fn set_origin(&mut self, source: String, releases: Option<String>) {
-        self.set("source", source);
-        releases.into_iter().for_each(|releases| self.set("gcmb_version", releases).work_out_rates());
-    }
-
-    fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>> {
-        Ok(sheet::read(sheet).into_iter().map(Self).collect())
-    }
-
-    fn to_sheet(rows: &[Self], writer: &mut csv::Writer<Vec<u8>>) -> csv::Result<()> {
-        sheet::write(&rows.iter().map(|row| &row.0).collect::<Vec<_>>(), writer)
     }
 }

@@ -3,15 +3,19 @@
 use std::sync::Arc;
 
 use gcmb_blocks::channel::Trace;
-use gcmb_blocks::detect::{Detector, Output, Plan};
-use gcmb_blocks::fec::CodeRate;
+use gcmb_blocks::detect::{Detector, Plan};
 use gcmb_blocks::mix_seed;
 use num_complex::Complex64;
+use serde_json::json;
 
 use super::collector::{self, Collected, Headway, ModeCounts, SUBCARRIERS};
 use super::groups::Member;
+use super::point::About;
+use super::totals::{Largest, Means, Totals};
 use super::{Group, Point};
-use crate::results::{Record, Shard};
+use crate::link::Link;
+use crate::link::measurements::Counted;
+use crate::results::{Counts, Shard};
 use crate::summary::{Reading, diagnose};
 use crate::{Result, RunOptions, Running, Summary, simulator};
 
@@ -58,10 +62,10 @@ impl<'a> Measuring<'a> {
     pub fn start(group: &'a Group, points: &[Point], limits: &Limits) -> Result<Option<Self>> {
         let ((frames, errors), link) = (limits.of(group), &group.link);
         let lacks = |point: &Point| {
-            (frames.saturating_sub(point.count("frames_sent")), errors.saturating_sub(point.bad_frames()))
+            (frames.saturating_sub(point.totals.frames_sent), errors.saturating_sub(point.counts.bad_frames()))
         };
         // A recording has nothing new to give.
-        let open = points.iter().filter(|point| !link.is_replay() || point.count("batches") == 0).map(lacks);
+        let open = points.iter().filter(|point| !link.is_replay() || point.totals.batches.0 == 0).map(lacks);
         let Some((rounds, errors)) =
             open.filter(|lack| lack.0.min(lack.1) > 0).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
         else {
@@ -92,7 +96,7 @@ impl<'a> Measuring<'a> {
             group.detector_key.iter().for_each(|key| _ = graph.set(key, detectors.join(";")));
         }
         let (batch, most) = (
-            points.iter().map(|point| point.count("batches")).max().unwrap_or(0),
+            points.iter().map(|point| point.totals.batches.0).max().unwrap_or(0),
             (rounds + lead_in).saturating_mul(modes),
         );
         let options = RunOptions {
@@ -123,9 +127,9 @@ impl<'a> Measuring<'a> {
     pub fn add_to(&self, points: &mut [Point]) -> Result<()> {
         let Collected { modes, lead_in, channels } =
             self.running.links[self.group.link_index].measurement().unwrap_or_default();
-        let ((whole, mut reading), array) =
+        let ((mut whole, reading), array) =
             (self.running.reading(self.group.link_index), self.group.link.format.ports());
-        reading.counters.extend((lead_in > 0).then_some(("frames_before_the_loop_closed", lead_in)));
+        whole.counters.extend((lead_in > 0).then_some(("frames_before_the_loop_closed", lead_in)));
         let shape = [channels.len() / SUBCARRIERS / array.paths(), SUBCARRIERS, array.rx, array.tx];
         let entry = |[t, k, rx, tx]: [usize; 4]| channels[((t * SUBCARRIERS + k) * array.rx + rx) * array.tx + tx];
         let trace =
@@ -133,8 +137,9 @@ impl<'a> Measuring<'a> {
                 .ok()
                 .map(Arc::new);
         for (index, ((point, member), counts)) in points.iter_mut().zip(&self.group.members).zip(&modes).enumerate() {
-            let summary = self.summary(&whole, reading.clone(), member, counts);
-            let measured = trace.clone().zip(summary.snr_db).filter(|_| !self.group.link.auto_rate && summary.bits > 0);
+            let mut run = self.run_of(point, (&whole, &reading), member, counts);
+            let measured =
+                trace.clone().zip(run.means.snr_db).filter(|_| !self.group.link.auto_rate && run.counts.bits > 0);
             let mode = if self.group.link.wiring.own_run_id.is_some() { member.mode } else { reading.mode };
             // A linear detector is a design of its own, where the others only approximate ML.
             let detector = member.detector.parse().ok().filter(|own| !Detector::ALL.contains(own)).unwrap_or_default();
@@ -144,48 +149,84 @@ impl<'a> Measuring<'a> {
                     trace,
                 )
             };
-            let reference = (index > 0).then(|| (self.group.name_of(&self.group.members[0]), &modes[0]));
-            let mut run = Point::of_run(&summary, counts, reference, measured.map(ideal).transpose()?, self.batch + 1)?;
-            point.absorb(Some(run.set("interleaved", modes.len() > 1)));
+            run.means.theory_ber = measured.map(ideal).transpose()?;
+            run.totals.pair =
+                (index > 0).then(|| counts.paired_with(&modes[0], self.group.name_of(&self.group.members[0])));
+            *point += run;
         }
         Ok(())
     }
 
-    /// The summary of the `whole` run, as if only one mode's frames had been sent.
-    fn summary(&self, whole: &Summary, mut now: Reading, member: &Member, counts: &ModeCounts) -> Summary {
-        let (link, frames) = (&self.running.links[self.group.link_index].link, counts.counted.frames_spanned);
-        let latencies = std::mem::replace(&mut now.counted, counts.counted.clone()).latencies;
-        (now.counted.latencies, now.effort) = (latencies, counts.effort);
-        (now.sounded.signal_power, now.sounded.noise_power) = counts.powers;
-        now.sounded.error_vector = counts.error_vector;
+    /// This run's part of a `point`: the summary of the `whole` run, under the figures of one mode's `own` frames.
+    fn run_of(&self, point: &Point, (whole, all): (&Summary, &Reading), member: &Member, own: &ModeCounts) -> Point {
+        let link = &self.running.links[self.group.link_index].link;
+        let Counted { frames_spanned: frames, frames_received, frame_errors, ref errors, .. } = own.counted;
+        let (now, samples) = (own.narrow(all, link, member), frames * link.format.frame_samples() as u64);
+        let (signal_s, frames_lost) = (samples as f64 / now.sample_rate, frames - frames_received);
+        let (bits, bit_errors, (error_variance, burst)) = (errors.bits, errors.errors, errors.scatter());
+        // A preamble does not say which mode its frame has, so each gets its share of those that no good header followed.
+        let headless = whole.frames_detected.saturating_sub(all.heard.headers) as f64 * frames as f64
+            / whole.frames_sent.max(1) as f64;
+        let totals = Totals {
+            frames_sent: frames,
+            frames_detected: frames_received + frames_lost.min(headless as u64),
+            codewords_over_budget: own.effort.over_budget,
+            samples,
+            overflows: whole.told_overflows,
+            underflows: whole.told_underflows,
+            wall_s: whole.wall_s,
+            counters: Some(whole.counters.iter().map(|(&name, &count)| (name.into(), count)).collect()),
+            pair: None,
+            error_variance,
+            error_burst: Largest(burst),
+            batches: Largest(self.batch + 1),
+        };
+        let (snr_db, share) =
+            (now.snr_db_since(&Reading::default()), |part: u64, whole: u64| part as f64 / whole.max(1) as f64);
+        let means = Means {
+            ber_before_fec: own.counted.raw_errors.rate(),
+            theory_ber: None,
+            fast_path_share: Some(share(own.effort.fast, own.effort.codewords)),
+            closed_loop_share: Some(share(own.closed_loop, frames_received)),
+            feedback_age_s: whole.feedback_age_s.filter(|_| own.closed_loop > 0),
+            beam_match: whole.beam_match.filter(|_| own.closed_loop > 0),
+            feedback_bit_s: Some(whole.feedback_bit_s),
+            goodput_bit_s: Some(if bits > 0 { own.good_bits as f64 / signal_s } else { whole.goodput_bit_s }),
+            snr_db,
+            evm_db: snr_db.and(now.sounded.evm_db_since(&Default::default())),
+        };
+        let about = About {
+            scheme: now.mode.code.scheme().name().into(),
+            constellation: now.mode.code.constellation().name().into(),
+            fec: now.mode.rate.name().into(),
+            topology: whole.topology.clone().into(),
+            csi: whole.csi.into(),
+            radios: Some(whole.radios.clone()),
+            diagnosis: diagnose(link, &Reading::default(), &now, &whole.blocks, whole.wall_s),
+            interleaved: (self.group.members.len() > 1).into(),
+            ..point.about.clone()
+        };
+        let mut summary = json!(whole).as_object().cloned().unwrap_or_default();
+        summary.insert("detection_algorithm".into(), json!(now.algorithm.map(|algorithm| algorithm.name())));
+        let counts =
+            Counts { signal_s, cpu_s: whole.cpu_s, frames_received, frames_lost, frame_errors, bits, bit_errors };
+        Point { about, counts, totals, means, summary, ..Point::default() }
+    }
+}
+
+impl ModeCounts {
+    /// A reading of `all` frames, narrowed to those of this `member`'s mode as far as they can be told apart.
+    fn narrow(&self, all: &Reading, link: &Link, member: &Member) -> Reading {
+        let mut now = Reading { counted: self.counted.clone(), effort: self.effort, ..all.clone() };
+        ((now.sounded.signal_power, now.sounded.noise_power), now.sounded.error_vector) =
+            (self.powers, self.error_vector);
         if now.has_transmitter && !link.auto_rate {
-            let is_soft = link.soft_decisions && member.mode.rate != CodeRate::Uncoded;
-            let plan =
-                |detector| Plan::new(&member.mode.code, detector, if is_soft { Output::Llrs } else { Output::Bits });
-            let algorithm = member.detector.parse().ok().map(|detector| plan(detector).algorithm);
-            (now.mode, now.algorithm) = (member.mode, now.algorithm.and(algorithm));
+            let plan = |detector| Plan::new(&member.mode.code, detector, link.detector_output(&member.mode)).algorithm;
+            (now.mode, now.algorithm) = (member.mode, now.algorithm.and(member.detector.parse().ok().map(plan)));
         }
-        if counts.closed_loop == 0 {
+        if self.closed_loop == 0 {
             now.sounded.beam_gains = Default::default();
         }
-        let diagnosis = diagnose(link, &Reading::default(), &now, &whole.blocks, whole.wall_s);
-        let samples = frames * link.format.frame_samples() as u64;
-        (now.sent.frames, now.sent.uncounted, now.sent.samples, now.heard.input.samples) =
-            (frames, 0, samples, samples);
-        now.good_bits = counts.good_bits;
-        let Summary { feedback_bit_s, feedback_age_s, frames_detected, frames_sent, .. } = *whole;
-        let mut summary = Summary::new(link, &now, whole.blocks.clone(), (whole.wall_s, whole.cpu_s), 0);
-        // A preamble does not say which mode its frame has, so each gets its share of those that no good header followed.
-        let headless = (frames_detected - now.heard.headers.min(frames_detected)) as f64 * frames as f64
-            / frames_sent.max(1) as f64;
-        summary.frames_detected = summary.frames_received + (headless as u64).min(summary.frames_lost);
-        summary.closed_loop_share = counts.closed_loop as f64 / summary.frames_received.max(1) as f64;
-        (summary.feedback_bit_s, summary.feedback_age_s) =
-            (feedback_bit_s, feedback_age_s.filter(|_| counts.closed_loop > 0));
-        if counts.counted.errors.bits == 0 {
-            summary.goodput_bit_s = whole.goodput_bit_s;
-        }
-        (summary.settings, summary.diagnosis) = (member.settings.clone(), diagnosis);
-        summary
+        now
     }
 }

@@ -25,13 +25,13 @@ fn cell(value: &Value) -> String {
     }
 }
 
-pub fn write(points: &[&Row], writer: &mut csv::Writer<Vec<u8>>) -> csv::Result<()> {
+pub fn write(points: &[Row], writer: &mut csv::Writer<Vec<u8>>) -> csv::Result<()> {
     fn varied(point: &Row) -> Option<&Row> {
         point.get("varied")?.as_object()
     }
     let mut columns: Vec<&String> = Vec::new();
     let figures = points.iter().flat_map(|point| point.iter()).filter(|(key, _)| !LEFT_OUT.contains(&key.as_str()));
-    for (key, _) in points.iter().filter_map(|point| varied(point)).flatten().chain(figures) {
+    for (key, _) in points.iter().filter_map(varied).flatten().chain(figures) {
         columns.extend((!columns.contains(&key)).then_some(key));
     }
     // The long ones go last, out of a reader's way.

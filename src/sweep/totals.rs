@@ -1,217 +1,85 @@
-//! The figures of a point that add up over runs. Each has a type that says how, and any other is the later run's.
+//! The figures of a point that add up over runs, and the rates that follow from them. A field's name is its key in a row.
 
-use std::ops::AddAssign;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
 
-use super::sheet::Row;
+use crate::results::{Counts, Total, totals};
 use crate::stats::{interval, ratio_interval, unseen_burst, unseen_fade};
-use crate::{Error, Result};
-
-/// A figure that adds up.
-trait Total: Sized + AddAssign {
-    /// From its `value` in a `row`. `None` if that is not of its kind.
-    fn read(value: &Value, row: &Row) -> Option<Self>;
-
-    fn value(&self) -> Value;
-}
-
-/// Declares [`Totals`]. A field's name is its key in a row.
-macro_rules! totals {
-    ($($key:ident: $kind:ty,)+) => {
-        pub struct Totals {
-            $(pub $key: $kind,)+
-        }
-
-        impl Totals {
-            pub fn read(row: &Row) -> Result<Self> {
-                Ok(Self { $($key: read(row, stringify!($key))?,)+ })
-            }
-
-            pub fn write(&self, row: &mut Row) {
-                $(row.insert(stringify!($key).into(), self.$key.value());)+
-            }
-        }
-
-        impl AddAssign for Totals {
-            fn add_assign(&mut self, later: Self) {
-                $(self.$key += later.$key;)+
-            }
-        }
-    };
-}
 
 totals! {
-    frames_sent: Count,
-    frames_detected: Count,
-    frames_received: Count,
-    frames_lost: Count,
-    frame_errors: Count,
-    bits: Count,
-    bit_errors: Count,
-    codewords_over_budget: Count,
-    samples: Count,
-    overflows: Told,
-    underflows: Told,
-    signal_s: Sum,
-    wall_s: Sum,
-    cpu_s: Sum,
-    error_variance: Sum,
-    error_burst: Burst,
-    batches: Batches,
-    ber_before_fec: Mean,
-    theory_ber: Mean,
-    fast_path_share: Mean,
-    closed_loop_share: Mean,
-    feedback_age_s: Mean,
-    beam_match: Mean,
-    feedback_bit_s: Mean,
-    goodput_bit_s: Mean,
-    snr_db: MeanPower,
-    evm_db: MeanPower,
-    counters: Counters,
-    pair: Comparison,
+    /// What a sweep adds up beside the [`Counts`].
+    pub struct Totals {
+        frames_sent: u64,
+        frames_detected: u64,
+        codewords_over_budget: u64,
+        samples: u64,
+        /// A radio's driver may not tell of its overflows and underflows.
+        overflows: Option<u64>,
+        underflows: Option<u64>,
+        wall_s: f64,
+        counters: Option<BTreeMap<String, u64>>,
+        pair: Option<Pair>,
+        error_variance: f64,
+        /// The size of a burst of errors.
+        error_burst: Largest<f64>,
+        /// The batches that the point has used, so that the next run takes new seeds.
+        batches: Largest<u64>,
+    }
 }
 
-impl Totals {
-    pub fn ber(&self) -> Option<f64> {
-        (self.bits.0 > 0).then(|| self.bit_errors.0 as f64 / self.bits.0 as f64)
-    }
+/// A figure of which the largest holds.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Largest<T>(pub T);
 
-    pub fn frame_bits(&self) -> f64 {
-        self.bits.0 as f64 / self.frames_received.0.max(1) as f64
+impl<T: PartialOrd> Total for Largest<T> {
+    fn add(&mut self, later: Self) {
+        if later.0 > self.0 {
+            *self = later;
+        }
     }
+}
 
-    /// The 95 % interval. It allows for a fade that was not met in frames of so many bits.
-    pub fn ber_interval(&self, frame_bits: Option<f64>) -> (f64, f64) {
-        let with_fade = |seen: f64| {
-            frame_bits.map_or(seen, |bits| seen + unseen_fade(self.frame_errors.0, self.bit_errors.0, bits))
+/// Means over the frames of those runs that measured them.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Means {
+    pub ber_before_fec: Option<f64>,
+    pub theory_ber: Option<f64>,
+    pub fast_path_share: Option<f64>,
+    pub closed_loop_share: Option<f64>,
+    pub feedback_age_s: Option<f64>,
+    pub beam_match: Option<f64>,
+    pub feedback_bit_s: Option<f64>,
+    pub goodput_bit_s: Option<f64>,
+    pub snr_db: Option<f64>,
+    pub evm_db: Option<f64>,
+}
+
+impl Means {
+    /// The means over two runs with these numbers of `frames`. Of figures in decibels, the powers are averaged.
+    pub fn of(runs: [&Self; 2], frames: [u64; 2]) -> Self {
+        let mean = |of: &dyn Fn(&Self) -> Option<f64>| {
+            let measured = || runs.into_iter().zip(frames).filter_map(|(run, frames)| Some((of(run)?, frames as f64)));
+            let mean = measured().map(|(value, frames)| value * frames).sum::<f64>()
+                / measured().map(|run| run.1).sum::<f64>();
+            mean.is_finite().then_some(mean)
         };
-        let burst = self.error_burst.0.map_or(unseen_burst(self.frames_received.0, self.bits.0), with_fade);
-        interval(self.bit_errors.0 as f64, self.error_variance.0, burst, self.bits.0 as f64)
-    }
-}
-
-fn read<T: Total>(row: &Row, key: &str) -> Result<T> {
-    let value = row.get(key).unwrap_or(&Value::Null);
-    T::read(value, row)
-        .ok_or_else(|| Error::input(format!("column {key}: {value} is not a number that gcmb sweep writes")))
-}
-
-/// A spreadsheet may have saved a count as 1.2e9.
-fn amount(value: &Value) -> Option<f64> {
-    value.as_f64().filter(|amount| (0.0..1e19).contains(amount))
-}
-
-/// Gives a type its [`Total`] and its `+=`.
-macro_rules! total {
-    ($kind:ty, read: $read:expr, value: $value:expr, add: $add:expr $(,)?) => {
-        impl Total for $kind {
-            fn read(value: &Value, row: &Row) -> Option<Self> {
-                ($read as fn(&Value, &Row) -> Option<Self>)(value, row)
-            }
-
-            fn value(&self) -> Value {
-                ($value as fn(&Self) -> Value)(self)
-            }
-        }
-
-        impl AddAssign for $kind {
-            fn add_assign(&mut self, later: Self) {
-                ($add as fn(&mut Self, Self))(self, later)
-            }
-        }
-    };
-}
-
-pub struct Count(u64);
-total!(
-    Count,
-    read: |value, _| amount(value).map(|count| Count(count as u64)),
-    value: |count| count.0.into(),
-    add: |count, later| count.0 = count.0.saturating_add(later.0),
-);
-
-/// A count that a radio's driver may not tell.
-pub struct Told(Option<u64>);
-total!(
-    Told,
-    read: |value, row| if value.is_null() { Some(Told(None)) } else { Count::read(value, row).map(|count| Told(Some(count.0))) },
-    value: |told| told.0.into(),
-    add: |told, later| told.0 = [told.0, later.0].into_iter().flatten().reduce(u64::saturating_add),
-);
-
-pub struct Sum(f64);
-total!(Sum, read: |value, _| amount(value).map(Sum), value: |sum| sum.0.into(), add: |sum, later| sum.0 += later.0);
-
-/// The batches that a point has used, so that the next run takes new seeds.
-pub struct Batches(u64);
-total!(
-    Batches,
-    read: |value, _| amount(value).map(|count| Batches(count as u64)),
-    value: |batches| batches.0.into(),
-    add: |batches, later| batches.0 = batches.0.max(later.0),
-);
-
-/// The size of a burst of errors, if any was seen. The largest holds.
-pub struct Burst(Option<f64>);
-total!(
-    Burst,
-    read: |value, row| amount(value).map(|size| Burst(row.get("bit_errors").and_then(amount).filter(|&errors| errors > 0.0).map(|_| size))),
-    value: |burst| burst.0.unwrap_or(1.0).max(1.0).into(),
-    add: |burst, later| burst.0 = [burst.0, later.0].into_iter().flatten().reduce(f64::max),
-);
-
-/// A mean over the frames of those runs that measured it.
-pub struct Mean {
-    sum: f64,
-    frames: f64,
-}
-total!(
-    Mean,
-    read: |value, row| Mean::new(value, row, |value| value),
-    value: |mean| mean.get().into(),
-    add: |mean, later| *mean = Mean { sum: mean.sum + later.sum, frames: mean.frames + later.frames },
-);
-
-impl Mean {
-    fn new(value: &Value, row: &Row, convert: fn(f64) -> f64) -> Option<Self> {
-        let frames = row.get("frames_sent").and_then(amount)?;
-        if value.is_null() {
-            Some(Self { sum: 0.0, frames: 0.0 })
-        } else {
-            Some(Self { sum: convert(value.as_f64()?) * frames, frames })
+        let mean_db =
+            |of: fn(&Self) -> Option<f64>| Some(10.0 * mean(&|run| Some(10f64.powf(of(run)? / 10.0)))?.log10());
+        Self {
+            ber_before_fec: mean(&|run| run.ber_before_fec),
+            theory_ber: mean(&|run| run.theory_ber),
+            fast_path_share: mean(&|run| run.fast_path_share),
+            closed_loop_share: mean(&|run| run.closed_loop_share),
+            feedback_age_s: mean(&|run| run.feedback_age_s),
+            beam_match: mean(&|run| run.beam_match),
+            feedback_bit_s: mean(&|run| run.feedback_bit_s),
+            goodput_bit_s: mean(&|run| run.goodput_bit_s),
+            snr_db: mean_db(|run| run.snr_db),
+            evm_db: mean_db(|run| run.evm_db),
         }
     }
-
-    fn get(&self) -> Option<f64> {
-        (self.frames > 0.0).then(|| self.sum / self.frames)
-    }
 }
-
-/// The same for a figure in decibels, whose powers are averaged.
-pub struct MeanPower(Mean);
-total!(
-    MeanPower,
-    read: |value, row| Mean::new(value, row, |db| 10f64.powf(db / 10.0)).map(MeanPower),
-    value: |mean| mean.0.get().map(|power| 10.0 * power.log10()).into(),
-    add: |mean, later| mean.0 += later.0,
-);
-
-/// Counts by name.
-pub struct Counters(Row);
-total!(
-    Counters,
-    read: |value, _| Some(Counters(value.as_object().cloned().unwrap_or_default())),
-    value: |counters| counters.0.clone().into(),
-    add: |counters, later| {
-        for (name, count) in later.0 {
-            let total = counters.0.entry(name).or_insert(0.into());
-            *total = total.as_u64().unwrap_or(0).saturating_add(count.as_u64().unwrap_or(0)).into();
-        }
-    },
-);
 
 /// The errors of a mode, and of the one that it was interleaved with, on the same channels.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -234,58 +102,63 @@ fn is_zero(count: &u64) -> bool {
     *count == 0
 }
 
-impl Pair {
-    fn plus(&self, later: &Self) -> Self {
-        let bit_errors = self.bit_errors.saturating_add(later.bit_errors);
-        let reference_bit_errors = self.reference_bit_errors.saturating_add(later.reference_bit_errors);
+/// Two runs' pairs add up if they have one reference. Otherwise the later holds.
+impl Total for Pair {
+    fn add(&mut self, later: Self) {
+        let earlier = std::mem::replace(self, later.clone());
+        if earlier.reference != later.reference {
+            return;
+        }
+        self.bits.add(earlier.bits);
+        self.bit_errors.add(earlier.bit_errors);
+        self.reference_bits.add(earlier.reference_bits);
+        self.reference_bit_errors.add(earlier.reference_bit_errors);
+        self.wrong_frames.add(earlier.wrong_frames);
+        self.reference_wrong_frames.add(earlier.reference_wrong_frames);
         // A run weighs by its share of the errors. One in which only one side had any is wholly uncertain.
         let part = |run: &Self| {
-            let share = (run.bit_errors as f64 / bit_errors as f64)
-                .max(run.reference_bit_errors as f64 / reference_bit_errors as f64);
+            let share = (run.bit_errors as f64 / self.bit_errors as f64)
+                .max(run.reference_bit_errors as f64 / self.reference_bit_errors as f64);
             run.variance.unwrap_or(1.0) * share.powi(2)
         };
-        Self {
-            reference: later.reference.clone(),
-            bits: self.bits.saturating_add(later.bits),
-            bit_errors,
-            reference_bits: self.reference_bits.saturating_add(later.reference_bits),
-            reference_bit_errors,
-            wrong_frames: self.wrong_frames.saturating_add(later.wrong_frames),
-            reference_wrong_frames: self.reference_wrong_frames.saturating_add(later.reference_wrong_frames),
-            variance: (bit_errors.min(reference_bit_errors) > 0).then(|| part(self) + part(later)),
-        }
+        self.variance = (self.bit_errors.min(self.reference_bit_errors) > 0).then(|| part(&earlier) + part(&later));
     }
 }
 
-/// Two runs' pairs add up if they have one reference. Otherwise the later holds.
-pub struct Comparison(Option<Pair>);
-total!(
-    Comparison,
-    read: |value, _| Option::deserialize(value).ok().map(Comparison),
-    value: |comparison| json!(comparison.0),
-    add: |comparison, later| comparison.0 = match (comparison.0.take(), later.0) {
-        (Some(earlier), Some(later)) if earlier.reference == later.reference => Some(earlier.plus(&later)),
-        (earlier, later) => later.or(earlier),
-    },
-);
+/// A point's BER, and its ratio to the BER of the mode that it was interleaved with, each with its 95 % interval.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Rates {
+    pub ber: Option<f64>,
+    pub ber_low: Option<f64>,
+    pub ber_high: Option<f64>,
+    pub ber_ratio: Option<f64>,
+    pub ber_ratio_low: Option<f64>,
+    pub ber_ratio_high: Option<f64>,
+}
 
-impl Comparison {
-    /// The BER over the reference's.
-    pub fn ratio(&self) -> Option<f64> {
-        let Pair { bits, bit_errors, reference_bits, reference_bit_errors, .. } = *self.0.as_ref()?;
-        Some(bit_errors as f64 / bits as f64 / (reference_bit_errors as f64 / reference_bits as f64))
-            .filter(|ratio| ratio.is_finite())
-    }
-
-    /// Its 95 % interval. See [`Totals::ber_interval`].
-    pub fn ratio_interval(&self, frame_bits: Option<f64>) -> Option<(f64, f64)> {
-        let pair = self.0.as_ref()?;
+impl Rates {
+    /// The intervals allow for a fade that was not met, unless the row `is_older` than that rule and was published without it.
+    pub fn new(counts: &Counts, totals: &Totals, is_older: bool) -> Self {
+        let Counts { bits, bit_errors, frames_received, frame_errors, .. } = *counts;
+        let frame_bits = if is_older { None } else { Some(bits as f64 / frames_received.max(1) as f64) };
+        let burst = match bit_errors {
+            0 => unseen_burst(frames_received, bits),
+            _ => totals.error_burst.0 + frame_bits.map_or(0.0, |bits| unseen_fade(frame_errors, bit_errors, bits)),
+        };
+        let (low, high) = interval(bit_errors as f64, totals.error_variance, burst, bits as f64);
+        let pair = totals.pair.clone().unwrap_or_default();
+        let ratio =
+            pair.bit_errors as f64 / pair.bits as f64 / (pair.reference_bit_errors as f64 / pair.reference_bits as f64);
         let unseen = |wrong_frames: u64, bits: u64, errors: u64| {
             let in_frame = frame_bits.map(|own| own * bits as f64 / pair.bits as f64);
             in_frame.map_or(0.0, |in_frame| unseen_fade(wrong_frames, errors, in_frame) / errors as f64)
         };
         let own = unseen(pair.wrong_frames, pair.bits, pair.bit_errors);
         let other = unseen(pair.reference_wrong_frames, pair.reference_bits, pair.reference_bit_errors);
-        Some(ratio_interval(self.ratio()?, pair.variance?, own, other))
+        let (ber, ber_ratio) =
+            ((bits > 0).then(|| bit_errors as f64 / bits as f64), ratio.is_finite().then_some(ratio));
+        let ends = ber_ratio.zip(pair.variance).map(|(ratio, variance)| ratio_interval(ratio, variance, own, other));
+        let (ber_ratio_low, ber_ratio_high) = ends.unzip();
+        Self { ber, ber_low: Some(low), ber_high: Some(high), ber_ratio, ber_ratio_low, ber_ratio_high }
     }
 }
