@@ -1,9 +1,9 @@
-//! Codes as users ask for them: by their streams, and with a precoder of their own.
+//! Codes as users ask for them: by their streams, and with matrices of their own.
 
 use std::path::Path;
 
 use gcmb_blocks::Complex32;
-use gcmb_blocks::code::{Code, CustomPrecoder, Scheme};
+use gcmb_blocks::code::{Code, CustomPrecoder, Dispersion, Scheme};
 use gcmb_blocks::modulation::Constellation;
 use num_complex::Complex64;
 
@@ -16,44 +16,105 @@ pub fn code(scheme: Scheme, streams: usize, constellation: Constellation) -> Res
     Ok(Code::new(scheme, if (scheme, streams) == (Scheme::OneBeam, 1) { 2 } else { streams }, constellation)?)
 }
 
-/// From a `.npy` file, or from the matrix as [`matrix_text`] or NumPy writes it.
-pub fn read_precoder(source: &Path, streams: usize) -> Result<CustomPrecoder> {
-    let read = || {
-        let text = source.to_string_lossy();
-        let rows = if is_matrix(&text) { parse_matrix(&text)? } else { trace::load_matrix(source)? };
-        if let Some(columns) = rows.iter().map(Vec::len).find(|&columns| (rows.len(), columns) != (streams, streams)) {
-            refuse!("its shape is {}x{columns}, but {streams} streams need a {streams}x{streams} matrix", rows.len());
-        }
-        Ok(CustomPrecoder::new(&rows.concat())?)
+/// A user's `precoder` or `code`, whichever is given: a `.npy` file, or a text such as [`text_of`] writes. It must have the
+/// `streams`, unless those are left to the code.
+pub fn read(precoder: Option<&Path>, code: Option<&Path>, streams: Option<usize>) -> Result<Option<Dispersion>> {
+    let (source, is_code) = match (precoder, code) {
+        (Some(_), Some(_)) => refuse!("a precoder and a code are both given, and the custom schemes take only one"),
+        (None, None) => return Ok(None),
+        (Some(source), _) | (_, Some(source)) => (source, code.is_some()),
     };
-    read().map_err(|error| error.at(source.display()))
+    let text = source.to_string_lossy();
+    let read = || {
+        let (shape, entries) = if is_matrix(&text) { parse_array(&text)? } else { trace::load_in_row_order(source)? };
+        Ok(Some(match (&shape[..], is_code, streams) {
+            (&[_, own, _], true, Some(streams)) if own != streams => {
+                refuse!("its shape is {shape:?}, which is a code for {own} streams, and not for {streams}")
+            }
+            (&[matrices, streams, uses], true, _) => Dispersion::new([matrices, streams, uses], &entries)?,
+            (_, true, _) => {
+                refuse!("its shape is {shape:?}, but a code is [2K, streams, uses]; a square matrix is a precoder")
+            }
+            (&[rows, columns], _, Some(streams)) if (rows, columns) != (streams, streams) => {
+                refuse!("its shape is {rows}x{columns}, but {streams} streams need a {streams}x{streams} matrix")
+            }
+            (&[_, _], ..) => CustomPrecoder::new(&entries)?.into(),
+            _ => refuse!("its shape is {shape:?}, which is not that of a matrix; an array with three axes is a code"),
+        }))
+    };
+    read().map_err(|error| if text.len() > 80 && is_matrix(&text) { error } else { error.at(source.display()) })
 }
 
-fn parse_matrix(text: &str) -> Result<Vec<Vec<Complex64>>> {
+/// The shape and the entries of a matrix as in `[1 2; 3 4]`, or of several with `|` between them. NumPy's brackets do too.
+fn parse_array(text: &str) -> Result<(Vec<usize>, Vec<Complex64>)> {
     let number =
         |word: &str| word.parse().map_err(|_| Error::input(format!("{word:?} is not a number such as 0.5 or 1-2i")));
-    let row = |row: &str| {
-        row.split(|c: char| c.is_whitespace() || "[,()".contains(c))
-            .filter(|word| !word.is_empty())
-            .map(number)
-            .collect()
-    };
-    let rows = text.split([';', ']']).map(row).collect::<Result<Vec<Vec<Complex64>>>>()?;
-    Ok(rows.into_iter().filter(|row| !row.is_empty()).collect())
+    fn words(row: &str) -> Vec<&str> {
+        row.split(|c: char| c.is_whitespace() || "[,()".contains(c)).filter(|word| !word.is_empty()).collect()
+    }
+    let text = text.replace("]]", "|");
+    let rows = |matrix| str::split(matrix, [';', ']']).map(words).filter(|row| !row.is_empty()).collect::<Vec<_>>();
+    let matrices: Vec<_> = text.split('|').map(rows).filter(|rows| !rows.is_empty()).collect();
+    let Some(first) = matrices.first() else { refuse!("it has no entries") };
+    let shape = [matrices.len(), first.len(), first[0].len()];
+    if matrices.iter().any(|rows| rows.len() != shape[1] || rows.iter().any(|row| row.len() != shape[2])) {
+        refuse!(
+            "its shape is uneven: every matrix must have {} rows of {} entries, as the first row has",
+            shape[1],
+            shape[2]
+        );
+    }
+    let entries = matrices.iter().flatten().flatten().copied().map(number).collect::<Result<_>>()?;
+    Ok((shape[usize::from(shape[0] == 1)..].into(), entries))
 }
 
-/// As in `[0.8 0.6; -0.6 0.8]`, with all the digits that give the same matrix again.
-pub fn matrix_text(precoder: &CustomPrecoder) -> String {
+/// A user's precoder or code as text, with all the digits that give the same again: `[0.8 0.6; -0.6 0.8]`, or several such
+/// matrices with `|` between them.
+pub fn text_of(own: Dispersion) -> String {
+    fn joined(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
+        (0..count).map(item).collect::<Vec<_>>().join(separator)
+    }
+    let [matrices, streams, uses] = own.shape();
     let number =
         |Complex32 { re, im }| if im == 0.0 { format!("{}", re + 0.0) } else { format!("{}{im:+}i", re + 0.0) };
-    let row = |row: usize| {
-        (0..precoder.size()).map(|column| number(precoder.entry(row, column))).collect::<Vec<_>>().join(" ")
+    let matrix = |columns: usize, entry: &dyn Fn(usize, usize) -> Complex32| {
+        joined(streams, "; ", |row| joined(columns, " ", |column| number(entry(row, column))))
     };
-    format!("[{}]", (0..precoder.size()).map(row).collect::<Vec<_>>().join("; "))
+    match CustomPrecoder::of(own) {
+        Some(precoder) => format!("[{}]", matrix(streams, &|row, column| precoder.entry(row, column))),
+        None => format!("[{}]", joined(matrices, " | ", |k| matrix(uses, &|row, column| own.entry(k, row, column)))),
+    }
+}
+
+/// The code that [`text_of`] wrote, if `text` is one.
+pub fn from_text(text: &str) -> Option<Dispersion> {
+    read(None, is_matrix(text).then_some(text.as_ref()), None).ok()?
+}
+
+/// What tables and legends show of a setting's `value`: a code's checksum in place of its many digits, and anything else whole.
+pub fn abridged(value: &str) -> String {
+    from_text(value).map_or(value.into(), |code| format!("#{:04x}", code.checksum()))
+}
+
+/// Logs what is found in a user's matrices, if the `code` has such.
+pub fn describe(code: &Code) {
+    match (code.precoder(), code.own_dispersion()) {
+        (Some(precoder), _) => describe_precoder(&precoder, code.constellation()),
+        (_, Some(own)) => tracing::info!(
+            "the code #{:04x} sends {} symbols in {} uses of {} streams. On any channel it has {}. Over exact beams it has {}",
+            own.checksum(),
+            code.symbols(),
+            code.uses(),
+            code.size(),
+            own.structure(false),
+            own.structure(true)
+        ),
+        _ => {}
+    }
 }
 
 /// Logs one line on how good a precoder is for this `constellation`.
-pub fn describe_precoder(precoder: &CustomPrecoder, constellation: Constellation) {
+fn describe_precoder(precoder: &CustomPrecoder, constellation: Constellation) {
     let found = precoder.diversity(constellation);
     let distance = if found.product_distance == 0.0 || found.product_distance > 0.01 {
         format!("{:.4}", found.product_distance)

@@ -6,7 +6,7 @@ use gcmb_blocks::ofdm::Layout;
 use super::settings::{SETTINGS, channel_settings, draws, front_end};
 use crate::Result;
 use crate::error::refuse;
-use crate::link::kit::{Block, BlockType, Declaration, Input, Knob, Output, Port, Progress, Setup, Taken};
+use crate::link::kit::{Block, BlockType, Declaration, Input, Knob, Output, Port, Progress, Role, Setup, Taken};
 use crate::link::messages::{Framed, Samples};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -16,6 +16,7 @@ pub const TYPE: BlockType = BlockType::new(
     SETTINGS,
     build,
 )
+.in_role(Role::Emulator)
 .declaring(|settings, _, link| {
     Ok(Declaration::Emulator { full_scale: front_end(settings)?.full_scale(), draws: draws(settings, link)? })
 });

@@ -76,7 +76,7 @@ fn cpu_s(blocks: &[BlockLoad]) -> f64 {
 }
 
 fn halves(Summary { blocks, .. }: &Summary) -> [(&str, &[BlockLoad]); 2] {
-    let emulator = blocks.iter().position(|block| block.type_name == "channel_emulator").unwrap_or(0);
+    let emulator = blocks.iter().position(|block| block.role == Some(crate::link::Role::Emulator)).unwrap_or(0);
     [("whole transmitter", &blocks[..emulator]), ("whole receiver", &blocks[emulator + 1..])]
 }
 

@@ -8,11 +8,11 @@ use gcmb_blocks::Array;
 use gcmb_blocks::beamform::AngleBits;
 use gcmb_blocks::channel::Model;
 use gcmb_blocks::code::{Code, Scheme};
-use gcmb_blocks::detect::Detector;
+use gcmb_blocks::detect::{Detector, Output, Plan};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 
-use super::output::{OutputArgs, Shown};
+use super::output::OutputArgs;
 use super::values::{self, MAX_POINTS, named};
 use crate::console::note;
 use crate::error::refuse;
@@ -32,21 +32,24 @@ Examples:
   gcmb ber --scheme sm --detector full,mmse,zf
   gcmb ber --fec 1/2,3/4 --channel tdl-a --snr 10:2:22")]
 pub struct BerArgs {
-    /// gcmb, pcmb, gc, pc, fpmb, svd, adaptive, one-beam (mrt), alamouti, sm or custom [default: gcmb, or pcmb above 2 streams]
+    #[arg(help = format!("{} [default: gcmb, or pcmb above 2 streams]", Scheme::NAMES.join(", ")))]
     #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = |text: &str| named("scheme", text, Scheme::ALL, Scheme::NAMES))]
     scheme: Vec<Scheme>,
-    /// The streams: 2, 3, 4 or 6, or 1 for one-beam
-    #[arg(long, value_name = "N", default_value_t = 2)]
-    antennas: usize,
+    /// The streams: 2, 3, 4 or 6, or 1 for one-beam [default: those of --code, or else 2]
+    #[arg(long, value_name = "N")]
+    antennas: Option<usize>,
     /// Up to 64 [default: --antennas]
     #[arg(long, value_name = "N,M", value_delimiter = ',', value_parser = values::antennas)]
     tx_antennas: Vec<usize>,
     /// Up to 64 [default: --antennas]
     #[arg(long, value_name = "N,M", value_delimiter = ',', value_parser = values::antennas)]
     rx_antennas: Vec<usize>,
-    /// For the scheme custom: a .npy file with a square matrix, or one such as "[2 1; -1 2]"
+    /// For the custom schemes: a .npy file with a square matrix, or one such as "[2 1; -1 2]"
     #[arg(long, value_name = "FILE")]
     precoder: Option<PathBuf>,
+    /// For the custom schemes: a .npy file of dispersion matrices, complex [2K, streams, uses]
+    #[arg(long, value_name = "FILE")]
+    code: Option<PathBuf>,
     /// qam4, qam16, qam64, qam256, hex4, hex16 or hex64; for svd also one for each beam, such as qam64+16
     #[arg(long, value_name = "A,B", default_value = "qam16", value_delimiter = ',')]
     #[arg(value_parser = |text: &str| named("constellation", text, Constellation::WITH_PAIRS, Constellation::NAMES_WITH_PAIRS))]
@@ -55,7 +58,7 @@ pub struct BerArgs {
     #[arg(long, default_value = "10:2:30", allow_hyphen_values = true)]
     snr: String,
     /// The points of a whole figure: the paper's 2x2 or 4x4, GCMB on several arrays, or all schemes at 8 bits
-    #[arg(long, conflicts_with_all = ["scheme", "antennas", "tx_antennas", "rx_antennas", "precoder", "constellation", "snr", "fec"])]
+    #[arg(long, conflicts_with_all = ["scheme", "antennas", "tx_antennas", "rx_antennas", "precoder", "code", "constellation", "snr", "fec"])]
     #[arg(value_parser = |text: &str| choose("figure", &text.replace('×', "x"), &simulator::FIGURES))]
     figure: Option<usize>,
     /// none, 1/2, 2/3, 3/4 or 5/6, or the same as ldpc-1/2 and so on: sends packets, and gives BER and frame error rate after FEC
@@ -121,10 +124,11 @@ impl BerArgs {
         if lists.into_iter().fold(snrs.len(), |points, count| points.saturating_mul(count.max(1))) > MAX_POINTS {
             refuse!("the sweep has more points than the limit of {MAX_POINTS}");
         }
-        let side = |given: &[usize]| if given.is_empty() { vec![self.antennas] } else { given.to_vec() };
+        let (codes, streams) = self.codes()?;
+        let side = |given: &[usize]| if given.is_empty() { vec![streams] } else { given.to_vec() };
         let arrays = pairs(&side(&self.tx_antennas), &side(&self.rx_antennas));
         let mut points = Vec::new();
-        for (code, (tx, rx)) in pairs(&self.codes()?, &arrays) {
+        for (code, (tx, rx)) in pairs(&codes, &arrays) {
             let array = Array { tx, rx };
             code.check_array(array)?;
             for ((detector, rate), snr_db) in pairs(&pairs(&self.detector, &self.fec), &snrs) {
@@ -135,28 +139,31 @@ impl BerArgs {
         Ok(points)
     }
 
-    fn codes(&self) -> Result<Vec<Code>> {
-        let usual = match self.antennas {
-            _ if self.precoder.is_some() => Scheme::Custom,
+    /// Each scheme with each constellation, and their streams.
+    fn codes(&self) -> Result<(Vec<Code>, usize)> {
+        let flag = if self.code.is_some() { "--code" } else { "--precoder" };
+        let given = self.antennas.or(self.code.is_none().then_some(2));
+        let own = codes::read(self.precoder.as_deref(), self.code.as_deref(), given).map_err(|error| error.at(flag))?;
+        let streams = given.or(own.map(|own| own.shape()[1])).unwrap_or(2);
+        let usual = match streams {
+            _ if own.is_some() => Scheme::Custom,
             2 => Scheme::Gcmb,
             _ => Scheme::Pcmb,
         };
         let schemes = if self.scheme.is_empty() { vec![usual] } else { self.scheme.clone() };
-        let precoder = match (schemes.contains(&Scheme::Custom), &self.precoder) {
-            (true, Some(source)) => {
-                Some(codes::read_precoder(source, self.antennas).map_err(|error| error.at("--precoder"))?)
+        match (schemes.iter().find(|scheme| scheme.is_custom()), own) {
+            (Some(scheme), None) => {
+                refuse!("the scheme {scheme} needs its matrices: give --code or --precoder a .npy file")
             }
-            (true, None) => refuse!("the scheme custom needs its matrix: give --precoder a .npy file"),
-            (false, Some(_)) => refuse!("--precoder is for the scheme custom, which --scheme does not name"),
-            (false, None) => None,
-        };
-        let code =
-            |(scheme, constellation)| Ok(codes::code(scheme, self.antennas, constellation)?.with_precoder(precoder));
-        let all = pairs(&schemes, &self.constellation).into_iter().map(code).collect::<Result<Vec<Code>>>()?;
-        for (precoder, code) in all.iter().filter_map(|code| Some((code.precoder()?, code))) {
-            codes::describe_precoder(&precoder, code.constellation());
+            (None, Some(_)) => {
+                refuse!("{flag} is for the scheme custom or custom-open-loop, which --scheme does not name")
+            }
+            _ => {}
         }
-        Ok(all)
+        let code = |(scheme, constellation)| Ok(codes::code(scheme, streams, constellation)?.with_dispersion(own));
+        let all = pairs(&schemes, &self.constellation).into_iter().map(code).collect::<Result<Vec<Code>>>()?;
+        all.iter().for_each(codes::describe);
+        Ok((all, streams))
     }
 
     /// Each of the bits with each of the correlations.
@@ -228,6 +235,12 @@ fn channel(path: &Path, axes: Option<&str>, points: &[Point], delay_spread_ns: O
 pub fn ber(args: BerArgs) -> Result<()> {
     let points = args.points()?;
     let conditions = args.conditions(&points)?;
+    for Point { code, detector, rate, .. } in
+        points.chunk_by(|a, b| *a == Point { snr_db: a.snr_db, ..*b }).map(|curve| &curve[0])
+    {
+        let plan = Plan::new(code, *detector, if *rate == CodeRate::Uncoded { Output::Bits } else { Output::Llrs });
+        tracing::info!("the {detector} detector takes {} at {} with {plan}", code.scheme(), code.constellation());
+    }
     let limits = Limits {
         min_errors: args.min_errors,
         max_seconds: args.max_seconds,

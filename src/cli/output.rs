@@ -65,38 +65,6 @@ pub struct MergeOptions {
     pub output: OutputArgs,
 }
 
-pub trait Shown: Record {
-    const TABLE: fn(&[Self], Quantity) -> String;
-    const PLOT: fn(&[Self], Quantity) -> Figure;
-
-    /// Refuses a `quantity` that this row does not have.
-    fn check(&self, _quantity: Quantity) -> Result<()> {
-        Ok(())
-    }
-}
-
-impl Shown for simulator::Row {
-    const TABLE: fn(&[Self], Quantity) -> String = |rows, _| simulator::table(rows);
-    const PLOT: fn(&[Self], Quantity) -> Figure = simulator::plot;
-
-    fn check(&self, quantity: Quantity) -> Result<()> {
-        match quantity {
-            Quantity::Fer if !self.is_coded() => {
-                refuse!("the simulator sends frames only with --fec, so it has no FER here")
-            }
-            Quantity::Goodput | Quantity::Cpu => {
-                refuse!("the simulator has no goodput or CPU time: gcmb sweep measures those")
-            }
-            _ => Ok(()),
-        }
-    }
-}
-
-impl Shown for sweep::Point {
-    const TABLE: fn(&[Self], Quantity) -> String = sweep::table;
-    const PLOT: fn(&[Self], Quantity) -> Figure = sweep::plot;
-}
-
 impl OutputArgs {
     /// Refuses a bad path now, not after the sweep.
     fn check_plot(&self) -> Result<()> {
@@ -117,8 +85,8 @@ impl OutputArgs {
         self.out.as_deref().map(Store::open).transpose()
     }
 
-    fn show<R: Shown>(&self, rows: &[R]) -> Result<()> {
-        self.show_as(&rows, || R::TABLE(rows, self.y), || R::PLOT(rows, self.y))
+    fn show<R: Record>(&self, rows: &[R]) -> Result<()> {
+        self.show_as(&rows, || R::table(rows, self.y), || R::figure(rows, self.y))
     }
 
     fn show_as(&self, rows: &impl Serialize, table: impl Fn() -> String, plot: impl Fn() -> Figure) -> Result<()> {
@@ -136,7 +104,7 @@ impl OutputArgs {
         self.out.is_none() && self.plot.is_none() && self.experiment.is_none() && is_unread()
     }
 
-    pub fn begin<R: Shown>(&self, points: usize) -> Result<Sweeping<'_, R>> {
+    pub fn begin<R: Record>(&self, points: usize) -> Result<Sweeping<'_, R>> {
         let store = self.open()?;
         let (bar, interrupted) = match self.experiment.clone() {
             Some(Experiment { bar, interrupted, .. }) => (bar, interrupted),
@@ -170,7 +138,7 @@ pub struct Sweeping<'a, R> {
     next_save: Instant,
 }
 
-impl<R: Shown> Sweeping<'_, R> {
+impl<R: Record> Sweeping<'_, R> {
     pub fn done(&self) -> usize {
         self.rows.len()
     }
@@ -262,16 +230,19 @@ fn show_logs(logs: &[(PathBuf, String)], output: &OutputArgs) -> Result<()> {
 
 /// The figure of `rows` in JSON.
 pub fn figure_of(rows: &str, quantity: Quantity) -> Result<Figure> {
-    fn of<R: Shown>(rows: &str, quantity: Quantity) -> Result<Figure> {
+    fn of<R: Record>(rows: &str, quantity: Quantity) -> Result<Figure> {
         match Store::<R>::parse("rows.json".as_ref(), rows)?.rows {
             rows if rows.is_empty() => refuse!("there are no rows to plot"),
-            rows => rows.iter().try_for_each(|row| row.check(quantity)).map(|()| R::PLOT(&rows, quantity)),
+            rows => rows.iter().try_for_each(|row| row.check(quantity)).map(|()| R::figure(&rows, quantity)),
         }
     }
     if is_of_a_sweep(rows) { of::<sweep::Point>(rows, quantity) } else { of::<simulator::Row>(rows, quantity) }
 }
 
-fn merge_as<R: Shown>(texts: &[(PathBuf, String)], MergeOptions { mix_releases, output }: &MergeOptions) -> Result<()> {
+fn merge_as<R: Record>(
+    texts: &[(PathBuf, String)],
+    MergeOptions { mix_releases, output }: &MergeOptions,
+) -> Result<()> {
     let store = output.open::<R>()?;
     let parts = texts.iter().map(|(path, text)| Store::<R>::parse(path, text)).collect::<Result<Vec<_>>>()?;
     if let Some(((path, _), _)) = texts.iter().zip(&parts).find(|(_, part)| part.rows.is_empty()) {

@@ -9,6 +9,7 @@ use super::values;
 use crate::console::{has_terminal, note, print};
 use crate::error::refuse;
 use crate::flowgraph::BUILT_IN;
+use crate::link::Role;
 use crate::monitor::{Log, Monitor};
 use crate::{Error, Flowgraph, Result, RunOptions, Running};
 
@@ -131,9 +132,9 @@ impl OptionArgs {
 
 /// Whether a run ends by itself and leaves files, so that it is worth finishing even if its summary goes unread.
 fn leaves_files(running: &Running, options: &RunOptions, has_log: bool) -> bool {
-    let has = |types: &[&str]| running.links.iter().any(|link| types.iter().any(|name| link.has_block(name)));
-    (options.frames.is_some() || options.seconds.is_some() || has(&["file_source", "file_sink", "player"]))
-        && (has_log || has(&["recorder", "file_sink", "channel_saver", "symbol_saver", "frame_saver"]))
+    let has = |roles: &[Role]| roles.iter().any(|&role| running.links[0].link.blocks_in(role).next().is_some());
+    (options.frames.is_some() || options.seconds.is_some() || has(&[Role::FileSource, Role::FileSink, Role::Player]))
+        && (has_log || has(&[Role::Recorder, Role::FileSink, Role::Saver]))
 }
 
 pub fn run(args: RunArgs) -> Result<()> {

@@ -127,7 +127,8 @@ fn measure(group: &Group, limits: &Limits, sweep: &mut Sweeping<Point>, is_stuck
     let mut points = Vec::new();
     for (index, member) in group.members.iter().enumerate() {
         let mut point = sweep.resume(Point::new(group, member, limits.shard.source(limits.seed)))?;
-        point.set("varied", member.varied.clone()).compare_with((index > 0).then(|| group.name_of(&group.members[0])));
+        point.about.varied = member.varied.clone();
+        point.compare_with((index > 0).then(|| group.name_of(&group.members[0])));
         points.push(point);
     }
     let (name, interrupted) = (points[0].name(), sweep.interrupted.clone());

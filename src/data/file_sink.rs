@@ -8,7 +8,7 @@ use super::file_source::TIMEOUT;
 use crate::error::refuse;
 use crate::feedback::Control;
 use crate::files::{cannot_write, check_output, target_and_draft};
-use crate::link::kit::{BlockType, Declaration, Hold, Meter, Setting};
+use crate::link::kit::{BlockType, Declaration, Hold, Meter, Role, Setting};
 use crate::link::measurements::Transfer;
 use crate::receiver::sink::{Delivery, PORTS, Sink};
 use crate::transport::{Body, Segment, StreamReceiver};
@@ -49,6 +49,7 @@ pub const TYPE: BlockType = BlockType::new(
         Sink::build(setup, sink)
     },
 )
+.in_role(Role::FileSink)
 .declaring(|_, _, _| Ok(Declaration::DeliveryJudge));
 
 /// Signal time for which a finished receiver still tells a distant sender so.

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use gcmb_blocks::ofdm::Header;
 
 use crate::feedback::Control;
-use crate::link::kit::{BlockType, Counters, Meter, Setting, Unit};
+use crate::link::kit::{BlockType, Counters, Meter, Role, Setting, Unit};
 use crate::link::measurements::Transfer;
 use crate::pipe::{CHUNK, Pipe, is_pipe};
 use crate::transmitter::source::{self, Content, PORTS, Source};
@@ -43,6 +43,7 @@ pub const TYPE: BlockType = BlockType::new(
         Source::build(setup, file)
     },
 )
+.in_role(Role::FileSource)
 .declaring(source::declare);
 
 enum Reader {

@@ -9,7 +9,7 @@ use super::interface::InterfaceSettings;
 use super::packet_sink::{Outlet, PacketSink};
 use super::packet_source::{Inlet, MAX_DELAY, PacketSource, Part};
 use crate::error::refuse;
-use crate::link::kit::{BlockType, Input, Message, Output, Port, Setting, Unit};
+use crate::link::kit::{BlockType, Input, Message, Output, Port, Role, Setting, Unit};
 use crate::receiver::sink;
 use crate::transmitter::source;
 use crate::transport::WINDOW;
@@ -46,6 +46,7 @@ pub const SOURCE: BlockType = BlockType::new(
         )
     },
 )
+.in_role(Role::PacketSource)
 .declaring(source::declare);
 
 pub const SINK: BlockType = BlockType::new(

@@ -5,7 +5,7 @@ use std::net::{SocketAddr, UdpSocket};
 use super::packet_sink::{Outlet, PacketSink};
 use super::packet_source::{Inlet, MAX_DELAY, PacketSource};
 use crate::Result;
-use crate::link::kit::{BlockType, Setting};
+use crate::link::kit::{BlockType, Role, Setting};
 use crate::receiver::sink;
 use crate::socket;
 use crate::transmitter::source;
@@ -30,6 +30,7 @@ pub const SOURCE: BlockType = BlockType::new(
         PacketSource::build(setup, port, setup.settings().count("queue_bytes")?, f64::INFINITY)
     },
 )
+.in_role(Role::PacketSource)
 .declaring(source::declare);
 
 pub const SINK: BlockType = BlockType::new(

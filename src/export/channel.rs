@@ -6,7 +6,7 @@ use gcmb_blocks::{Array, ofdm};
 
 use super::saver::{Rows, SETTINGS, Saver};
 use super::spool::{Batch, Layout};
-use crate::link::kit::{BlockType, Link, Port};
+use crate::link::kit::{BlockType, Link, Port, Role};
 use crate::link::messages::{Estimate, frames_between};
 use crate::trace::{SAVED_VERSION, Saved};
 
@@ -16,7 +16,8 @@ pub const TYPE: BlockType = BlockType::new(
     &[Port::input::<Estimate>("in").listening()],
     SETTINGS,
     |setup| Saver::build(setup, Channels::new(setup.link().clone())),
-);
+)
+.in_role(Role::Saver);
 
 /// A longer silence is a pause in the measurement, and says nothing of the time between its snapshots.
 const LONGEST_GAP: i32 = 1000;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::saver::{Rows, SETTINGS, Saver};
 use super::spool::{Batch, Layout};
-use crate::link::kit::{BlockType, Link, Port};
+use crate::link::kit::{BlockType, Link, Port, Role};
 use crate::link::messages::{FrameCount, Outcome, Tally, frames_between};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -19,7 +19,8 @@ pub const TYPE: BlockType = BlockType::new(
         let known = (link.wiring.schedule.first_sequence, 0.0);
         Saver::build(setup, Frames { waiting: VecDeque::with_capacity(512), known, link })
     },
-);
+)
+.in_role(Role::Saver);
 
 const COLUMNS: &str = "time_s,sequence,lost,intact,scheme,constellation,fec,report_age,snr_db,carrier_offset_hz,\
                        clock_offset_ppm,bits,bit_errors,raw_bits,raw_bit_errors";

@@ -7,7 +7,7 @@ use gcmb_blocks::detect::Decoder;
 
 use super::saver::{Rows, SETTINGS, Saver};
 use super::spool::{Batch, Layout};
-use crate::link::kit::{BlockType, Link, Port};
+use crate::link::kit::{BlockType, Link, Port, Role};
 use crate::link::messages::Estimate;
 
 pub const TYPE: BlockType = BlockType::new(
@@ -19,7 +19,8 @@ pub const TYPE: BlockType = BlockType::new(
         let link = setup.link().clone();
         Saver::build(setup, Symbols { decoder: Decoder::new(link.detector), points: Vec::new(), link })
     },
-);
+)
+.in_role(Role::Saver);
 
 struct Symbols {
     decoder: Decoder,

@@ -49,11 +49,12 @@ pub(super) struct Description {
     /// The seed and the frames of the run whose summary this was read from.
     pub repeats: Option<(u64, u64)>,
     pub shared: Shared,
+    pub is_sweep_point: bool,
 }
 
 impl Default for Description {
     fn default() -> Self {
         let (blocks, assignments, edges, taps, repeats, shared) = Default::default();
-        Self { types: TYPES.to_vec(), blocks, assignments, edges, taps, repeats, shared }
+        Self { types: TYPES.to_vec(), blocks, assignments, edges, taps, repeats, shared, is_sweep_point: false }
     }
 }

@@ -87,12 +87,14 @@ pub(super) fn plan_link<'a>(
             },
         }
     }
-    let mut link = Link::new(link, feedback).map_err(|(error, keys)| error.at(blame(graph, name, keys)))?;
+    let has_set_streams = assignments(graph, name).any(|set| set.key == "antennas" && set.origin.is_call);
+    let mut link =
+        Link::new(link, feedback, has_set_streams).map_err(|(error, keys)| error.at(blame(graph, name, keys)))?;
     link.name = name.into();
     Ok(link)
 }
 
-/// Those that concern the link `name`. A later one overrides an earlier.
+/// The assignments that concern the link `name`. A later one overrides an earlier.
 fn assignments<'a>(graph: &'a Description, name: &'a str) -> impl Iterator<Item = &'a Assignment> {
     let shared = graph.assignments.iter().filter(|set| [LINK, "feedback"].contains(&set.table.as_str()));
     shared.chain(graph.assignments.iter().filter(move |set| name != LINK && set.table == name && set.key != "type"))
@@ -102,6 +104,27 @@ fn assignments<'a>(graph: &'a Description, name: &'a str) -> impl Iterator<Item 
 pub(super) fn blame(graph: &Description, name: &str, keys: &[&str]) -> String {
     let last = assignments(graph, name).filter(|set| keys.contains(&set.key.trim_start_matches("feedback."))).last();
     last.map_or(name.into(), |set| set.origin.to_string())
+}
+
+/// Refuses a user's code or precoder that no transmitter would send. A receiver goes by the headers, so it may need one with
+/// any scheme. What a file says only gets a warning, because released files must keep opening.
+pub(super) fn check_own_code_is_used(graph: &Description, links: &[Link]) -> Result<()> {
+    let is_sent = |link: &Link| link.mode.code.scheme().is_custom() || link.wiring.own_run_id.is_none();
+    for link in links.iter().filter(|link| link.format.dispersion().is_some() && !graph.is_sweep_point) {
+        let key = if link.format.precoder().is_some() { "precoder" } else { "code" };
+        let Some(set) = assignments(graph, &link.name).filter(|set| set.key == key).last() else { continue };
+        if !links.iter().any(|other| other.format.dispersion() == link.format.dispersion() && is_sent(other)) {
+            let (Assignment { table, origin, .. }, scheme) = (set, link.mode.code.scheme());
+            let message = format!(
+                "{origin}: the scheme {scheme} would not use {table}.{key}: set {table}.scheme to custom or custom-open-loop"
+            );
+            if origin.is_call || key == "code" {
+                return Err(Error::input(message));
+            }
+            tracing::warn!("{message}");
+        }
+    }
+    Ok(())
 }
 
 /// Frames cannot cross into a link of another format, which samples can.

@@ -29,7 +29,7 @@ pub(crate) use watched::Watched;
 
 use crate::Result;
 use crate::error::refuse;
-use crate::link::{BlockType, Link, RunOptions};
+use crate::link::{BlockType, Link, Role, RunOptions};
 use crate::settings::Settings;
 use crate::summary::Summary;
 
@@ -113,8 +113,8 @@ impl Flowgraph {
 
     /// Makes a block type of your own known. It replaces any of the same name.
     pub fn register(&mut self, block_type: BlockType) -> &mut Self {
-        self.0.types.retain(|known| known.name != block_type.name);
-        self.0.types.push(block_type);
+        let replaced = self.0.types.extract_if(.., |known| known.name == block_type.name).last();
+        self.0.types.push(BlockType { role: block_type.role.or(replaced.and_then(|known| known.role)), ..block_type });
         self
     }
 
@@ -137,11 +137,17 @@ impl Flowgraph {
         self
     }
 
-    /// The names of its blocks of one type.
-    pub(crate) fn blocks_of_type(&self, type_name: &str) -> Vec<String> {
+    /// The names of its blocks that have this `role`. Nothing else need be right yet.
+    pub(crate) fn blocks_in(&self, role: Option<Role>) -> Vec<String> {
         let type_of = |name: &str| self.0.assignments.iter().rfind(|set| set.table == name && set.key == "type");
-        let names = self.0.blocks.iter().map(|block| &block.0);
-        names.filter(|name| type_of(name).is_some_and(|set| set.value == type_name)).cloned().collect()
+        let has_role = |set: &Assignment| self.0.types.iter().any(|kind| kind.name == set.value && kind.role == role);
+        self.0.blocks.iter().map(|block| &block.0).filter(|name| type_of(name).is_some_and(has_role)).cloned().collect()
+    }
+
+    /// Marks a point of a sweep, which may leave a user's code to the other points.
+    pub(crate) fn as_sweep_point(mut self) -> Self {
+        self.0.is_sweep_point = true;
+        self
     }
 
     /// The seed and the frames of the run whose summary this was read from.
@@ -161,9 +167,9 @@ impl Flowgraph {
         Ok(of_block.or(plan.links.iter().position(|link| link.name == table)).unwrap_or(0))
     }
 
-    /// Each block's name, type and settings.
-    pub(crate) fn settings_of_blocks(&self) -> Result<Vec<(String, &'static str, Settings)>> {
-        Ok(Plan::new(&self.0)?.blocks.into_iter().map(|block| (block.name, block.kind.name, block.settings)).collect())
+    /// Each block's name, role and settings.
+    pub(crate) fn settings_of_blocks(&self) -> Result<Vec<(String, Option<Role>, Settings)>> {
+        Ok(Plan::new(&self.0)?.blocks.into_iter().map(|block| (block.name, block.kind.role, block.settings)).collect())
     }
 
     /// Sets `TABLE.KEY`, as `--set` does. TABLE is `link`, `feedback`, or the name of a block or a further link.

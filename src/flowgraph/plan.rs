@@ -5,15 +5,14 @@ use std::sync::Arc;
 use super::block::{LINK, Planned, plan_block};
 use super::description::Description;
 use super::edges::{Wire, complete, sort, wire};
-use super::links::{blame, check_crossings, divide, plan_link};
+use super::links::{blame, check_crossings, check_own_code_is_used, divide, plan_link};
 use super::stations::{self, Station};
 use super::watched::Watched;
-use crate::Result;
-use crate::codes::describe_precoder;
 use crate::error::refuse;
-use crate::link::{Link, RunOptions};
+use crate::link::{Link, Role, RunOptions};
 use crate::runtime::{Edge, Node, Stop};
 use crate::text::unknown;
+use crate::{Result, codes};
 
 const MAX_BLOCKS: usize = 256;
 
@@ -83,6 +82,7 @@ impl<'a> Plan<'a> {
         for (index, link) in links.iter_mut().enumerate() {
             let blocks = || self.blocks.iter().filter(|block| block.link == index);
             (link.options, link.resolved, link.shared) = (options.clone(), self.resolved(), self.graph.shared.clone());
+            link.roles = self.blocks.iter().filter_map(|block| Some((block.name.clone(), block.kind.role?))).collect();
             blocks().filter(|block| block.missing().is_none()).try_for_each(|block| block.declare(link))?;
             if link.perfect_csi && !link.wiring.is_emulated {
                 refuse!(
@@ -91,15 +91,18 @@ impl<'a> Plan<'a> {
                 );
             }
             // Two of these would add their counts into one summary.
-            for type_name in ["ofdm_tx", "ofdm_rx", "ber_counter"] {
-                if let Some(Planned { name, origin, .. }) = blocks().filter(|block| block.kind.name == type_name).nth(1)
+            for role in [Role::Modulator, Role::Demodulator, Role::ErrorCounter] {
+                if let Some(Planned { name, origin, kind, .. }) =
+                    blocks().filter(|block| block.kind.role == Some(role)).nth(1)
                 {
                     refuse!(
-                        "{origin}: one link holds one {type_name}: add a table of the type \"link\", and name it in {name}.link"
+                        "{origin}: one link holds one {}: add a table of the type \"link\", and name it in {name}.link",
+                        kind.name
                     );
                 }
             }
         }
+        check_own_code_is_used(self.graph, &links)?;
         let mut stops: Vec<Stop> = links.iter().map(|_| Stop::default()).collect();
         self.stations.iter().try_for_each(|station| station.settle(&mut links, &mut stops))?;
         Ok(links.into_iter().zip(stops).map(|(link, stop)| Watched::new(link, stop)).collect())
@@ -107,11 +110,7 @@ impl<'a> Plan<'a> {
 
     /// The blocks for so many `workers`, in the order of the data. `lenient` passes over those that lack a required setting.
     pub fn build(&self, links: &mut [Watched], workers: usize, lenient: bool) -> Result<Vec<Arc<Node>>> {
-        let mut described = None;
-        for Link { format, mode, .. } in self.links.iter().filter(|_| !lenient) {
-            let news = format.precoder().filter(|&precoder| described.replace(precoder) != Some(precoder));
-            news.iter().for_each(|precoder| describe_precoder(precoder, mode.code.constellation()));
-        }
+        self.links.iter().for_each(|link| codes::describe(&link.mode.code));
         let edge = |Wire { from, to, label, .. }: &Wire| {
             let lanes = self.blocks[from.0].replicas(workers).max(self.blocks[to.0].replicas(workers));
             Edge::new(label.clone(), (from.0, from.1.name), (to.0, to.1.name), to.1.is_feedback).with_lanes(lanes)

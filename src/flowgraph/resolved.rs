@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
+use gcmb_blocks::detect;
+use gcmb_blocks::rate::Mcs;
+
 use super::block::{LINK, named_link};
 use super::edges::Wire;
 use super::plan::Plan;
@@ -46,6 +49,10 @@ impl Plan<'_> {
             let (samples, carriers) = (format.frame_samples(), format.carriers());
             writeln!(text, "# {name}{}; frames of {samples} samples, {carriers} data subcarriers", link.topology())
                 .ok();
+            let (mode, detector) =
+                (if link.auto_rate { Mcs::robust(&link.mode.code) } else { link.mode }, link.detector);
+            let plan = detect::Plan::new(&mode.code, detector, link.detector_output(&mode));
+            writeln!(text, "# {name}the {detector} detector takes {} with {plan}", mode.code.scheme()).ok();
         }
         text += "version = 1\nedges = [\n";
         for Wire { label, to, .. } in &self.wires {

@@ -17,17 +17,13 @@ pub(crate) struct Watched {
 
 impl Watched {
     pub(super) fn new(mut link: Link, stop: Stop) -> Self {
-        crate::released::show_wiring(&mut link);
+        link.copy_wiring_to_released_fields();
         Self { link: Arc::new(link), stop, blocks: Vec::new(), live_changes: 0.into() }
     }
 
     /// The blocks' knobs of this name.
     pub fn knobs(&self, name: &str) -> impl Iterator<Item = Knob> {
         self.blocks.iter().filter_map(move |(_, node)| node.panel.knob(name))
-    }
-
-    pub fn has_block(&self, type_name: &str) -> bool {
-        self.blocks.iter().any(|block| block.0.name == type_name)
     }
 
     /// What the last block with such a measurement has published.
@@ -64,6 +60,7 @@ impl Watched {
             blocks.push(BlockLoad {
                 name: node.name.clone(),
                 type_name: kind.name,
+                role: kind.role,
                 is_replicated: kind.is_replicated,
                 cpu_s: node.cpu_ns.load(SeqCst) as f64 * 1e-9,
                 figures: own.iter().flat_map(|measurement| measurement.figures()).collect(),

@@ -27,7 +27,7 @@ const TYPE: BlockType = BlockType::new(
 
 /// Replaces the emulator with a block that calls one of these named `functions`. Returns the block's name.
 pub fn use_channels(graph: &mut Flowgraph, functions: Functions) -> Result<String> {
-    super::replace(graph.share(functions), "channel_emulator", TYPE)
+    super::replace(graph.share(functions), crate::channel::emulator::TYPE, TYPE)
 }
 
 struct HostedChannel {

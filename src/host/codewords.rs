@@ -1,8 +1,8 @@
 //! Encodes and detects any number of codewords, each with a channel of its own.
 
 use gcmb_blocks::code::{Code, Scheme, quantise_ratio};
-use gcmb_blocks::detect::{Decoder, Detector, Observation};
-use gcmb_blocks::modulation::{Constellation, map};
+use gcmb_blocks::detect::{Algorithm, Decoder, Detector, Observation, Output, Plan};
+use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::{Complex32, LANES, Matrices};
 
 use super::planes::{bit_at, gather, pack};
@@ -14,7 +14,7 @@ use crate::{Result, codes};
 const CHUNK: usize = 256;
 /// The kernels see an SNR of at most 60 dB, so that no power of a gain overflows.
 const LEAST_NOISE: f32 = 1e-6;
-/// A sphere search clips its LLRs at ±16. Told of so much noise on a unit channel, it never gets there.
+/// A search clips its LLRs at ±16. Told of this much noise on a unit channel, it never gets there.
 const UNCLIPPED_NOISE: f32 = 64.0;
 /// Above two streams, an unclipped search of a codeword with more bits would take too long.
 const MOST_UNCLIPPED_BITS: usize = 24;
@@ -23,31 +23,21 @@ const NODE_BUDGET: u64 = 2_100_000;
 /// Two beams whose inner product is below this share of their power are orthogonal but for rounding.
 const ROUNDING: f32 = 2e-6;
 
-/// The code of these names. `matrix` is the precoder of the scheme `custom`, as text.
-pub fn named_code(scheme: &str, constellation: &str, streams: usize, matrix: Option<&str>) -> Result<Code> {
+/// The code of these names. A custom scheme takes a `precoder` or the dispersion `matrices`, as text.
+pub fn named_code(
+    scheme: &str,
+    constellation: &str,
+    streams: usize,
+    [precoder, matrices]: [Option<&str>; 2],
+) -> Result<Code> {
     let scheme = Scheme::ALL[choose("scheme", scheme, Scheme::NAMES)?];
     let constellation =
         Constellation::WITH_PAIRS[choose("constellation", constellation, Constellation::NAMES_WITH_PAIRS)?];
-    if scheme == Scheme::Custom && matrix.is_none() {
-        refuse!("the scheme custom needs its matrix: give that in place of the name");
+    let own = codes::read(precoder.map(AsRef::as_ref), matrices.map(AsRef::as_ref), Some(streams))?;
+    if scheme.is_custom() && own.is_none() {
+        refuse!("the scheme {scheme} needs its matrix: give that in place of the name");
     }
-    let code = codes::code(scheme, streams, constellation)?;
-    Ok(code.with_precoder(matrix.map(|text| codes::read_precoder(text.as_ref(), streams)).transpose()?))
-}
-
-/// The matrix that takes a codeword's symbols to its entries, which are by stream and then use.
-pub fn symbol_matrix(code: &Code) -> Result<Vec<Complex32>> {
-    if code.scheme() == Scheme::Alamouti {
-        refuse!("alamouti conjugates its symbols, so no complex matrix describes it");
-    }
-    let (streams, uses, mut codewords) = (code.streams(), code.uses(), Matrices::default());
-    let unit = |symbol: usize, row: usize, layer: usize| f32::from(symbol == layer * streams + row).into();
-    code.encode(&Matrices::from_fn((streams * uses).next_multiple_of(LANES), streams, uses, unit), &mut codewords);
-    let entry = |index: usize| {
-        let (entry, symbol) = (index / (streams * uses), index % (streams * uses));
-        codewords.get(symbol, entry / uses, entry % uses)
-    };
-    Ok((0..code.size() * uses * streams * uses).map(entry).collect())
+    Ok(codes::code(scheme, streams, constellation)?.with_dispersion(own))
 }
 
 /// Replaces `steps` with those of the `ratios` from `first` on, for `count` codewords. Without ratios there are none.
@@ -67,7 +57,7 @@ pub fn encode(code: &Code, bits: &[u8], ratios: &[f32], x: &mut [Complex32]) {
         let count = bits.len() / length;
         pack(length, bits, &mut bytes);
         quantise(ratios, number * CHUNK, count, &mut steps);
-        map(code.constellation(), &bytes, count.next_multiple_of(LANES), code.streams(), &mut symbols);
+        code.map(&bytes, count.next_multiple_of(LANES), &mut symbols);
         code.encode(&symbols, &mut codewords);
         code.adapt(&steps, &mut codewords);
         for (index, codeword) in x.chunks_exact_mut(entries).enumerate() {
@@ -153,15 +143,24 @@ impl Chunk {
     }
 }
 
-fn decoder(name: &str) -> Result<(Detector, Decoder)> {
+/// The decoder of this name for a `code`. The search by groups is small enough to need no budget.
+fn decoder(name: &str, code: &Code, output: Output) -> Result<(Detector, Decoder)> {
     let detector = Detector::WITH_LINEAR[choose("detector", name, Detector::NAMES_WITH_LINEAR)?];
-    let decoder = Decoder::new(detector);
-    Ok((detector, if detector == Detector::Full { decoder.with_node_budget(NODE_BUDGET) } else { decoder }))
+    let is_limited = detector == Detector::Full && Plan::new(code, detector, output).algorithm != Algorithm::Groups;
+    Ok((
+        detector,
+        if is_limited { Decoder::new(detector).with_node_budget(NODE_BUDGET) } else { Decoder::new(detector) },
+    ))
+}
+
+/// The plan of the `detector` of this name, in words.
+pub fn plan(code: &Code, detector: &str, output: Output) -> Result<String> {
+    Ok(decoder(detector, code, output)?.1.plan(code, output).to_string())
 }
 
 /// Fills `bits` with the decisions of the `detector` of this name. Returns how many searches were cut short.
 pub fn decode(code: &Code, detector: &str, batch: &Batch, bits: &mut [u8]) -> Result<u64> {
-    let (length, mut decoder) = (code.bits(1, code.uses()), decoder(detector)?.1);
+    let (length, mut decoder) = (code.bits(1, code.uses()), decoder(detector, code, Output::Bits)?.1);
     let (mut chunk, mut bytes, mut cut_short) = (Chunk::default(), Vec::new(), 0);
     for (number, bits) in bits.chunks_mut(CHUNK * length).enumerate() {
         chunk.fill(code, batch, (number * CHUNK, bits.len() / length), false)?;
@@ -172,24 +171,39 @@ pub fn decode(code: &Code, detector: &str, batch: &Batch, bits: &mut [u8]) -> Re
     Ok(cut_short)
 }
 
-/// [`decode`] for max-log LLRs, ln P(0)/P(1).
-pub fn llrs(code: &Code, detector: &str, batch: &Batch, llrs: &mut [f32]) -> Result<u64> {
-    let (length, (detector, mut decoder)) = (code.bits(1, code.uses()), decoder(detector)?);
-    let is_unclipped = detector == Detector::Full && (code.size() == 2 || length <= MOST_UNCLIPPED_BITS);
+/// [`decode`] for max-log LLRs, ln P(0)/P(1). With `priors`, which are laid out as the LLRs, they are extrinsic.
+pub fn llrs(code: &Code, detector: &str, batch: &Batch, priors: &[f32], llrs: &mut [f32]) -> Result<u64> {
+    let (length, (detector, mut decoder)) = (code.bits(1, code.uses()), decoder(detector, code, Output::Llrs)?);
+    if !priors.is_empty() && detector != Detector::Full {
+        refuse!("only the detector full takes priors");
+    }
+    let is_small = length <= MOST_UNCLIPPED_BITS || code.size() * code.uses() <= 4;
+    let is_unclipped =
+        detector == Detector::Full && (is_small || decoder.plan(code, Output::Llrs).algorithm == Algorithm::Groups);
     let may_take_layers = detector == Detector::Full && code.uses() == 2;
-    let (mut chunk, mut planes, mut by_layers, mut cut_short) =
-        (Chunk::default(), Vec::new(), Decoder::new(Detector::Fast), 0);
+    let (mut chunk, mut by_layers, mut cut_short) = (Chunk::default(), Decoder::new(Detector::Fast), 0);
+    let (mut planes, mut prior_planes) = (Vec::new(), Vec::new());
     for (number, llrs) in llrs.chunks_mut(CHUNK * length).enumerate() {
-        chunk.fill(code, batch, (number * CHUNK, llrs.len() / length), is_unclipped)?;
-        let decoder = if may_take_layers && chunk.has_orthogonal_beams() { &mut by_layers } else { &mut decoder };
-        cut_short +=
-            decoder.decode_soft(code, &chunk.observation(), &mut planes).over_budget.min((llrs.len() / length) as u64);
-        for (planes, factors) in planes.chunks_exact_mut(LANES * length).zip(chunk.factors.chunks(LANES)) {
-            planes
-                .chunks_exact_mut(LANES)
-                .for_each(|plane| plane.iter_mut().zip(factors).for_each(|(llr, factor)| *llr *= factor));
-        }
+        let count = llrs.len() / length;
+        chunk.fill(code, batch, (number * CHUNK, count), is_unclipped)?;
+        // The codeword whose bit has this place in the planes.
+        let lane = |place: usize| place / (LANES * length) * LANES + place % LANES;
+        let effort = if priors.is_empty() {
+            let decoder = if may_take_layers && chunk.has_orthogonal_beams() { &mut by_layers } else { &mut decoder };
+            decoder.decode_soft(code, &chunk.observation(), &mut planes)
+        } else {
+            let prior =
+                |place: usize| priors[(number * CHUNK + lane(place).min(count - 1)) * length + place / LANES % length];
+            prior_planes.clear();
+            prior_planes
+                .extend((0..chunk.factors.len() * length).map(|place| prior(place) / chunk.factors[lane(place)]));
+            decoder.decode_with_priors(code, &chunk.observation(), &prior_planes, &mut planes)?
+        };
+        cut_short += effort.over_budget.min(count as u64);
         gather(length, llrs, |place| planes[place]);
+        for (llrs, factor) in llrs.chunks_exact_mut(length).zip(&chunk.factors) {
+            llrs.iter_mut().for_each(|llr| *llr *= factor);
+        }
     }
     Ok(cut_short)
 }

@@ -8,10 +8,9 @@ use gcmb_blocks::fec::{CodeRate, PacketCodec};
 use gcmb_blocks::ofdm::Header;
 
 use super::planes::{FrameOrder, Received};
-use crate::link::kit::{Block, BlockType, Port, Setting, Setup};
+use crate::link::kit::{Block, BlockType, Port, Role, Setting, Setup};
 use crate::link::messages::{Decisions, Estimate};
 use crate::receiver::gcmb_decoder::{self, FrameDetector};
-use crate::sweep::HOSTED_DETECTOR;
 use crate::text::choose;
 use crate::{Flowgraph, Result};
 
@@ -21,7 +20,7 @@ type Functions = BTreeMap<String, DetectorFunction>;
 
 /// It has no replicas, so that a function may keep state.
 const TYPE: BlockType = BlockType::new(
-    HOSTED_DETECTOR,
+    "hosted_detector",
     "calls a function with each frame's symbols and channel",
     &[Port::input::<Estimate>("in"), Port::output::<Decisions>("out")],
     &[
@@ -35,11 +34,12 @@ const TYPE: BlockType = BlockType::new(
         gcmb_decoder::SEARCH,
     ],
     build,
-);
+)
+.in_role(Role::SwitchedDetector);
 
 /// Replaces the decoder with a block that can call these named `functions`. Returns the block's name.
 pub fn use_detectors(graph: &mut Flowgraph, functions: Functions) -> Result<String> {
-    super::replace(graph.share(functions), gcmb_decoder::TYPE.name, TYPE)
+    super::replace(graph.share(functions), gcmb_decoder::TYPE, TYPE)
 }
 
 enum Chosen {
@@ -83,7 +83,7 @@ fn call(
     decisions: &mut Decisions,
 ) -> Result<()> {
     let (code, observation) = (&header.mode.code, estimate.observation());
-    gcmb_decoder::check_precoder(code)?;
+    gcmb_decoder::check_own_code(code)?;
     let order = FrameOrder::new(code, estimate.data.carriers(), &observation);
     let llrs = function(Received::new(code, order, &observation))?;
     decisions.llrs.resize(order.carriers * order.per_carrier * order.bits, 0.0);

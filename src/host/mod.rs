@@ -14,7 +14,7 @@ mod planes;
 
 pub use beams::beams;
 pub use channel::{ChannelFunction, use_channels};
-pub use codewords::{Batch, decode, encode, llrs, named_code, symbol_matrix};
+pub use codewords::{Batch, decode, encode, llrs, named_code, plan};
 pub use detector::{DetectorFunction, use_detectors};
 pub use emulator::Emulator;
 pub use frames::{FrameArrays, FrameFunction, watch_frames};
@@ -28,9 +28,9 @@ use crate::error::refuse;
 use crate::link::BlockType;
 use crate::{Flowgraph, Result};
 
-/// Gives the one block of the type `former` the type `hosted`, and returns its name.
-fn replace(graph: &mut Flowgraph, former: &str, hosted: BlockType) -> Result<String> {
-    let names = graph.blocks_of_type(former);
+/// Gives the type `hosted` to the one block that has the role of the type `former`, and returns its name.
+fn replace(graph: &mut Flowgraph, former: BlockType, hosted: BlockType) -> Result<String> {
+    let (names, former) = (graph.blocks_in(former.role), former.name);
     let [name] = &names[..] else {
         refuse!(
             "your function replaces the {former} block, so the flowgraph must have exactly one, but it has {}",

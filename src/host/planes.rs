@@ -64,7 +64,7 @@ impl Received {
                 y.extend((first..first + uses).map(|column| received.get(matrix, row, column)));
                 h.extend((0..code.size()).map(|column| channel.get(matrix, row, column)));
             }
-            let step = steps.get(matrix).filter(|_| code.scheme() == gcmb_blocks::code::Scheme::Adaptive);
+            let step = steps.get(matrix).filter(|_| code.is_adaptive());
             ratios.extend(step.map(|&step| f32::from(step) / f32::from(gcmb_blocks::code::MAX_RATIO)));
         }
         Self { code: *code, rx, y, h, noise_variance, ratios }

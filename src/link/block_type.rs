@@ -1,6 +1,6 @@
 //! The description from which a flowgraph makes a block.
 
-use super::{Declaration, Link, Setup};
+use super::{Declaration, Link, Role, Setup};
 use crate::Result;
 use crate::runtime::{Block, Pace, Port};
 use crate::settings::{Setting, Settings};
@@ -17,6 +17,7 @@ pub struct BlockType {
     pub(crate) ports: &'static [Port],
     pub(crate) settings: &'static [Setting],
     pub(crate) build: fn(&Setup) -> Result<Box<dyn Block>>,
+    pub(crate) role: Option<Role>,
     pub(crate) pace: Pace,
     pub(crate) is_replicated: bool,
     pub(crate) presets: Option<Presets>,
@@ -39,12 +40,19 @@ impl BlockType {
             ports,
             settings,
             build,
+            role: None,
             pace: Pace::Graph,
             is_replicated: false,
             presets: None,
             declare: None,
             settle: None,
         }
+    }
+
+    /// For a block that the rest of gcmb must be able to find. A type that replaces one of the same name takes over its role.
+    #[must_use]
+    pub const fn in_role(self, role: Role) -> Self {
+        Self { role: Some(role), ..self }
     }
 
     /// For a block whose messages come at the pace of something outside the graph.

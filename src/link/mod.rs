@@ -9,6 +9,7 @@ pub mod messages;
 mod options;
 mod pacer;
 mod reports;
+mod role;
 mod schedule;
 mod settings;
 mod setup;
@@ -17,7 +18,7 @@ pub(crate) mod specimen;
 mod tags;
 mod wiring;
 
-pub use kit::{BlockType, Declaration, Link, Schedule, Setup, Wiring};
+pub use kit::{BlockType, Declaration, Link, Role, Schedule, Setup, Wiring};
 pub use options::RunOptions;
 pub use reports::{PastReports, ReportLog, StoredReports};
 pub use settings::{FEEDBACK_BITS, FEEDBACK_SETTINGS, LINK_SETTINGS, Shared};
@@ -28,6 +29,7 @@ pub use wiring::{OtherDirection, Reverse};
 pub mod kit {
     pub use super::block_type::BlockType;
     pub use super::pacer::Pacer;
+    pub use super::role::Role;
     pub use super::schedule::Schedule;
     pub use super::settings::Link;
     pub use super::setup::Setup;

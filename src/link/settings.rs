@@ -9,14 +9,14 @@ use std::time::Instant;
 
 use gcmb_blocks::Array;
 use gcmb_blocks::beamform::{AngleBits, ReportFormat};
-use gcmb_blocks::code::{Code, CustomPrecoder, Scheme};
-use gcmb_blocks::detect::Detector;
+use gcmb_blocks::code::{Code, Dispersion, Scheme};
+use gcmb_blocks::detect::{Detector, Output};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::ofdm::{Format, Header, Layout};
 use gcmb_blocks::rate::Mcs;
 
-use super::{PastReports, RunOptions, Schedule, Wiring};
+use super::{PastReports, Role, RunOptions, Wiring};
 use crate::error::refuse;
 use crate::pipe::is_standard_output;
 use crate::runtime::Pace;
@@ -34,7 +34,8 @@ pub const LINK_SETTINGS: &[Setting] = &[
     ),
     Setting::count("tx_antennas", "", (1, 6), "transmit antennas; unset is link.antennas"),
     Setting::count("rx_antennas", "", (1, 6), "receive antennas; unset is link.antennas"),
-    Setting::matrix("precoder", "for the scheme custom: a .npy file with a square matrix, or one such as [2 1; -1 2]"),
+    Setting::matrix("precoder", "for the custom schemes: a .npy file with a square matrix, or one such as [2 1; -1 2]"),
+    Setting::matrix("code", "for the custom schemes: a .npy file of dispersion matrices, complex [2K, streams, uses]"),
     Setting::choice(
         "constellation",
         "qam16",
@@ -117,93 +118,69 @@ pub const FEEDBACK_SETTINGS: &[Setting] = &[
 /// Values that a program gives its blocks and that no setting can hold, such as functions. They are found by their type.
 pub type Shared = Vec<Arc<AssertUnwindSafe<Box<dyn Any + Send + Sync>>>>;
 
-/// A link's settings. Nothing in it changes while blocks work.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Link {
-    /// Its table in the flowgraph.
-    pub name: String,
-    /// `link.scheme`, `antennas`, `constellation` and `fec`. A receiver goes by each frame's header instead.
-    pub mode: Mcs,
-    /// `link.rate=auto`.
-    pub auto_rate: bool,
-    /// `link.detector`.
-    pub detector: Detector,
-    /// `link.node_budget`.
-    pub node_budget: Option<usize>,
-    /// `link.decisions=soft`.
-    pub soft_decisions: bool,
-    /// `link.csi=perfect`.
-    pub perfect_csi: bool,
-    /// `link.corrections=on`.
-    pub corrections: bool,
-    /// The shape of a frame.
-    pub format: Format,
-    /// `link.sample_rate`. See also [`Self::real_sample_rate`].
-    pub sample_rate: f64,
-    /// `feedback.bits` and `grouping`.
-    pub report_format: ReportFormat,
-    /// `feedback.delay_frames`.
-    pub feedback_delay: u64,
-    /// `feedback.loss`.
-    pub feedback_loss: f64,
-    /// False with `feedback.bits=none`.
-    pub has_csi_reports: bool,
-    /// `feedback.timeout_frames`.
-    pub feedback_timeout: u64,
-    /// How it is run.
-    pub options: RunOptions,
-    /// Its place in the flowgraph.
-    pub wiring: Wiring,
-    /// The two tables as they were resolved.
-    pub(crate) tables: [(&'static str, Settings); 2],
-    /// Every `TABLE.KEY` of the whole flowgraph that is set, and its edges.
-    pub(crate) resolved: (BTreeMap<String, String>, Vec<String>),
-    pub(crate) shared: Shared,
-    coerced_rate: OnceLock<f64>,
-    /// When its recorder closed the pipe to another program.
-    pub(crate) pipe_closed: OnceLock<Instant>,
-    // Copies of the wiring, which `released.rs` keeps for programs that read it here.
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub pace: Pace,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub own_run_id: Option<u16>,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub schedule: Schedule,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub past_reports: PastReports,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub is_emulated: bool,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub full_scale: f32,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub is_delivery_judged: bool,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub carries_feedback: bool,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub is_fed_back_on_air: bool,
-    #[doc(hidden)]
-    #[deprecated = "use wiring"]
-    pub neighbour_run_id: Option<u16>,
+with_released_fields! {
+    /// A link's settings. Nothing in it changes while blocks work.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Link {
+        /// Its table in the flowgraph.
+        pub name: String,
+        /// `link.scheme`, `antennas`, `constellation` and `fec`. A receiver goes by each frame's header instead.
+        pub mode: Mcs,
+        /// `link.rate=auto`.
+        pub auto_rate: bool,
+        /// `link.detector`.
+        pub detector: Detector,
+        /// `link.node_budget`.
+        pub node_budget: Option<usize>,
+        /// `link.decisions=soft`.
+        pub soft_decisions: bool,
+        /// `link.csi=perfect`.
+        pub perfect_csi: bool,
+        /// `link.corrections=on`.
+        pub corrections: bool,
+        /// The shape of a frame.
+        pub format: Format,
+        /// `link.sample_rate`. See also [`Self::real_sample_rate`].
+        pub sample_rate: f64,
+        /// `feedback.bits` and `grouping`.
+        pub report_format: ReportFormat,
+        /// `feedback.delay_frames`.
+        pub feedback_delay: u64,
+        /// `feedback.loss`.
+        pub feedback_loss: f64,
+        /// False with `feedback.bits=none`.
+        pub has_csi_reports: bool,
+        /// `feedback.timeout_frames`.
+        pub feedback_timeout: u64,
+        /// How it is run.
+        pub options: RunOptions,
+        /// Its place in the flowgraph.
+        pub wiring: Wiring,
+        /// The two tables as they were resolved.
+        pub(crate) tables: [(&'static str, Settings); 2],
+        /// Every `TABLE.KEY` of the whole flowgraph that is set, and its edges.
+        pub(crate) resolved: (BTreeMap<String, String>, Vec<String>),
+        /// Each block of the whole flowgraph that has a role, by its name.
+        pub(crate) roles: Vec<(String, Role)>,
+        pub(crate) shared: Shared,
+        coerced_rate: OnceLock<f64>,
+        /// When its recorder closed the pipe to another program.
+        pub(crate) pipe_closed: OnceLock<Instant>,
+    }
 }
 
 impl Link {
-    /// An error comes with the keys that may be to blame.
-    pub(crate) fn new(mut link: Settings, feedback: Settings) -> Result<Self, (crate::Error, &'static [&'static str])> {
+    /// An error comes with the keys that may be to blame. Unless the user `has_set_streams`, a code of their own sets them.
+    pub(crate) fn new(
+        mut link: Settings,
+        feedback: Settings,
+        has_set_streams: bool,
+    ) -> Result<Self, (crate::Error, &'static [&'static str])> {
+        let own = take_own_code(&mut link, has_set_streams);
+        let own = own.map_err(|error| (error, &["precoder", "code", "scheme", "antennas"][..]))?;
         let code = || codes::code(link.parsed("scheme")?, link.parsed("antennas")?, link.parsed("constellation")?);
-        let code = code().map_err(|error| (error, &["antennas", "constellation", "scheme"][..]))?;
-        let precoder =
-            take_precoder(&mut link, &code).map_err(|error| (error, &["precoder", "scheme", "antennas"][..]))?;
-        let code = code.with_precoder(precoder);
+        let code = code().map_err(|error| (error, &["antennas", "constellation", "scheme"][..]))?.with_dispersion(own);
         let array = || -> Result<Array> {
             let side = |key: &str| link.count(key).or(link.parsed("antennas"));
             let array = Array { tx: side("tx_antennas")?, rx: side("rx_antennas")? };
@@ -214,17 +191,16 @@ impl Link {
             let (fft_size, prefix, symbols) =
                 (link.count("fft_size")?, link.count("cyclic_prefix")?, link.count("frame_symbols")?);
             Ok(Format::for_array(code.size(), array, link.parsed("layout")?, fft_size, prefix, symbols)?
-                .with_precoder(precoder))
+                .with_dispersion(own)?)
         };
         let keys = &["fft_size", "cyclic_prefix", "frame_symbols", "layout", "antennas", "tx_antennas", "rx_antennas"];
         let format = format().map_err(|error| (error, &keys[..]))?;
         Self::with(code, format, link, feedback).map_err(|error| (error, &["grouping"][..]))
     }
 
-    #[allow(deprecated)]
     fn with(code: Code, format: Format, link: Settings, feedback: Settings) -> Result<Self> {
         let has_csi_reports = feedback.text("bits")? != "none";
-        Ok(Self {
+        Ok(Self::from_fields(Fields {
             has_csi_reports,
             name: "link".into(),
             mode: Mcs { code, rate: link.parsed("fec")? },
@@ -247,23 +223,14 @@ impl Link {
             feedback_loss: feedback.number("loss")?,
             feedback_timeout: feedback.count("timeout_frames")? as u64,
             options: RunOptions::default(),
-            pace: Pace::Graph,
-            own_run_id: None,
-            schedule: Schedule::default(),
             resolved: Default::default(),
-            past_reports: PastReports::Live,
-            is_emulated: false,
-            full_scale: 1.0,
-            is_delivery_judged: false,
-            carries_feedback: false,
-            is_fed_back_on_air: false,
-            neighbour_run_id: None,
             wiring: Wiring::default(),
+            roles: Vec::new(),
             shared: Vec::new(),
             coerced_rate: OnceLock::new(),
             pipe_closed: OnceLock::new(),
             tables: [("link", link), ("feedback", feedback)],
-        })
+        }))
     }
 
     /// The frames that cover `seconds` of signal.
@@ -299,6 +266,11 @@ impl Link {
     /// The bits of a frame at 256-QAM.
     pub fn most_frame_bits(&self) -> usize {
         8 * self.format.streams() * self.format.carriers() * self.format.data_symbols()
+    }
+
+    /// What the detector must give for a frame in this `mode`: LLRs if it has FEC, unless `link.decisions=hard`.
+    pub fn detector_output(&self, mode: &Mcs) -> Output {
+        if self.soft_decisions && mode.rate != CodeRate::Uncoded { Output::Llrs } else { Output::Bits }
     }
 
     /// The most frames that a receiver lets pass between reports. Two in a row may be lost before a timeout.
@@ -343,16 +315,15 @@ impl Link {
             .next_power_of_two() as usize
     }
 
-    /// The names of the whole flowgraph's blocks of one type.
-    pub(crate) fn blocks_of_type<'a>(&'a self, type_name: &'a str) -> impl Iterator<Item = &'a str> {
-        let typed = self.resolved.0.iter().filter(move |(_, value)| *value == type_name);
-        typed.filter_map(|(key, _)| key.strip_suffix(".type"))
+    /// The names of the whole flowgraph's blocks that have this `role`.
+    pub(crate) fn blocks_in(&self, role: Role) -> impl Iterator<Item = &str> {
+        self.roles.iter().filter(move |block| block.1 == role).map(|block| block.0.as_str())
     }
 
     /// Whether a recorder of the flowgraph has taken standard output.
     pub(crate) fn writes_standard_output(&self) -> bool {
         let path = |name: &str| self.resolved.0.get(&format!("{name}.path"));
-        self.blocks_of_type("recorder").filter_map(path).any(|path| is_standard_output(Path::new(path)))
+        self.blocks_in(Role::Recorder).filter_map(path).any(|path| is_standard_output(Path::new(path)))
     }
 
     /// `link.frequency_hz`.
@@ -376,15 +347,20 @@ impl Link {
     }
 }
 
-/// Reads `link.precoder`, and leaves the matrix itself in its place, which results and recordings then keep.
-fn take_precoder(link: &mut Settings, code: &Code) -> Result<Option<CustomPrecoder>> {
-    let precoder = link.path("precoder").ok().map(|source| codes::read_precoder(source, code.size())).transpose()?;
-    match &precoder {
-        Some(precoder) => link.set("precoder", &codes::matrix_text(precoder), Path::new(""))?,
-        None if code.scheme() == Scheme::Custom => {
-            refuse!("the scheme custom needs its matrix: set link.precoder to a .npy file")
+/// Reads `link.precoder` or `link.code`, and leaves the matrices themselves in its place, which results and recordings then keep.
+fn take_own_code(link: &mut Settings, has_set_streams: bool) -> Result<Option<Dispersion>> {
+    let (scheme, is_code) = (link.parsed::<Scheme>("scheme")?, link.path("code").is_ok());
+    let streams = Some(link.parsed::<usize>("antennas")?.max(2)).filter(|_| has_set_streams || !is_code);
+    let own = codes::read(link.path("precoder").ok(), link.path("code").ok(), streams)?;
+    match own {
+        Some(own) => link.set(if is_code { "code" } else { "precoder" }, &codes::text_of(own), Path::new(""))?,
+        None if scheme.is_custom() => {
+            refuse!("the scheme {scheme} needs its matrices: set link.code or link.precoder to a .npy file")
         }
         None => {}
     }
-    Ok(precoder)
+    if let (Some(own), None) = (own, streams) {
+        link.set("antennas", &own.shape()[1].to_string(), Path::new(""))?;
+    }
+    Ok(own)
 }

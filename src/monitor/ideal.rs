@@ -1,8 +1,8 @@
 //! The BER that ideal feedback and a perfect receiver would have on the channel as it was just measured.
 
-use gcmb_blocks::code::{Code, Scheme, quantise_ratio};
+use gcmb_blocks::code::{Code, quantise_ratio};
 use gcmb_blocks::detect::{Decoder, Detector, Observation, gcmb_union_bound};
-use gcmb_blocks::modulation::{count_bit_errors, fill_prbs, map};
+use gcmb_blocks::modulation::{count_bit_errors, fill_prbs};
 use gcmb_blocks::{LANES, Matrices, Random};
 use statrs::function::erf::erfc;
 
@@ -12,10 +12,10 @@ const MOST_ROUNDS: usize = 16;
 const ENOUGH_ERRORS: u64 = 100;
 
 /// For beams with these `snrs`. It comes from a short simulation, or for the Golden code where errors are rare from the
-/// union bound, which is tight there. `None` above two streams, and for spatial multiplexing, which depends on more than
-/// the beams.
+/// union bound, which is tight there. `None` above two streams, and for an open-loop code of one use, such as spatial
+/// multiplexing, which depends on more than the beams.
 pub fn ideal_ber(code: &Code, snrs: &[[f32; 2]], seed: u64) -> Option<f64> {
-    if snrs.is_empty() || code.size() != 2 || code.scheme() == Scheme::Sm {
+    if snrs.is_empty() || code.size() != 2 || (!code.scheme().is_beamformed() && code.uses() == 1) {
         return None;
     }
     // Each is repeated equally often.
@@ -24,13 +24,13 @@ pub fn ideal_ber(code: &Code, snrs: &[[f32; 2]], seed: u64) -> Option<f64> {
         (snrs[k / LANES][row].sqrt() * f32::from(row == column)).into()
     });
     let ratio = |k: usize| quantise_ratio(snrs[k / LANES][0].sqrt(), snrs[k / LANES][1].sqrt());
-    let is_golden = matches!(code.scheme(), Scheme::Gcmb | Scheme::Pcmb | Scheme::Gc | Scheme::Pc);
-    let uses = (USES / carriers).max(1).next_multiple_of(2);
+    let is_golden = code.has_union_bound();
+    let uses = (USES / carriers).max(1).next_multiple_of(code.uses());
     let (ratios, mut random) = (Vec::from_iter((0..carriers).map(ratio)), Random::new(seed));
     let (mut sent, mut decoded) = (vec![0; code.bits(carriers, uses) / 8], Vec::new());
     let [mut symbols, mut codewords, mut received] = Default::default();
     fill_prbs(seed, &mut sent);
-    map(code.constellation(), &sent, carriers, code.streams(), &mut symbols);
+    code.map(&sent, carriers, &mut symbols);
     code.encode(&symbols, &mut codewords);
     code.adapt(&ratios, &mut codewords);
     let (mut decoder, mut errors, mut rounds) = (Decoder::new(Detector::Hybrid), 0, 0);
@@ -56,6 +56,7 @@ pub fn ideal_ber(code: &Code, snrs: &[[f32; 2]], seed: u64) -> Option<f64> {
 
 #[cfg(test)]
 mod tests {
+    use gcmb_blocks::code::Scheme;
     use gcmb_blocks::modulation::Constellation;
 
     use super::super::view::View;

@@ -1,6 +1,5 @@
 //! The keys that change a running link.
 
-use gcmb_blocks::code::Code;
 use gcmb_blocks::modulation::Constellation;
 
 use crate::feedback::FEEDBACK_OFF;
@@ -19,7 +18,7 @@ pub fn press(key: char, watched: &Watched) {
         'D' => watched.adjust("doppler_hz", |hz| (2.0 * hz).max(1.0).min(fastest_hz)),
         'd' => watched.adjust("doppler_hz", |hz| if hz > 1.0 { hz / 2.0 } else { 0.0 }),
         'c' => watched.adjust("constellation", |now| {
-            let exists = |next: &&Constellation| Code::new(code.scheme(), code.size(), **next).is_ok();
+            let exists = |next: &&Constellation| code.with_constellation(**next).is_ok();
             let mut later = Constellation::WITH_PAIRS.iter().cycle().skip(now as usize + 1);
             later.find(exists).map_or(now, |&next| f64::from(next as u8))
         }),

@@ -9,7 +9,7 @@ use gcmb_blocks::ofdm::Header;
 
 use super::numbering::Numbering;
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Input, Link, Meter, Output, Port, Progress, Setup, Stop, Taken};
+use crate::link::kit::{Block, BlockType, Input, Link, Meter, Output, Port, Progress, Role, Setup, Stop, Taken};
 use crate::link::measurements::{Counted, Delivered, Gaps};
 use crate::link::messages::{Clock, Departure, FrameCount, Outcome, Payload, Tally};
 
@@ -19,7 +19,8 @@ pub const TYPE: BlockType = BlockType::new(
     &[Port::input::<Payload>("in"), Port::input::<Departure>("sent").listening(), Port::output::<Tally>("out")],
     &[],
     build,
-);
+)
+.in_role(Role::ErrorCounter);
 
 /// The frames whose departure is remembered.
 const TIMED_FRAMES: usize = 512;

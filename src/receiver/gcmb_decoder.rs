@@ -3,14 +3,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gcmb_blocks::code::{Code, Scheme};
+use gcmb_blocks::code::Code;
 use gcmb_blocks::detect::{self, Combiner, Decoder, Detector, Observation, Plan, UseWeights};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::staged::{Staged, StagedDecoder};
 
 use crate::link::PastReports;
-use crate::link::kit::{Block, BlockType, Counters, Knob, Link, Meter, Port, Setting, Setup, Tags};
+use crate::link::kit::{Block, BlockType, Counters, Knob, Link, Meter, Port, Role, Setting, Setup, Tags};
 use crate::link::measurements::{Decoded, HURRIED_FRAMES, Scatter};
 use crate::link::messages::{Deadline, Decisions, Estimate, TooCostly};
 use crate::{Error, Result};
@@ -22,6 +22,7 @@ pub const TYPE: BlockType = BlockType::new(
     &[SEARCH],
     build,
 )
+.in_role(Role::Detector)
 .replicated();
 
 pub const SEARCH: Setting = Setting::choice(
@@ -33,10 +34,10 @@ pub const SEARCH: Setting = Setting::choice(
 
 /// The LLR that stands for a hard decision.
 pub const CERTAINTY: f32 = 4.0;
-/// The hybrid's searches of a frame may take as long as so many passes of the fast path.
+/// The hybrid's searches of a frame may take as long as this many passes of the fast path.
 const SEARCH_PASSES: u32 = 22;
-/// An open-loop code searches on a sound channel too, which then takes about eight times as long.
-const OPEN_LOOP_PASSES: u32 = 8 * SEARCH_PASSES;
+/// An exact plan, such as an open-loop code's, searches on a sound channel too, which takes about eight times as long.
+const EXACT_PASSES: u32 = 8 * SEARCH_PASSES;
 
 pub struct FrameDetector {
     combiner: Combiner,
@@ -63,9 +64,12 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 }
 
 /// A header says that a frame has a user's precoder, but not which.
-pub fn check_precoder(code: &Code) -> Result<()> {
-    if code.scheme() == Scheme::Custom && code.precoder().is_none() {
-        return Err(Error::input("the frames have the scheme custom: set link.precoder to the transmitter's matrix"));
+pub fn check_own_code(code: &Code) -> Result<()> {
+    if code.scheme().is_custom() && code.own_dispersion().is_none() {
+        return Err(Error::input(format!(
+            "the frames have the scheme {}: set link.precoder to the transmitter's matrix",
+            code.scheme()
+        )));
     }
     Ok(())
 }
@@ -97,7 +101,7 @@ impl FrameDetector {
         decisions: &mut Decisions,
         tags: &mut Tags,
     ) -> Result<()> {
-        check_precoder(&header.mode.code)?;
+        check_own_code(&header.mode.code)?;
         let mut combiner = std::mem::take(&mut self.combiner);
         self.detect(header, estimate, &combiner.combine(&estimate.observation()), decisions, tags);
         self.combiner = combiner;
@@ -116,7 +120,8 @@ impl FrameDetector {
         let deadline = tags.get::<Deadline>().and_then(|deadline| deadline.0);
         let (has_time, start) =
             (|| deadline.is_none_or(|deadline| Instant::now() < deadline), deadline.map(|_| Instant::now()));
-        let (code, is_soft) = (&header.mode.code, self.link.soft_decisions && header.mode.rate != CodeRate::Uncoded);
+        let (code, output) = (&header.mode.code, self.link.detector_output(&header.mode));
+        let is_soft = output == detect::Output::Llrs;
         decisions.make_room(if header.mode.rate == CodeRate::Uncoded { 0 } else { self.link.most_frame_bits() });
         let Staged { effort, crc_holds, is_hurried, .. } = match is_soft {
             true => self.compute_llrs(header, observation, has_time, decisions),
@@ -132,8 +137,7 @@ impl FrameDetector {
         if is_hurried {
             self.counters.count(HURRIED_FRAMES, 1);
         }
-        let algorithm =
-            self.decoder.plan(code, if is_soft { detect::Output::Llrs } else { detect::Output::Bits }).algorithm;
+        let algorithm = self.decoder.plan(code, output).algorithm;
         self.decoded.update(|decoded| {
             decoded.effort += effort;
             (decoded.algorithm, decoded.start) = (Some(algorithm), estimate.quality.start);
@@ -171,9 +175,11 @@ impl FrameDetector {
         decisions: &mut Decisions,
     ) -> Staged {
         let (code, mut staged) = (&header.mode.code, Staged::default());
-        let passes = if code.scheme().is_beamformed() { SEARCH_PASSES } else { OPEN_LOOP_PASSES };
-        let usual = Plan::new(code, Detector::Hybrid, detect::Output::Bits).node_budget;
-        let is_bounded = self.is_bounded && self.link.node_budget.is_none_or(|nodes| nodes as u64 <= usual);
+        let plan = self.decoder.plan(code, detect::Output::Bits);
+        let passes = if plan.is_exact { EXACT_PASSES } else { SEARCH_PASSES };
+        let is_usual =
+            |nodes: usize| nodes as u64 <= Plan::new(code, Detector::Hybrid, detect::Output::Bits).node_budget;
+        let is_bounded = self.is_bounded && self.link.node_budget.is_none_or(is_usual);
         self.decoder.set_frame_budget(is_bounded.then_some(if has_time { passes } else { 0 }));
         staged.effort = self.decoder.decode_uneven(code, observation, weights, &mut decisions.bytes);
         staged.is_hurried = is_bounded && !has_time && staged.effort.over_budget > 0;

@@ -1,14 +1,12 @@
 //! Samples to frames.
 
-use gcmb_blocks::Array;
 use gcmb_blocks::ofdm::{Format, Frame, Receiver};
 
-use crate::Result;
-use crate::feedback::Deriver;
-use crate::link::PastReports;
-use crate::link::kit::{Block, BlockType, Input, Knob, Meter, Output, Port, Progress, Setup, Tags, Taken};
+use crate::link::kit::{Block, BlockType, Input, Knob, Meter, Output, Port, Progress, Role, Setup, Tags, Taken};
 use crate::link::measurements::{Excerpt, Heard, SpecimenCollector};
-use crate::link::messages::{Clock, DerivedReports, Samples, Spectrum};
+use crate::link::messages::{Clock, Samples, Spectrum};
+use crate::released::Deriver;
+use crate::{Error, Result};
 
 pub const TYPE: BlockType = BlockType::new(
     "ofdm_rx",
@@ -16,7 +14,8 @@ pub const TYPE: BlockType = BlockType::new(
     &[Port::input::<Samples>("in"), Port::output::<Spectrum>("out")],
     &[],
     build,
-);
+)
+.in_role(Role::Demodulator);
 
 /// With `link.corrections=off` a second receiver measures the impairments: on the first chunks, and on a run of them
 /// in each period.
@@ -29,8 +28,6 @@ struct OfdmRx {
     receiver: Receiver,
     surveyor: Option<Receiver>,
     deriver: Option<Deriver>,
-    /// Not once frames follow derived reports, since the receiver of that time made reports of cut frames too.
-    heeds_gaps: bool,
     format: Format,
     chunks: u64,
     dropped: u64,
@@ -54,15 +51,12 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     };
     receiver.set_full_scale(link.wiring.full_scale);
     link.wiring.neighbour_run_id.into_iter().for_each(|run_id| receiver.ignore_run(run_id));
-    let lacks_reports = matches!(link.wiring.past_reports, PastReports::Derived);
-    let is_as_in_version_1 = format.ports() == Array::square(format.streams());
     Ok(Box::new(OfdmRx {
         input: setup.input("in")?,
         output: setup.output("out")?,
         receiver,
         surveyor: (!link.corrections && !link.perfect_csi).then(|| Receiver::new(format)),
-        deriver: (lacks_reports && is_as_in_version_1).then(|| Deriver::new(format, link.report_format)),
-        heeds_gaps: true,
+        deriver: Deriver::for_link(link),
         format: *format,
         chunks: 0,
         dropped: 0,
@@ -103,7 +97,7 @@ impl Block for OfdmRx {
                     surveyor.expect_gap();
                 }
             }
-            if samples.dropped_before > 0 && self.heeds_gaps {
+            if samples.dropped_before > 0 && self.deriver.as_ref().is_none_or(Deriver::heeds_gaps) {
                 // The frame that the gap has cut is lost. Decoded, it would put errors into the BER that are not the link's.
                 self.receiver.expect_gap();
             }
@@ -112,10 +106,15 @@ impl Block for OfdmRx {
             self.receiver.next_frame(&mut spectrum.frame)
         };
         if let Some((deriver, frame)) = self.deriver.as_mut().zip(spectrum.frame()) {
-            self.heeds_gaps &= frame.header.report_age == 0;
-            let derived = self.tags.set::<DerivedReports>();
-            derived.clear();
-            derived.push(&deriver.report(frame));
+            deriver.tag(frame, &mut self.tags);
+        }
+        if let Some(checksum) = self.receiver.foreign_code() {
+            let own = self.format.dispersion().filter(|_| self.format.precoder().is_none());
+            let own = own.map_or("none".into(), |own| format!("the code #{:04x}", own.checksum()));
+            return Err(Error::input(format!(
+                "the ends differ in their code: the frames were sent with the code #{checksum:04x}, and this receiver has {own}. \
+                 Set link.code to the transmitter's file"
+            )));
         }
         self.is_ahead = spectrum.found && self.receiver.next_frame(&mut self.ahead);
         self.heard.update(|heard| {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::code::Scheme;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::rate::RateAdapter;
@@ -59,7 +58,7 @@ pub struct Sink<D> {
     return_path: ReturnPath<CONTROL>,
     control: Option<Control>,
     /// For the scheme that the transmitter uses when it has all its beams.
-    adapter: (Scheme, RateAdapter),
+    adapter: RateAdapter,
     /// A transmitter from before LDPC drops a report that asks for it, acknowledgements and all. So until an LDPC frame has
     /// come, only every other report does.
     has_heard_ldpc: bool,
@@ -78,7 +77,7 @@ impl<D: Delivery> Sink<D> {
             input,
             return_path,
             control: None,
-            adapter: (code.scheme(), RateAdapter::new(code)),
+            adapter: RateAdapter::new(code),
             has_heard_ldpc: false,
             asks_for_ldpc: false,
             report: Vec::new(),
@@ -100,34 +99,26 @@ impl<D: Delivery> Sink<D> {
             }
             (self.control, self.has_heard_ldpc) = (None, false);
         }
-        // These may be what the adapter has asked for, or what `adaptive` backs off to.
-        let is_chosen = match code.scheme() {
-            Scheme::OneBeam => true,
-            Scheme::Svd => self.control.is_some(),
-            scheme => {
-                self.control.is_some()
-                    && (scheme == self.adapter.0 || (self.adapter.0, scheme) == (Scheme::Adaptive, Scheme::Gcmb))
-            }
-        };
+        let is_chosen = self.adapter.may_lead_to(code) && (self.control.is_some() || code.is_one_beam());
         // A sweep that interleaves schemes follows no request.
         let is_interleaved = !self.link.wiring.schedule.turns.is_empty();
         if !is_chosen && !is_interleaved {
-            self.adapter = (code.scheme(), RateAdapter::new(code));
+            self.adapter = RateAdapter::new(code);
         }
         let control = self.control.get_or_insert(Control::new(header.run_id, header.sequence));
         control.note(header.sequence, intact);
         let snrs = Taken::tags(payload).get::<StreamSnrs>().filter(|snrs| !snrs.ideal.is_empty());
         if header.mode.rate != CodeRate::Uncoded && !is_interleaved {
             if Taken::tags(payload).get().is_some_and(|&TooCostly(is_so)| is_so) {
-                self.adapter.1.note_too_costly(&header.mode);
+                self.adapter.note_too_costly(&header.mode);
             }
             self.has_heard_ldpc |= header.mode.rate.is_ldpc() || self.link.is_two_way();
             self.asks_for_ldpc = self.has_heard_ldpc || !self.asks_for_ldpc;
             control.request = snrs.map(|StreamSnrs { ideal, taken, expected, .. }| {
                 if !self.link.is_warming_up(header) {
-                    self.adapter.1.learn(header, ideal, taken, intact);
+                    self.adapter.learn(header, ideal, taken, intact);
                 }
-                self.adapter.1.request(
+                self.adapter.request(
                     header,
                     if expected.len() == ideal.len() { expected } else { ideal },
                     self.asks_for_ldpc,

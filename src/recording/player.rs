@@ -16,7 +16,7 @@ use super::{raw, sigmf, trial, wav};
 use crate::error::refuse;
 use crate::link::PastReports;
 use crate::link::kit::{
-    Block, BlockType, Declaration, Link, Output, Pace, Pacer, Port, Progress, Setting, Settings, Setup, Unit,
+    Block, BlockType, Declaration, Link, Output, Pace, Pacer, Port, Progress, Role, Setting, Settings, Setup, Unit,
 };
 use crate::link::messages::Samples;
 use crate::pipe::is_pipe;
@@ -52,6 +52,7 @@ pub const TYPE: BlockType = BlockType::new(
     ],
     build,
 )
+.in_role(Role::Player)
 .paced_by(Pace::File)
 .with_presets(presets)
 .declaring(|settings, _, _| {

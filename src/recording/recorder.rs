@@ -11,7 +11,7 @@ use super::sigmf::{Description, Writer};
 use crate::Result;
 use crate::link::ReportLog;
 use crate::link::kit::{
-    Block, BlockType, Counters, Declaration, Input, Link, Meter, Port, Progress, Setting, Setup, Taken,
+    Block, BlockType, Counters, Declaration, Input, Link, Meter, Port, Progress, Role, Setting, Setup, Taken,
 };
 use crate::link::messages::{Csi, Framed, Samples, Spectrum};
 use crate::pipe::{is_pipe, is_standard_output};
@@ -35,7 +35,7 @@ pub const TYPE: BlockType = BlockType::new(
         Setting::flag("overwrite", "replaces a recording of that name"),
     ],
     build,
-)
+).in_role(Role::Recorder)
 .declaring(|settings, _, _| Ok(Declaration::Recorder { is_piped: is_piped(settings.path("path")?) }));
 
 fn is_piped(path: &Path) -> bool {

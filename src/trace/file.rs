@@ -26,14 +26,15 @@ pub fn load(path: &Path) -> Result<Array> {
     read(BufReader::new(file), length, name.as_deref())
 }
 
-/// The rows of a real or complex matrix in a `.npy` file.
-pub fn load_matrix(path: &Path) -> Result<Vec<Vec<Complex64>>> {
+/// The shape of a real or complex array in a `.npy` file, and its entries with the last index running fastest.
+pub fn load_in_row_order(path: &Path) -> Result<(Vec<usize>, Vec<Complex64>)> {
     let (file, length) = files::open(path)?;
     let array = npy::read(BufReader::new(file), length)?;
-    let (&[rows @ (1..), columns @ (1..)], &[down, across]) = (&array.shape[..], &array.strides()[..]) else {
-        refuse!("its shape is {:?}, which is not that of a matrix", array.shape)
-    };
-    Ok((0..rows).map(|row| (0..columns).map(|column| array.values[row * down + column * across]).collect()).collect())
+    let mut places = vec![0];
+    for (&count, stride) in array.shape.iter().zip(array.strides()).filter(|_| !array.values.is_empty()) {
+        places = places.iter().flat_map(|place| (0..count).map(move |index| place + index * stride)).collect();
+    }
+    Ok((array.shape, places.into_iter().filter_map(|place| array.values.get(place).copied()).collect()))
 }
 
 /// The kind of file is told by its contents.

@@ -19,7 +19,7 @@ use alignment::Alignment;
 use array::Array;
 #[cfg(fuzzing)]
 pub use file::read;
-pub use file::{file_and_array, load_matrix};
+pub use file::{file_and_array, load_in_row_order};
 use gcmb_blocks::Array as Antennas;
 use gcmb_blocks::channel::Trace;
 use num_complex::Complex64;

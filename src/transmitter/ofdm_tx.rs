@@ -5,7 +5,7 @@ use gcmb_blocks::channel::{ChannelSettings, Fading, Model};
 use gcmb_blocks::ofdm::{Format, Layout, Transmitter};
 
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Port, Setting, Setup, Unit};
+use crate::link::kit::{Block, BlockType, Port, Role, Setting, Setup, Unit};
 use crate::link::messages::{Codewords, Framed, Piggyback, Samples};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -20,7 +20,8 @@ pub const TYPE: BlockType = BlockType::new(
         "for link.layout=mixed-subbands: the Doppler of the emulated flat Rayleigh channel",
     )],
     build,
-);
+)
+.in_role(Role::Modulator);
 
 /// The emulated 2×2 channel of the mixed-subbands layout. It holds still during a frame.
 struct Mixer {

@@ -1,7 +1,5 @@
 //! Bits to constellation points.
 
-use gcmb_blocks::modulation::map;
-
 use crate::link::kit::{Block, BlockType, Port, Setup};
 use crate::link::messages::{Bits, Symbols};
 use crate::{Error, Result};
@@ -25,7 +23,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
                 ));
             }
             symbols.header = *header;
-            map(header.mode.code.constellation(), bytes, carriers, header.mode.code.streams(), &mut symbols.matrices);
+            header.mode.code.map(bytes, carriers, &mut symbols.matrices);
             Ok(())
         })
     }))

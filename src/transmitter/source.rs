@@ -177,11 +177,13 @@ impl<C: Content> Source<C> {
                 return;
             };
             self.content.acknowledge(&control);
-            let own = |mode: Mcs| Mcs { code: mode.code.with_precoder(link.format.precoder()), ..mode };
+            let own = |mode: Mcs| Mcs { code: mode.code.with_dispersion(link.format.dispersion()), ..mode };
             let fits = |Mcs { code, rate }: &Mcs| {
-                let is_known = code.scheme() != Scheme::Custom || code.precoder().is_some();
-                let is_carried = code.size() == link.format.streams() && code.check_array(link.format.ports()).is_ok();
-                is_known && is_carried && *rate != CodeRate::Uncoded
+                let is_carried = match code.scheme().is_custom() {
+                    true => code.scheme() == link.mode.code.scheme(),
+                    false => code.check_array(link.format.ports()).is_ok(),
+                };
+                code.size() == link.format.streams() && is_carried && *rate != CodeRate::Uncoded
             };
             self.request = control.request.map(own).filter(fits).map(|mode| (mode, self.frames));
         });
@@ -189,9 +191,12 @@ impl<C: Content> Source<C> {
             let fresh = self.request.filter(|(_, frame)| self.frames - frame <= link.feedback_timeout);
             let Some((mode, _)) = fresh else { return Mcs::robust(&link.mode.code) };
             // A receiver that has heard `adaptive` only as it backs off takes it for GCMB.
-            let is_backed_off = (link.mode.code.scheme(), mode.code.scheme()) == (Scheme::Adaptive, Scheme::Gcmb);
-            let own = is_backed_off.then(|| Code::new(Scheme::Adaptive, mode.code.size(), mode.code.constellation()));
-            return Mcs { code: own.and_then(Result::ok).unwrap_or(mode.code), ..mode };
+            let own =
+                Some(link.mode.code).filter(|own| own.is_adaptive() && own.unadapted().scheme() == mode.code.scheme());
+            return Mcs {
+                code: own.and_then(|own| own.with_constellation(mode.code.constellation()).ok()).unwrap_or(mode.code),
+                ..mode
+            };
         }
         if let Some(&mode) = link.wiring.schedule.turns.get(link.wiring.schedule.turn(self.sent.frames)) {
             return mode;

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use gcmb_blocks::beamform::{Precoder, ReportHeader, Staleness};
-use gcmb_blocks::code::{Code, Scheme};
 
 use crate::Result;
 use crate::feedback::FeedbackInput;
@@ -94,10 +93,10 @@ impl Block for SvdPrecoder {
             let format = &self.link.format;
             precoded.header.spreads_one_beam = format.rx_ports() < format.streams();
             let (is_spread, code) = (precoded.header.is_spread(format.tx_ports()), &mut precoded.header.mode.code);
-            let adapts = code.scheme() == Scheme::Adaptive && !self.precoder.ratios().is_empty();
+            let adapts = code.is_adaptive() && !self.precoder.ratios().is_empty();
             if adapts && !self.staleness.favours_adaptive(code.constellation(), precoded.header.report_age.into()) {
                 // The codewords are GCMB's so far. The header tells the receiver that they stay so.
-                *code = Code::new(Scheme::Gcmb, code.size(), code.constellation())?;
+                *code = code.unadapted();
                 self.counters.count("adaptive_frames_sent_as_gcmb", u64::from(!self.link.is_warming_up(header)));
             }
             if is_spread {

@@ -54,7 +54,7 @@ fn the_automatic_rate_matches_the_best_fixed_mode_when_the_channel_has_gone() {
         goodput(&Bench::new().run(&format!("--frames 4000 {LATE} channel.snr_db=20 channel.doppler_hz=25 {mode}")))
     };
     let (auto, fixed) = (run("link.rate=auto"), run("link.fec=ldpc-3/4"));
-    assert!(fixed > 13.0 && auto > 0.95 * fixed, "{auto} {fixed}");
+    assert!(fixed > 14.0 && auto > 0.95 * fixed, "{auto} {fixed}");
 }
 
 #[test]

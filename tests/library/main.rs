@@ -6,14 +6,15 @@ mod layers;
 mod outside;
 mod own_blocks;
 #[allow(deprecated)]
-mod released;
+#[path = "released.rs"]
+mod released_program;
 mod replicas;
 mod several_links;
 mod stopping;
 
 // What the built-in blocks' files import, made of public names alone. See `outside`.
 use gcmb::{Error, Result};
-use outside::{error, feedback, link, trace};
+use outside::{error, feedback, link, released, trace};
 
 use gcmb::{Flowgraph, RunOptions, Summary};
 
