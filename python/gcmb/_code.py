@@ -16,16 +16,17 @@ from ._text import text_of
 class Code:
     """A scheme with its constellation. A codeword X has a row for each stream, and a column for each channel use.
 
-    `scheme` is gcmb, pcmb, gc, pc, fpmb, svd, adaptive, one-beam (or mrt), alamouti or sm. It may also be a square
-    matrix of your own, which is scaled to unit power and sent as FPMB's is. `constellation` is qam4, qam16, qam64,
-    qam256, hex4, hex16 or hex64, or for svd one for each beam, such as qam64+16. `streams` is 2, 3, 4 or 6, or 1 for
-    one-beam. It defaults to the size of the matrix, or else to 2.
+    `scheme` is a name that `link.scheme` takes, such as gcmb, gc, silver, svd or alamouti, or a code of your own. An
+    array [2K, streams, uses] holds dispersion matrices A, and sends the sum of Re(s[k]) * A[2k] + Im(s[k]) * A[2k + 1]
+    over K symbols s. A square matrix is a precoder, and is sent as FPMB's is. Either is scaled to unit power.
+    `constellation` is qam4, qam16, qam64, qam256, hex4, hex16 or hex64, or for svd one for each beam, such as qam64+16.
+    `streams` is 2, 3, 4 or 6, or 1 for one-beam. It defaults to that of your array, or else to 2.
 
     The entries of X have unit mean power, and the receiver gets y = h @ X + noise. gcmb's SNR is streams /
     noise_variance, on a channel whose entries have unit mean power.
 
     Attributes:
-        scheme: The scheme's name, which is custom for a matrix.
+        scheme: The scheme's name, which is custom for an array.
         constellation: The constellation's name.
         streams: The rows of a codeword. One-beam with several streams puts all their power into the first.
         uses: The columns of a codeword.
@@ -35,14 +36,17 @@ class Code:
     def __init__(
         self, scheme: str | ArrayLike = "gcmb", constellation: str = "qam16", streams: int | None = None
     ) -> None:
-        name, matrix, usual = scheme, None, 2
+        name, precoder, code, usual = scheme, None, None, 2
         if not isinstance(name, str):
             entries = numbers("the matrix", scheme, "streams", "streams")
-            if entries.ndim != 2:
-                raise ValueError(f"the matrix has the shape {list(entries.shape)}, but must be [streams, streams]")
-            name, matrix, usual = "custom", text_of(entries.astype(complex)), len(entries)
+            if entries.ndim > 3 or entries.size == 0:
+                raise ValueError(
+                    f"the array has the shape {list(entries.shape)}, but must be [streams, streams] or [2K, streams, uses]"
+                )
+            name, text, usual = "custom", text_of(entries.astype(complex)), entries.shape[-2]
+            precoder, code = (text, None) if entries.ndim == 2 else (None, text)
         streams = usual if streams is None else whole("streams", streams, 1, 6)
-        self._adopt(_native.Code(name, str(constellation), streams, matrix), streams)
+        self._adopt(_native.Code(name, str(constellation), streams, precoder, code), streams)
 
     def _adopt(self, native: _native.Code, streams: int | None = None) -> "Code":
         self._native = native
@@ -52,11 +56,16 @@ class Code:
         self._gain = np.float32(np.sqrt(self._rows / self.streams))
         return self
 
+    def _source(self) -> str | Complexes:
+        """What makes this code again: its name, or the array that it was made from."""
+        axes = self._native.own_axes()
+        return self.scheme if axes == 0 else self.matrix if axes == 2 else self.dispersion
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Code, (self.matrix if self.scheme == "custom" else self.scheme, self.constellation, self.streams)
+        return Code, (self._source(), self.constellation, self.streams)
 
     def __repr__(self) -> str:
-        scheme = self.matrix.tolist() if self.scheme == "custom" else self.scheme
+        scheme = source if isinstance(source := self._source(), str) else source.tolist()
         return f"Code({scheme!r}, {self.constellation!r}, streams={self.streams})"
 
     def __eq__(self, other: object) -> bool:
@@ -77,13 +86,25 @@ class Code:
         return np.array(strong, np.complex64)
 
     @cached_property
+    def dispersion(self) -> Complexes:
+        """[2K, streams, uses]: the dispersion matrices, as they were scaled. Adaptive has GCMB's."""
+        entries = np.array(self._native.dispersion(), np.complex64).reshape(-1, self._rows, self.uses)
+        return entries[:, : self.streams] / self._gain
+
+    @cached_property
     def matrix(self) -> Complexes:
         """[streams * uses, symbols]: the matrix that takes a codeword's symbols to X.reshape(-1).
 
-        Alamouti's code conjugates its symbols, so it has none, and this raises ValueError. Adaptive has GCMB's.
+        A code that conjugates its symbols, such as Alamouti's, has none, and this raises ValueError.
         """
-        entries = np.array(self._native.symbol_matrix(), np.complex64).reshape(self._rows * self.uses, -1)
-        return entries[: self.streams * self.uses] / self._gain
+        of_real, of_imaginary = self.dispersion[0::2], self.dispersion[1::2]
+        if not np.allclose(of_imaginary, 1j * of_real, atol=1e-5):
+            raise ValueError(f"{self.scheme} conjugates its symbols, so no complex matrix describes it: see dispersion")
+        return of_real.reshape(len(of_real), -1).T.copy()
+
+    def plan(self, detector: str = "full", *, soft: bool = False) -> str:
+        """The algorithm that `decode` runs with this `detector`, or `llrs` if `soft`, and its worst case."""
+        return self._native.plan(detector, soft)
 
     def encode(self, bits: ArrayLike, *, ratio: ArrayLike | None = None) -> Complexes:
         """Takes zeros and ones [..., bits] to codewords [..., streams, uses].
@@ -112,7 +133,11 @@ class Code:
         only on orthogonal beams), zf or mmse. `ratio` is as for `encode`. A search that takes over two million nodes
         gives its best answer so far, with a warning.
         """
-        return self._detect(self._native.decode, np.uint8, detector, y, h, noise_variance, ratio)
+
+        def kernel(detector: str, arrays: Any, answer: Bits) -> int:
+            return self._native.decode(detector, arrays, answer.reshape(-1))
+
+        return self._detect(kernel, np.uint8, detector, y, h, noise_variance, ratio)
 
     def llrs(
         self,
@@ -122,13 +147,29 @@ class Code:
         detector: str = "full",
         *,
         ratio: ArrayLike | None = None,
+        priors: ArrayLike | None = None,
     ) -> Reals:
         """Like `decode`, but gives the max-log LLR ln P(0)/P(1) of each bit. A positive one means 0; in Sionna, 1.
 
-        The detector full is exact, except that it clips at ±16 where a codeword has more than two streams and more
-        than 24 bits. Where the Golden code's beams are not orthogonal, hybrid is far quicker, and nearly as good.
+        The detector full is exact. Only for a large code whose `plan` is a sphere search, one with more than four entries
+        and more than 24 bits, does it clip at ±16.
+
+        `priors` [..., bits] are LLRs from elsewhere, such as a FEC decoder, and need the detector full. The answer is then
+        extrinsic: each bit's LLR takes in the priors of the other bits but not its own, so add `priors` to it for the a
+        posteriori LLRs. A prior may be infinite.
         """
-        return self._detect(self._native.llrs, np.float32, detector, y, h, noise_variance, ratio)
+        known = None if priors is None else numbers("priors", priors, self.bits, real=True)
+        if known is not None and np.isnan(known).any():
+            raise ValueError("priors must not hold NaN")
+
+        def kernel(detector: str, arrays: Any, answer: Reals) -> int:
+            try:
+                laid_out = np.empty(0, np.float32) if known is None else flat(known, np.float32, answer.shape)
+            except ValueError:
+                raise ValueError(f"priors must have the shape {list(answer.shape)}, or broadcast to it") from None
+            return self._native.llrs(detector, arrays, laid_out, answer.reshape(-1))
+
+        return self._detect(kernel, np.float32, detector, y, h, noise_variance, ratio)
 
     def _ratios(self, ratio: ArrayLike | None, batch: tuple[int, ...]) -> Reals:
         if ratio is None:
@@ -167,9 +208,7 @@ class Code:
             raise ValueError(f"noise_variance must be finite, and {'above' if is_soft else 'at least'} 0")
         received, channels = (flat(array, np.complex64, batch + array.shape[-2:]) for array in (y, h))
         answer = np.empty((*batch, self.bits), dtype)
-        if cut_short := kernel(
-            detector, (rx, received, channels, noise, self._ratios(ratio, batch)), answer.reshape(-1)
-        ):
+        if cut_short := kernel(detector, (rx, received, channels, noise, self._ratios(ratio, batch)), answer):
             warnings.warn(f"the searches of {cut_short} codewords were cut short, and may not be ML", RuntimeWarning, 3)
         return answer
 

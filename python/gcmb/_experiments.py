@@ -130,8 +130,8 @@ def sweep(
 def ber(*, progress: bool | None = None, **flags: Any) -> Rows:
     """Simulates error rates against SNR, as `gcmb ber --json` does.
 
-    The keywords are the command's flags, such as scheme=["gcmb", "svd"], snr=[18, 24] or min_errors=1000. precoder
-    and channel may be arrays in place of files. `progress` and Ctrl-C work as for `sweep`.
+    The keywords are the command's flags, such as scheme=["gcmb", "svd"], snr=[18, 24] or min_errors=1000. code,
+    precoder and channel may be arrays in place of files. `progress` and Ctrl-C work as for `sweep`.
     """
     with tempfile.TemporaryDirectory() as folder:
         if isinstance(flags.get("channel"), np.ndarray):

@@ -135,7 +135,7 @@ def start(
 
     Args:
         flowgraph: A name from `gcmb list`, a TOML file, or a file with the JSON summary of a run to repeat.
-        settings: Values by TABLE.KEY, as for --set. link.precoder may be an array.
+        settings: Values by TABLE.KEY, as for --set. link.code and link.precoder may be arrays.
         frames: Ends after so many frames.
         seconds: Ends after so much signal time.
         seed: The same seed gives the same counts in emulation. The default is 1.

@@ -24,6 +24,8 @@ def text_of(value: Any) -> str:
     items = list(np.asarray(value) if hasattr(value, "__array__") else value)
     if items and all(np.ndim(item) == 1 for item in items):
         return "[" + "; ".join(" ".join(map(text_of, row)) for row in items) + "]"
+    if items and all(np.ndim(item) == 2 for item in items):
+        return "[" + " | ".join(text_of(matrix)[1:-1] for matrix in items) + "]"
     return ",".join(map(text_of, items))
 
 

@@ -1,5 +1,6 @@
 //! The kernels. Each fills an array that it is given, and lets other Python threads run meanwhile.
 
+use gcmb::blocks::detect::Output;
 use gcmb::blocks::fec::LdpcCode;
 use gcmb::blocks::{Array, Complex32, code};
 use gcmb::host::{self, Batch};
@@ -24,8 +25,14 @@ pub struct Code(pub code::Code);
 #[pymethods]
 impl Code {
     #[new]
-    fn new(scheme: &str, constellation: &str, streams: usize, matrix: Option<&str>) -> Result<Self> {
-        Ok(Self(host::named_code(scheme, constellation, streams, matrix)?))
+    fn new(
+        scheme: &str,
+        constellation: &str,
+        streams: usize,
+        precoder: Option<&str>,
+        code: Option<&str>,
+    ) -> Result<Self> {
+        Ok(Self(host::named_code(scheme, constellation, streams, [precoder, code])?))
     }
 
     /// The scheme, the constellation, and a codeword's rows, uses and bits.
@@ -39,8 +46,19 @@ impl Code {
         self.0.constellation().on_beams().map(|own| (0..own.size()).map(|label| own.point(label)).collect())
     }
 
-    fn symbol_matrix(&self) -> Result<Vec<Complex32>> {
-        Ok(host::symbol_matrix(&self.0)?)
+    /// The entries of the dispersion matrices, by matrix, stream and use.
+    fn dispersion(&self) -> Vec<Complex32> {
+        let (own, [matrices, streams, uses]) = (self.0.dispersion(), self.0.dispersion().shape());
+        (0..matrices * streams * uses).map(|k| own.entry(k / uses / streams, k / uses % streams, k % uses)).collect()
+    }
+
+    /// The axes of the array that a user made the code from: 2 for a precoder, 3 for dispersion matrices, and 0 if it is built in.
+    fn own_axes(&self) -> usize {
+        self.0.own_dispersion().map_or(0, |_| if self.0.precoder().is_some() { 2 } else { 3 })
+    }
+
+    fn plan(&self, detector: &str, is_soft: bool) -> Result<String> {
+        Ok(host::plan(&self.0, detector, if is_soft { Output::Llrs } else { Output::Bits })?)
     }
 
     fn encode(&self, py: Python, bits: In<u8>, ratios: In<f32>, mut x: Out<Complex32>) -> Result<()> {
@@ -54,9 +72,16 @@ impl Code {
         Ok(py.detach(|| host::decode(&self.0, detector, &batch, bits))?)
     }
 
-    fn llrs(&self, py: Python, detector: &str, arrays: BatchArrays, mut llrs: Out<f32>) -> Result<u64> {
-        let (batch, llrs) = (batch(&arrays)?, llrs.as_slice_mut()?);
-        Ok(py.detach(|| host::llrs(&self.0, detector, &batch, llrs))?)
+    fn llrs(
+        &self,
+        py: Python,
+        detector: &str,
+        arrays: BatchArrays,
+        priors: In<f32>,
+        mut llrs: Out<f32>,
+    ) -> Result<u64> {
+        let (batch, priors, llrs) = (batch(&arrays)?, priors.as_slice()?, llrs.as_slice_mut()?);
+        Ok(py.detach(|| host::llrs(&self.0, detector, &batch, priors, llrs))?)
     }
 }
 
