@@ -46,8 +46,9 @@ fn radios_named(summary: &Value) -> Vec<String> {
 fn boards_with_unlike_channel_counts_make_an_array() {
     for (boards, tx, rx) in [("B210:A,B200:B", 2, 1), ("B200:A,B210:B", 1, 2)] {
         let bench = usrps(&format!("BOARDS={boards} AIR_PPM=2 AIR_TX_ANTENNAS={tx} AIR_DOPPLER_HZ=1"));
+        // An automatic gain would follow the fades, and lose frames at each change.
         let array = format!("link.tx_antennas={tx} link.rx_antennas={rx} link.scheme=mrt link.fec=ldpc-1/2");
-        let summary = bench.start(&format!("run usrp --frames 800 {array} {PATIENT}")).summary();
+        let summary = bench.start(&format!("run usrp --frames 800 rx.gains=25 {array} {PATIENT}")).summary();
         assert!(
             counts(&summary)[..4] == [800.0, 800.0, 0.0, 0.0] && number(&summary, "closed_loop_share") > 0.0,
             "{summary}"

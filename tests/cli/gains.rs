@@ -1,5 +1,6 @@
 //! The automatic receive gain, the transmit gain's safety, and the advice when nothing is heard.
 
+use crate::air::Clock;
 use crate::radios::*;
 use crate::*;
 
@@ -75,8 +76,9 @@ fn the_gain_moves_again_only_for_clipping_or_a_lasting_change() {
 fn a_receiver_that_waits_at_full_gain_takes_a_transmitter_that_starts() {
     let bench = usrps("");
     let (tx, rx) = two_ends("usrp", &format!("{LINK} {TX} tx.gains=25"), &format!("{LINK} {RX}"));
+    let clock = Clock::holding(&bench, 600_000);
     let receiver = bench.start(&format!("{rx} --frames 100"));
-    wait_for_samples(&bench, 600_000);
+    clock.wait_until_held();
     let _transmitter = bench.start(&tx);
     let summary = receiver.summary();
     assert_eq!(counts(&summary)[..4], [100.0, 100.0, 0.0, 0.0], "{summary}");
@@ -106,7 +108,7 @@ fn wrong_gains_are_refused() {
     ] {
         bench.fails(2, &format!("run usrp {LINK} {TX} {RX} {setting}"), &[cause]);
     }
-    assert_eq!(air_time(&bench), 0);
+    assert_eq!(Clock::of(&bench).now(), 0);
 }
 
 #[test]

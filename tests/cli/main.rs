@@ -1,6 +1,8 @@
 //! The `gcmb` command, used as its users do. Nothing here depends on timing, and nothing is sent beyond 127.0.0.1
 //! and network namespaces that the tests make.
 
+#[cfg(feature = "soapy")]
+mod air;
 mod arrays;
 mod baselines;
 mod ber;
@@ -29,9 +31,10 @@ mod stations;
 mod sweeps;
 mod transfers;
 
-use std::net::UdpSocket;
+use std::net::{TcpListener, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -147,8 +150,22 @@ fn size(path: &Path) -> u64 {
     path.metadata().map_or(0, |metadata| metadata.len())
 }
 
+/// A UDP port that nothing else takes before a child binds it. It lies below the range from which the system hands out
+/// ports, and a TCP listener on the same number keeps the tests of other processes off it.
 fn free_port() -> u16 {
-    UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    static CLAIMS: Mutex<Vec<TcpListener>> = Mutex::new(Vec::new());
+    let claim = |port| {
+        let listener = TcpListener::bind(("127.0.0.1", port)).ok()?;
+        UdpSocket::bind(("127.0.0.1", port)).is_ok().then(|| CLAIMS.lock().unwrap().push(listener))
+    };
+    (20_000..32_000).find(|&port| claim(port).is_some()).unwrap()
+}
+
+/// Waits until a whole line of a run's `--log` meets the `condition`.
+#[track_caller]
+fn wait_for_line(bench: &Bench, log: &str, condition: impl Fn(&Value) -> bool) {
+    let is_met = |line: &str| serde_json::from_str(line).is_ok_and(|line| condition(&line));
+    wait_until(|| size(&bench.path(log)) > 0 && bench.text(log).lines().any(is_met));
 }
 
 #[track_caller]

@@ -1,5 +1,6 @@
 //! Every radio command in the manual and the help, as it is typed, through the attenuator that the manual prescribes.
 
+use crate::air::Clock;
 use crate::radios::*;
 use crate::*;
 
@@ -97,8 +98,9 @@ fn every_radio_command_gives_a_working_link() {
         } else if !name.contains('-') {
             assert_works(line, &start(&bench, line, "--frames 100").summary());
         } else if name.ends_with("duplex") {
+            let clock = Clock::holding(&bench, 100_000);
             let _other = start(&bench, line, "");
-            wait_for_samples(&bench, 100_000);
+            clock.wait_until_held();
             assert_works(line, &start(&bench, lines.next().unwrap(), "--frames 1000").summary());
         } else {
             let other = lines.next().unwrap();
@@ -119,8 +121,9 @@ fn on_two_computers(bench: &Bench, [tx, rx]: [&str; 2]) {
         receiver.summary();
         assert!(bench.read("out.bin") == noise(300_000));
     } else {
+        let clock = Clock::holding(bench, 100_000);
         let _transmitter = start(bench, tx, &to_rx);
-        wait_for_samples(bench, 100_000);
+        clock.wait_until_held();
         assert_works(rx, &start(bench, rx, &format!("{to_tx} --frames 300")).summary());
     }
 }

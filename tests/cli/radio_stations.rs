@@ -1,6 +1,7 @@
 //! Two stations, each a process with one virtual USRP, and nothing between them but the two airs.
 
-use crate::radios::{hackrfs, usrps, wait_for_samples};
+use crate::air::Clock;
+use crate::radios::{hackrfs, usrps};
 use crate::stations::{Namespace, links};
 use crate::*;
 
@@ -18,11 +19,11 @@ fn station(is_first: bool) -> String {
 #[test]
 fn two_stations_close_both_loops_and_one_alone_says_what_it_hears() {
     let bench = usrps(AIR);
+    let clock = Clock::holding(&bench, RATE / 4);
     let first = bench.start(&station(true));
-    wait_for_samples(&bench, RATE / 2);
+    clock.wait_until_held();
     let second = bench.start(&format!("{} --frames 3000", station(false))).summary();
-    first.signal("INT");
-    let ([heard, sent], first) = (links(&second), first.summary());
+    let ([heard, sent], first) = (links(&second), clock.stop(first, "INT"));
     assert!(number(heard, "closed_loop_share") > 0.95 && number(sent, "closed_loop_share") > 0.9, "{second}");
     assert!(number(&first, "closed_loop_share") > 0.9 && number(heard, "ber") < 1e-3, "{first}");
     assert!(number(sent, "feedback_air_share") < 0.03 && number(heard, "frames_received") > 2500.0, "{second}");
@@ -46,18 +47,20 @@ fn ip_crosses_two_stations_and_returns_after_either_is_killed() {
             station(side == 0)
         ))
     };
+    let clock = Clock::holding(&bench, RATE / 10);
     let mut stations = [Some(start(0)), Some(start(1))];
     wait_until(|| spaces[0].reaches("10.77.0.2"));
     spaces[0].pings("10.77.0.2", 1000);
     spaces[0].transfers(&spaces[1], "10.77.0.2", 5_000_000);
     for side in [1, 0] {
         stations[side] = None;
-        wait_for_samples(&bench, RATE / 10);
+        clock.wait_until_held();
         stations[side] = Some(start(side));
         wait_until(|| spaces[0].reaches("10.77.0.2"));
         spaces[1].pings("10.77.0.1", 50);
     }
     stations.iter().flatten().for_each(|station| station.signal("INT"));
+    clock.release();
     stations.into_iter().flatten().for_each(|station| assert!(number(&station.summary(), "packets_out") >= 50.0));
 }
 

@@ -1,8 +1,8 @@
 //! The radio blocks through the real libSoapySDR: Debian's HackRF driver over a stand-in libhackrf, and a virtual USRP.
 
-use std::io::Read;
 use std::sync::LazyLock;
 
+use crate::air::Clock;
 use crate::*;
 
 static RADIOS: LazyLock<PathBuf> = LazyLock::new(|| {
@@ -52,25 +52,8 @@ pub fn logged(bench: &Bench, name: &str) -> Vec<f64> {
     bench.text("air.log").lines().filter_map(|line| line.strip_prefix(name)?.trim().parse().ok()).collect()
 }
 
-/// The air's time in samples.
-pub fn air_time(bench: &Bench) -> i64 {
-    let mut bytes = [0; 8];
-    std::fs::File::open(bench.path("air"))
-        .and_then(|mut air| air.read_exact(&mut bytes))
-        .map_or(0, |()| i64::from_ne_bytes(bytes))
-}
-
-pub fn wait_for_samples(bench: &Bench, samples: i64) {
-    let start = air_time(bench);
-    wait_until(|| air_time(bench) > start + samples);
-}
-
 fn wait_for_closed_loop(bench: &Bench, log: &str) {
-    let is_closed = |line: &str| {
-        serde_json::from_str(line)
-            .is_ok_and(|line: Value| number(&line, "closed_loop_share") * number(&line, "frames_sent") > 50.0)
-    };
-    wait_until(|| size(&bench.path(log)) > 0 && bench.text(log).lines().any(is_closed));
+    wait_for_line(bench, log, |line| number(line, "closed_loop_share") * number(line, "frames_sent") > 50.0);
 }
 
 pub fn bad_frames(summary: &Value) -> f64 {
@@ -190,16 +173,15 @@ pub fn two_ends(flowgraph: &str, tx: &str, rx: &str) -> (String, String) {
 fn two_processes_close_the_loop_and_outlive_a_killed_transmitter() {
     let bench = usrps("AIR_PPM=-3");
     let (tx, rx) = two_ends("usrp", &format!("{LINK} {TX}"), &format!("{LINK} {RX},overflow_at=6e5"));
+    let clock = Clock::holding(&bench, 200_000);
     let receiver = bench.start(&rx);
-    wait_for_samples(&bench, 200_000);
+    clock.wait_until_held();
     let first = bench.start(&format!("{tx} --log first"));
     wait_for_closed_loop(&bench, "first");
     drop(first);
-    wait_for_samples(&bench, 100_000);
+    clock.wait_until_held();
     let second = bench.start(&format!("{tx} --frames 300")).summary();
-    wait_for_samples(&bench, 10_000);
-    receiver.signal("TERM");
-    let summary = receiver.summary();
+    let summary = clock.stop(receiver, "TERM");
     assert!(
         number(&second, "closed_loop_share") > 0.5 && number(&summary, "transmitter_restarts") == 1.0,
         "{second} {summary}"
@@ -210,16 +192,17 @@ fn two_processes_close_the_loop_and_outlive_a_killed_transmitter() {
 #[test]
 fn a_receiver_that_is_behind_spares_effort_and_says_so() {
     let run = |flags: &str| {
-        let line = format!("run usrp --frames 150 {LINK} {TX} {RX} link.scheme=gc link.constellation=qam64 {flags}");
+        let link = "link.scheme=gc link.constellation=qam64 rx.gains=25";
+        let line = format!("run usrp --frames 150 {LINK} {TX} {RX} {link} {flags}");
         usrps("AIR_SNR_DB=25 AIR_DOPPLER_HZ=20").start(&line).summary()
     };
     for fec in ["", "link.fec=ldpc-3/4"] {
         let (patient, behind) = (run(fec), run(&format!("{fec} rx.backlog_ms=0")));
         assert!(patient["counters"]["frames_with_less_effort"].is_null(), "{patient}");
         assert!(number(&behind, "frames_with_less_effort") > 10.0 && number(&behind, "overflows") == 0.0, "{behind}");
-        // The two runs meet different fades, so their searches are compared and not their errors.
         let searches = |run: &Value| {
-            (1.0 - number(run, "fast_path_share")) * 150.0 * 1248.0 - number(run, "codewords_over_budget")
+            (1.0 - number(run, "fast_path_share")) * number(run, "frames_received") * 1248.0
+                - number(run, "codewords_over_budget")
         };
         assert!(searches(&behind).abs() < 1.0 && searches(&patient) > 1000.0, "{behind} {patient}");
         assert!(behind["diagnosis"].as_str().unwrap().contains("less effort"), "{behind}");
@@ -230,11 +213,13 @@ fn a_receiver_that_is_behind_spares_effort_and_says_so() {
 fn a_receiver_may_start_late_and_restart() {
     let bench = usrps("");
     let (tx, rx) = two_ends("usrp", &format!("{LINK} {TX}"), &format!("{LINK} {RX}"));
+    let clock = Clock::holding(&bench, 100_000);
     let transmitter = bench.start(&tx);
-    wait_for_samples(&bench, 100_000);
+    clock.wait_until_held();
     let first = bench.start(&format!("{rx} --log first"));
     wait_for_closed_loop(&bench, "first");
     drop(first);
+    clock.wait_until_held();
     let summary = bench.start(&format!("{rx} --frames 200")).summary();
     assert!(
         counts(&summary)[..4] == [200.0, 200.0, 0.0, 0.0] && number(&summary, "closed_loop_share") > 0.5,
@@ -242,14 +227,14 @@ fn a_receiver_may_start_late_and_restart() {
     );
     assert!(summary["counters"]["frames_with_unknown_precoder"].as_u64().unwrap_or(0) <= 10, "{summary}");
     // With no transmitter of its own, a receiver counts a gap from the sequence numbers.
+    clock.wait_until_held();
     let gapped = bench.start(&format!("{rx} --frames 200 {RX},overflow_at=4e5")).summary();
     assert!(
         (4.0..=6.0).contains(&number(&gapped, "frames_lost")) && number(&gapped, "frames_sent") == 200.0,
         "{gapped}"
     );
-    transmitter.signal("INT");
     assert!(
-        number(&transmitter.summary(), "reports_accepted") > 300.0
+        number(&clock.stop(transmitter, "INT"), "reports_accepted") > 300.0
             && bench.text("air.log").contains("ended with zeros")
     );
 }
@@ -319,7 +304,7 @@ fn wrong_radio_settings_are_refused_before_anything_is_sent() {
     ] {
         bench.fails(status, &format!("run usrp {LINK} {TX} {RX} {setting}"), &[cause]);
     }
-    assert_eq!(air_time(&bench), 0);
+    assert_eq!(Clock::of(&bench).now(), 0);
     hackrfs("").fails(
         2,
         &format!("run hackrf {HACKRF} tx.args=driver=hackrf,serial=AAA1 rx.args=driver=hackrf,serial=aaa1"),
@@ -373,16 +358,16 @@ fn both_hackrf_modes_are_within_two_decibels_of_loopback() {
 
 #[test]
 fn hackrfs_in_two_processes_survive_a_silent_drop() {
-    let bench = hackrfs("AIR_PPM=40 HACKRF_DROP_AT=12");
+    let bench = hackrfs("AIR_PPM=40 HACKRF_DROP_AT=10");
     let (tx, rx) = two_ends(
         "hackrf",
         &format!("{HACKRF} tx.timeout_s=300 tx.args=driver=hackrf,serial=aaa1"),
         &format!("{HACKRF} rx.timeout_s=300 rx.backlog_ms=1e9 rx.args=driver=hackrf,serial=bbb2"),
     );
+    let clock = Clock::holding(&bench, 1);
     let transmitter = bench.start(&tx);
-    wait_for_samples(&bench, 1);
+    clock.wait_until_held();
     let summary = bench.start(&format!("{rx} --frames 300")).summary();
     assert!((3.0..=13.0).contains(&bad_frames(&summary)) && number(&summary, "closed_loop_share") > 0.0, "{summary}");
-    transmitter.signal("INT");
-    assert!(number(&transmitter.summary(), "reports_accepted") > 100.0);
+    assert!(number(&clock.stop(transmitter, "INT"), "reports_accepted") > 100.0);
 }

@@ -89,7 +89,8 @@ fn datagrams_cross_a_station_in_order() {
     let bench = Bench::new();
     let line =
         "duplex --unpaced --json link.rate=auto source.type=udp_source sink.type=udp_sink source.max_delay_s=100";
-    let (process, near, far) = transfers::tunnel(&bench, &format!("{line} channel.snr_db=12 channel.doppler_hz=200"));
+    let (process, near, far) =
+        transfers::tunnel(&bench, &format!("{line} --log log channel.snr_db=12 channel.doppler_hz=200"));
     let mut buffer = vec![0; 1 << 16];
     for round in 0..20 {
         let lengths = [2 + round, 40, 40_000, 1316];
@@ -99,6 +100,8 @@ fn datagrams_cross_a_station_in_order() {
             assert!(buffer[..length] == noise(expected));
         }
     }
+    // The frames that drain the queue at the end get no answer and go open-loop, so the run must be long beside them.
+    wait_for_line(&bench, "log", |line| number(line, "frames_sent") > 5000.0);
     process.signal("INT");
     assert!(number(&process.summary(), "closed_loop_share") > 0.9);
 }

@@ -2,14 +2,16 @@
 //
 // Time is counted in samples. While a transmitter is on, it moves only as fast as the transmitter writes and the receiver
 // reads, so a busy machine slows a test down without changing it. With GCMB_AIR_REAL_TIME=1 it is the wall clock's
-// instead, and whoever is late loses samples.
+// instead, and whoever is late loses samples. An end that is alone moves time on by itself, but only as far as a test lets
+// it: see `alone_for`. So the other end starts at a known time of the air, however long its process takes to load.
 //
 // GCMB_AIR names the file. Events go to that name plus ".log". Levels are in dBm: see levels.hpp. The path is a cable that
 // loses GCMB_AIR_LOSS_DB, 35 unless set. A test that needs one SNR on any board sets GCMB_AIR_SNR_DB instead. The path
 // then brings the least transmit gain to a good level at 30 dB of receive gain, and adds noise over the receiver's whole band.
 //
 // GCMB_AIR_PPM is the oscillators' error. GCMB_AIR_STEP_DB changes the path at the time GCMB_AIR_STEP_AT, and GCMB_AIR_DEAD
-// names a receive antenna that hears only noise. With GCMB_AIR_DOPPLER_HZ the paths fade, and have unit mean power.
+// names a receive antenna that hears only noise. With GCMB_AIR_DOPPLER_HZ the paths fade, and have unit mean power. The
+// step and the fades count their time from the first signal on the air.
 // GCMB_AIR_TX_ANTENNAS and GCMB_AIR_TX_RATE are the transmitter's, if not the receiver's. That rate is a whole multiple.
 //
 // A carrier of GCMB_AIR_BACK_HZ has an air of its own, for the way back between two stations, and neither air runs far ahead
@@ -56,7 +58,10 @@ inline void log_event(const std::string &event) { std::ofstream(air_path() + ".l
 struct Air {
   static constexpr int64_t RING = 1 << 21;
   static constexpr int MAX_CHANNELS = 6;
-  std::atomic<int64_t> now, written;
+  // Tests read the first two of these from the file, and write the third: see tests/cli/air.rs. `met_at` is when both ends
+  // were last on, and `alone_for` how far one end may take time beyond that; 0 sets no limit. `is_held` says that an end has
+  // come that far. The first air's `alone_for` and `is_held` serve both airs.
+  std::atomic<int64_t> now, is_held, alone_for, met_at, written, first_signal;
   std::atomic<pid_t> transmitter, receiver;
   std::atomic<int64_t> epoch_ns;
   // The transmitter's: its output at the least gain, its gain above that, and the middle of its band.
@@ -86,6 +91,17 @@ struct Air {
     if (back_hz() < 0) return RING;
     if (!is_alive(other().transmitter) && !is_alive(other().receiver)) other().now = std::max(other().now.load(), now.load());
     return other().now + MOST_AHEAD - now;
+  }
+
+  // How far an end that is alone may move its time on.
+  int64_t lone_slack() const {
+    const int64_t limit = get().alone_for, slack = limit ? std::max<int64_t>(met_at + limit - now, 0) : RING;
+    if (slack == 0) get().is_held = 1;
+    return slack;
+  }
+
+  void note_signal(int64_t when) {
+    if (first_signal == 0) first_signal = when;
   }
 
   static bool is_alive(pid_t process) { return process != 0 && kill(process, 0) == 0; }

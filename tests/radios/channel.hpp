@@ -87,7 +87,7 @@ class Channel {
   void pass(int64_t count, Sample *const *outputs, double gain_db) {
     if (!Air::is_real_time()) position = air.now;
     const double full_scale_dbm = levels.full_scale_dbm - gain_db, good_dbm = levels.full_scale_dbm - 30;
-    const double arrives_dbm = (has_set_snr ? good_dbm : air.least_dbm - loss_db) + air.transmit_gain_db + (double(position) >= step_at ? step_db : 0);
+    const double arrives_dbm = (has_set_snr ? good_dbm : air.least_dbm - loss_db) + air.transmit_gain_db + (double(position - air.first_signal) >= step_at ? step_db : 0);
     // N0 = antennas / SNR on 52 of 64 subcarriers that share a power of 0.04.
     const double added_mw = has_set_snr ? channels * 0.04 * 64 / 52 * power_of(good_dbm - snr_db) : 0;
     const double noise_mw = added_mw + rate * power_of(THERMAL_DBM_HZ + levels.noise_figure_db);
@@ -96,7 +96,7 @@ class Channel {
     const float path = std::abs(turns) < 0.5 ? amplitude(arrives_dbm - full_scale_dbm) : 0;
     if (std::exchange(last_turns, turns) != turns)
       for (int n = 0; n < BLOCK; n++) turning[n] = std::polar(1.0f, float(2 * M_PI * turns * n));
-    if (doppler_hz > 0) fading.go_to(position);
+    if (doppler_hz > 0) fading.go_to(position - air.first_signal);
     for (int64_t first = 0; outputs && first < count; first += BLOCK) {
       const int length = int(std::min<int64_t>(BLOCK, count - first));
       const Sample turn = std::polar(path, float(2 * M_PI * std::fmod(phase + turns * double(first), 1)));
@@ -107,7 +107,9 @@ class Channel {
     }
     fraction += double(count) * (1 + clock);
     phase = std::fmod(phase + turns * double(count), 1);
-    air.now = position += int64_t(fraction);
+    position += int64_t(fraction);
+    if (Air::is_alive(air.transmitter)) air.met_at = position, Air::get().is_held = 0;
+    air.now = position;
     fraction -= std::floor(fraction);
   }
 

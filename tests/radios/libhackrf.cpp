@@ -1,5 +1,6 @@
 // A stand-in for libhackrf.so.0: two boards, joined by the air, under the real SoapySDR driver.
-// GCMB_HACKRF_DROP_AT loses part of that receive buffer in silence, and GCMB_HACKRF_VANISH_AT ends the stream there.
+// GCMB_HACKRF_DROP_AT loses part of one receive buffer in silence: the one with that number since the gain last changed, so
+// that the loss never falls into the search for the gain. GCMB_HACKRF_VANISH_AT ends the stream at that buffer.
 // With GCMB_HACKRF_PRO=1 the boards are HackRF Pros, whose filter is always three quarters of the rate.
 #include <libhackrf/hackrf.h>
 
@@ -54,7 +55,9 @@ struct hackrf_device {
         // All four transfers are filled at once, and each again when it has gone out.
         air.sleep_until(next - (TRANSFERS - 1) * BUFFER_SAMPLES, rate);
       } else if (usleep(2000); air.written - air.now > 2 * BUFFER_SAMPLES) {
-        if (!Air::is_alive(air.receiver)) sleep_one_buffer(), air.now += BUFFER_SAMPLES;
+        if (Air::is_alive(air.receiver) || air.lone_slack() == 0) continue;
+        sleep_one_buffer();
+        if (!Air::is_alive(air.receiver)) air.now += BUFFER_SAMPLES;
         continue;
       }
       call(callback, context);
@@ -64,6 +67,7 @@ struct hackrf_device {
       if (!Air::is_real_time() && (is_lost || is_silent)) continue;
       int64_t start = air.written > air.now ? air.written.load() : air.now + BUFFER_SAMPLES + 12345;
       if (Air::is_real_time()) start = std::max(next, air.time(rate)), next = start + BUFFER_SAMPLES;
+      air.note_signal(start);
       air.least_dbm = HACKRF_LEVELS.output_dbm, air.transmit_gain_db = txvga_db + amplifier_db, air.centre_hz = frequency;
       air.transmit(start, 1, BUFFER_SAMPLES, [&](int, int64_t n) { return Sample(buffer[2 * n], buffer[2 * n + 1]) / 127.0f; });
     }
@@ -76,14 +80,19 @@ struct hackrf_device {
     air.receiver = getpid();
     Channel channel(1, rate, frequency, is_pro() ? 0.75 * rate : filter, HACKRF_LEVELS);
     std::vector<Sample> samples(BUFFER_SAMPLES);
+    int drop_at = int(environment("GCMB_HACKRF_DROP_AT", -1)), steady_buffers = 0;
+    uint32_t last_gain_db = 0;
     for (int buffers = 0; streaming && buffers != environment("GCMB_HACKRF_VANISH_AT", -1); buffers++) {
-      int64_t lost = buffers == environment("GCMB_HACKRF_DROP_AT", -1) ? 30000 : 0;
+      const uint32_t gain_db = lna_db + vga_db + amplifier_db;
+      steady_buffers = std::exchange(last_gain_db, gain_db) == gain_db ? steady_buffers + 1 : 0;
+      int64_t lost = steady_buffers == drop_at ? (drop_at = -1, 30000) : 0;
       if (Air::is_real_time()) {
         air.sleep_until(channel.position + lost + BUFFER_SAMPLES + 100, rate);
         lost += std::max<int64_t>(air.time(rate) - channel.position - TRANSFERS * BUFFER_SAMPLES, 0);
       } else {
         sleep_one_buffer();
-        while (streaming && Air::is_alive(air.transmitter) && channel.yield(air.written - air.now) < BUFFER_SAMPLES + lost) usleep(1000);
+        const auto must_wait = [&] { return Air::is_alive(air.transmitter) ? channel.yield(air.written - air.now) < BUFFER_SAMPLES + lost : air.lone_slack() == 0; };
+        while (streaming && must_wait()) usleep(1000);
       }
       Sample *outputs[] = {samples.data()};
       channel.receive(lost, nullptr);

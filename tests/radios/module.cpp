@@ -96,7 +96,7 @@ class VirtualRadio : public Board {
       if (Air::is_real_time()) air(RX).sleep_until(channel->position + count + 2, rate);
       else if (air(RX).slack() <= 0) count = 0;
       else if (Air::is_alive(air(RX).transmitter)) count = std::min(count, channel->yield(air(RX).written - air(RX).now));
-      else usleep(useconds_t(1e6 * double(count) / rate));
+      else if ((count = std::min(count, air(RX).lone_slack())) > 0 && has_met_transmitter_within(count)) continue;
       if (count <= 0) {
         if ((waited += 200) > timeout_us) return SOAPY_SDR_TIMEOUT;
         usleep(200);
@@ -170,11 +170,18 @@ class VirtualRadio : public Board {
   int64_t to_samples(int64_t ns) const { return std::llround(double(ns - EPOCH_NS) * rate / 1e9); }
   bool is_frozen() const { return sent >= freeze_at; }
 
+  // Lets `count` samples' time pass on the wall clock. A transmitter that came meanwhile has read the air's time, which must
+  // then wait for what it writes.
+  bool has_met_transmitter_within(int64_t count) const {
+    usleep(useconds_t(1e6 * double(count) / rate));
+    return Air::is_alive(air(RX).transmitter);
+  }
+
   // With no receiver to move the air's time on, the transmitter does.
   void pass_unheard() const {
     Air &out = air(TX);
     if (Air::is_real_time() || Air::is_alive(out.receiver)) return;
-    out.now = std::max(out.now.load(), std::min(out.written.load(), out.now + std::min(profile.mtu[TX], out.slack())));
+    out.now = std::max(out.now.load(), std::min(out.written.load(), out.now + std::min({profile.mtu[TX], out.slack(), out.lone_slack()})));
   }
 
   int64_t stamp() {
@@ -195,7 +202,7 @@ class VirtualRadio : public Board {
     for (int channel = 0; channel < streams[TX]; channel++)
       for (int64_t part = 0; part < 2 * count; part++) most = std::max(most, std::abs(buffers[channel][part]));
     if (most == 0) return;
-    if (!has_signal) log_state(TX);
+    if (!has_signal) log_state(TX), air(TX).note_signal(position);
     has_signal = true, peak = std::max(peak, most), signal_end = position + count;
     loudest_db = std::max(loudest_db, above_least(TX)), air(TX).transmit_gain_db = above_least(TX);
     air(TX).least_dbm = profile.levels.output_dbm - mismatch_db(TX), air(TX).centre_hz = centre_hz(TX);
