@@ -15,7 +15,7 @@ impl Array {
     /// The most antennas on a side where there is no modem. A link has at most [`MAX_ANTENNAS`](crate::MAX_ANTENNAS).
     pub const MAX_SIMULATED: usize = 64;
 
-    /// With so many antennas on each side.
+    /// The array with the same number of antennas on each side.
     pub const fn square(antennas: usize) -> Self {
         Self { tx: antennas, rx: antennas }
     }

@@ -41,7 +41,7 @@ pub struct ChannelSettings {
     pub delay_spread_ns: f64,
     /// 0 fades continuously; n draws an independent, static channel every n frames.
     pub hold_frames: u64,
-    /// Unless 0, the channel jumps to an independent one after so many frames, and goes on fading from there.
+    /// Unless 0, the channel jumps to an independent one after this many frames, and goes on fading from there.
     pub jump_frames: u64,
     /// The correlation of neighbouring transmit antennas, in [0, 1]; antennas k apart have its k-th power.
     pub tx_correlation: f64,

@@ -74,7 +74,7 @@ impl Trace {
         Ok(Self { subcarriers, array, values, positions: Self::usual_positions(subcarriers), spacing_hz, interval_s })
     }
 
-    /// Where so many subcarriers are taken to lie, in spacings from the carrier.
+    /// Where a number of subcarriers are taken to lie, in spacings from the carrier.
     pub fn usual_positions(subcarriers: usize) -> Vec<f64> {
         let skips_dc = |offset: f64| f64::from(subcarriers.is_multiple_of(2) && offset >= 0.0);
         (0..subcarriers).map(|k| k as f64 - (subcarriers / 2) as f64).map(|offset| offset + skips_dc(offset)).collect()

@@ -12,10 +12,10 @@ use super::impairments::{Impairments, Share};
 use crate::frame::{Format, Frame, pilot_sign};
 use crate::{Complex32, Matrices};
 
-/// One frame in so many is measured, if its head is this much noisier than its preamble.
+/// One frame in this many is measured, if its head is this much noisier than its preamble.
 const PERIOD: u64 = 32;
 const SUSPECT: f32 = 1.3;
-/// The regression must explain this share of the residual, and so many times what it would of noise.
+/// The regression must explain this share of the residual, and this many times what it would of noise.
 const EXPLAINED: f32 = 0.12;
 const SIGNIFICANT: f32 = 16.0;
 

@@ -22,7 +22,7 @@ impl Stretch {
     /// The symbols that are studied at a time where there are no frames.
     pub const IDLE_SYMBOLS: usize = 64;
 
-    /// The samples in so many.
+    /// The samples in an idle stretch.
     pub fn idle_samples(format: &Format) -> usize {
         format.preamble_samples() + Self::IDLE_SYMBOLS * format.symbol_samples()
     }

@@ -4,8 +4,8 @@ use crate::frame::Frame;
 
 /// What changes slowly is measured on each of the first frames, while its estimate settles.
 const FIRST_FRAMES: u64 = 8;
-/// A link is calm after so many clean frames, for as long as its noise stays below this times the usual. Even then, one
-/// frame in so many is examined.
+/// A link is calm after this many clean frames, for as long as its noise stays below this times the usual. Even then, one
+/// frame in this many is examined.
 const CALM_FRAMES: u32 = 32;
 const CALM_NOISE: f32 = 1.15;
 const CALM_PERIOD: u64 = 8;

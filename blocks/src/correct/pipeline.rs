@@ -38,14 +38,14 @@ fn list(format: &Format, capacity: usize) -> Vec<Box<dyn Correction>> {
 
 /// A frame has one pass unless it shows something new. Each new spur takes about three to settle.
 const MAX_PASSES: u32 = 3 * MAX_SPURS as u32;
-/// The CFO alone is worth so many more passes, while the interference that it leaves is this share of the noise.
+/// The CFO alone is worth this many more passes, while the interference that it leaves is this share of the noise.
 const CFO_PASSES: u32 = 2;
 const CFO_SHARE: f32 = 0.1;
 /// A preamble that is this much noisier than the head was hit by a burst, which is no part of the noise floor.
 const MOST_FLOOR: f32 = 2.0;
 /// Pilots that are this much noisier than the head have an impairment in them.
 const NOISY_PILOTS: f32 = 1.6;
-/// The survey looks at the channel of one frame in so many.
+/// The survey looks at the channel of one frame in this many.
 const SURVEY_PERIOD: u64 = 12;
 
 #[derive(Clone)]

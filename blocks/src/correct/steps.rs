@@ -165,7 +165,7 @@ impl Steps {
     fn find(&mut self, pass: &Pass) -> Option<Step> {
         self.take_pilots(pass);
         let (symbols, peak) = (pass.stretch.symbols, self.change_point(pass.stretch.symbols)?);
-        // The window holds only so many samples beyond the frame.
+        // The window holds only this many samples beyond the frame.
         let (slipped, most) = (self.steps.iter().map(|step| step.slip).sum::<i64>(), LANES as i64);
         let slips = (-most..=most).filter(|slip| (slip + slipped).abs() <= most);
         // The symbol that is hit can differ more from a neighbour than its two neighbours do from each other.

@@ -20,7 +20,7 @@ const LINEAR_CYCLES: f32 = 0.1;
 const LEAST_BURST: f32 = 7.0;
 const NEIGHBOUR: f32 = 8.0;
 const CLEAR_PILOT: f32 = 40.0;
-/// Frames are garbled by noise of this share of the signal that is so many times the preamble's. Whatever does that can feign
+/// Frames are garbled by noise of this share of the signal that is this many times the preamble's. Whatever does that can feign
 /// fading, phase noise and echoes, so those are then reported only if they can account for a share of it.
 const GARBLED: [f32; 2] = [0.03, 2.0];
 const ACCOUNTS: f32 = 0.1;

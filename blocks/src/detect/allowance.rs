@@ -9,7 +9,7 @@ pub(super) struct Allowance {
 }
 
 impl Allowance {
-    /// With this much work for each of so many `codewords`, which may be infinite.
+    /// With this much work for each of a number of `codewords`, which may be infinite.
     pub fn new(work: f32, codewords: usize) -> Self {
         Self { left: 0.25 * work * codewords as f32, per_codeword: 0.75 * work }
     }

@@ -3,7 +3,6 @@
 use std::fmt;
 
 use super::allowance::Allowance;
-use super::stage::Stage;
 use crate::code::Code;
 
 named_enum! {
@@ -162,15 +161,6 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// The stages of soft output after the first, the cheapest first.
-    pub(crate) fn later_stages(&self) -> &'static [Stage] {
-        match self.second {
-            None => &[],
-            Some(Engine::GoldenList | Engine::TwoSymbols | Engine::Tree) => &[Stage::Short, Stage::Whole],
-            Some(_) => &[Stage::Whole],
-        }
-    }
-
     /// For this many `codewords`, whose first pass takes as long as this much of a search's `work` for each.
     pub(super) fn allowance(&self, work: f32, codewords: usize) -> Allowance {
         Allowance::new(self.frame_budget.map_or(f32::INFINITY, |passes| passes as f32 * work), codewords)

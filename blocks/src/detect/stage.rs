@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::observation::UseWeights;
-use super::plan::Plan;
+use super::plan::{Engine, Plan};
 use crate::code::Code;
 
 /// How much of a [`Plan`] runs. Each stage improves the LLRs that the one before has left.
@@ -15,6 +15,17 @@ pub(crate) enum Stage {
     Short,
     /// All of its second pass.
     Whole,
+}
+
+impl Plan {
+    /// The stages of soft output after the first, the cheapest first.
+    pub(crate) fn later_stages(&self) -> &'static [Stage] {
+        match self.second {
+            None => &[],
+            Some(Engine::GoldenList | Engine::TwoSymbols | Engine::Tree) => &[Stage::Short, Stage::Whole],
+            Some(_) => &[Stage::Whole],
+        }
+    }
 }
 
 /// For each plane of LLRs, whether a FEC decoder still needs it. If there are none, it needs all.

@@ -12,7 +12,7 @@ use crate::{Complex32, Matrices};
 
 /// An estimate whose error is a smaller share of H than this comes from a signal strong enough to need no help.
 const WORTHWHILE: f32 = 0.003;
-/// A difference of so many times the expected one is a jump.
+/// A difference of this many times the expected one is a jump.
 const JUMP: f32 = 3.0;
 /// The frames over which the process noise is measured, and the least share that a new frame has in the average.
 const CHANGE_FRAMES: f32 = 16.0;

@@ -17,7 +17,7 @@ pub(super) type PathErrors = [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS];
 impl ChainPhases {
     pub const ZERO: Self = Self { receive: [Complex32::ONE; MAX_ANTENNAS], transmit: [Complex32::ONE; MAX_ANTENNAS] };
 
-    /// Shares the `errors` out among so many receive and transmit `chains`, by alternating least squares. `doubt` holds back
+    /// Shares the `errors` out among this many receive and transmit `chains`, by alternating least squares. `doubt` holds back
     /// a chain that has too little signal.
     #[inline(always)]
     pub fn correct(&mut self, chains: [usize; 2], errors: &PathErrors, doubt: f32) {

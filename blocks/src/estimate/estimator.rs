@@ -10,7 +10,7 @@ use crate::frame::{Format, Frame};
 use crate::linalg::Svd;
 use crate::precode::Precoder;
 
-/// Chains without a pilot show only in the payload. One frame in so many is checked for a residual that grows
+/// Chains without a pilot show only in the payload. One frame in this many is checked for a residual that grows
 /// by this factor from its first third to its last.
 const CHECK_PERIOD: u64 = 16;
 const GROWTH: f32 = 1.25;

@@ -32,7 +32,7 @@ impl Forecast {
         self.fading = average(self.fading, speed);
     }
 
-    /// Takes the same with the phases, and sets `later` to H so many symbols `ahead` of the frame's middle.
+    /// Takes a frame's `paths` with the chains' phases, and sets `later` to H at `ahead` symbols after the frame's middle.
     pub fn predict(&mut self, paths: &Matrices, power: f32, ahead: f32, later: &mut Matrices) {
         let (speed, elapsed) = self.measure(paths, power);
         self.in_all = average(self.in_all, speed);

@@ -27,7 +27,7 @@ impl Dynamics {
         1.5 * self.speed * self.speed
     }
 
-    /// The gains after a first measurement over so many `symbols`.
+    /// The gains after a first measurement over a number of `symbols`.
     pub fn gains(self, symbols: f32) -> Gains {
         Gains { dynamics: self, level: self.noise / symbols, slope: self.speed, shared: 0.0 }
     }
@@ -44,7 +44,7 @@ impl Dynamics {
 }
 
 impl Gains {
-    /// The shares for the level and for the slope of a measurement over so many `symbols`, `elapsed` after the last.
+    /// The shares for the level and for the slope of a measurement over a number of `symbols`, `elapsed` after the last.
     pub fn next(&mut self, elapsed: f32, symbols: f32) -> (f32, f32) {
         let drift = self.dynamics.bend() * BEND_SYMBOLS * elapsed;
         self.level += elapsed * (2.0 * self.shared + elapsed * (self.slope + drift / 3.0));

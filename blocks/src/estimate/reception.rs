@@ -82,7 +82,7 @@ impl TimeVaryingChannel {
         self.ratios.reserve(data.carriers() * data.columns());
     }
 
-    /// Takes the channel and the data as filled, in so many `stretches`.
+    /// Takes the channel and the data as filled, in a number of `stretches`.
     pub(super) fn set(&mut self, stretches: usize, noise_variance: f32, ratios: &[u8]) {
         (self.is_set, self.noise_variance) = (true, noise_variance);
         ratios.chunks_exact(LANES).for_each(|group| (0..stretches).for_each(|_| self.ratios.extend(group)));

@@ -4,7 +4,7 @@ use crate::code::Code;
 use crate::detect::{Decoder, Observation};
 use crate::{LANES, Matrices};
 
-/// The searches may take as long as so many first passes. With a quarter of that, fast fading makes more errors.
+/// The searches may take as long as this many first passes. With a quarter of that, fast fading makes more errors.
 const SEARCH_PASSES: u32 = 64;
 
 #[derive(Clone, Debug)]
@@ -18,7 +18,7 @@ pub(super) struct Remodulator {
 }
 
 impl Remodulator {
-    /// With room for a payload of this shape and so many `streams`.
+    /// With room for a payload of this shape and a number of `streams`.
     pub fn new(payload: &Matrices, streams: usize) -> Self {
         let mut decoder = Decoder::hybrid_with_room(payload, streams);
         let payload = &Matrices::new(payload.carriers(), payload.rows().max(streams), payload.columns());

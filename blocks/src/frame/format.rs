@@ -13,7 +13,7 @@ pub(crate) const MAX_FFT_SIZE: usize = 1024;
 pub(crate) const PREAMBLE_SYMBOLS: usize = 2;
 /// Each run of this many occupied subcarriers has a pilot in its middle.
 const PILOT_SPACING: i32 = 13;
-/// Feedback ends in a CRC-32, and the header has room to count so many of its symbols.
+/// Feedback ends in a CRC-32, and the header has room to count this many of its symbols.
 pub(super) const CRC_BYTES: usize = 4;
 const MOST_FEEDBACK_SYMBOLS: usize = 126;
 /// A subcarrier of a symbol holds two coded bits, which are half a bit of the message.
@@ -343,7 +343,7 @@ impl Format {
 }
 
 impl Format {
-    /// The symbols that a frame gives up for so many `bytes` of feedback, unless they are too many.
+    /// The symbols that a frame gives up for a number of `bytes` of feedback, unless they are too many.
     pub fn feedback_symbols(&self, bytes: usize) -> Option<usize> {
         let symbols = ((bytes + CRC_BYTES + 1) * CELLS_PER_BYTE).div_ceil(self.carriers());
         Some(symbols.next_multiple_of(self.feedback_step())).filter(|&symbols| symbols <= self.most_feedback_symbols())
@@ -354,7 +354,7 @@ impl Format {
         (self.data_symbols() * 3 / 4).min(MOST_FEEDBACK_SYMBOLS) / self.feedback_step() * self.feedback_step()
     }
 
-    /// The bytes that so many `symbols` of feedback hold.
+    /// The bytes that a number of `symbols` of feedback hold.
     pub fn feedback_bytes(&self, symbols: usize) -> usize {
         (symbols * self.carriers() / CELLS_PER_BYTE).saturating_sub(CRC_BYTES + 1)
     }

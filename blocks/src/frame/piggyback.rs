@@ -26,7 +26,7 @@ impl PiggybackCodec {
         codec
     }
 
-    /// So many `symbols` that carry `feedback`, padded with zeros.
+    /// A number of `symbols` that carry `feedback`, padded with zeros.
     pub fn encode(&mut self, feedback: &[u8], symbols: usize) -> &Matrices {
         let capacity = self.format.feedback_bytes(symbols);
         assert!(feedback.len() <= capacity, "the feedback does not fit its symbols");

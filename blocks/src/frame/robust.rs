@@ -45,7 +45,7 @@ impl RobustCode {
     }
 
     /// Overwrites some `columns` of `symbols`, which has a row for each transmit port, with the `message`, at
-    /// the power of so many `streams`.
+    /// the power of a number of `streams`.
     pub fn encode(&mut self, message: &[u8], streams: usize, symbols: &mut Matrices, columns: Range<usize>) {
         self.prepare(message.len(), symbols.carriers(), columns.len());
         convolve(message, &mut self.coded);
@@ -71,7 +71,7 @@ impl RobustCode {
         });
     }
 
-    /// The likeliest message of so many `bytes` in some `columns` of what was `received`.
+    /// The likeliest message of a number of `bytes` in some `columns` of what was `received`.
     pub fn decode(&mut self, bytes: usize, received: &Matrices, columns: Range<usize>, channel: &Matrices) -> &[u8] {
         self.prepare(bytes, received.carriers(), columns.len());
         self.pairs.reshape(received.carriers(), 2, columns.len() / 2);

@@ -151,7 +151,7 @@ impl Matrices {
         self.cells.reserve(cells.saturating_sub(self.cells.len()));
     }
 
-    /// Cuts each group into groups of so many `columns`, or joins groups into them. No entry moves.
+    /// Cuts each group into groups of a number of `columns`, or joins groups into them. No entry moves.
     pub(crate) fn regroup(&mut self, columns: usize) {
         (self.groups, self.columns) = (self.groups * self.columns / columns, columns);
     }

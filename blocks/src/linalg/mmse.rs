@@ -20,7 +20,7 @@ pub(crate) fn floored_noise<S: Simd>(simd: S, channel: &[Lanes], noise_variance:
     total.mul_add(1e-7, 1e-20).max(noise_variance)
 }
 
-/// `gram` = Hᴴ·H, for a `channel` of so many `rows` and `unknowns`.
+/// `gram` = Hᴴ·H, for a `channel` of a number of `rows` and `unknowns`.
 #[inline(always)]
 pub(crate) fn gram<S: Simd>(simd: S, rows: usize, unknowns: usize, channel: &[Lanes], gram: &mut [Lanes]) {
     for index in 0..unknowns * unknowns {
@@ -38,7 +38,7 @@ pub(crate) fn adjoint<S: Simd>(simd: S, rows: usize, unknowns: usize, channel: &
     }
 }
 
-/// Replaces `right`, of so many `columns`, with (`gram` + diag(`loading`))⁻¹·`right`, and spoils `gram`. This is
+/// Replaces `right`, of a number of `columns`, with (`gram` + diag(`loading`))⁻¹·`right`, and spoils `gram`. This is
 /// Gauss–Jordan elimination, which needs no pivoting on a positive definite matrix.
 #[inline(always)]
 pub(crate) fn solve<S: Simd>(simd: S, gram: &mut [Lanes], loading: &[Real<S>], columns: usize, right: &mut [Lanes]) {

@@ -36,7 +36,7 @@ impl Svd {
         });
     }
 
-    /// Finds only the `count` strongest beams, which is far quicker where most antennas transmit. V gets so many columns,
+    /// Finds only the `count` strongest beams, which is far quicker where most antennas transmit. V gets this many columns,
     /// and those beyond the smaller side of the matrices are zero.
     ///
     /// # Panics

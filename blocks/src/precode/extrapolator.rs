@@ -132,7 +132,7 @@ impl Extrapolator {
         }
     }
 
-    /// As they were so many steps `ago`.
+    /// The matrices as they were `ago` steps back.
     fn take_regressors(&mut self, ago: usize) {
         let step = |earlier: usize| &self.ring[(self.steps - 1 - ago - earlier) % RING];
         let [windows @ .., mean, identity, by_slope] = &mut self.regressors;

@@ -34,7 +34,7 @@ impl AngleBits {
 /// By row, then column, with room for `N` antennas.
 pub(super) type Square<const N: usize> = [[Complex32; N]; N];
 
-/// How many φ angles, and as many ψ angles, describe so many `beams` of `size` antennas.
+/// How many φ angles, and as many ψ angles, describe a number of `beams` of `size` antennas.
 pub(super) fn angles([size, beams]: [usize; 2]) -> usize {
     (0..beams).map(|column| size - 1 - column).sum()
 }

@@ -17,7 +17,7 @@ const LEAST_TOLERANCE: f32 = 0.012;
 const QUANTISATION: f32 = 0.6;
 /// Reports never take more than about this share of the air.
 const MOST_AIR_SHARE: f32 = 0.1;
-/// A transmitter that stays open-loop has lost the report, or not yet got it, and is sent another after so many frames.
+/// A transmitter that stays open-loop has lost the report, or not yet got it, and is sent another after this many frames.
 const RETRY_FRAMES: u32 = 16;
 
 /// Writes a report when the channel has moved away from the last one, in the shortest format that fits the channel.

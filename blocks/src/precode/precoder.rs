@@ -21,7 +21,7 @@ impl Precoder {
         Self::for_streams(carriers, tx_ports, tx_ports)
     }
 
-    /// The same from so many `streams` to any number of ports.
+    /// The identity precoder from `streams` to any number of ports.
     pub fn for_streams(carriers: usize, tx_ports: usize, streams: usize) -> Self {
         let mut v = Matrices::new(carriers, tx_ports, streams);
         v.set_diagonal_ones();

@@ -10,10 +10,10 @@ use crate::linalg::Svd;
 const STEPS_PER_AGE: f32 = 8.0;
 /// The channel is measured at the head of a frame, and the payload comes this many frames later.
 const HEAD_TO_PAYLOAD: f32 = 0.45;
-/// The reports' age is averaged over at least so many frames. If that mean moves by this factor, prediction starts again.
+/// The reports' age is averaged over at least this many frames. If that mean moves by this factor, prediction starts again.
 const AGE_FRAMES: f32 = 64.0;
 const AGE_CHANGE: f32 = 1.33;
-/// The coefficients are fitted, and a prediction is scored, at most once in so many frames.
+/// The coefficients are fitted, and a prediction is scored, at most once in this many frames.
 const FIT_FRAMES: u32 = 4;
 /// The scores in the average that decides whether predictions are used: about 16 ages.
 const SCORES: f32 = 128.0;
@@ -180,7 +180,7 @@ impl BeamPredictor {
         self.score
     }
 
-    /// From the middle of the last whole step to the payload that follows a report, so many `frames` after that step.
+    /// From the middle of the last whole step to the payload that follows a report, a number of `frames` after that step.
     fn steps_ahead(&self, frames: u32) -> f32 {
         let step_frames = self.step_frames as f32;
         (self.score.horizon_frames + HEAD_TO_PAYLOAD + frames as f32 + (step_frames - 1.0) / 2.0) / step_frames

@@ -44,7 +44,7 @@ impl ReportFormat {
         Ok(Self { tx_ports, beams: tx_ports, carriers, bits, grouping, with_ratios: false })
     }
 
-    /// Describes only the strongest beams, for so many `streams`: at least 1, and at most 6.
+    /// Describes only the strongest beams, for a number of `streams`: at least 1, and at most 6.
     #[must_use]
     pub fn with_streams(self, streams: usize) -> Self {
         Self { beams: streams.clamp(1, MAX_ANTENNAS).min(self.tx_ports), ..self }

@@ -13,7 +13,7 @@ use crate::modulation::Constellation;
 const LIMIT: f32 = 0.08;
 /// The comparisons in an average.
 const AVERAGED: f32 = 16.0;
-/// A single jump counts for this share of its size, and is forgotten over so many frames.
+/// A single jump counts for this share of its size, and is forgotten over this many frames.
 const JUMP_SHARE: f32 = 0.2;
 const JUMP_FRAMES: f32 = 2000.0;
 

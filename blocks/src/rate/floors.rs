@@ -3,7 +3,7 @@
 //! Trying a mode costs as many frames as the feedback is old, so what one mode shows is carried over to the others. A mode
 //! with no fewer bits in a channel use and no lower a code rate has at least its floor.
 
-/// A floor is averaged over so many frames of its mode, and is never taken to be less than this.
+/// A floor is averaged over this many frames of its mode, and is never taken to be less than this.
 const FLOOR_FRAMES: f32 = 100.0;
 const LEAST: f32 = 0.002;
 /// A fade that is taken for a floor can make it this high, which says nothing of other modes.

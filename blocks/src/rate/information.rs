@@ -7,7 +7,7 @@ use crate::modulation::{Constellation, gray};
 /// The table runs from this SNR in steps of a decibel.
 pub(super) const LOWEST_DB: f32 = -15.0;
 pub(super) const STEPS: usize = 52;
-/// The noise is summed over so many points on each side of zero, a quarter of its deviation apart.
+/// The noise is summed over this many points on each side of zero, a quarter of its deviation apart.
 const NOISE_POINTS: i32 = 16;
 
 static BITS: LazyLock<[[f32; 4]; STEPS]> = LazyLock::new(|| {

@@ -22,7 +22,7 @@ pub(super) struct Regression {
 }
 
 impl Regression {
-    /// Takes one more pair, whose prediction was `lag` frames old, and forgets over so many as `memory`.
+    /// Takes one more pair, whose prediction was `lag` frames old, and forgets over `memory` pairs.
     pub fn add(&mut self, predicted: f32, real: f32, lag: f32, memory: f32) {
         (self.pairs, self.lag) = ((self.pairs + 1.0).min(memory), lag);
         let (share, deviations) = (self.pairs.recip(), [predicted - self.means[0], real - self.means[1]]);

@@ -6,7 +6,7 @@ use crate::frame::{Header, Mcs};
 pub(super) const MOST_CODES: usize = 18;
 /// An older request is taken to be this old, which is beyond any prediction.
 const FRAMES: usize = 4096;
-/// The votes are halved once a lag has so many, so that they can follow a lag that changes.
+/// The votes are halved once a lag has this many, so that they can follow a lag that changes.
 const MOST_VOTES: u8 = 64;
 
 #[derive(Clone, Copy, Debug)]

@@ -17,7 +17,7 @@ use crate::sync::{Location, Prefilter};
 
 /// Below this ratio of signal to noise, what earlier frames tell is more exact than what a preamble does.
 const WEAK: f32 = 5.0;
-/// After so many frames that did not come, the transmitter is taken to have stopped.
+/// After this many frames that did not come, the transmitter is taken to have stopped.
 const MOST_MISSES: u32 = 64;
 /// The channel's mean delay is kept at this share of the cyclic prefix, as the search would put it.
 const MEAN_DELAY: f32 = 0.35;
@@ -53,7 +53,7 @@ impl Track {
         self.power - self.noise_variance < WEAK * self.noise_variance
     }
 
-    /// Of the frame that comes so many `frames` after the last.
+    /// Where the frame lies that comes a number of `frames` after the last.
     fn location(&self, format: &Format, frames: u32) -> Location {
         let shift = self.delay + self.drift * frames as f32 - MEAN_DELAY * format.cyclic_prefix() as f32;
         let start = self.start + self.samples * i64::from(frames) + shift.round() as i64;

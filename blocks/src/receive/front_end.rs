@@ -58,7 +58,7 @@ impl FrontEnd {
         self.corrections.samples(&self.input.raw)
     }
 
-    /// Fills `frame` from those, with the head and so many `data_symbols`.
+    /// Fills `frame` from the cleaned samples, with the head and a number of `data_symbols`.
     pub fn demodulate(&mut self, location: &Location, data_symbols: usize, tracking: Tracking, frame: &mut Frame) {
         self.demodulator.transform(self.corrections.samples(&self.input.raw), location, data_symbols, frame);
         if tracking != Tracking::Off {

@@ -72,7 +72,7 @@ impl HeaderPrior {
         self.ages.push_front(header.report_age);
     }
 
-    /// The header of the frame that comes so many `frames` after the last, if the `llrs` of its coded bits bear one out.
+    /// The header of the frame that comes a number of `frames` after the last, if the `llrs` of its coded bits bear one out.
     pub fn read(&mut self, frames: u32, llrs: &[f32]) -> Option<Header> {
         let base = Header { sequence: self.last.sequence.wrapping_add(frames), ..self.last };
         let other_rates =

@@ -18,7 +18,7 @@ const LEVEL_JUMP: f32 = 1000.0;
 /// The prefilter is needed only against noise that is this coloured, in nats, and this share of the signal.
 const PREFILTER_COLOUR: f32 = 0.3;
 const PREFILTER_NOISE: f32 = 1.0 / 16.0;
-/// It is fitted to a frame's noise again after so many frames, and then kept through so many idle stretches.
+/// The prefilter is fitted to a frame's noise again after this many frames, and then kept through this many idle stretches.
 const PREFILTER_PERIOD: u64 = 12;
 const PREFILTER_STRETCHES: u32 = 8;
 

@@ -10,7 +10,7 @@ use super::{LANES, Lanes};
 pub(crate) struct Aligned(Vec<Lanes>);
 
 impl Aligned {
-    /// At least so many zeros, in whole groups.
+    /// At least this many zeros, in whole groups.
     pub fn new(samples: usize) -> Self {
         Self(vec![Lanes::default(); samples.div_ceil(LANES)])
     }

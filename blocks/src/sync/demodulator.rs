@@ -64,7 +64,7 @@ impl Demodulator {
         }
     }
 
-    /// Fills `frame` and the pilots with the head and so many `data_symbols`, as the FFT gives them.
+    /// Fills `frame` and the pilots with the head and a number of `data_symbols`, as the FFT gives them.
     pub fn transform(&mut self, input: &Window, location: &Location, data_symbols: usize, frame: &mut Frame) {
         let (format, count) = (self.format, self.format.head_symbols() + data_symbols);
         frame.head.reshape(format.carriers(), format.rx_ports(), format.head_symbols());

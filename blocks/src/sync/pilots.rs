@@ -30,7 +30,7 @@ impl Pilots {
         Self { frequencies, guard_powers: vec![Vec::new(); format.rx_antennas()], ..Self::default() }
     }
 
-    /// Makes room for so many `symbols`.
+    /// Makes room for a number of `symbols`.
     pub fn reset(&mut self, symbols: usize, is_whole_frame: bool) {
         let padded = symbols.next_multiple_of(LANES);
         (self.symbols, self.is_whole_frame, self.known_sfo) = (symbols, is_whole_frame, None);

@@ -54,7 +54,7 @@ fn every_generator_is_unitary() {
             checked += 1;
         }
     }
-    assert_eq!(checked, 42);
+    assert_eq!(checked, 49);
 }
 
 #[test]

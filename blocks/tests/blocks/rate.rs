@@ -66,7 +66,11 @@ fn bad_frames_lower_the_rate_and_good_ones_bring_it_back() {
 fn the_released_calls_choose_as_a_settled_link_does() {
     let (mut adapter, snrs) = (RateAdapter::new(&Code::default()), snrs([24.0, 18.0]));
     let settled = |is_ldpc| Loop::new(&Code::default(), true).run(200, &snrs, true, is_ldpc);
-    assert_eq!([adapter.choose(&snrs, true), adapter.choose_ldpc(&snrs, &[], true)], [false, true].map(settled));
+    for (chosen, is_ldpc) in [(adapter.choose(&snrs, true), false), (adapter.choose_ldpc(&snrs, &[], true), true)] {
+        // A link keeps a margin for its prediction, which may cost it one step.
+        let lead = chosen.efficiency() - settled(is_ldpc).efficiency();
+        assert!(chosen.rate.is_ldpc() == is_ldpc && (0.0..1.1).contains(&lead), "{chosen:?}");
+    }
     (0..40).for_each(|_| adapter.observe(&adapter.choose_ldpc(&snrs, &[], true).code, false));
     assert!(adapter.choose_ldpc(&snrs, &[], true).efficiency() < settled(true).efficiency() - 1.0);
 }

@@ -22,7 +22,7 @@ use receive_images::ReceiveImages;
 use regression::{Evidence, Regression};
 use transmit_images::TransmitImages;
 
-/// Imbalance changes slowly, so it is measured on one frame in so many, and less often once so many frames were clean.
+/// Imbalance changes slowly, so it is measured on one frame in this many, and less often once this many frames were clean.
 const PERIOD: u64 = 32;
 const CLEAN_PERIOD: u64 = 128;
 const LONG_CLEAN: u32 = 256;

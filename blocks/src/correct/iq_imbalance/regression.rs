@@ -34,7 +34,7 @@ const LARGEST_IMAGE: f32 = 0.4;
 /// A frame whose own estimate is this far from the earlier ones, in units of the noise, has seen other chains: so much
 /// for each unknown, and so much more.
 const SURPRISE: [f64; 2] = [4.0, 30.0];
-/// Noise gives n terms an energy of about n ± √n. They count from so many deviations above that, and so much more.
+/// Noise gives n terms an energy of about n ± √n. They count from this many deviations above that, and so much more.
 const SIGNIFICANT: [f64; 2] = [6.0, 8.0];
 /// An image is reported if it has this many times the power that its doubt alone would give, or if both are below the second.
 const MEASURABLE: [f32; 2] = [8.0, 3e-6];

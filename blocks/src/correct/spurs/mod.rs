@@ -24,7 +24,7 @@ const NOISY_PILOTS: f32 = 4.0;
 const NOISY_SUBCARRIER: f32 = 10.0;
 /// A line may be the signal's own, by chance. It was, if subtracting it raises the noise by this factor.
 const FALSE_FIND: f32 = 1.5;
-/// While a spur's estimate settles, one pass in so many looks for another spur, which may be what keeps it from settling.
+/// While a spur's estimate settles, one pass in this many looks for another spur, which may be what keeps it from settling.
 const SETTLING_PASSES: u32 = 4;
 /// An idle stretch is searched for frames again if the known spurs have changed by this share of its power.
 const IDLE_CHANGE: f32 = 0.1;

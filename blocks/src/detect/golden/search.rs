@@ -112,7 +112,7 @@ impl<S: Simd> Search<'_, S> {
         Candidates([reals, imaginaries]): &mut Candidates,
         levels: &mut Levels<S>,
     ) -> (u64, bool) {
-        // Setting up takes about as long as so many vectors.
+        // Setting up takes about as long as this many vectors.
         let (simd, most_vectors, mut vectors) = (self.best.simd, allowance.share(), 2 + LEVELS as u64 / 8);
         if vectors > most_vectors {
             return (0, false);

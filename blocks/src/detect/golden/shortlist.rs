@@ -9,7 +9,7 @@ use super::ranking::{index, nearest_levels, rank};
 use super::search::Search;
 use crate::simd::*;
 
-/// It pays from so many lanes in doubt.
+/// The shortlist pays from this many lanes in doubt.
 pub(super) const LEAST_LANES: u32 = 6;
 const DEPTH: usize = 9;
 

@@ -9,7 +9,7 @@ use crate::modulation::{Axis, Constellation, put_levels};
 use crate::simd::*;
 
 const MOST_LEVELS: usize = 16;
-/// A window reaches so many of that noise's standard deviations to either side.
+/// A window reaches this many of that noise's standard deviations to either side.
 const WINDOW_REACH: f32 = 2.0;
 
 /// As a plan's first pass this is its fast path. As the second, it fills only the LLRs that the job wants.
@@ -104,7 +104,7 @@ impl<S: Simd> Order<S> {
             .min(self.far.count)
     }
 
-    /// Writes the far symbol's LLRs, from a window of so many levels on each axis. Those beyond it keep about the metric
+    /// Writes the far symbol's LLRs, from a window of this many levels on each axis. Those beyond it keep about the metric
     /// that zero forcing gives them.
     #[inline(always)]
     fn llrs(&self, target: &Target<S>, width: usize, llrs: &mut [f32]) {

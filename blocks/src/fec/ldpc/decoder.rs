@@ -50,7 +50,7 @@ impl Default for LdpcDecoder {
 }
 
 impl LdpcDecoder {
-    /// One that gives up after so many iterations.
+    /// A decoder that gives up after a number of iterations.
     pub fn new(most_iterations: usize, stops_early: bool) -> Self {
         let memory = Box::new(Memory { sums: [0; _], messages: [[[0; WIDTH]; 3]; MOST_BLOCKS] });
         Self { memory, most_iterations, stops_early, has_iterated: false }

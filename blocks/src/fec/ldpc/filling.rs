@@ -12,7 +12,7 @@ use crate::fec::CodeRate;
 /// A shorter code is taken only if it lacks so much less of its length, for each step down.
 const SHORTER_COSTS: f64 = 0.08;
 
-/// How a packet of so many bits is spread over a frame's codewords.
+/// How a packet of a given length is spread over a frame's codewords.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::fec) struct Filling {
     code: &'static LdpcCode,
