@@ -31,7 +31,7 @@ pub fn interval_of_draws(sum: u64, sum_of_squares: u64, draws: u64, trials: u64)
     interval(sum, variance, burst, trials as f64)
 }
 
-/// The exact interval of the share of so many independent `trials` that were `bad`, after Clopper and Pearson.
+/// The exact interval of the share of this many independent `trials` that were `bad`, after Clopper and Pearson.
 pub fn binomial_interval(bad: u64, trials: u64) -> (f64, f64) {
     let (bad, good) = (bad as f64, trials.saturating_sub(bad) as f64);
     let quantile = |a: f64, b: f64, probability: f64| Beta::new(a, b).ok().map(|beta| beta.inverse_cdf(probability));
@@ -47,14 +47,14 @@ pub fn unseen_burst(draws: u64, trials: u64) -> f64 {
     (trials as f64 / draws.max(1) as f64 / 2.0).max(1.0)
 }
 
-/// So many wrong frames, or as many errors as a frame has bits, have shown what the deepest fades do.
+/// This many wrong frames, or as many errors as a frame has bits, have shown what the deepest fades do.
 const MANY_WRONG_FRAMES: f64 = 200.0;
 /// The share of a frame's bits that are wrong in the fades which cause most errors.
 const DEEP_FADE: f64 = 0.05;
 /// A Poisson count that was 0 has a mean below this, at 97.5 %.
 const UNSEEN_EVENTS: f64 = 3.7;
 
-/// The errors of a fade deeper than any that was met, in frames of so many bits.
+/// The errors of a fade deeper than any that was met, in frames of the given length.
 ///
 /// Most errors come from the rare deepest fades, so a few wrong frames are usually mild ones, and their scatter says too
 /// little. The allowance falls as more are seen. Its form is empirical: `scripts/coverage.py` measures what it covers.

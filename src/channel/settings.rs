@@ -190,7 +190,7 @@ pub fn draws(settings: &Settings, link: &Link) -> Result<Option<(u64, u64)>> {
         );
     }
     let on_the_way = (settings.count("delay_samples").unwrap_or(500) + 64) / link.format.frame_samples();
-    // So many reports are all lost once in a hundred times.
+    // This many reports are all lost once in a hundred times.
     let repeats = if link.feedback_loss < 1.0 && link.has_csi_reports {
         (0.01f64.ln() / link.feedback_loss.ln()).ceil() as u64
     } else {

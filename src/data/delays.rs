@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use crate::link::kit::{Link, Meter, Setup};
 use crate::link::measurements::PacketDelays;
 
-/// A report may speak of a frame that left so many frames ago.
+/// A report may speak of a frame that left this many frames ago.
 const FRAMES: usize = 1 << 14;
 
 /// A time, both in frames sent and by the clock.

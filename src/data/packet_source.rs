@@ -20,9 +20,9 @@ const DRAIN_S: f64 = 1.0;
 const STATION_DRAIN_S: f64 = 0.05;
 /// A flood must not keep the source from sending frames.
 const MOST_PER_FRAME: usize = 1024;
-/// So many bytes may wait, however slow the link.
+/// This many bytes may wait, however slow the link.
 const LEAST_BACKLOG: f64 = 4096.0;
-/// The link's rate is averaged over so many frames.
+/// The link's rate is averaged over this many frames.
 const RATE_FRAMES: f64 = 16.0;
 
 /// What a packet is of its datagram.

@@ -24,7 +24,7 @@ pub const TYPE: BlockType = BlockType::new(
 
 const COLUMNS: &str = "time_s,sequence,lost,intact,scheme,constellation,fec,report_age,snr_db,carrier_offset_hz,\
                        clock_offset_ppm,bits,bit_errors,raw_bits,raw_bit_errors";
-/// So many rows are written at a time, since a long silence loses very many frames at once.
+/// This many rows are written at a time, since a long silence loses very many frames at once.
 const ROWS_AT_ONCE: usize = 1000;
 
 struct Frames {

@@ -39,7 +39,7 @@ pub enum Layout {
 }
 
 impl Layout {
-    /// The start of a file with so many `bytes` after it. Its length is always the same.
+    /// The start of a file with a number of `bytes` after it. Its length is always the same.
     fn header(&self, bytes: u64) -> Vec<u8> {
         let sizes = match self {
             Self::Text(line) => return format!("{line}\n").into(),

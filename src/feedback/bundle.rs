@@ -17,7 +17,7 @@ const HAS_ACK_BITMAP: u8 = 8;
 const IS_COMPLETE: u8 = 16;
 
 /// Replaces `bytes` with the bundle of a whole `csi` report and a `control` one, which must be about the same run and
-/// [near](are_near) in time. It has an ACK bitmap for at least so many `frames`, and the others read as lost.
+/// [near](are_near) in time. It has an ACK bitmap for at least a number of `frames`, and the others read as lost.
 pub fn write(csi: Option<(ReportHeader, &[u8])>, control: Option<&Control>, frames: u32, bytes: &mut Vec<u8>) {
     bytes.clear();
     let about = csi.map(|(header, _)| (header.run_id, header.sequence));

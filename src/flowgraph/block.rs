@@ -51,12 +51,12 @@ impl Planned {
         released::settle(&self.kind, &self.settings, seed, link).map_err(|error| error.at(at_block))
     }
 
-    /// How many of it so many `workers` get.
+    /// The block's replicas, for a number of `workers`.
     pub fn replicas(&self, workers: usize) -> usize {
         if self.kind.is_replicated { workers } else { 1 }
     }
 
-    /// Makes the block for so many `workers`, at place `index` among the ends of `edges`, and adds it to its link.
+    /// Makes the block for a number of `workers`, at place `index` among the ends of `edges`, and adds it to its link.
     pub fn build(&self, index: usize, edges: &[Arc<Edge>], workers: usize, watched: &mut Watched) -> Result<Arc<Node>> {
         let (Self { name, kind, settings, .. }, Watched { link, stop, .. }, panel) =
             (self, &*watched, Panel::default());

@@ -108,7 +108,7 @@ impl<'a> Plan<'a> {
         Ok(links.into_iter().zip(stops).map(|(link, stop)| Watched::new(link, stop)).collect())
     }
 
-    /// The blocks for so many `workers`, in the order of the data. `lenient` passes over those that lack a required setting.
+    /// The blocks for a number of `workers`, in the order of the data. `lenient` passes over those that lack a required setting.
     pub fn build(&self, links: &mut [Watched], workers: usize, lenient: bool) -> Result<Vec<Arc<Node>>> {
         self.links.iter().for_each(|link| codes::describe(&link.mode.code));
         let edge = |Wire { from, to, label, .. }: &Wire| {

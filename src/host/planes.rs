@@ -71,7 +71,7 @@ impl Received {
     }
 }
 
-/// Copies the values of codewords with so many `bits` out of their planes. `value` gives the one at a place.
+/// Copies the values of codewords with a number of `bits` out of their planes. `value` gives the one at a place.
 pub(super) fn gather<T>(bits: usize, codewords: &mut [T], value: impl Fn(usize) -> T) {
     for (index, codeword) in codewords.chunks_exact_mut(bits).enumerate() {
         let first = index / LANES * LANES * bits + index % LANES;

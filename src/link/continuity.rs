@@ -7,7 +7,7 @@ use super::messages::frames_between;
 
 /// A frame whose pilots scatter this much more than its preamble's noise explains was garbled.
 const GARBLED: f32 = 4.0;
-/// Beyond so many frames, a clock's drift hides a break.
+/// Beyond this many frames, a clock's drift hides a break.
 const MOST_FRAMES: i64 = 32;
 
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +27,7 @@ pub(crate) struct Continuity {
     last: Option<Seen>,
     /// Frames that came early after a spoilt one, and by how many samples in all.
     pub early: (u64, u64),
-    /// Likewise those that came late, or again.
+    /// Frames that came late or again after a spoilt one, and by how many samples in all.
     pub late: (u64, u64),
     /// Over the frames that kept the pace of the last: how many, the samples that they should have taken, and those that they took.
     pub steady: (u64, u64, u64),

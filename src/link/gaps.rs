@@ -3,7 +3,7 @@
 use super::Link;
 use crate::runtime::Measurement;
 
-/// A gap is an outage if it lasts at least so many seconds, and at least so many frames.
+/// A gap is an outage if it lasts at least this many seconds, and at least this many frames.
 const LEAST_S: f64 = 0.1;
 const LEAST_FRAMES: f64 = 20.0;
 const LISTED: usize = 16;

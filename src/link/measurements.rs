@@ -73,13 +73,13 @@ pub struct Heard {
     pub frame_samples: u64,
     /// Frames of this station's own transmitter, which were passed over.
     pub own_frames: u64,
-    /// Of the latest frame.
+    /// The latest frame's mode.
     pub mode: Mcs,
-    /// Likewise; 0 is open loop.
+    /// The age of the latest frame's CSI report, in frames; 0 is open loop.
     pub report_age: u16,
-    /// Likewise, in cycles per sample.
+    /// The latest frame's CFO, in cycles per sample.
     pub carrier_offset: f32,
-    /// Likewise.
+    /// The latest frame's SFO: 1e-6 for each ppm.
     pub clock_offset: f32,
     /// What the frames have shown.
     pub impairments: Impairments,

@@ -75,7 +75,7 @@ impl Samples {
         self.set_truth(other.truth.as_ref());
     }
 
-    /// Fails unless there is one vector for each of so many `antennas`, all of one length.
+    /// Fails unless there is one vector for each of a number of `antennas`, all of one length.
     pub fn check(&self, antennas: usize) -> Result<()> {
         if self.antennas.len() == antennas && self.antennas.iter().all(|antenna| antenna.len() == self.len()) {
             return Ok(());
@@ -196,7 +196,7 @@ pub struct Decisions {
 }
 
 impl Decisions {
-    /// Makes room for a coded frame of so many bits, so that a faster mode does not make it allocate.
+    /// Makes room for a coded frame of `frame_bits`, so that a faster mode does not make it allocate.
     pub fn make_room(&mut self, frame_bits: usize) {
         self.bytes.reserve((frame_bits / 4).saturating_sub(self.bytes.len()));
         self.llrs.reserve(frame_bits.saturating_sub(self.llrs.len()));

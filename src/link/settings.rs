@@ -177,8 +177,9 @@ impl Link {
         feedback: Settings,
         has_set_streams: bool,
     ) -> Result<Self, (crate::Error, &'static [&'static str])> {
-        let own = take_own_code(&mut link, has_set_streams);
-        let own = own.map_err(|error| (error, &["precoder", "code", "scheme", "antennas"][..]))?;
+        let is_given = link.path("precoder").or(link.path("code")).is_ok();
+        let keys: &[&str] = if is_given { &["precoder", "code"] } else { &["scheme"] };
+        let own = take_own_code(&mut link, has_set_streams).map_err(|error| (error, keys))?;
         let code = || codes::code(link.parsed("scheme")?, link.parsed("antennas")?, link.parsed("constellation")?);
         let code = code().map_err(|error| (error, &["antennas", "constellation", "scheme"][..]))?.with_dispersion(own);
         let array = || -> Result<Array> {
@@ -355,7 +356,7 @@ fn take_own_code(link: &mut Settings, has_set_streams: bool) -> Result<Option<Di
     match own {
         Some(own) => link.set(if is_code { "code" } else { "precoder" }, &codes::text_of(own), Path::new(""))?,
         None if scheme.is_custom() => {
-            refuse!("the scheme {scheme} needs its matrices: set link.code or link.precoder to a .npy file")
+            refuse!("the scheme {scheme} needs its matrices: set link.precoder or link.code to a .npy file")
         }
         None => {}
     }

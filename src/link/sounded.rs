@@ -63,7 +63,7 @@ impl RecentSnrs {
         (first..self.frames).map(|frame| self.ring[frame as usize % RECENT_FRAMES])
     }
 
-    /// Those of so many `frames`, as far as they are kept.
+    /// The SNRs of the last `frames` frames, as far as they are kept.
     pub fn last(&self, frames: u64) -> Vec<[f32; 2]> {
         self.latest(frames).collect()
     }
@@ -147,7 +147,7 @@ impl Sounded {
         (frames >= 30.0 && best > 0.2 * frames).then(|| (got / best).clamp(0.0, 1.0))
     }
 
-    /// Takes the error vector's `power` in a frame that stands for so many `frames`.
+    /// Takes the error vector's `power` in a frame that stands for a number of `frames`.
     pub fn note_error_vector(&mut self, power: f32, frames: u64) {
         if power.is_finite() {
             self.error_vector = (self.error_vector.0 + f64::from(power) * frames as f64, self.error_vector.1 + frames);

@@ -8,7 +8,7 @@ use crate::runtime::{Measurement, Meter};
 
 /// Over all antennas.
 const MOST_SAMPLES: usize = 1 << 17;
-/// A new one is taken after so many times its length.
+/// A new specimen is taken after this many times its length.
 const PERIOD: usize = 32;
 /// It replaces the last unless it is this much weaker, as the silence after a transmission is. What counts as the last
 /// one's energy fades by the second factor each time.

@@ -16,7 +16,7 @@ use crate::link::Link;
 use crate::summary::BlockLoad;
 use crate::text::{printable, si};
 
-/// A chart needs so many rows, and gets these before the blocks get any.
+/// A chart needs this many rows, and gets these before the blocks get any.
 const CHART_ROWS: u16 = 5;
 const GOOD_CHART_ROWS: u16 = 8;
 

@@ -57,7 +57,7 @@ impl Level {
 enum State {
     /// The gain stays below one that clipped.
     Settling { steps: u32, ceiling_db: f64 },
-    /// At this level, from which the input has been far for so many samples.
+    /// At this level, from which the input has been far for this many samples.
     Holding { level_dbfs: f64, far_samples: f64 },
 }
 

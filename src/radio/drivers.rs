@@ -22,7 +22,7 @@ pub struct Driver {
     pub is_timed: bool,
     /// Whether the time of each read can show a gap.
     pub has_stamps: bool,
-    /// Samples between a write and the air, beyond some MTUs. So many zeros push the last ones out.
+    /// Samples between a write and the air, beyond some MTUs. This many zeros push the last ones out.
     pub hidden_queue: usize,
     /// Whether its overall gain is safe and well spread over the stages.
     pub spreads_gain: bool,

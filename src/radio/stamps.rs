@@ -59,7 +59,7 @@ mod tests {
 
     use super::*;
 
-    /// The gaps that are found, by read, if each read's time is so many samples off the line.
+    /// The gaps that are found, by read, if each read's time is this many samples off the line.
     fn gaps(mut error: impl FnMut(usize) -> f64) -> Vec<(usize, u64)> {
         let mut stamps = Stamps::default();
         let mut judge = |read: usize| stamps.judge((1e3 * (read as f64 * 1000.0 + error(read))) as i64, 1000, 1e6, 2e6);

@@ -17,7 +17,7 @@ use super::unplugged::Guarded;
 use crate::Result;
 use crate::link::kit::{Counters, Meter};
 
-/// Buffers in flight below a driver without a clock. The first so many may be lost, and the last are not drained.
+/// Buffers in flight below a driver without a clock. The first this many may be lost, and the last are not drained.
 const HIDDEN_BUFFERS: usize = 4;
 /// A clock that tells one time for this long stands still.
 const STANDSTILL: Duration = Duration::from_millis(500);

@@ -22,7 +22,7 @@ pub const TYPE: BlockType = BlockType::new(
 );
 
 const USUAL_ITERATIONS: f64 = 0.25;
-/// Iterations that are not used are saved for a fade, over so many frames.
+/// Iterations that are not used are saved for a fade, over this many frames.
 const SAVED_FRAMES: f64 = 1024.0;
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {

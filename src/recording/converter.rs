@@ -13,7 +13,7 @@ const MOST_PHASES: usize = 8192;
 /// Half the filter's length in the slower rate's samples. It passes 0.42 of that rate, and stops 70 dB from 0.58 on.
 const HALF_LENGTH: f64 = 14.0;
 const RIPPLE: f64 = 3e-4;
-/// The recorder's DC offset is a mean over about so many samples.
+/// The recorder's DC offset is a mean over about this many samples.
 const DC_SAMPLES: f32 = 1e5;
 /// The oscillator is set afresh so often, since futuredsp's own drifts in level.
 const STRETCH: usize = 256;
@@ -33,7 +33,7 @@ pub struct Converter {
     phase: f64,
     dc: Vec<Complex32>,
     seen: f32,
-    /// So many samples come out for so many that go in.
+    /// The samples that come out for a number that go in.
     up: usize,
     down: usize,
     decimators: Vec<Decimator>,
@@ -70,7 +70,7 @@ impl Converter {
         }
     }
 
-    /// The samples that go in for so many to come out.
+    /// The samples that must go in for a number to come out.
     pub fn input_for(&self, samples: usize) -> usize {
         (samples * self.down).div_ceil(self.up)
     }

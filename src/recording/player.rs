@@ -119,7 +119,7 @@ fn open_one(path: &Path, datatype: Option<Datatype>, channels: Option<usize>) ->
     }
 }
 
-/// The format of the built-in flowgraph with so many antennas.
+/// The format of the built-in flowgraph with a number of `antennas`.
 fn usual_format(antennas: usize) -> Option<Format> {
     if antennas == 1 {
         Format::new(2, Layout::Subbands, 128, 16, 60)

@@ -25,7 +25,7 @@ struct Feed {
 }
 
 impl Feed {
-    /// Returns false if a pipe has neither brought so many bytes yet nor ended.
+    /// Returns false if a pipe has neither brought this many bytes yet nor ended.
     fn fill(&mut self, wanted: usize) -> io::Result<bool> {
         while self.bytes.len() < wanted {
             match (&mut self.source, self.stream.extents.last_mut()) {

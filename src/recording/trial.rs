@@ -6,7 +6,7 @@ use super::contents::Recording;
 use super::reader::Reader;
 
 const CHUNK: usize = 1 << 14;
-/// So many samples are tried, beyond two frames.
+/// This many samples are tried, beyond two frames.
 const SAMPLES: usize = 1 << 20;
 
 /// The carrier offset of the first frame, in cycles per sample, if the recording has one of this `format` as it stands.

@@ -22,7 +22,7 @@ pub fn is_wav(start: &[u8]) -> bool {
     matches!(start.get(..4), Some(b"RIFF" | b"RF64" | b"BW64")) && start.get(8..12) == Some(b"WAVE")
 }
 
-/// The little-endian number in so many `bytes` from `place` on, or 0 beyond the end.
+/// The little-endian number in a number of `bytes` from `place` on, or 0 beyond the end.
 fn number(chunk: &[u8], place: usize, bytes: usize) -> u64 {
     chunk
         .get(place..place + bytes)

@@ -252,7 +252,7 @@ impl Deriver {
         (start + nominal as i64 - drift.round() as i64, drift - drift.round())
     }
 
-    /// Takes DC and the CFO out of so many `symbols`, transforms them, and tracks their pilots.
+    /// Takes DC and the CFO out of a number of `symbols`, transforms them, and tracks their pilots.
     fn track(&self, start: i64, cfo: f32, sfo: f32, symbols: usize, sent: &Spectra) -> Tracked {
         let (size, period) = (self.format.fft_size(), self.format.symbol_samples());
         let (windows, mut lateness): (Vec<i64>, Vec<f32>) = (0..symbols).map(|k| self.window(start, sfo, k)).unzip();

@@ -68,7 +68,7 @@ pub struct Figure {
     pub notes: Vec<String>,
 }
 
-/// Cuts `text` into lines of at most so many `letters`, between words where it can.
+/// Cuts `text` into lines of at most a number of `letters`, between words where it can.
 fn wrap(text: &str, letters: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     let words = text.split(' ').map(|word| word.chars().collect::<Vec<char>>());

@@ -39,7 +39,7 @@ pub struct Style {
 }
 
 impl Style {
-    /// The style of a scheme and a constellation of so many points, or the nearest that is not `taken`.
+    /// The style of a scheme and a constellation of this many points, or the nearest that is not `taken`.
     pub fn new(scheme: Option<Scheme>, points: usize, taken: &[Self]) -> Self {
         let scheme = scheme.map_or(taken.len(), |scheme| scheme as usize) % SCHEMES.len();
         let usual = [16, 4, 64].iter().position(|&size| size == points).unwrap_or(3);

@@ -147,7 +147,7 @@ impl Edge {
         Self { label, from, to, is_feedback, lanes: 1, queued, capacity, sender_done, receiver_done, channel }
     }
 
-    /// For an end with so many replicas.
+    /// The edge with one of its `lanes` for each replica at an end.
     pub fn with_lanes(self, lanes: usize) -> Self {
         Self { lanes, ..self }
     }
@@ -266,14 +266,14 @@ impl<T: Message> Output<T> {
         output
     }
 
-    /// Lets so many messages be on their way, from 4 to 512. Call it before the first is sent.
+    /// Lets this many messages be on their way, from 4 to 512. Call it before the first is sent.
     pub fn set_buffers(&mut self, count: usize) {
         self.buffers.resize_with(count.clamp(BUFFERS, MAX_BUFFERS), Arc::default);
         self.next %= self.buffers.len();
         self.ends.iter().for_each(|end| end.show_capacity(self.buffers.len()));
     }
 
-    /// Lets only so many be on their way, where time counts more than speed.
+    /// Lets only this many be on their way, where time counts more than speed.
     pub(crate) fn keep_short(&mut self, count: usize) {
         self.buffers.truncate(count);
         self.ends.iter().for_each(|end| end.show_capacity(count));

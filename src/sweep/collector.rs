@@ -127,7 +127,7 @@ pub struct Collected {
 impl Measurement for Headway {}
 impl Measurement for Collected {}
 
-/// Every so many of the snapshots, where that doubles whenever there are too many.
+/// Every n-th snapshot of the channel, where n doubles whenever there are too many.
 struct Snapshots {
     values: Vec<Complex32>,
     length: usize,
@@ -162,7 +162,7 @@ impl Snapshots {
         self.stride *= 2;
     }
 
-    /// Those of the first so many `frames`. They do not depend on how many more came before the run stopped.
+    /// The snapshots of the first `frames` frames. They do not depend on how many more came before the run stopped.
     fn first(&mut self, frames: u64) -> Vec<Complex32> {
         while frames.div_ceil(self.stride) as usize * self.length > ENTRIES {
             self.thin();

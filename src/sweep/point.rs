@@ -70,8 +70,8 @@ impl TryFrom<Row> for Point {
         about.sweep_version.ok_or("a row has no sweep_version")?;
         Ok(Self {
             about,
-            counts: part(&row)?,
             totals: part(&row)?,
+            counts: part(&row)?,
             means: part(&row)?,
             rates: part(&row)?,
             summary: row,
@@ -83,10 +83,12 @@ impl From<Point> for Row {
     fn from(Point { about, counts, totals, means, rates, summary }: Point) -> Self {
         // What was varied comes first, and the figures then keep the order of a summary.
         let mut row = Row::from_iter(["varied", "inputs", "link", "source"].map(|key| (key.into(), Value::Null)));
-        row.extend(summary);
+        row.extend(summary.clone());
         for part in [json!(counts), json!(means), json!(totals), json!(about), json!(rates)] {
             row.extend(part.as_object().cloned().unwrap_or_default());
         }
+        // A row from before `inputs` existed gets no empty columns that it did not have.
+        row.retain(|key, value| about.inputs.is_some() || !value.is_null() || summary.contains_key(key));
         row
     }
 }

@@ -10,7 +10,7 @@ use crate::stats::median;
 
 /// Each snapshot is pulled by this share towards no delay, so that small errors cannot add up.
 const PULL: f64 = 0.02;
-/// A trace jumps if so many of its snapshots do.
+/// A trace jumps if this many of its snapshots do.
 const JUMPING_SHARE: f64 = 0.01;
 /// Snapshots that differ by more than this share of their power, once aligned, have little to do with each other.
 const UNRELATED: f64 = 0.5;

@@ -11,7 +11,7 @@ use crate::text::choose;
 /// What an axis can be. Several may count snapshots, and `parts` holds the real and the imaginary part.
 pub const NAMES: [&str; 5] = ["snapshots", "subcarriers", "rx", "tx", "parts"];
 const PARTS: usize = 4;
-/// The usual arrays have at most so many antennas on a side, and the largest so many.
+/// The usual arrays have at most this many antennas on a side, and the largest this many.
 const FEW_ANTENNAS: usize = 8;
 const MOST_ANTENNAS: usize = 256;
 /// The subcarriers that Wi-Fi cards report.
@@ -52,7 +52,7 @@ fn ask<T>(shape: &[usize], doubt: &str, example: &[usize]) -> Result<T> {
     )
 }
 
-/// So many axes in the usual order.
+/// The usual order of a number of axes.
 fn usual(count: usize) -> Vec<usize> {
     (0..count).map(|axis| (axis + 4).saturating_sub(count)).collect()
 }

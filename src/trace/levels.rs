@@ -3,9 +3,9 @@
 use super::selection::{BINS, RX, SNAPSHOTS, Selection, TX};
 use crate::stats::median;
 
-/// A snapshot is compared with so many on each side, so up to that many odd ones in a row are found.
+/// A snapshot is compared with this many on each side, so up to that many odd ones in a row are found.
 const REACH: usize = 3;
-/// It is odd if it is this far from their median, and so many times as far as is usual.
+/// A snapshot is odd if it is this far from its neighbours' median, and this many times as far as is usual.
 const ODD_DB: f64 = 6.0;
 const ODD_FACTOR: f64 = 8.0;
 /// A weak snapshot may be a deep fade, unless the others are as steady as this.

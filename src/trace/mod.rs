@@ -36,7 +36,7 @@ const WIFI_SPACING_HZ: f64 = 312.5e3;
 const USUAL_INTERVAL_S: f64 = 2e-3;
 /// A trace that is narrower than this share of the link's band leaves its edges to guesswork.
 const WIDE_ENOUGH: f64 = 0.9;
-/// Of one that is so many times as wide, much is never played.
+/// Much of a trace is never played if it is this many times as wide as the link.
 const TOO_WIDE: f64 = 1.25;
 
 /// For the simulator, which draws matrices at random: their spacing, timing and phases do not matter.
@@ -181,7 +181,7 @@ impl Cleaned {
         Ok(cleaned)
     }
 
-    /// The power of the bins up to so many spacings from the carrier, or of the nearest ones, over that of all.
+    /// The power of the bins up to this many spacings from the carrier, or of the nearest ones, over that of all.
     fn level_db_within(&self, reach: f64) -> f64 {
         let reach = self.positions.iter().map(|position| position.abs()).fold(f64::MAX, f64::min).max(reach);
         let power = |reach: f64| {

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::selection::{BINS, RX, SNAPSHOTS, Selection, TX};
 use crate::stats::quantile;
 
-/// A bin is odd if it misses its neighbours by this share of their power, and by so many times as much as a good one.
+/// A bin is odd if it misses its neighbours by this share of their power, and by this many times as much as a good one.
 const ODD_MISFIT: f64 = 0.3;
 const ODD_FACTOR: f64 = 10.0;
 /// Beside a bin this far below the usual one, noise is the floor of a notch, which belongs to the channel.

@@ -86,7 +86,7 @@ impl Selection {
         self.matrix(snapshot, bin).any(is_present)
     }
 
-    /// Keeps the first so many `antennas` on each side that are not mostly padding, and the packets that have them all.
+    /// Keeps the first `antennas` on each side that are not mostly padding, and the packets that have them all.
     /// Returns those of them that are empty throughout, by side.
     pub fn keep_chains(&mut self, antennas: gcmb_blocks::Array) -> Vec<(usize, usize)> {
         let (sides, mut dead) = ([(RX, antennas.rx), (TX, antennas.tx)], Vec::new());

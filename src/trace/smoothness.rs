@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use super::array::Array;
 
-/// Of a large array, only about so many pairs of neighbours are looked at.
+/// Of a large array, only about this many pairs of neighbours are looked at.
 const PAIRS: usize = 1 << 18;
 const SMOOTH: f64 = 0.8;
 /// The variance of the logarithm of a Rayleigh-fading gain's size, π²/24.

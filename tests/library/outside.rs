@@ -85,7 +85,9 @@ fn copies_of_the_built_in_blocks_give_the_same_summary() {
     ];
     for settings in links {
         let mut graph = crate::loopback(settings);
-        graph.add("amplifier", "gain").connect("channel -> amplifier");
+        if !settings.contains(&("link.csi", "perfect")) {
+            graph.add("amplifier", "gain").connect("channel -> amplifier");
+        }
         let built_in = graph.run(&crate::options(100)).unwrap();
         copies.iter().for_each(|&copy| _ = graph.register(copy));
         assert_eq!(without_times(&graph.run(&crate::options(100)).unwrap()), without_times(&built_in), "{settings:?}");

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use gcmb_blocks::ofdm::Header;
 
-/// So many, at under 200 bytes each, fit into the metadata that the player reads, beside the CSI reports.
+/// This many, at under 200 bytes each, fit into the metadata that the player reads, beside the CSI reports.
 const MAX_FRAMES: usize = 200_000;
 
 /// Each frame's first sample, its length and its header.
@@ -27,7 +27,7 @@ impl Annotations {
         self.0.is_empty()
     }
 
-    /// The items of a JSON list, one a line, for a recording of so many `samples`.
+    /// The items of a JSON list, one a line, for a recording of a number of `samples`.
     pub fn write(&self, samples: u64, text: &mut String) {
         let frames = self.0.iter().filter(|frame| frame.0 < samples);
         let headers = frames.filter_map(|(start, count, bytes)| Some((start, count, Header::parse(bytes)?)));

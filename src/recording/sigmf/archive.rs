@@ -16,7 +16,7 @@ use crate::recording::place::{Packing, Place};
 use crate::{Error, Result, files};
 
 const MAX_MEMBERS: usize = 1024;
-/// A compressed archive may unpack to so many times its size, or else to so many bytes. Noisy samples hardly shrink.
+/// A compressed archive may unpack to this many times its size, or else to this many bytes. Noisy samples hardly shrink.
 const MAX_GROWTH: u64 = 100;
 const ALWAYS_ALLOWED: u64 = 256 << 20;
 
