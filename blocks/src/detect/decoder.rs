@@ -48,6 +48,10 @@ impl Decoder {
             let channel = Matrices::new(payload.carriers(), payload.rows(), streams);
             let observation = Observation { channel: &channel, received: payload, noise_variance: 1.0, ratios: &[] };
             own.decode(&code, &observation, &mut Vec::new());
+            if let Ok(largest) = Code::new(Scheme::Svd, streams, Constellation::Qam256) {
+                own.leaks.make_room(&largest, &observation);
+                own.engines.make_room(largest.bits(payload.carriers(), payload.columns()));
+            }
         }
         Self { detector: Detector::Hybrid, node_budget: None, plans: Box::default(), ..own }
     }
