@@ -63,6 +63,7 @@ impl Watched {
                 role: kind.role,
                 is_replicated: kind.is_replicated,
                 cpu_s: node.cpu_ns.load(SeqCst) as f64 * 1e-9,
+                replicas: node.replicas(),
                 figures: own.iter().flat_map(|measurement| measurement.figures()).collect(),
                 queue: data_edge.map_or((0, 0), |edge| (edge.queued.load(SeqCst), edge.capacity.load(SeqCst))),
             });

@@ -13,7 +13,7 @@ use crate::files::cannot_write;
 use crate::summary::Reading;
 
 /// What a short line keeps of the summary. The first and the last line of a run are always whole.
-const SHORT_KEYS: [&str; 12] = [
+const SHORT_KEYS: [&str; 14] = [
     "link",
     "gcmb_version",
     "wall_s",
@@ -24,6 +24,8 @@ const SHORT_KEYS: [&str; 12] = [
     "frame_errors",
     "bits",
     "bit_errors",
+    "codewords_over_budget",
+    "over_budget_share",
     "goodput_bit_s",
     "diagnosis",
 ];

@@ -121,9 +121,7 @@ fn status(shown: usize, views: &[View], link: &Link, width: u16, rows: usize) ->
         let late = view.now().counter("late_writes");
         notes.push(format!("{}, {late} late.", summary.losses_text()));
     }
-    if summary.codewords_over_budget > 0 {
-        notes.push(format!("{} codewords over the search budget.", summary.codewords_over_budget));
-    }
+    notes.extend(summary.cut_short_text());
     notes.extend(summary.blocks.iter().filter_map(BlockLoad::figures_text).map(|figures| figures + "."));
     notes.extend(summary.impairments.text().map(|found| format!("Found: {found}.")));
     notes.extend(summary.why_frames_are_wrong());

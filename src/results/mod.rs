@@ -30,3 +30,4 @@ pub use timeline::{Timeline, is_log};
 
 pub const SNR_DEFINITION: &str = "SNR = S / N0, for S streams of unit energy and channel entries of unit mean power";
 pub const BITS_DEFINITION: &str = "bits/use counts the bits in one use of the channel, before any FEC";
+pub const NOT_ML_DEFINITION: &str = "\"not ML\" is the share of codewords whose search was cut short.";

@@ -7,6 +7,7 @@ use super::Quantity;
 use super::scale::{Scale, power_of_ten, round_ticks, short};
 use super::style::Style;
 use super::svg::{Point, Svg};
+use crate::text::percent;
 
 /// In 96ths of an inch.
 const WIDTH: f64 = 336.0;
@@ -39,6 +40,8 @@ pub struct Mark {
     pub interval: Option<(f64, f64)>,
     /// Some searches hit their node budget.
     pub is_not_ml: bool,
+    /// For this share of the codewords. Older results do not tell it.
+    pub over_budget_share: Option<f64>,
     /// The share of the frames.
     pub lost: f64,
     pub theory: Option<f64>,
@@ -219,13 +222,19 @@ impl Figure {
 
     fn footnote(&self) -> Vec<String> {
         let has = |test: fn(&Mark) -> bool| self.marks().any(test);
+        let shares = || self.marks().filter(|mark| mark.is_not_ml).filter_map(|mark| mark.over_budget_share);
+        let cut_short = match [f64::min, f64::max].map(|pick| shares().reduce(pick).map(percent)) {
+            [Some(least), Some(most)] if least != most => format!("{least} to {most}"),
+            [least, _] => least.unwrap_or("some".into()),
+        };
+        let cut_short = format!("*: the search was cut short for {cut_short} of the codewords, so not all is ML.");
         let remarks = [
             (has(|mark| mark.interval.is_some()), "Bars: 95 % intervals."),
             (
                 self.quantity.is_error_rate() && has(|mark| mark.value == Some(0.0)),
                 "Points without errors lie in the strip below the scale.",
             ),
-            (has(|mark| mark.is_not_ml), "*: some searches hit the node budget, so not all is ML."),
+            (has(|mark| mark.is_not_ml), &cut_short),
             (self.quantity == Quantity::Ber && has(|mark| mark.lost > 0.0), "The BER is that of the frames that came."),
             (self.quantity == Quantity::Fer && has(|mark| mark.lost > 0.0), "Lost frames count as frame errors."),
         ];

@@ -5,9 +5,10 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Axis, Counts, Curve, Figure, Mark, Quantity, Table};
+use super::{Axis, Counts, Curve, Figure, Mark, NOT_ML_DEFINITION, Quantity, Table};
 use crate::Result;
 use crate::error::refuse;
+use crate::text::percent;
 
 /// Lines are added up into at most this many spans, of the first of these lengths that will do, or of whole hours.
 const SPANS: f64 = 60.0;
@@ -25,6 +26,10 @@ struct Line {
     counts: Counts,
     goodput_bit_s: f64,
     #[serde(default)]
+    codewords_over_budget: u64,
+    #[serde(default)]
+    over_budget_share: f64,
+    #[serde(default)]
     links: Vec<Line>,
 }
 
@@ -37,6 +42,8 @@ pub struct Span {
     #[serde(flatten)]
     counts: Counts,
     good_bits: f64,
+    /// The codewords whose search was cut short, in frames' worth.
+    over_budget_frames: f64,
 }
 
 impl Span {
@@ -52,7 +59,10 @@ impl Span {
             bit_errors: change(|counts| counts.bit_errors),
         };
         let good_bits = |line: &Line| line.goodput_bit_s * line.counts.signal_s;
-        Self { log, time_s, counts, good_bits: (good_bits(now) - good_bits(before)).max(0.0) }
+        let over_budget = |line: &Line| line.over_budget_share * line.counts.frames_received as f64;
+        let has_more = now.codewords_over_budget > before.codewords_over_budget;
+        let over_budget_frames = if has_more { (over_budget(now) - over_budget(before)).max(0.0) } else { 0.0 };
+        Self { log, time_s, counts, good_bits: (good_bits(now) - good_bits(before)).max(0.0), over_budget_frames }
     }
 
     /// The sum of `spans` that follow each other.
@@ -60,9 +70,14 @@ impl Span {
         let mut sum = Self { log: spans[0].log.clone(), ..Self::default() };
         for span in spans {
             sum.counts += span.counts.clone();
+            sum.over_budget_frames += span.over_budget_frames;
             (sum.time_s, sum.good_bits) = (sum.time_s + span.time_s, sum.good_bits + span.good_bits);
         }
         Self { time_s: sum.time_s / spans.len() as f64, ..sum }
+    }
+
+    fn over_budget_share(&self) -> f64 {
+        (self.over_budget_frames / self.counts.frames_received.max(1) as f64).min(1.0)
     }
 
     fn value(&self, quantity: Quantity) -> Option<f64> {
@@ -156,6 +171,7 @@ impl Timeline {
 
     pub fn table(&self, quantity: Quantity) -> String {
         let (unit, unit_s) = self.unit();
+        let is_cut_short = self.spans.iter().any(|span| span.over_budget_frames > 0.0);
         Table::new(&self.spans)
             .column("log", |span| &span.log)
             .column(&format!("time {unit}"), |span| format!("{:.2}", span.time_s / unit_s))
@@ -163,7 +179,9 @@ impl Timeline {
             .column("lost", |span| span.counts.frames_lost)
             .column("wrong", |span| span.counts.frame_errors)
             .column(quantity.title(), |span| quantity.text(span.value(quantity)))
+            .column_if(is_cut_short, "not ML", |span| percent(span.over_budget_share()))
             .note(Some(self.about()))
+            .note(is_cut_short.then_some(NOT_ML_DEFINITION))
             .to_string()
     }
 
@@ -172,6 +190,8 @@ impl Timeline {
         let mark = |span: &Span| Mark {
             x: span.time_s / unit_s,
             value: span.value(quantity),
+            is_not_ml: span.over_budget_frames > 0.0,
+            over_budget_share: Some(span.over_budget_share()),
             lost: span.counts.lost_share(),
             ..Mark::default()
         };

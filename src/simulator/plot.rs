@@ -15,7 +15,8 @@ pub fn plot(rows: &[Row], quantity: Quantity) -> Figure {
             Quantity::Ber => (Some(row.ber), (row.ber_low, row.ber_high), row.union_bound),
             _ => (row.fer, binomial_interval(row.wrong_draws, row.draws), None),
         };
-        Mark { x: row.snr_db, value, interval: Some(interval), is_not_ml: row.over_budget > 0, lost: 0.0, theory }
+        let (is_not_ml, over_budget_share) = (row.over_budget > 0, Some(row.over_budget_share));
+        Mark { x: row.snr_db, value, interval: Some(interval), is_not_ml, over_budget_share, lost: 0.0, theory }
     };
     let curve = |first: &Row| {
         let mut words = vec![first.mode().label(with_bits)];

@@ -74,6 +74,8 @@ macro_rules! counts_and_row {
             pub gcmb_version: String,
             #[serde(default)]
             pub code: String,
+            #[serde(default)]
+            pub over_budget_share: f64,
         }
 
         impl Row {
@@ -240,5 +242,6 @@ impl Row {
             interval_of_draws(self.symbol_errors, self.symbol_errors_squared, self.draws, self.symbols);
         self.fer = self.is_coded().then(|| ratio(self.wrong_draws, self.draws));
         self.mean_nodes = ratio(self.nodes, self.codewords);
+        self.over_budget_share = ratio(self.over_budget, self.codewords);
     }
 }

@@ -4,7 +4,7 @@ use super::Row;
 use super::differences::{differences, shared_conditions};
 use super::slope::{self, slope};
 use crate::results::{BITS_DEFINITION, Mode, SNR_DEFINITION, Table};
-use crate::text::{printable, rate};
+use crate::text::{percent, printable, rate};
 
 pub fn table(rows: &[Row]) -> String {
     let (is_coded, with_bits) = (rows.iter().any(Row::is_coded), Mode::need_bits(rows.iter().map(Row::mode)));
@@ -17,7 +17,8 @@ pub fn table(rows: &[Row]) -> String {
     differences(rows).iter().for_each(|condition| _ = table.column(condition.title, condition.of));
     let slope = |row: &Row| Some(format!("\n  {}: {:.1}", row.mode().label(false), slope(rows, row)?));
     let slopes: String = Row::first_of_each_curve(rows).filter_map(slope).collect();
-    let cut_short = "\"not ML\" counts codewords whose search hit --node-budget and kept its best answer so far.";
+    let cut_short =
+        "\"not ML\" is the share of codewords whose search hit --node-budget and kept its best answer so far.";
     table
         .column_if(is_coded, "FEC", |row| &row.fec)
         .column("SNR dB", |row| row.snr_db)
@@ -29,7 +30,7 @@ pub fn table(rows: &[Row]) -> String {
         .column("95 %", |row| format!("{:.2e}..{:.2e}", row.ser_low, row.ser_high))
         .column("nodes", |row| format!("{:.1}", row.mean_nodes))
         .column("worst", |row| row.worst_nodes)
-        .column("not ML", |row| row.over_budget)
+        .column("not ML", |row| percent(row.over_budget_share))
         .note(with_bits.then(|| format!("{BITS_DEFINITION}.")))
         .note((!slopes.is_empty()).then(|| format!("{}:{slopes}", slope::DEFINITION)))
         .note(is_coded.then_some("BER and FER are after FEC, and SER before it."))

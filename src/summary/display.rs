@@ -61,18 +61,14 @@ impl Display for Summary {
                 writeln!(f, "found     {found}")?;
             }
             writeln!(f, "goodput   {}", si(self.goodput_bit_s, "bit/s"))?;
-            writeln!(
-                f,
-                "decoder   {}{:.1} % fast path, {} codewords over budget",
-                self.detection_algorithm.map_or(String::new(), |name| format!("{name}, ")),
-                100.0 * self.fast_path_share,
-                self.codewords_over_budget
-            )?;
+            let algorithm = self.detection_algorithm.map_or(String::new(), |name| format!("{name}, "));
+            writeln!(f, "decoder   {algorithm}{:.1} % fast path", 100.0 * self.fast_path_share)?;
+            self.cut_short_text().iter().try_for_each(|text| writeln!(f, "          {text}"))?;
             // Such a codeword has a few wrong bits more than ML would leave.
             if self.fec == "none" && 50 * self.codewords_over_budget > self.bit_errors {
                 writeln!(
                     f,
-                    "          Those may raise the BER: decoder.search=always and link.node_budget allow longer searches."
+                    "          That may raise the BER: decoder.search=always and link.node_budget allow longer searches."
                 )?;
             }
         }

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use super::outages::outages;
 use super::{Impairments, Outage, Prediction, Reading};
 use crate::link::{Link, Role};
-use crate::text::printable;
+use crate::text::{percent, printable};
 
 /// The figures of a run, with the names that `gcmb run --json` prints. `None` is a figure that could not be measured.
 #[derive(Clone, Debug, Serialize)]
@@ -64,6 +64,8 @@ pub struct Summary {
     pub fast_path_share: f64,
     /// Codewords whose search ran out of nodes, and which may not be ML.
     pub codewords_over_budget: u64,
+    /// Their share of all codewords.
+    pub over_budget_share: f64,
     /// The share of frames that followed a CSI report.
     pub closed_loop_share: f64,
     /// The mean time from the frame that a report measured to a frame that followed it.
@@ -151,6 +153,8 @@ pub struct BlockLoad {
     pub type_name: &'static str,
     /// CPU time.
     pub cpu_s: f64,
+    /// The copies of it that share its work, each on any core.
+    pub replicas: usize,
     /// What it published by [`Measurement::figures`](crate::graph::Measurement::figures).
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub figures: BTreeMap<&'static str, f64>,
@@ -159,7 +163,7 @@ pub struct BlockLoad {
     pub(crate) queue: (usize, usize),
     #[serde(skip)]
     pub(crate) role: Option<Role>,
-    /// Whether several cores can share its work.
+    /// Whether it would have replicas with more threads.
     #[serde(skip)]
     pub(crate) is_replicated: bool,
 }
@@ -229,6 +233,7 @@ impl Summary {
             detection_algorithm: now.algorithm.map(|algorithm| algorithm.name()),
             fast_path_share: share(now.effort.fast, now.effort.codewords),
             codewords_over_budget: now.effort.over_budget,
+            over_budget_share: share(now.effort.over_budget, now.effort.codewords),
             closed_loop_share: if now.has_receiver {
                 share(now.heard.closed_loop, now.heard.headers)
             } else {
@@ -295,6 +300,12 @@ impl Summary {
                 self.bits / self.frames_received
             )
         })
+    }
+
+    /// What to say of searches that were cut short, if any was.
+    pub(crate) fn cut_short_text(&self) -> Option<String> {
+        let (count, share) = (self.codewords_over_budget, percent(self.over_budget_share));
+        (count > 0).then(|| format!("The search was cut short for {share} of the codewords ({count})."))
     }
 
     /// The radios' overflows and underflows.

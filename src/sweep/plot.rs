@@ -67,6 +67,7 @@ pub fn plot(points: &[Point], quantity: Quantity) -> Figure {
             value: point.value(quantity),
             interval: point.interval(quantity),
             is_not_ml: point.totals.codewords_over_budget > 0,
+            over_budget_share: point.means.over_budget_share,
             lost: point.counts.lost_share(),
             theory: point.means.theory_ber.filter(|_| quantity == Quantity::Ber),
         });

@@ -8,8 +8,8 @@ use super::Point;
 use super::sheet::text_of;
 use crate::codes::abridged;
 use crate::link::Role;
-use crate::results::{BITS_DEFINITION, Mode, Quantity, Table};
-use crate::text::rate;
+use crate::results::{BITS_DEFINITION, Mode, NOT_ML_DEFINITION, Quantity, Table};
+use crate::text::{percent, rate};
 
 /// The settings that a curve's label names in any case.
 pub const MODE_KEYS: [&str; 6] =
@@ -111,6 +111,7 @@ pub fn table(points: &[Point], quantity: Quantity) -> String {
         Quantity::Goodput => "Goodput is the payload of intact frames for each second of signal.",
         Quantity::Cpu => "CPU time is that of the whole process, any emulator included, for each second of signal.",
     };
+    let is_cut_short = points.iter().any(|point| point.totals.codewords_over_budget > 0);
     table
         .column_if(with_bits, "bits/use", |point| mode(point).bits_per_use())
         .column("SNR dB", |point| point.means.snr_db.map_or("-".into(), |snr_db| format!("{snr_db:.1}")))
@@ -119,6 +120,7 @@ pub fn table(points: &[Point], quantity: Quantity) -> String {
         .column("wrong", |point| point.counts.frame_errors)
         .column(quantity.title(), |point| quantity.text(point.value(quantity)))
         .column_if(quantity.is_error_rate(), "95 %", |point| between(point.interval(quantity), |end| rate(Some(end))))
+        .column_if(is_cut_short, "not ML", |point| point.means.over_budget_share.map_or("-".into(), percent))
         .column_if(is_ber, "theory", |point| rate(point.means.theory_ber))
         .column_if(reference.is_some(), "ratio", |point| point.rates.ber_ratio.map_or("-".into(), times))
         .column_if(reference.is_some(), "95 %", |point| {
@@ -127,6 +129,7 @@ pub fn table(points: &[Point], quantity: Quantity) -> String {
         .column_if(references.len() > 1, "over", |point| point.reference().unwrap_or("-"))
         .note(link.map(|link| format!("The figures are those of the link {link:?}; --link chooses another.")))
         .note(Some(format!("The SNR is measured. {meaning}")))
+        .note(is_cut_short.then_some(NOT_ML_DEFINITION))
         .note(cpu_caveat(points, quantity))
         .note(with_bits.then(|| format!("{BITS_DEFINITION}.")))
         .note(reference.map(|mode| {

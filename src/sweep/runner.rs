@@ -187,6 +187,7 @@ impl<'a> Measuring<'a> {
             ber_before_fec: own.counted.raw_errors.rate(),
             theory_ber: None,
             fast_path_share: Some(share(own.effort.fast, own.effort.codewords)),
+            over_budget_share: Some(share(own.effort.over_budget, own.effort.codewords)),
             closed_loop_share: Some(share(own.closed_loop, frames_received)),
             feedback_age_s: whole.feedback_age_s.filter(|_| own.closed_loop > 0),
             beam_match: whole.beam_match.filter(|_| own.closed_loop > 0),

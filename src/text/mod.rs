@@ -47,3 +47,12 @@ pub fn rate(value: Option<f64>) -> String {
         Some(value) => format!("{value:.2e}"),
     }
 }
+
+/// A share in per cent, with enough digits that a small one does not read as 0.
+pub fn percent(share: f64) -> String {
+    match 100.0 * share {
+        0.0 => "0 %".into(),
+        percent @ 0.001.. => format!("{percent:.*} %", (1.0 - percent.log10().floor()).max(0.0) as usize),
+        percent => format!("{percent:.0e} %"),
+    }
+}
