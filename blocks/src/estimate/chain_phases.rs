@@ -10,27 +10,44 @@ pub(super) struct ChainPhases {
     pub transmit: [Complex32; MAX_ANTENNAS],
 }
 
-/// For each path, by receive and then transmit chain: its power as the real part, and that times its phase error as the
-/// imaginary part.
-pub(super) type PathErrors = [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS];
+/// The normal equations of the phase errors, from the part of the received signal that each path explains.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct PhaseEquations {
+    /// By receive and then transmit chain: a part's correlation with all that its receive chain expects as the real part, and
+    /// that with the error, a quarter turn ahead, as the imaginary part.
+    pub paths: [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS],
+    /// The correlation of one transmit chain's parts with those of each earlier chain. On an array's beams, or a single beam,
+    /// the chains send related signals, and a fit that took them as unrelated would diverge.
+    pub shared: [[f32; MAX_ANTENNAS]; MAX_ANTENNAS],
+}
 
 impl ChainPhases {
     pub const ZERO: Self = Self { receive: [Complex32::ONE; MAX_ANTENNAS], transmit: [Complex32::ONE; MAX_ANTENNAS] };
 
-    /// Shares the `errors` out among this many receive and transmit `chains`, by alternating least squares. `doubt` holds back
-    /// a chain that has too little signal.
+    /// Solves the `equations` for this many receive and transmit chains, by two Gauss–Seidel sweeps. `doubt` holds back a chain
+    /// that has too little signal.
     #[inline(always)]
-    pub fn correct(&mut self, chains: [usize; 2], errors: &PathErrors, doubt: f32) {
-        let mut angles = [[0.0; MAX_ANTENNAS]; 2];
-        for side in [0, 1, 0, 1] {
-            for chain in 0..chains[side] {
-                let (mut error, mut power) = (0.0, doubt);
-                for other in 0..chains[1 - side] {
-                    let path = if side == 0 { errors[chain][other] } else { errors[other][chain] };
-                    (error, power) =
-                        (error + path.im - path.re.max(0.0) * angles[1 - side][other], power + path.re.max(0.0));
+    pub fn correct(&mut self, chains @ [rx_ports, tx_ports]: [usize; 2], equations: &PhaseEquations, doubt: f32) {
+        let (PhaseEquations { paths, shared }, mut angles) = (equations, [[0.0; MAX_ANTENNAS]; 2]);
+        for _ in 0..2 {
+            let [receive, transmit] = &mut angles;
+            for row in 0..rx_ports {
+                let (mut error, mut power) = (0.0, 0.0);
+                for (path, angle) in paths[row][..tx_ports].iter().zip(&*transmit) {
+                    (error, power) = (error + path.im - path.re * angle, power + path.re);
                 }
-                angles[side][chain] = error / power;
+                receive[row] = error / (doubt + power.max(0.0));
+            }
+            for column in 0..tx_ports {
+                let (mut error, mut power) = (0.0, 0.0);
+                for (row, angle) in paths[..rx_ports].iter().zip(&*receive) {
+                    (error, power) = (error + row[column].im - row[column].re * angle, power + row[column].re);
+                }
+                for other in (0..tx_ports).filter(|&other| other != column) {
+                    let shared = shared[column.max(other)][column.min(other)];
+                    (error, power) = (error - shared * transmit[other], power - shared);
+                }
+                transmit[column] = error / (doubt + power.max(0.0));
             }
         }
         for (side, phases) in [&mut self.receive, &mut self.transmit].into_iter().enumerate() {

@@ -17,7 +17,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::chain_phases::{ChainPhases, rotate};
+use super::chain_phases::{ChainPhases, PhaseEquations, rotate};
 use super::forecast::Forecast;
 use super::kalman::Dynamics;
 use super::reception::Reception;
@@ -274,8 +274,8 @@ impl ChannelTracker {
             let weight = frame.symbol_weights.get(self.head_symbols + symbol).copied().unwrap_or(1.0);
             let mut phases = self.phases[if FORWARDS { symbol.saturating_sub(1) } else { symbol }];
             let matrix = if FORWARDS { 0 } else { symbol / self.stretch };
-            // For each path: its phase error, and its power.
             let mut sums = [[Cx { re: zero, im: zero }; MAX_ANTENNAS]; MAX_ANTENNAS];
+            let mut shared = [[zero; MAX_ANTENNAS]; MAX_ANTENNAS];
             for group in 0..self.sent.groups() {
                 let (paths, sent) =
                     (channel.group(group * runs + matrix), self.sent_by_chains(simd, tx_ports, group, symbol, &phases));
@@ -294,16 +294,23 @@ impl ChannelTracker {
                         let (part, sum) = (parts[column], &mut sums[row][column]);
                         sum.im = part.re.mul_add(error.im, (-part.im).mul_add(error.re, sum.im));
                         sum.re = part.re.mul_add(model.re, part.im.mul_add(model.im, sum.re));
+                        let part = part.scale(trust.im);
+                        for (sum, other) in shared[column].iter_mut().zip(&parts[..column]) {
+                            *sum = part.re.mul_add(other.re, part.im.mul_add(other.im, *sum));
+                        }
                     }
                 }
             }
-            let mut totals = [[Complex32::ZERO; MAX_ANTENNAS]; MAX_ANTENNAS];
-            for row in 0..rx_ports {
-                for column in 0..tx_ports {
-                    totals[row][column] = sums[row][column].sum();
+            let mut equations = PhaseEquations::default();
+            for column in 0..tx_ports {
+                for row in 0..rx_ports {
+                    equations.paths[row][column] = sums[row][column].sum();
+                }
+                for other in 0..column {
+                    equations.shared[column][other] = shared[column][other].reduce_sum();
                 }
             }
-            phases.correct([rx_ports, tx_ports], &totals, PHASE_DOUBT * frame.head_noise / weight.powi(2) + 1e-12);
+            phases.correct([rx_ports, tx_ports], &equations, PHASE_DOUBT * frame.head_noise / weight.powi(2) + 1e-12);
             self.phases[symbol] = phases;
             for group in 0..self.sent.groups() {
                 let (paths, sent) =

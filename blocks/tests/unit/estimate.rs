@@ -1,6 +1,6 @@
 use std::f32::consts::TAU;
 
-use super::chain_phases::{ChainPhases, PathErrors};
+use super::chain_phases::{ChainPhases, PhaseEquations};
 use super::forecast::Forecast;
 use super::kalman::Dynamics;
 use super::*;
@@ -99,13 +99,32 @@ fn the_kalman_filter_averages_a_still_channel_and_follows_a_fast_one() {
 #[test]
 fn the_chains_phases_explain_each_paths() {
     let (receive, transmit, mut errors, mut phases) =
-        ([0.02, -0.05], [0.0, 0.04], PathErrors::default(), ChainPhases::ZERO);
+        ([0.02, -0.05], [0.0, 0.04], PhaseEquations::default(), ChainPhases::ZERO);
     (0..4).for_each(|k| {
-        errors[k / 2][k % 2] = Complex32::new(1.0, receive[k / 2] + transmit[k % 2]) * H[k / 2][k % 2].norm()
+        errors.paths[k / 2][k % 2] = Complex32::new(1.0, receive[k / 2] + transmit[k % 2]) * H[k / 2][k % 2].norm()
     });
     phases.correct([2, 2], &errors, 0.0);
     for (row, column) in (0..4).map(|k| (k / 2, k % 2)) {
         assert!(((phases.receive[row] * phases.transmit[column]).arg() - receive[row] - transmit[column]).abs() < 2e-3);
+    }
+}
+
+#[test]
+fn the_phase_fit_never_adds_error_where_the_chains_send_related_signals() {
+    let mut random = Random::new(3);
+    for _ in 0..200 {
+        // Four chains carry one signal, and nearly cancel at the one receive chain.
+        let mut parts = [(); 4].map(|()| random.gaussian());
+        parts[3] = 0.1 * random.gaussian() - parts[..3].iter().sum::<Complex32>();
+        let (model, error): (Complex32, _) = (parts.iter().sum(), 0.02 * random.gaussian());
+        let (mut equations, mut phases) = (PhaseEquations::default(), ChainPhases::ZERO);
+        for (chain, part) in parts.iter().enumerate() {
+            equations.paths[0][chain] = Complex32::new((model * part.conj()).re, (error * part.conj()).im);
+            equations.shared[chain][..4].copy_from_slice(&parts.map(|other| (other * part.conj()).re));
+        }
+        phases.correct([1, 4], &equations, 0.01);
+        let fitted: Complex32 = parts.iter().zip(phases.transmit).map(|(part, t)| phases.receive[0] * part * t).sum();
+        assert!((model + error - fitted).norm() < error.norm(), "{parts:?}");
     }
 }
 
