@@ -45,14 +45,42 @@ impl StagedDecoder {
         detector: &mut Decoder,
         header: &Header,
         observation: &Observation,
-        mut has_time: impl FnMut() -> bool,
+        has_time: impl FnMut() -> bool,
         llrs: &mut Vec<f32>,
         payload: &mut Vec<u8>,
     ) -> Staged {
-        let (code, rate) = (&header.mode.code, header.mode.rate);
+        self.run(detector, (header, observation), Some(has_time), llrs, payload)
+    }
+
+    /// Tries only the cheap stages, on an `observation` that could be bettered, such as one whose channel is not tracked yet. The
+    /// frame must have LDPC, and needs no more work if its CRC holds.
+    ///
+    /// # Panics
+    /// As [`Self::decode`].
+    pub fn attempt(
+        &mut self,
+        detector: &mut Decoder,
+        header: &Header,
+        observation: &Observation,
+        llrs: &mut Vec<f32>,
+        payload: &mut Vec<u8>,
+    ) -> Staged {
+        self.run(detector, (header, observation), None::<fn() -> bool>, llrs, payload)
+    }
+
+    /// Without `has_time`, this is only an attempt.
+    fn run(
+        &mut self,
+        detector: &mut Decoder,
+        (header, observation): (&Header, &Observation),
+        mut has_time: Option<impl FnMut() -> bool>,
+        llrs: &mut Vec<f32>,
+        payload: &mut Vec<u8>,
+    ) -> Staged {
+        let (code, rate, is_final) = (&header.mode.code, header.mode.rate, has_time.is_some());
         let job = Job::new(code, detector.plan(code, Output::Llrs));
         let later = job.plan.later_stages();
-        if later.is_empty() {
+        if later.is_empty() && is_final {
             return Staged { effort: detector.decode_soft(code, observation, llrs), ..Staged::default() };
         }
         llrs.resize(code.bits(observation.received.carriers(), observation.received.columns()), 0.0);
@@ -61,13 +89,15 @@ impl StagedDecoder {
         let mut later = match (detector.can_improve(&job.plan), rate.is_ldpc()) {
             (false, _) => [].iter(),
             (true, false) => [Stage::Whole].iter(),
-            (true, true) => later.iter(),
+            (true, true) if is_final => later.iter(),
+            (true, true) => later[..later.len().saturating_sub(1)].iter(),
         };
         self.codec.begin_frame();
         self.wanted.clear();
         loop {
-            let (is_needed, next) = (later.len() > 0, later.next().filter(|_| has_time()));
-            let attempt = if next.is_some() { Attempt::Early } else { Attempt::Last };
+            let (is_needed, next) =
+                (later.len() > 0, later.next().filter(|_| has_time.as_mut().is_none_or(|ask| ask())));
+            let attempt = if next.is_none() && is_final { Attempt::Last } else { Attempt::Early };
             let crc_holds =
                 rate.is_ldpc().then(|| self.codec.decode_ldpc((rate, header.seed()), llrs, attempt, payload));
             match next {

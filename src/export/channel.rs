@@ -13,7 +13,7 @@ use crate::trace::{SAVED_VERSION, Saved};
 pub const TYPE: BlockType = BlockType::new(
     "channel_saver",
     "saves H, unprecoded, as a .npy array [frames, subcarriers, rx, tx] that the emulator and the simulator play",
-    &[Port::input::<Estimate>("in").listening()],
+    &[Port::input::<Estimate>("in").listening().taking_drafts()],
     SETTINGS,
     |setup| Saver::build(setup, Channels::new(setup.link().clone())),
 )

@@ -5,7 +5,7 @@
 
 use std::time::Instant;
 
-use gcmb_blocks::beamform::{Svd, TimeVaryingChannel};
+use gcmb_blocks::beamform::{MovingFrame, Reception, Svd, TimeVaryingChannel};
 use gcmb_blocks::detect::{Effort, Observation};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
@@ -140,13 +140,35 @@ pub struct Estimate {
     pub noise_variances: Vec<f32>,
     /// The frame's level and offsets.
     pub quality: Quality,
+    /// The built-in decoder tracks a moving channel by itself, on any core. In a draft, which only built-in blocks get, the other
+    /// fields take the channel to stand still.
+    pub(crate) moving: MovingFrame,
 }
 
 impl Estimate {
+    /// Takes the payload and its channel from a `reception`, which gets the old buffers.
+    pub(crate) fn swap_payload(&mut self, reception: &mut Reception) {
+        self.noise_variance = reception.noise_variance;
+        std::mem::swap(&mut self.channel, &mut reception.channel);
+        std::mem::swap(&mut self.data, &mut reception.data);
+        std::mem::swap(&mut self.ratios, &mut reception.ratios);
+        std::mem::swap(&mut self.course, &mut reception.course);
+    }
+
+    /// H·V̂ for the SNRs. It is the same in a draft, so that a block which only watches changes no count.
+    pub(crate) fn beams(&self) -> &Matrices {
+        self.moving.get().map_or(&self.channel, MovingFrame::beams)
+    }
+
+    /// 1/N0, likewise.
+    fn per_noise(&self) -> f32 {
+        self.moving.get().map_or(self.observation().noise_variance, MovingFrame::noise_variance).max(1e-9).recip()
+    }
+
     /// Fills `unprecoded`, `noise_variances`, `quality` and `stream_snrs` from a `frame`, its `channel` H and the `svd` of
     /// that. Call it once the other fields are filled.
     pub fn describe_channel(&mut self, frame: &Frame, channel: &Matrices, svd: &Svd) {
-        let per_noise = self.observation().noise_variance.max(1e-9).recip();
+        let per_noise = self.per_noise();
         self.quality = Quality::of(frame, channel);
         self.unprecoded.copy_from(channel);
         self.noise_variances.clear();
@@ -161,7 +183,7 @@ impl Estimate {
 
     /// Fills `expected_snrs` from the `svd` that is reported, if that is a predicted one. Call it last.
     pub fn describe_report(&mut self, svd: &Svd) {
-        let (per_noise, beams) = (self.observation().noise_variance.max(1e-9).recip(), self.channel.columns());
+        let (per_noise, beams) = (self.per_noise(), self.channel.columns());
         for (carrier, snrs) in self.expected_snrs.chunks_exact_mut(beams).enumerate() {
             (0..beams).for_each(|beam| snrs[beam] = svd.singular_value(carrier, beam).powi(2) * per_noise);
         }
@@ -338,11 +360,10 @@ impl Message for Estimate {
         taken.clear();
         taken.reserve(ideal.len());
         if self.header.is_some_and(|header| header.mode.rate != CodeRate::Uncoded) {
-            let per_noise = self.observation().noise_variance.max(1e-9).recip();
-            let power = |k: usize| {
-                (0..self.channel.rows()).map(|row| self.channel.get(k / size, row, k % size).norm_sqr()).sum::<f32>()
-            };
-            taken.extend((0..self.channel.carriers() * size).map(|k| power(k) * per_noise));
+            let (beams, per_noise) = (self.beams(), self.per_noise());
+            let power =
+                |k: usize| (0..beams.rows()).map(|row| beams.get(k / size, row, k % size).norm_sqr()).sum::<f32>();
+            taken.extend((0..beams.carriers() * size).map(|k| power(k) * per_noise));
         }
         *tags.set() = self.quality;
     }

@@ -35,8 +35,8 @@ pub struct Setup<'a> {
 impl Setup<'_> {
     /// The declared input `port`.
     pub fn input<T: Message>(&self, port: &str) -> Result<Input<T>> {
-        Port::find::<T>(self.ports, self.type_name, port, true)?;
-        Ok(Input::new(self.edges.iter().find(|edge| edge.to == (self.index, port)), self.replica))
+        let declared = Port::find::<T>(self.ports, self.type_name, port, true)?;
+        Ok(Input::new(self.edges.iter().find(|edge| edge.to == (self.index, port)), self.replica).of_port(declared))
     }
 
     /// The declared output `port`.

@@ -125,7 +125,7 @@ impl Sounded {
     /// Takes an `estimate` and the `svd` of its channel, to see how well the beams that the frame took fit that.
     pub fn note_beams(&mut self, estimate: &Estimate, svd: &Svd) {
         let Some(header) = estimate.header.filter(|header| header.report_age > 0) else { return };
-        let (channel, tx_ports) = (&estimate.channel, svd.v().rows());
+        let (channel, tx_ports) = (estimate.beams(), svd.v().rows());
         let carrier = header.sequence as usize * 19 % channel.carriers();
         let taken =
             |beam: usize| (0..channel.rows()).map(|row| channel.get(carrier, row, beam).norm_sqr()).sum::<f32>();

@@ -1,11 +1,13 @@
-//! Received symbols to bits or LLRs.
+//! All the work on one frame that follows the estimate of its head: tracking, detection and FEC decoding. It has replicas.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use gcmb_blocks::Matrices;
+use gcmb_blocks::beamform::{ChannelTracker, MovingFrame, Reception};
 use gcmb_blocks::code::Code;
-use gcmb_blocks::detect::{self, Combiner, Decoder, Detector, Observation, Plan, UseWeights};
-use gcmb_blocks::fec::CodeRate;
+use gcmb_blocks::detect::{self, Combiner, Decoder, Detector, Effort, Observation, Plan, UseWeights};
+use gcmb_blocks::fec::{CodeRate, PacketCodec};
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::staged::{Staged, StagedDecoder};
 
@@ -18,7 +20,7 @@ use crate::{Error, Result};
 pub const TYPE: BlockType = BlockType::new(
     "gcmb_decoder",
     "ML detection of GCMB and every other scheme, with soft output for coded frames",
-    &[Port::input::<Estimate>("in"), Port::output::<Decisions>("out")],
+    &[Port::input::<Estimate>("in").taking_drafts(), Port::output::<Decisions>("out")],
     &[SEARCH],
     build,
 )
@@ -38,10 +40,19 @@ pub const CERTAINTY: f32 = 4.0;
 const SEARCH_PASSES: u32 = 22;
 /// An exact plan, such as an open-loop code's, searches on a sound channel too, which takes about eight times as long.
 const EXACT_PASSES: u32 = 8 * SEARCH_PASSES;
+/// An uncoded run without a radio is made to measure the BER, and may search this many times as long.
+const MEASURING: u32 = 64;
+/// An antenna with less than this share of the mean power is dead. No search would mend its frames.
+const DEAD: f32 = 0.003;
+/// A frame is first tried without tracking if the channel's change adds less than this many times the noise.
+const MILD_AGEING: f32 = 3.0;
 
 pub struct FrameDetector {
+    tracker: ChannelTracker,
+    reception: Reception,
     combiner: Combiner,
     decoder: Decoder,
+    codec: PacketCodec,
     staged: Option<StagedDecoder>,
     /// Whether the hybrid keeps to a budget for each frame, unless `link.node_budget` is raised.
     is_bounded: bool,
@@ -82,7 +93,10 @@ impl FrameDetector {
         let is_as_needed = setup.settings().text("search")? == "as-needed";
         let with_budget = |decoder: Decoder, nodes: usize| decoder.with_node_budget(nodes as u64);
         Ok(Self {
+            tracker: ChannelTracker::new(setup.format()),
+            reception: Reception::default(),
             combiner: Combiner::default(),
+            codec: PacketCodec::with_room(link.most_frame_bits()),
             decoder: link.node_budget.into_iter().fold(Decoder::new(detector), with_budget),
             staged: is_as_needed.then(|| StagedDecoder::with_room(link.most_frame_bits())),
             is_bounded: detector == Detector::Hybrid && is_as_needed && !is_as_recorded,
@@ -102,10 +116,51 @@ impl FrameDetector {
         tags: &mut Tags,
     ) -> Result<()> {
         check_own_code(&header.mode.code)?;
-        let mut combiner = std::mem::take(&mut self.combiner);
-        self.detect(header, estimate, &combiner.combine(&estimate.observation()), decisions, tags);
-        self.combiner = combiner;
+        decisions.make_room(if header.mode.rate == CodeRate::Uncoded { 0 } else { self.link.most_frame_bits() });
+        let (mut reception, mut combiner) = (std::mem::take(&mut self.reception), std::mem::take(&mut self.combiner));
+        let attempt = estimate.moving.get().and_then(|moving| {
+            let attempt = self.attempt_untracked(header, moving, &mut reception, &mut combiner, decisions);
+            attempt.is_none().then(|| self.tracker.track(moving, &mut reception));
+            attempt
+        });
+        let (observation, course) = match estimate.moving.get() {
+            Some(_) => (reception.observation(), &reception.course),
+            None => (estimate.observation(), &estimate.course),
+        };
+        let effort = match attempt {
+            Some(staged) => {
+                decisions.evidence.set(&observation, false);
+                (decisions.crc_holds, tags.set::<TooCostly>().0) = (staged.crc_holds, false);
+                staged.effort
+            }
+            None => {
+                self.detect(header, estimate, &combiner.combine(&observation), course.use_weights(), decisions, tags)
+            }
+        };
+        *tags.set() = effort;
+        self.publish(header, estimate, effort);
+        // The first frame makes room for one that moves.
+        reception.make_room(&estimate.data);
+        (self.reception, self.combiner) = (reception, combiner);
         Ok(())
+    }
+
+    /// Most coded frames decode on the channel of their head, and their CRC then shows that tracking could add nothing.
+    fn attempt_untracked(
+        &mut self,
+        header: &Header,
+        moving: &MovingFrame,
+        reception: &mut Reception,
+        combiner: &mut Combiner,
+        Decisions { llrs, bytes, .. }: &mut Decisions,
+    ) -> Option<Staged> {
+        let has_checks = header.mode.rate.is_ldpc() && self.link.detector_output(&header.mode) == detect::Output::Llrs;
+        let is_mild = moving.ageing_variance() < MILD_AGEING * moving.noise_variance();
+        let stages = self.staged.as_mut().filter(|_| has_checks && is_mild)?;
+        moving.receive_still(reception);
+        let staged =
+            stages.attempt(&mut self.decoder, header, &combiner.combine(&reception.observation()), llrs, bytes);
+        (staged.crc_holds == Some(true)).then_some(staged)
     }
 
     fn detect(
@@ -113,31 +168,38 @@ impl FrameDetector {
         header: &Header,
         estimate: &Estimate,
         observation: &Observation,
+        weights: UseWeights,
         decisions: &mut Decisions,
         tags: &mut Tags,
-    ) {
+    ) -> Effort {
         // Only a radio sets a deadline, so emulation never looks at the clock.
         let deadline = tags.get::<Deadline>().and_then(|deadline| deadline.0);
         let (has_time, start) =
             (|| deadline.is_none_or(|deadline| Instant::now() < deadline), deadline.map(|_| Instant::now()));
         let (code, output) = (&header.mode.code, self.link.detector_output(&header.mode));
         let is_soft = output == detect::Output::Llrs;
-        decisions.make_room(if header.mode.rate == CodeRate::Uncoded { 0 } else { self.link.most_frame_bits() });
-        let Staged { effort, crc_holds, is_hurried, .. } = match is_soft {
+        let Staged { effort, mut crc_holds, is_hurried, .. } = match is_soft {
             true => self.compute_llrs(header, observation, has_time, decisions),
-            false => self.decide_bits(header, observation, estimate.course.use_weights(), has_time(), decisions),
+            false => self.decide_bits(header, estimate, observation, weights, has_time(), decisions),
         };
+        if header.mode.rate != CodeRate::Uncoded && crc_holds.is_none() {
+            crc_holds = Some(self.codec.decode(header.mode.rate, header.seed(), &decisions.llrs, &mut decisions.bytes));
+        }
         let may_iterate = is_soft && header.mode.rate.is_ldpc() && crc_holds != Some(true) && has_time();
         decisions.evidence.set(observation, may_iterate && self.decoder.gains_from_priors(code));
         decisions.crc_holds = crc_holds;
-        *tags.set() = effort;
         let frame_time = Duration::from_secs_f64(self.link.format.frame_samples() as f64 / self.link.sample_rate);
         tags.set::<TooCostly>().0 =
             is_hurried || (!has_time() && start.is_some_and(|start| start.elapsed() > frame_time / 2));
         if is_hurried {
             self.counters.count(HURRIED_FRAMES, 1);
         }
-        let algorithm = self.decoder.plan(code, output).algorithm;
+        effort
+    }
+
+    fn publish(&mut self, header: &Header, estimate: &Estimate, effort: Effort) {
+        let code = &header.mode.code;
+        let algorithm = self.decoder.plan(code, self.link.detector_output(&header.mode)).algorithm;
         self.decoded.update(|decoded| {
             decoded.effort += effort;
             (decoded.algorithm, decoded.start) = (Some(algorithm), estimate.quality.start);
@@ -169,6 +231,7 @@ impl FrameDetector {
     fn decide_bits(
         &mut self,
         header: &Header,
+        estimate: &Estimate,
         observation: &Observation,
         weights: UseWeights,
         has_time: bool,
@@ -176,7 +239,9 @@ impl FrameDetector {
     ) -> Staged {
         let (code, mut staged) = (&header.mode.code, Staged::default());
         let plan = self.decoder.plan(code, detect::Output::Bits);
-        let passes = if plan.is_exact { EXACT_PASSES } else { SEARCH_PASSES };
+        let is_measured =
+            header.mode.rate == CodeRate::Uncoded && !self.link.has_radio() && is_sound(&estimate.unprecoded);
+        let passes = if plan.is_exact { EXACT_PASSES } else { SEARCH_PASSES } * if is_measured { MEASURING } else { 1 };
         let is_usual =
             |nodes: usize| nodes as u64 <= Plan::new(code, Detector::Hybrid, detect::Output::Bits).node_budget;
         let is_bounded = self.is_bounded && self.link.node_budget.is_none_or(is_usual);
@@ -190,4 +255,18 @@ impl FrameDetector {
         }
         staged
     }
+}
+
+/// Whether every antenna on either side of a `channel` is alive, by one subcarrier in eight.
+fn is_sound(channel: &Matrices) -> bool {
+    let mut powers = [[0.0; gcmb_blocks::MAX_ANTENNAS]; 2];
+    let (rows, columns) = (channel.rows(), channel.columns());
+    for (row, column) in (0..rows * columns).map(|k| (k / columns, k % columns)) {
+        let power: f32 = (0..channel.carriers()).step_by(8).map(|k| channel.get(k, row, column).norm_sqr()).sum();
+        (powers[0][row], powers[1][column]) = (powers[0][row] + power, powers[1][column] + power);
+    }
+    let total: f32 = powers[0].iter().sum();
+    [&powers[0][..rows], &powers[1][..columns]]
+        .iter()
+        .all(|side| side.iter().all(|power| power * side.len() as f32 > DEAD * total))
 }

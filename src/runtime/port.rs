@@ -67,6 +67,7 @@ pub struct Port {
     pub(crate) is_listening: bool,
     pub(crate) listens_across: bool,
     pub(crate) is_optional: bool,
+    pub(crate) takes_drafts: bool,
     pub(crate) type_id: TypeId,
 }
 
@@ -81,6 +82,7 @@ impl Port {
             is_listening: false,
             listens_across: false,
             is_optional: T::IS_FEEDBACK,
+            takes_drafts: false,
             type_id: TypeId::of::<T>(),
         }
     }
@@ -120,6 +122,11 @@ impl Port {
     pub const fn optional(self) -> Self {
         Self { is_optional: true, ..self }
     }
+
+    /// This input takes *drafts*: messages whose costly last step is left to its block, or is of no use to it.
+    pub(crate) const fn taking_drafts(self) -> Self {
+        Self { takes_drafts: true, ..self }
+    }
 }
 
 type Channel<T> = (Sender<Taken<T>>, Receiver<Taken<T>>);
@@ -138,13 +145,26 @@ pub struct Edge {
     pub capacity: AtomicUsize,
     sender_done: AtomicBool,
     pub receiver_done: AtomicBool,
+    takes_drafts: AtomicBool,
     channel: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Edge {
     pub fn new(label: String, from: (usize, &'static str), to: (usize, &'static str), is_feedback: bool) -> Self {
-        let (queued, capacity, sender_done, receiver_done, channel) = Default::default();
-        Self { label, from, to, is_feedback, lanes: 1, queued, capacity, sender_done, receiver_done, channel }
+        let (queued, capacity, sender_done, receiver_done, takes_drafts, channel) = Default::default();
+        Self {
+            label,
+            from,
+            to,
+            is_feedback,
+            lanes: 1,
+            queued,
+            capacity,
+            sender_done,
+            receiver_done,
+            takes_drafts,
+            channel,
+        }
     }
 
     /// The edge with one of its `lanes` for each replica at an end.
@@ -232,6 +252,12 @@ impl<T: Message> Input<T> {
         Self(edge.and_then(|edge| End::new(edge, replica)))
     }
 
+    /// Tells the sender what this input's `port` takes.
+    pub(crate) fn of_port(self, port: &Port) -> Self {
+        self.0.iter().for_each(|end| end.edge.takes_drafts.store(port.takes_drafts, SeqCst));
+        self
+    }
+
     /// The next message, if one is waiting.
     pub fn take(&mut self) -> Option<Taken<T>> {
         self.0.as_mut()?.take()
@@ -282,6 +308,11 @@ impl<T: Message> Output<T> {
     /// Whether any edge leads from here.
     pub fn is_connected(&self) -> bool {
         !self.ends.is_empty()
+    }
+
+    /// Whether every input that it feeds [takes drafts](Port::taking_drafts). That is known once all blocks are built.
+    pub(crate) fn may_send_drafts(&self) -> bool {
+        self.ends.iter().all(|end| end.edge.takes_drafts.load(SeqCst))
     }
 
     /// The buffer to fill next, with its old contents; `None` while all are on their way.

@@ -21,7 +21,10 @@ const ANY: (f64, f64) = (0.0, 1e19);
 pub const TYPE: BlockType = BlockType::new(
     "sweep_collector",
     "counts for gcmb sweep",
-    &[Port::input::<Tally>("in").listening(), Port::input::<Estimate>("channels").listening().optional()],
+    &[
+        Port::input::<Tally>("in").listening(),
+        Port::input::<Estimate>("channels").listening().optional().taking_drafts(),
+    ],
     &[
         Setting::text("modes", "", "the modes that are interleaved, as modes_text writes them"),
         Setting::number("rounds", "1", Unit::None, ANY, "ends after so many frames of each"),

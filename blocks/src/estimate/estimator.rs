@@ -1,10 +1,12 @@
 //! The channel estimator.
 
 use super::averager::Averager;
+use super::forecast::Forecast;
+use super::moving::MovingFrame;
 use super::reception::Reception;
 use super::remodulator::Remodulator;
 use super::smoother::{Shape, Smoother};
-use super::tracker::{ChannelTracker, Start};
+use super::tracker::ChannelTracker;
 use crate::Matrices;
 use crate::frame::{Format, Frame};
 use crate::linalg::Svd;
@@ -31,11 +33,13 @@ pub struct ChannelEstimator {
     forecast_svd: Svd,
     is_tracked: bool,
     tracker: ChannelTracker,
+    forecast: Forecast,
+    moving: MovingFrame,
     remodulator: Remodulator,
     frames: u64,
     /// Whether the last check showed a change.
     is_growing: bool,
-    work: [Matrices; 2],
+    whitened: Matrices,
 }
 
 impl ChannelEstimator {
@@ -55,10 +59,12 @@ impl ChannelEstimator {
             forecast_svd,
             is_tracked: false,
             tracker: ChannelTracker::new(format),
+            forecast: Forecast::new(&channel),
+            moving: MovingFrame::default(),
             remodulator: Remodulator::new(&shaped(format.data_symbols()), format.streams()),
             frames: 0,
             is_growing: false,
-            work: [channel.clone(), channel.clone()],
+            whitened: channel.clone(),
             channel,
         }
     }
@@ -70,7 +76,7 @@ impl ChannelEstimator {
         if frame.motion.is_some() {
             self.averager.improve(frame, &self.smoother, &mut self.channel, &mut self.shape);
         }
-        self.measured_svd.decompose(frame.whitened(&self.channel, &mut self.work[0]));
+        self.measured_svd.decompose(frame.whitened(&self.channel, &mut self.whitened));
         self.is_tracked = false;
     }
 
@@ -78,34 +84,52 @@ impl ChannelEstimator {
     /// moves within it, that is tracked, and [`Self::svd`] becomes that of the channel
     /// which a report on this frame is expected to meet.
     pub fn receive(&mut self, frame: &Frame, precoder: &Precoder, reception: &mut Reception) {
-        let [whitened, later] = &mut self.work;
-        Matrices::multiply(frame.whitened(&self.channel, whitened), precoder.v(), &mut reception.channel);
-        match frame.whitening() {
-            Some(whitening) => Matrices::multiply(whitening, &frame.data, &mut reception.data),
-            None => reception.data.copy_from(&frame.data),
-        }
-        reception.noise_variance = frame.noise_variance + frame.ageing_variance;
-        reception.ratios.clear();
-        reception.ratios.reserve(frame.data.carriers());
-        reception.ratios.extend(precoder.ratios());
-        reception.course.clear(&frame.data);
+        let mut moving = std::mem::take(&mut self.moving);
+        self.receive_still(frame, precoder, reception, &mut moving);
+        moving.get().into_iter().for_each(|moving| self.track(moving, reception));
+        self.moving = moving;
+    }
+
+    /// The cheap half of [`Self::receive`]: it fills `reception` as if the channel stood still. Where it does not, `moving` gets
+    /// what [`Self::track`] needs for the rest, or a [`ChannelTracker`] on another thread.
+    pub fn receive_still(
+        &mut self,
+        frame: &Frame,
+        precoder: &Precoder,
+        reception: &mut Reception,
+        moving: &mut MovingFrame,
+    ) {
+        Matrices::multiply(frame.whitened(&self.channel, &mut self.whitened), precoder.v(), &mut reception.channel);
+        reception.take_payload(frame, precoder.ratios());
+        moving.motion = None;
         let Some(motion) = frame.motion else { return };
         let has_pilotless_chains = self.format.tx_antennas() > self.format.pilot_subcarriers().count();
         if has_pilotless_chains && self.frames.is_multiple_of(CHECK_PERIOD) {
             self.is_growing = self.remodulator.growth(&frame.header.mode.code, &reception.as_one_piece()) > GROWTH;
         }
         self.frames += 1;
-        if motion.has_moved || self.is_growing {
-            let start =
-                Start { frame, motion, precoder, channel: &self.channel, shape: self.shape, svd: &self.measured_svd };
-            self.tracker.run(&start, &self.smoother, &mut self.remodulator, reception, later);
-            self.forecast_svd.decompose(frame.whitened(later, whitened));
-            self.is_tracked = true;
+        moving.motion = (motion.has_moved || self.is_growing).then_some(motion);
+        // A buffer that is still empty is filled too, so that the first frame which moves does not allocate.
+        if moving.motion.is_some() || moving.frame.data.columns() < frame.data.columns() {
+            moving.copy(frame, precoder, &self.measured_svd);
+            moving.channel.copy_from(&self.channel);
+            moving.beams.copy_from(&reception.channel);
+            (moving.shape, moving.fading) = (self.shape, self.forecast.fading);
         }
-        frame
-            .symbol_weights()
-            .into_iter()
-            .for_each(|weights| reception.weight_symbols(frame.header.mode.code.stretch(), weights));
+        reception.weight_symbols(frame);
+    }
+
+    /// The other half: it tracks the channel of the latest frame, and learns from it how fast the channel fades.
+    pub fn track(&mut self, moving: &MovingFrame, reception: &mut Reception) {
+        self.is_tracked = self.tracker.run(moving, reception, Some(&mut self.forecast));
+        if self.is_tracked {
+            self.forecast_svd.decompose(moving.frame.whitened(&self.forecast.later, &mut self.whitened));
+        }
+    }
+
+    /// [`ChannelTracker::track`], which leaves no trace in later estimates.
+    pub fn track_only(&mut self, moving: &MovingFrame, reception: &mut Reception) {
+        self.tracker.track(moving, reception);
     }
 
     /// The error vector of a `reception` of `frame` after an MMSE equaliser, as a ratio of powers. It is taken against

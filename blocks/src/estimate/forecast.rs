@@ -17,13 +17,16 @@ pub(super) struct Forecast {
     pub fading: Option<f32>,
     in_all: Option<f32>,
     pub stretch_symbols: usize,
+    /// What was foretold last.
+    pub later: Matrices,
     earlier: Matrices,
     change: Matrices,
 }
 
 impl Forecast {
     pub fn new(channel: &Matrices) -> Self {
-        Self { fading: None, in_all: None, stretch_symbols: 1, earlier: channel.clone(), change: channel.clone() }
+        let [later, earlier, change] = [(); 3].map(|()| channel.clone());
+        Self { fading: None, in_all: None, stretch_symbols: 1, later, earlier, change }
     }
 
     /// Takes a frame's `paths`, H for each stretch side by side, before the chains' phases are put in.
@@ -33,11 +36,11 @@ impl Forecast {
     }
 
     /// Takes a frame's `paths` with the chains' phases, and sets `later` to H at `ahead` symbols after the frame's middle.
-    pub fn predict(&mut self, paths: &Matrices, power: f32, ahead: f32, later: &mut Matrices) {
+    pub fn predict(&mut self, paths: &Matrices, power: f32, ahead: f32) {
         let (speed, elapsed) = self.measure(paths, power);
         self.in_all = average(self.in_all, speed);
         let ports = self.change.columns();
-        later.columns_of(paths, paths.columns() - ports..paths.columns());
+        self.later.columns_of(paths, paths.columns() - ports..paths.columns());
         let (Some(fading), Some(in_all)) = (self.fading, self.in_all) else { return };
         // From the middle of the span that gave the slope.
         let ahead = ahead - ((paths.columns() / ports * self.stretch_symbols) as f32 - elapsed) / 2.0;
@@ -46,7 +49,7 @@ impl Forecast {
         if ahead > elapsed / 2.0 && square < FARTHEST * FARTHEST && in_all < 4.0 * fading {
             let (level, slope) =
                 (1.0 - square / 4.0 + square * square / 64.0, 1.0 - square / 8.0 + square * square / 192.0);
-            later.blend(level, slope * ahead / elapsed - level / 2.0, &self.change);
+            self.later.blend(level, slope * ahead / elapsed - level / 2.0, &self.change);
         }
     }
 

@@ -5,6 +5,7 @@ mod chain_phases;
 mod estimator;
 mod forecast;
 mod kalman;
+mod moving;
 mod polynomials;
 mod reception;
 mod remodulator;
@@ -13,9 +14,11 @@ mod sounding;
 mod tracker;
 
 pub use estimator::ChannelEstimator;
+pub use moving::MovingFrame;
 pub use reception::{Reception, TimeVaryingChannel};
 pub(crate) use smoother::Smoother;
 pub use sounding::Sounding;
+pub use tracker::ChannelTracker;
 
 #[cfg(test)]
 #[path = "../../tests/unit/estimate.rs"]

@@ -1,6 +1,7 @@
 //! A frame's payload and its channel, in the form that a decoder takes.
 
 use crate::detect::{Observation, UseWeights};
+use crate::frame::Frame;
 use crate::{LANES, Matrices};
 
 /// What [`ChannelEstimator::receive`](super::ChannelEstimator::receive) gives. The noise is white: where it was not,
@@ -26,8 +27,30 @@ impl Reception {
         self.course.refine(self.as_one_piece())
     }
 
-    /// Takes the `weights` of a frame that bursts have hit: N0 over the noise in each symbol.
-    pub(super) fn weight_symbols(&mut self, stretch: usize, weights: &[f32]) {
+    /// Makes room for a payload of this shape, so that the first to be received does not allocate.
+    pub fn make_room(&mut self, payload: &Matrices) {
+        self.channel.reserve(payload);
+        self.data.reserve(payload);
+        self.ratios.reserve(payload.carriers().saturating_sub(self.ratios.len()));
+        self.course.clear(payload);
+    }
+
+    /// Takes the payload of a `frame` whose precoder followed these `ratios`, as if its channel stood still.
+    pub(super) fn take_payload(&mut self, frame: &Frame, ratios: &[u8]) {
+        match frame.whitening() {
+            Some(whitening) => Matrices::multiply(whitening, &frame.data, &mut self.data),
+            None => self.data.copy_from(&frame.data),
+        }
+        self.noise_variance = frame.noise_variance + frame.ageing_variance;
+        self.ratios.clear();
+        self.ratios.reserve(frame.data.carriers());
+        self.ratios.extend(ratios);
+        self.course.clear(&frame.data);
+    }
+
+    /// Lets the symbols of a `frame` that bursts have hit count for less.
+    pub(super) fn weight_symbols(&mut self, frame: &Frame) {
+        let (Some(weights), stretch) = (frame.symbol_weights(), frame.header.mode.code.stretch()) else { return };
         let Self { channel, data, noise_variance, ratios, course: varying } = self;
         if !varying.is_set {
             let stretches = data.columns() / stretch;

@@ -20,14 +20,13 @@ use num_complex::Complex32;
 use super::chain_phases::{ChainPhases, PhaseEquations, rotate};
 use super::forecast::Forecast;
 use super::kalman::Dynamics;
+use super::moving::MovingFrame;
 use super::reception::Reception;
 use super::remodulator::Remodulator;
-use super::smoother::{Shape, Smoother};
+use super::smoother::Smoother;
 use crate::code::Code;
 use crate::detect::Observation;
-use crate::frame::{Format, Frame, Layout, Motion, PREAMBLE_SYMBOLS, SEGMENT};
-use crate::linalg::Svd;
-use crate::precode::Precoder;
+use crate::frame::{Format, Frame, Layout, PREAMBLE_SYMBOLS, SEGMENT};
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Matrices};
 
@@ -40,27 +39,20 @@ const HALF_HIDDEN: f32 = 40.0;
 const PHASE_DOUBT: f32 = 50.0;
 /// The least share of the change that the pilots show which is taken to be fading, and not the chains' phases.
 const LEAST_FADING_SHARE: f32 = 0.02;
+/// Tracking that leaves this many times the noise unexplained must show that it does better than no tracking.
+const SUSPECT: f32 = 1.2;
 
-/// What is known of a frame before it is tracked.
-pub(super) struct Start<'a> {
-    pub frame: &'a Frame,
-    pub motion: Motion,
-    pub precoder: &'a Precoder,
-    /// H in the head, its shape across the band, and the SVD of the whitened H.
-    pub channel: &'a Matrices,
-    pub shape: Shape,
-    pub svd: &'a Svd,
-}
-
+/// Tracks the channel through a payload. It keeps nothing from one frame to the next, so each thread may have its own.
 #[derive(Clone, Debug)]
-pub(super) struct ChannelTracker {
+pub struct ChannelTracker {
+    smoother: Smoother,
+    remodulator: Remodulator,
     is_diagonal: bool,
     /// The OFDM symbols in a stretch of the present frame, over which the channel is taken to stand still.
     stretch: usize,
     head_symbols: usize,
     /// The weights of each subcarrier and row: as the real part that of its error, and as the imaginary part that of its signal.
     trust: Matrices,
-    forecast: Forecast,
     level: Matrices,
     slope: Matrices,
     /// H for the head and for each block, side by side; and the time and the weight of each.
@@ -77,10 +69,11 @@ pub(super) struct ChannelTracker {
     innovation: Matrices,
     /// For one block, and for the whole frame. A buffer that keeps its size need not be filled as it grows.
     block_work: [Matrices; 5],
-    work: [Matrices; 2],
+    work: Matrices,
 }
 
 impl ChannelTracker {
+    /// For frames of `format`.
     pub fn new(format: &Format) -> Self {
         let (streams, tx_ports, symbols) = (format.streams(), format.tx_ports(), format.data_symbols());
         let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
@@ -89,11 +82,12 @@ impl ChannelTracker {
             Matrices::new(format.carriers(), format.rx_ports().max(widest), symbols * widest / streams)
         };
         Self {
+            smoother: Smoother::new(format),
+            remodulator: Remodulator::new(&shaped(streams * 4_usize.div_ceil(streams)), streams),
             is_diagonal: format.layout() == Layout::Subbands,
             stretch: streams,
             head_symbols: format.head_symbols(),
             trust: shaped(1),
-            forecast: Forecast::new(&shaped(tx_ports)),
             level: shaped(tx_ports),
             slope: shaped(tx_ports),
             measured: room(symbols + streams),
@@ -106,7 +100,7 @@ impl ChannelTracker {
             paths: room(symbols),
             innovation: shaped(tx_ports),
             block_work: std::array::from_fn(|_| room(streams.max(4))),
-            work: std::array::from_fn(|_| room(symbols)),
+            work: room(symbols),
         }
     }
 
@@ -115,19 +109,50 @@ impl ChannelTracker {
         if self.stretch == 2 { 4 } else { self.stretch }
     }
 
-    /// Gives a time-varying channel to `reception`, which holds the frame as if the channel stood still. Sets `later` to H as
-    /// it will be when a report on this frame is used.
-    pub fn run(
+    /// Fills `reception` with the payload of a frame and its time-varying channel.
+    pub fn track(&mut self, moving: &MovingFrame, reception: &mut Reception) {
+        self.run(moving, reception, None);
+    }
+
+    /// [`Self::track`], which may also teach a `forecast`. Returns false if the channel of the head explains the payload
+    /// better than the tracked one, and so was kept.
+    pub(super) fn run(
         &mut self,
-        start: &Start,
-        smoother: &Smoother,
-        remodulator: &mut Remodulator,
+        start: &MovingFrame,
         reception: &mut Reception,
-        later: &mut Matrices,
-    ) {
-        let (frame, code, tx_ports) = (start.frame, &start.frame.header.mode.code, start.channel.columns());
+        forecast: Option<&mut Forecast>,
+    ) -> bool {
+        start.receive_unweighted(reception);
+        self.follow(start, reception, forecast);
+        let noise =
+            self.decided.iter().map(|block| power_in(&self.residual, &start.frame, block, &mut self.block_work[0]));
+        let noise = noise.sum::<f32>() / self.decided.len() as f32;
+        let is_better = noise < SUSPECT * start.frame.head_noise || self.beats_the_head(start, reception);
+        if is_better {
+            self.describe(start, noise.max(start.frame.head_noise), reception);
+        }
+        reception.weight_symbols(&start.frame);
+        is_better
+    }
+
+    /// Whether the last block, which is the farthest from the head, is better explained than by the channel of the head.
+    fn beats_the_head(&mut self, MovingFrame { frame, ratios, beams, .. }: &MovingFrame, still: &Reception) -> bool {
+        let (Some(block), [part, received, residual, ..]) = (self.decided.last(), &mut self.block_work) else {
+            return false;
+        };
+        received.columns_of(&still.data, block.clone());
+        let observation = Observation { channel: beams, received, noise_variance: frame.head_noise, ratios };
+        Matrices::multiply(beams, self.remodulator.decide(&frame.header.mode.code, &observation), residual);
+        residual.blend(1.0, -1.0, received);
+        part.columns_of(&self.residual, block.clone());
+        part.mean_power() < residual.mean_power()
+    }
+
+    /// Fills `paths` with the whitened H of each stretch, side by side, and `residual` with what that leaves unexplained.
+    fn follow(&mut self, start: &MovingFrame, still: &Reception, mut forecast: Option<&mut Forecast>) {
+        let (frame, code, tx_ports) = (&start.frame, &start.frame.header.mode.code, start.channel.columns());
         let size = code.stretch();
-        (self.stretch, self.forecast.stretch_symbols) = (size, size);
+        self.stretch = size;
         self.set_trust(start);
         let columns = frame.data.columns();
         // The pilots cannot tell fading from the chains' phases. The last frames can.
@@ -135,12 +160,15 @@ impl ChannelTracker {
         let by_pilots = 4.0 * frame.ageing_variance / (code.size() as f32 * power * span * span);
         let dynamics = Dynamics {
             noise: frame.head_noise.max(1e-12) / power * start.shape.order as f32 / SEGMENT as f32,
-            speed: self.forecast.fading.unwrap_or(by_pilots).max(LEAST_FADING_SHARE * by_pilots),
+            speed: start.fading.unwrap_or(by_pilots).max(LEAST_FADING_SHARE * by_pilots),
         };
-        self.go_forwards(start, &dynamics, smoother, remodulator, reception);
+        self.go_forwards(start, &dynamics, still);
         self.smooth_in_time(start, &dynamics);
         self.paths.regroup(columns / size * tx_ports);
-        self.forecast.note_fading(&self.paths, power);
+        if let Some(forecast) = &mut forecast {
+            forecast.stretch_symbols = size;
+            forecast.note_fading(&self.paths, power);
+        }
         self.paths.regroup(tx_ports);
         // Where nothing was decided, all that came is residual.
         self.residual.copy_from(&frame.data);
@@ -155,11 +183,16 @@ impl ChannelTracker {
         // The report on this frame will be as old as the one that this frame followed.
         let ahead = f32::from(frame.header.report_age)
             * (span + f32::from(frame.header.feedback_symbols) + PREAMBLE_SYMBOLS as f32);
-        self.forecast.predict(&self.paths, power, ahead, later);
-        self.describe(start, reception);
+        forecast.into_iter().for_each(|forecast| forecast.predict(&self.paths, power, ahead));
+        if let Some(whitening) = frame.whitening() {
+            for matrices in [&mut self.paths, &mut self.residual] {
+                Matrices::multiply(whitening, matrices, &mut self.work);
+                std::mem::swap(matrices, &mut self.work);
+            }
+        }
     }
 
-    fn set_trust(&mut self, Start { frame, svd, .. }: &Start) {
+    fn set_trust(&mut self, MovingFrame { frame, gains, .. }: &MovingFrame) {
         let (code, rx_ports) = (&frame.header.mode.code, frame.data.rows());
         let per_point = 3.0 / (code.constellation().size() - 1) as f32;
         for row in 0..rx_ports {
@@ -171,9 +204,8 @@ impl ChannelTracker {
         }
         let (boost, root) =
             (code.size() as f32 / code.streams() as f32 / frame.head_noise.max(1e-12), (code.streams() as f32).recip());
-        for carrier in 0..self.trust.carriers() {
-            let product: f32 =
-                (0..code.streams()).map(|k| (1.0 + boost * svd.singular_value(carrier, k).powi(2)).min(1e6)).product();
+        for (carrier, gains) in gains.chunks_exact(code.streams()).enumerate() {
+            let product: f32 = gains.iter().map(|gain| (1.0 + boost * gain * gain).min(1e6)).product();
             // The squared distance to a decision's edge, over the noise. Wrong decisions hide a share of any error in
             // the channel, and this is near what they leave.
             let margin = (per_point * (if root == 0.5 { product.sqrt() } else { product.powf(root) } - 1.0)).powi(3);
@@ -185,15 +217,8 @@ impl ChannelTracker {
         }
     }
 
-    fn go_forwards(
-        &mut self,
-        start: &Start,
-        dynamics: &Dynamics,
-        smoother: &Smoother,
-        remodulator: &mut Remodulator,
-        whole: &Reception,
-    ) {
-        let (Start { frame, precoder, .. }, code) = (start, &start.frame.header.mode.code);
+    fn go_forwards(&mut self, start: &MovingFrame, dynamics: &Dynamics, whole: &Reception) {
+        let (MovingFrame { frame, precoder, ratios, .. }, code) = (start, &start.frame.header.mode.code);
         let (carriers, tx_ports, columns) = (frame.data.carriers(), start.channel.columns(), frame.data.columns());
         self.sent.reshape(carriers, tx_ports, columns);
         let block_symbols = self.block_symbols();
@@ -201,8 +226,8 @@ impl ChannelTracker {
         self.codewords.clear();
         self.decided.clear();
         self.measured.reshape(carriers, frame.data.rows(), tx_ports * (1 + columns.div_ceil(block_symbols)));
-        self.measured.put_columns(0, start.channel);
-        self.level.copy_from(start.channel);
+        self.measured.put_columns(0, &start.channel);
+        self.level.copy_from(&start.channel);
         self.slope.clear();
         self.phases.clear();
         self.phases.resize(columns, ChainPhases::ZERO);
@@ -210,7 +235,8 @@ impl ChannelTracker {
         let mut gains = dynamics.gains(self.head_symbols as f32);
         self.knots.clear();
         self.knots.push((time, self.head_symbols as f32));
-        let (blocks, stride) = (columns.div_ceil(block_symbols), if start.motion.is_fast { 1 } else { 2 });
+        let (blocks, stride) =
+            (columns.div_ceil(block_symbols), if start.motion.is_some_and(|motion| motion.is_fast) { 1 } else { 2 });
         // The last block is never passed over.
         for first in ((blocks - 1) % stride * block_symbols..columns).step_by(stride * block_symbols) {
             let block = first..columns.min(first + block_symbols);
@@ -225,13 +251,12 @@ impl ChannelTracker {
 
             rotated.copy_from(&self.level);
             rotate(rotated, tx_ports, self.phases[before..].iter().take(1));
-            Matrices::multiply(frame.whitened(rotated, whitened), precoder.v(), beams);
+            Matrices::multiply(frame.whitened(rotated, whitened), precoder, beams);
             received.columns_of(&whole.data, block.clone());
-            let observation =
-                Observation { channel: beams, received, noise_variance: frame.head_noise, ratios: precoder.ratios() };
-            let codewords = remodulator.decide(code, &observation);
+            let observation = Observation { channel: beams, received, noise_variance: frame.head_noise, ratios };
+            let codewords = self.remodulator.decide(code, &observation);
             self.codewords.put_columns(first, codewords);
-            Matrices::multiply(precoder.v(), codewords, sent);
+            Matrices::multiply(precoder, codewords, sent);
             self.sent.put_columns(first, sent);
 
             self.innovation.clear();
@@ -244,7 +269,7 @@ impl ChannelTracker {
             if self.is_diagonal {
                 self.innovation.keep_diagonal();
             }
-            smoother.project(&mut self.innovation, start.shape);
+            self.smoother.project(&mut self.innovation, start.shape);
             self.innovation.scale((length * concentration(code)).recip());
             self.block_work[0].copy_from(&self.level);
             self.block_work[0].blend(1.0, 1.0, &self.innovation);
@@ -353,7 +378,7 @@ impl ChannelTracker {
     }
 
     /// Fills `paths` with H for each stretch, from a straight line through the measurements nearby.
-    fn smooth_in_time(&mut self, Start { frame, channel, .. }: &Start, dynamics: &Dynamics) {
+    fn smooth_in_time(&mut self, MovingFrame { frame, channel, .. }: &MovingFrame, dynamics: &Dynamics) {
         let (size, columns, entries) = (self.stretch, frame.data.columns(), channel.rows() * channel.columns());
         let reach = dynamics.reach().max(2.0 * self.block_symbols() as f32).min(LONGEST_REACH);
         self.paths.reshape(channel.carriers() * columns / size, channel.rows(), channel.columns());
@@ -380,39 +405,34 @@ impl ChannelTracker {
 
     /// The data of a stretch becomes its channel's share of the decided codewords, plus the residual. That takes out how
     /// the chains' phases differ within it.
-    fn describe(&mut self, Start { frame, precoder, .. }: &Start, reception: &mut Reception) {
-        let (tx_ports, stretches) = (precoder.v().rows(), frame.data.columns() / self.stretch);
-        let ([buffer, precoders], Reception { channel, noise_variance, course: varying, .. }) =
-            (&mut self.work, reception);
-        if let Some(whitening) = frame.whitening() {
-            for matrices in [&mut self.paths, &mut self.residual] {
-                Matrices::multiply(whitening, matrices, buffer);
-                std::mem::swap(matrices, buffer);
-            }
-        }
+    fn describe(
+        &mut self,
+        MovingFrame { frame, precoder, ratios, .. }: &MovingFrame,
+        noise: f32,
+        reception: &mut Reception,
+    ) {
+        let (tx_ports, stretches) = (precoder.rows(), frame.data.columns() / self.stretch);
+        let (precoders, Reception { channel, noise_variance, course: varying, .. }) = (&mut self.work, reception);
         let (part, middle) = (&mut self.block_work[0], stretches / 2 * tx_ports);
         part.columns_of(&self.paths, middle..middle + tx_ports);
-        Matrices::multiply(part, precoder.v(), channel);
+        Matrices::multiply(part, precoder, channel);
         self.paths.regroup(tx_ports);
-        precoders.repeats_of(precoder.v(), stretches);
+        precoders.repeats_of(precoder, stretches);
         Matrices::multiply(&self.paths, precoders, &mut varying.channel);
         self.codewords.regroup(self.stretch);
         Matrices::multiply(&varying.channel, &self.codewords, &mut varying.data);
         varying.data.blend(1.0, 1.0, &self.residual);
-
-        let noise = |block: &Range<usize>| {
-            part.columns_of(&self.residual, block.clone());
-            frame
-                .symbol_weights()
-                .into_iter()
-                .for_each(|weights| part.scale_columns(|k| weights[block.start + k].sqrt()));
-            part.mean_power()
-        };
-        let noise = (self.decided.iter().map(noise).sum::<f32>() / self.decided.len() as f32).max(frame.head_noise);
-        varying.set(stretches, noise, precoder.ratios());
+        varying.set(stretches, noise, ratios);
         // From the middle, the channel changes half as far.
         *noise_variance = noise + frame.ageing_variance / 3.0;
     }
+}
+
+/// The mean power of a `block` of the `residual` of a `frame`, in which bursts count for as little as they do in decoding.
+fn power_in(residual: &Matrices, frame: &Frame, block: &Range<usize>, part: &mut Matrices) -> f32 {
+    part.columns_of(residual, block.clone());
+    frame.symbol_weights().into_iter().for_each(|weights| part.scale_columns(|k| weights[block.start + k].sqrt()));
+    part.mean_power()
 }
 
 /// How much more than its share of the power the strongest beam may carry. A measurement overshoots by that much.

@@ -81,6 +81,25 @@ impl Frame {
         self.symbol_weights.get(self.head.columns()..).filter(|weights| weights.iter().any(|&weight| weight < 1.0))
     }
 
+    /// Becomes a copy of `other`, without its feedback, and keeps the memory, with room for what only some frames have.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        let [mut data, mut head, mut sounded, mut covariance, mut whitening] =
+            [&mut self.data, &mut self.head, &mut self.sounded, &mut self.covariance, &mut self.whitening]
+                .map(std::mem::take);
+        data.copy_from(&other.data);
+        head.copy_from(&other.head);
+        sounded.copy_from(&other.sounded);
+        covariance.copy_from(&other.covariance);
+        whitening.copy_from(&other.whitening);
+        let (mut feedback, mut symbol_weights) =
+            (std::mem::take(&mut self.feedback), std::mem::take(&mut self.symbol_weights));
+        feedback.clear();
+        symbol_weights.clear();
+        symbol_weights.reserve(other.symbol_weights.capacity());
+        symbol_weights.extend(&other.symbol_weights);
+        *self = Self { data, head, sounded, covariance, whitening, feedback, symbol_weights, ..*other };
+    }
+
     /// Clears what only some frames have, and makes room for it, so that the first of them does not allocate.
     pub(crate) fn reset(&mut self) {
         let (carriers, size) = (self.data.carriers(), self.data.rows());

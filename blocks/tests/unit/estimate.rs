@@ -133,10 +133,11 @@ fn the_forecast_goes_on_along_the_slope() {
     let at = |symbol: usize, row: usize, column: usize| H[row][column] * tone([4e-4, -6e-4][row], symbol);
     let paths = Matrices::from_fn(48, 2, 52, |_, row, column| at(column / 2 * 2, row, column % 2));
     let [last, truth] = [50, 126].map(|symbol| Matrices::from_fn(48, 2, 2, |_, row, column| at(symbol, row, column)));
-    let (mut forecast, mut later) = (Forecast::new(&last), Matrices::default());
+    let mut forecast = Forecast::new(&last);
     forecast.stretch_symbols = 2;
     forecast.note_fading(&paths, paths.mean_power());
-    forecast.predict(&paths, paths.mean_power(), 100.0, &mut later);
+    forecast.predict(&paths, paths.mean_power(), 100.0);
+    let later = forecast.later;
     assert!(error_db(&later, &truth) < error_db(&last, &truth) - 15.0, "{}", error_db(&later, &truth));
 }
 

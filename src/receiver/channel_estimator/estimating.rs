@@ -9,7 +9,7 @@ use crate::link::kit::{Knob, Link, Meter, Setup};
 use crate::link::measurements::{Sounded, Survey};
 use crate::link::messages::Estimate;
 
-/// The error vector is measured on each of the first frames, and then on one frame in this many.
+/// The error vector and the speed of the fading are measured on each of the first frames, and then on one frame in this many.
 const EVM_PERIOD: u64 = 31;
 
 /// What one frame shows of the beams.
@@ -17,16 +17,31 @@ const EVM_PERIOD: u64 = 31;
 pub struct Measured<'a> {
     /// The SVD of H at the head of the frame.
     pub svd: &'a Svd,
-    /// The SVD of H as its change within this frame foretells it, for the time when a report will be used.
+    /// The SVD of H as its change within this frame foretells it, for the time when a report will be used. Unless it was
+    /// [needed](Needs::forecast), this is `svd` again.
     pub forecast: &'a Svd,
+}
+
+/// What others need of a frame beyond its channel at the head. Each takes tracking, which is otherwise left to the decoder.
+#[derive(Clone, Copy)]
+pub struct Needs {
+    pub forecast: bool,
+    /// An estimate that is no draft.
+    pub course: bool,
 }
 
 pub trait Estimating: Send + 'static {
     /// Measures a `frame`'s channel. If the `precoder` that it was sent through is known, fills `estimate` for the decoder.
-    fn estimate(&mut self, frame: &Frame, precoder: Option<&Precoder>, estimate: &mut Estimate) -> Measured<'_>;
+    fn estimate(
+        &mut self,
+        frame: &Frame,
+        precoder: Option<&Precoder>,
+        needs: Needs,
+        estimate: &mut Estimate,
+    ) -> Measured<'_>;
 }
 
-/// Measures H on the sounding, and tracks it through the payload where it moves.
+/// Measures H on the sounding. It tracks H through the payload only for those who cannot wait for the decoder.
 pub struct Tracking {
     estimator: ChannelEstimator,
     reception: Reception,
@@ -58,16 +73,25 @@ impl Tracking {
         &mut self,
         frame: &Frame,
         precoder: &Precoder,
-        counts: bool,
+        (counts, needs): (bool, Needs),
         estimate: &mut Estimate,
     ) -> Option<(f32, u64)> {
         let Self { estimator, reception, .. } = self;
-        estimator.receive(frame, precoder, reception);
+        estimator.receive_still(frame, precoder, reception, &mut estimate.moving);
         estimate.precoder.copy_from(precoder.v());
+        // A frame that is not counted is decoded only for the sake of the rate that it asks for.
+        let is_decoded = counts || self.link.auto_rate;
+        self.svd_of_beams.iter_mut().filter(|_| is_decoded).for_each(|svd| svd.decompose(&reception.channel));
         let period = if self.counted_frames < EVM_PERIOD { 1 } else { EVM_PERIOD };
-        let is_due = counts && self.counted_frames.is_multiple_of(period);
+        let (is_due, is_surveyed) =
+            (counts && self.counted_frames.is_multiple_of(period), self.wants_survey.get() != 0.0);
+        match estimate.moving.get() {
+            Some(moving) if is_due || needs.forecast => estimator.track(moving, reception),
+            Some(moving) if is_surveyed || (is_decoded && needs.course) => estimator.track_only(moving, reception),
+            _ => {}
+        }
         let error_vector = is_due.then(|| estimator.error_vector(frame, reception));
-        if self.wants_survey.get() != 0.0 {
+        if is_surveyed {
             self.wants_survey.set(0.0);
             self.survey.update(|survey| {
                 survey.channel.copy_from(estimator.channel());
@@ -75,14 +99,9 @@ impl Tracking {
             });
         }
         self.counted_frames += u64::from(counts);
-        // A frame that is not counted is decoded only for the sake of the rate that it asks for.
-        if counts || self.link.auto_rate {
-            self.svd_of_beams.iter_mut().for_each(|svd| svd.decompose(&reception.channel));
-            (estimate.header, estimate.noise_variance) = (Some(frame.header), reception.noise_variance);
-            std::mem::swap(&mut estimate.channel, &mut reception.channel);
-            std::mem::swap(&mut estimate.data, &mut reception.data);
-            std::mem::swap(&mut estimate.ratios, &mut reception.ratios);
-            std::mem::swap(&mut estimate.course, &mut reception.course);
+        if is_decoded {
+            estimate.header = Some(frame.header);
+            estimate.swap_payload(reception);
             estimate.describe_channel(
                 frame,
                 estimator.channel(),
@@ -95,10 +114,16 @@ impl Tracking {
 }
 
 impl Estimating for Tracking {
-    fn estimate(&mut self, frame: &Frame, precoder: Option<&Precoder>, estimate: &mut Estimate) -> Measured<'_> {
+    fn estimate(
+        &mut self,
+        frame: &Frame,
+        precoder: Option<&Precoder>,
+        needs: Needs,
+        estimate: &mut Estimate,
+    ) -> Measured<'_> {
         self.estimator.estimate(frame);
         let counts = !self.link.is_warming_up(&frame.header);
-        let error_vector = precoder.and_then(|precoder| self.receive(frame, precoder, counts, estimate));
+        let error_vector = precoder.and_then(|precoder| self.receive(frame, precoder, (counts, needs), estimate));
         let (channel, svd) = (self.estimator.channel(), self.estimator.measured_svd());
         self.sounded.update(|sounded| {
             sounded.note(frame, channel, svd);
@@ -108,6 +133,6 @@ impl Estimating for Tracking {
             }
             error_vector.into_iter().for_each(|(power, frames)| sounded.note_error_vector(power, frames));
         });
-        Measured { svd, forecast: self.estimator.svd() }
+        Measured { svd, forecast: if needs.forecast { self.estimator.svd() } else { svd } }
     }
 }

@@ -13,6 +13,11 @@ const AGES_TO_PREDICT: u64 = 8;
 pub trait Predicting: Send {
     /// The beams to report on this `frame`. It is called for every frame, in order.
     fn predict<'a>(&'a mut self, frame: &Frame, measured: Measured<'a>) -> &'a Svd;
+
+    /// Whether the next frame must come with [`Measured::forecast`], which costs its tracking on one core.
+    fn needs_forecast(&self) -> bool {
+        false
+    }
 }
 
 /// The predictor that the link's settings ask for.
@@ -32,7 +37,11 @@ struct FromOneFrame {
 
 impl Predicting for FromOneFrame {
     fn predict<'a>(&'a mut self, _: &Frame, measured: Measured<'a>) -> &'a Svd {
-        if self.forecasts { measured.forecast } else { measured.svd }
+        measured.forecast
+    }
+
+    fn needs_forecast(&self) -> bool {
+        self.forecasts
     }
 }
 
