@@ -87,7 +87,8 @@ impl Decoder {
         self.decode_uneven(code, observation, UseWeights::default(), bytes)
     }
 
-    /// [`Self::decode`] for codewords whose uses of the channel differ in noise. The paper's receiver ignores that.
+    /// [`Self::decode`] for codewords whose uses of the channel differ in noise. The paper's receiver and the search by
+    /// groups ignore that.
     ///
     /// # Panics
     /// If the shapes in `observation` do not fit `code`.

@@ -77,19 +77,17 @@ impl Factors {
         self.columns.resize(count * self.residual.len(), Lanes::default());
     }
 
-    /// Modified Gram–Schmidt from the leaves up, for one `group` of subcarriers. `by_use` evens out the noise of its uses.
+    /// Modified Gram–Schmidt from the leaves up, for one `group` of subcarriers.
     #[inline(always)]
     pub fn factor<S: Simd>(
         &mut self,
         simd: S,
         (code, forest): (&Code, &Forest),
         observation: &Observation,
-        by_use: Option<&[f32]>,
         group: usize,
     ) {
         let (cells, channel) = (self.residual.len(), observation.channel.group(group));
         columns::fill(simd, code, observation, group, &mut self.columns);
-        weigh_uses(simd, by_use, code.size(), &mut self.columns);
         let per_noise = floored_noise(simd, channel, observation.noise_variance).recip();
         let least_power = columns::dot(simd, channel, channel).mul_add(NEGLIGIBLE, 1e-30);
         for (node, own) in forest.nodes.iter().enumerate().rev() {
@@ -111,10 +109,9 @@ impl Factors {
 
     /// Sets the ideals at depth 0 for a received `codeword`.
     #[inline(always)]
-    pub fn aim<S: Simd>(&mut self, simd: S, forest: &Forest, by_use: Option<&[f32]>, codeword: &[Lanes]) {
+    pub fn aim<S: Simd>(&mut self, simd: S, forest: &Forest, codeword: &[Lanes]) {
         let cells = self.residual.len();
         self.residual.copy_from_slice(codeword);
-        weigh_uses(simd, by_use, cells / by_use.map_or(1, <[f32]>::len), &mut self.residual);
         for (node, own) in forest.nodes.iter().enumerate().rev() {
             let (column, inverse) = (&self.columns[own.unknown * cells..][..cells], self.scales.get(simd, node, 0));
             let target = take_out(simd, column, inverse, &mut self.residual);
@@ -156,16 +153,6 @@ fn take_out<S: Simd>(simd: S, column: &[Lanes], inverse: Real<S>, vector: &mut [
         entry.store(Cx { re: along.re.mul_add(-share, re), im: along.im.mul_add(-share, im) });
     }
     share
-}
-
-/// Scales each use of some codewords, whose uses have `size` cells each.
-#[inline(always)]
-fn weigh_uses<S: Simd>(simd: S, factors: Option<&[f32]>, size: usize, codewords: &mut [Lanes]) {
-    for (cells, &factor) in codewords.chunks_exact_mut(size).zip(factors.unwrap_or_default().iter().cycle()) {
-        for cell in cells {
-            cell.store(cell.load(simd).scale(factor));
-        }
-    }
 }
 
 /// The index on an `axis` that is nearest to an `ideal` one.

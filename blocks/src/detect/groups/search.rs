@@ -49,21 +49,21 @@ impl GroupSearch {
         // A first pass tries one level of each unknown.
         let mut allowance = job.plan.allowance(count as f32, effort.codewords as usize / LANES);
         for group in 0..observation.received.groups() {
-            let by_use = job.weights.of(group, code.uses());
-            self.factors.factor(simd, (code, forest), observation, by_use, group);
+            // The job's weights for each use are left out: under them the groups would no longer be independent.
+            self.factors.factor(simd, (code, forest), observation, group);
             for codeword in observation.received.group(group).chunks_exact(code.size() * code.uses()) {
                 let mut work = Work { budget: job.plan.node_budget, ..Work::default() };
                 match &mut answer {
                     Answer::Bits(bytes) => {
                         allowance.earn(1);
                         work.budget = if forest.height > 2 { work.budget.min(allowance.share()) } else { u64::MAX };
-                        self.factors.aim(simd, forest, by_use, codeword);
+                        self.factors.aim(simd, forest, codeword);
                         self.decide(simd, forest, &mut work, &mut bytes[2 * first_plane..]);
                         allowance.spend(work.nodes);
                     }
                     Answer::Llrs(llrs) if job.wanted.any(first_plane..first_plane + planes) => {
                         let priors = job.priors.map(|priors| &priors.as_chunks().0[first_plane..]);
-                        self.factors.aim(simd, forest, by_use, codeword);
+                        self.factors.aim(simd, forest, codeword);
                         self.weigh(simd, forest, priors, &mut work, &mut llrs.as_chunks_mut().0[first_plane..]);
                     }
                     Answer::Llrs(_) => {}
