@@ -172,7 +172,10 @@ impl Search {
         let (pause, antennas) = (EXPLORATION_FRAMES * self.format.frame_samples() as i64, self.format.rx_antennas());
         self.next_exploration = self.next_exploration.max(self.position - (EXPLORATIONS - 1) * pause) + pause;
         let on_all_or_none = [Chains::those(0..antennas, |_| true), Chains::NONE].map(|chains| (chains, PERIOD as i32));
-        let on_one = (0..antennas).filter(|_| antennas > 1).map(|chain| (Chains::those(chain..chain + 1, |_| true), 3));
+        // The other chains can carry a header whatever one of them does, so a header is weak evidence for an exchange on one
+        // chain. It is not enough against the frames that a flywheel has just followed.
+        let is_open = antennas > 1 && self.limit == i64::MAX;
+        let on_one = (0..antennas).filter(|_| is_open).map(|chain| (Chains::those(chain..chain + 1, |_| true), 3));
         for (chains, aliases) in on_all_or_none.into_iter().chain(on_one) {
             front_end.corrections.try_swapping(chains);
             // 0, −1, 1, −2 and so on.
