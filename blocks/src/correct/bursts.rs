@@ -17,6 +17,9 @@ const IN_BOTH: [f32; 2] = [3.0, 1.5];
 const IN_PILOTS: f32 = 16.0;
 /// The empty subcarriers give a burst's level best, but are believed only within these multiples of the pilots' figure.
 const BELIEVED: [f32; 2] = [1.0 / 3.0, 6.0];
+/// The signal has a power of about 2 on each subcarrier, and leaks into the next symbol by an amount that varies with its data.
+/// At a high SNR that would pass for bursts, so a burst must have this much power.
+const ABOVE_LEAKAGE: f32 = 1e-3;
 /// A pilot that scatters this much more than most counts for less.
 const NOISY_PILOT: f32 = 4.0;
 /// No symbol can be hit while the peaks of the two measures are below these multiples of their means, unless bursts have
@@ -44,8 +47,8 @@ impl Correction for Bursts {
         if pilots.is_whole_frame {
             vectorised!(simd => {
                 self.measure_steps(simd, &pilots.values, pilots.symbols);
-                self.discount_noisy_pilots(simd, &mut pilots.values);
-                self.find_bursts(pilots, &mut frame.symbol_weights);
+                let noise_variance = self.discount_noisy_pilots(simd, &mut pilots.values) / pilots.symbols as f32;
+                self.find_bursts(pilots, ABOVE_LEAKAGE / noise_variance, &mut frame.symbol_weights);
             });
             replace_hit_pilots(&mut pilots.values, &frame.symbol_weights);
         }
@@ -69,8 +72,9 @@ fn replace_hit_pilots(pilots: &mut Matrices, weights: &[f32]) {
 }
 
 impl Bursts {
+    /// Returns the usual scatter of a pilot.
     #[inline(always)]
-    fn discount_noisy_pilots<S: Simd>(&mut self, simd: S, pilots: &mut Matrices) {
+    fn discount_noisy_pilots<S: Simd>(&mut self, simd: S, pilots: &mut Matrices) -> f32 {
         self.sorted.clone_from(&self.scatters);
         let usual = quantile(&mut self.sorted, 0.5);
         for (index, &scatter) in self.scatters.iter().enumerate().filter(|(_, scatter)| **scatter > NOISY_PILOT * usual)
@@ -80,6 +84,7 @@ impl Bursts {
                 cell.store(cell.load(simd).scale((usual / scatter).sqrt()));
             }
         }
+        usual
     }
 
     /// Magnitudes are blind to the oscillators, whose steps would look like bursts.
@@ -113,9 +118,9 @@ impl Bursts {
         }
     }
 
-    /// Leaves `weights` empty if there are none.
+    /// Leaves `weights` empty if there are none that raise the noise by `least_excess`.
     #[inline(always)]
-    fn find_bursts(&mut self, pilots: &Pilots, weights: &mut Vec<f32>) {
+    fn find_bursts(&mut self, pilots: &Pilots, least_excess: f32, weights: &mut Vec<f32>) {
         let count = pilots.symbols;
         self.guard.clear();
         self.guard.resize(count, 0.0);
@@ -148,7 +153,8 @@ impl Bursts {
             // At either end of the frame one step stands for both, and may be a neighbour's.
             let is_hit =
                 (in_guard > IN_BOTH[0] && step > IN_BOTH[1]) || (step > IN_PILOTS && !symbol.is_multiple_of(count - 1));
-            if is_hit { in_guard.max(in_pilots * BELIEVED[0]).min(in_pilots * BELIEVED[1]) } else { 1.0 }
+            let excess = in_guard.max(in_pilots * BELIEVED[0]).min(in_pilots * BELIEVED[1]);
+            if is_hit && excess > least_excess { excess } else { 1.0 }
         };
         if (0..count).any(|symbol| excess(symbol) > 1.0) {
             weights.extend((0..count).map(|symbol| excess(symbol).recip().max(1e-6)));

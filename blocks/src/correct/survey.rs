@@ -63,6 +63,8 @@ pub(super) struct Survey {
     /// The squared second difference of the pilots' phases: what oscillators add, and what noise and fading give.
     phase_wander: Ratio,
     wander_by_chance: Ratio,
+    /// The sums of the pilots' weights in those two, and of their squares. A few strong pilots can outweigh all others.
+    wander_weights: (f32, f32),
     /// The correlation of H on these pairs of subcarriers, which are 1/64 of the sample rate apart.
     coherence: Ratio,
     pairs: Vec<(usize, usize)>,
@@ -182,6 +184,8 @@ impl Survey {
             });
             self.phase_wander.add(power * (sum.im - sum.re) / count, power);
             self.wander_by_chance.add(power * sum.re / count, power);
+            let ((weights, squares), kept) = (self.wander_weights, 1.0 - MEMORY.recip());
+            self.wander_weights = (weights * kept + power, squares * kept * kept + power * power);
         }
     }
 
@@ -203,7 +207,9 @@ impl Survey {
         let (bend, by_noise) = (self.phase_wander.get()?, self.wander_by_chance.get()?);
         // The FFT averages the phase over its window, which takes a little off each lag.
         let lag = (LAG as f32 - 0.4) * self.format.symbol_samples() as f32;
-        Some(if bend > 5.0 * by_noise / self.pilots_seen.sqrt() { bend / (2.0 * TAU * lag) } else { 0.0 })
+        let (weights, squares) = self.wander_weights;
+        let pilots = (weights * weights / squares).min(MEMORY);
+        Some(if bend > 5.0 * by_noise / pilots.sqrt() { bend / (2.0 * TAU * lag) } else { 0.0 })
     }
 
     pub fn signal_power(&self) -> Option<f32> {
