@@ -274,7 +274,12 @@ fn the_fft_gives_what_the_taps_give_one_by_one() {
         let [direct, fast] = filters.each_mut().map(|filter| {
             let mut lines = vec![Line::default(); 3];
             filter.filter(&input, count, redraw, &mut lines, 0, &mut Vec::new());
-            let sample = |k: usize| vectorised!(simd => lines[k / count].load(simd, k % count).first());
+            let sample = |k: usize| {
+                vectorised!(simd => {
+                    let Cx { re, im } = lines[k / count].load(simd, k % count);
+                    Complex32::new(re[0], im[0])
+                })
+            };
             (0..3 * count).map(sample).collect::<Vec<_>>()
         });
         assert!(direct.iter().zip(&fast).all(|(a, b)| (a - b).norm() < 1e-4) && direct[70].norm() > 0.0);

@@ -25,7 +25,7 @@ use crate::{LANES, Matrices};
 /// of all the others.
 fn list(format: &Format, capacity: usize) -> Vec<Box<dyn Correction>> {
     vec![
-        Box::new(IqImbalance::new(format, capacity)),
+        Box::new(IqImbalance::new(format)),
         Box::new(Spurs::new(format, capacity)),
         Box::new(ColouredNoise::new(format)),
         Box::new(Bursts::default()),

@@ -125,12 +125,26 @@ impl Matrices {
     pub fn multiply(left: &Self, right: &Self, product: &mut Self) {
         assert_eq!((left.groups, left.columns), (right.groups, right.rows), "shapes do not agree");
         product.reshape(left.carriers(), left.rows, right.columns);
+        product.take_product::<false>(left, right);
+    }
+
+    /// Subtracts `left` · `right`.
+    pub(crate) fn subtract_product(&mut self, left: &Self, right: &Self) {
+        self.take_product::<true>(left, right);
+    }
+
+    fn take_product<const SUBTRACTS: bool>(&mut self, left: &Self, right: &Self) {
         vectorised!(simd => match (left.rows, left.columns) {
-            // Known sizes keep the left matrix in registers.
-            (2, 2) => multiply(simd, 2, 2, left, right, product),
-            (4, 2) => multiply(simd, 4, 2, left, right, product),
-            (rows, inner) => multiply(simd, rows, inner, left, right, product),
+            // Known sizes unroll the loops.
+            (2, 2) => multiply::<_, SUBTRACTS>(simd, 2, 2, left, right, self),
+            (4, 2) => multiply::<_, SUBTRACTS>(simd, 4, 2, left, right, self),
+            (rows, inner) => multiply::<_, SUBTRACTS>(simd, rows, inner, left, right, self),
         });
+    }
+
+    /// No matrices, but room for this many. Memory that is never used then costs nothing.
+    pub(crate) fn with_room(carriers: usize, rows: usize, columns: usize) -> Self {
+        Self { cells: Vec::with_capacity(carriers / LANES * rows * columns), ..Self::default() }
     }
 
     /// Becomes ones on the diagonal of any shape, and zeros elsewhere.
@@ -160,6 +174,15 @@ impl Matrices {
     pub(crate) fn repeats_of(&mut self, other: &Self, count: usize) {
         self.reshape(other.carriers() * count, other.rows, other.columns);
         (0..self.groups).for_each(|group| self.group_mut(group).copy_from_slice(other.group(group / count)));
+    }
+
+    /// Becomes the groups of `other` whose place among each `period` of them is in `kept`.
+    pub(crate) fn groups_of(&mut self, other: &Self, period: usize, kept: std::ops::Range<usize>) {
+        self.reshape(other.carriers() / period * kept.len(), other.rows, other.columns);
+        for group in 0..self.groups {
+            let source = group / kept.len() * period + kept.start + group % kept.len();
+            self.group_mut(group).copy_from_slice(other.group(source));
+        }
     }
 
     pub(crate) fn groups(&self) -> usize {
@@ -200,7 +223,14 @@ impl Matrices {
 }
 
 #[inline(always)]
-fn multiply<S: Simd>(simd: S, rows: usize, inner: usize, left: &Matrices, right: &Matrices, product: &mut Matrices) {
+fn multiply<S: Simd, const SUBTRACTS: bool>(
+    simd: S,
+    rows: usize,
+    inner: usize,
+    left: &Matrices,
+    right: &Matrices,
+    product: &mut Matrices,
+) {
     for group in 0..left.groups {
         let matrix = &left.group(group)[..rows * inner];
         let outputs = product.group_mut(group).chunks_exact_mut(rows);
@@ -210,6 +240,7 @@ fn multiply<S: Simd>(simd: S, rows: usize, inner: usize, left: &Matrices, right:
                 for k in 1..inner {
                     sum = matrix[k * rows + row].load(simd).mul_add(input[k].load(simd), sum);
                 }
+                let sum = if SUBTRACTS { output[row].load(simd) - sum } else { sum };
                 output[row].store(sum);
             }
         }

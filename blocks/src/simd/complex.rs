@@ -121,11 +121,6 @@ impl<S: Simd> Cx<S> {
     }
 
     #[inline(always)]
-    pub fn first(self) -> Complex32 {
-        Complex32::new(self.re[0], self.im[0])
-    }
-
-    #[inline(always)]
     pub fn sum(self) -> Complex32 {
         Complex32::new(self.re.reduce_sum(), self.im.reduce_sum())
     }

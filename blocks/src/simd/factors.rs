@@ -22,6 +22,31 @@ impl Factors {
         }
     }
 
+    /// `sums` += `scale` · the factors.
+    #[inline(always)]
+    pub fn add_to<S: Simd>(&self, simd: S, scale: Complex32, sums: &mut [Complex32; LANES]) {
+        let [plain, rotated]: &[[[f32; LANES]; 2]; 2] = bytemuck::cast_ref(&self.0);
+        let sums: &mut [[f32; LANES]; 2] = bytemuck::cast_mut(sums);
+        for half in 0..2 {
+            let sum =
+                Real::load_array_ref(simd, &plain[half]).mul_add(scale.re, Real::load_array_ref(simd, &sums[half]));
+            Real::load_array_ref(simd, &rotated[half]).mul_add(scale.im, sum).store_array(&mut sums[half]);
+        }
+    }
+
+    /// Adds the terms of Σ `samples` · the factors' conjugates to those of a `sum`.
+    #[inline(always)]
+    pub fn correlate<S: Simd>(&self, simd: S, samples: &[Complex32; LANES], mut sum: Cx<S>) -> Cx<S> {
+        let [plain, rotated]: &[[[f32; LANES]; 2]; 2] = bytemuck::cast_ref(&self.0);
+        let samples: &[[f32; LANES]; 2] = bytemuck::cast_ref(samples);
+        for half in 0..2 {
+            let values = Real::load_array_ref(simd, &samples[half]);
+            sum.re = values.mul_add(Real::load_array_ref(simd, &plain[half]), sum.re);
+            sum.im = values.mul_add(Real::load_array_ref(simd, &rotated[half]), sum.im);
+        }
+        sum
+    }
+
     /// `products` = (`samples` − `offset`) · the factors, with the difference's conjugate if so asked.
     #[inline(always)]
     pub fn apply<S: Simd, const CONJUGATE: bool>(
@@ -43,14 +68,15 @@ impl Factors {
     }
 }
 
+/// These two in every two lanes.
 #[inline(always)]
-fn pairs<S: Simd>(simd: S, first: f32, second: f32) -> Real<S> {
+pub(crate) fn pairs<S: Simd>(simd: S, first: f32, second: f32) -> Real<S> {
     fearless_simd::u64x8::splat(simd, bytemuck::cast::<_, u64>([first, second])).bitcast()
 }
 
 /// Replaces each two lanes with their `FIRST` and their `SECOND`.
 #[inline(always)]
-fn pick<S: Simd, const FIRST: usize, const SECOND: usize>(values: Real<S>) -> Real<S> {
+pub(crate) fn pick<S: Simd, const FIRST: usize, const SECOND: usize>(values: Real<S>) -> Real<S> {
     let bytes: [u8; 4 * LANES] = const {
         let (mut bytes, mut k) = ([0; 4 * LANES], 0);
         while k < bytes.len() {

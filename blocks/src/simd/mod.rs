@@ -19,7 +19,7 @@ mod tone;
 
 pub(crate) use aligned::Aligned;
 pub(crate) use complex::{Cx, Lanes};
-pub(crate) use factors::Factors;
+pub(crate) use factors::{Factors, pairs, pick};
 pub(crate) use fearless_simd::prelude::*;
 pub(crate) use fearless_simd::{Simd, i32x16, mask32x16, u32x16};
 pub use lanes::LANES;

@@ -25,4 +25,14 @@ impl<S: Simd> Oscillator<S> {
     pub fn at(&self, position: i64) -> Cx<S> {
         phasor(self.ramp + self.step.wrapping_mul(position) as f32 / CYCLE as f32)
     }
+
+    /// One sample at each of 16 `positions`.
+    #[inline(always)]
+    pub fn at_each(&self, positions: [i64; LANES]) -> Cx<S> {
+        let mut cycles = [0.0; LANES];
+        for (cycles, position) in cycles.iter_mut().zip(positions) {
+            *cycles = (self.step.wrapping_mul(position) >> 32) as i32 as f32 / (1u64 << 32) as f32;
+        }
+        phasor(Real::load_array(self.ramp.simd, cycles))
+    }
 }

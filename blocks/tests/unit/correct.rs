@@ -46,7 +46,7 @@ fn clean() -> Signal {
 }
 
 fn imbalance() -> IqImbalance {
-    IqImbalance::new(&Format::default(), 0)
+    IqImbalance::new(&Format::default())
 }
 
 #[test]

@@ -48,12 +48,11 @@ pub(super) struct IqImbalance {
 }
 
 impl IqImbalance {
-    /// For up to `capacity` samples at a time.
-    pub fn new(format: &Format, capacity: usize) -> Self {
+    pub fn new(format: &Format) -> Self {
         Self {
             format: *format,
             regression: Regression::new(format),
-            receive: ReceiveImages::new(capacity),
+            receive: ReceiveImages::default(),
             transmit: TransmitImages::new(format),
             is_due: true,
             last_noise: 0.0,

@@ -19,18 +19,12 @@ pub(super) enum Image {
     Shaped([Complex32; TAPS]),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct ReceiveImages {
     pub images: [Image; MAX_ANTENNAS],
-    /// One chain's real and imaginary parts.
-    parts: [Vec<f32>; 2],
 }
 
 impl ReceiveImages {
-    pub fn new(capacity: usize) -> Self {
-        Self { images: Default::default(), parts: std::array::from_fn(|_| Vec::with_capacity(capacity)) }
-    }
-
     /// `None` if no chain has an image.
     pub fn lookahead(&self) -> Option<usize> {
         let reach = |image: &Image| match image {
@@ -42,48 +36,37 @@ impl ReceiveImages {
     }
 
     /// From all but the first and the last group of `samples`.
-    pub fn remove(&mut self, samples: &mut Window) {
-        let [re, im] = &mut self.parts;
-        for (line, image) in samples.lines.iter_mut().zip(&self.images).filter(|(_, image)| **image != Image::None) {
-            re.resize(line.len(), 0.0);
-            im.resize(line.len(), 0.0);
-            vectorised!(simd => {
-                for ((re, im), samples) in re.chunks_exact_mut(LANES).zip(im.chunks_exact_mut(LANES)).zip(line.chunks_exact(LANES)) {
-                    let samples = Cx::from_samples(simd, samples);
-                    samples.re.store_slice(re);
-                    samples.im.store_slice(im);
-                }
-                for (group, samples) in line[LANES..re.len() - LANES].chunks_exact_mut(LANES).enumerate() {
-                    let span = (group + 1) * LANES - REACH..(group + 2) * LANES + REACH;
-                    without_image(simd, image, &re[span.clone()], &im[span]).to_samples(samples);
-                }
-            });
-        }
-    }
-}
-
-/// The 16 samples in the middle of `re` and `im`, which reach [`REACH`] further on either side.
-#[inline(always)]
-fn without_image<S: Simd>(simd: S, image: &Image, re: &[f32], im: &[f32]) -> Cx<S> {
-    let (re, im) = (&re[..LANES + 2 * REACH], &im[..LANES + 2 * REACH]);
-    let centre = load(simd, re, im, REACH);
-    match image {
-        Image::None => centre,
-        Image::Flat(gain) => Cx::splat(simd, -gain).mul_add(centre.conj(), centre),
-        Image::Shaped(taps) => {
-            // Four sums, so that none waits for another.
-            let (mut by_re, mut by_im) = (Cx::zero(simd), Cx::zero(simd));
-            for (k, tap) in taps.iter().enumerate() {
-                let Cx { re, im } = load(simd, re, im, k);
-                by_re = Cx { re: re.mul_add(tap.re, by_re.re), im: im.mul_add(tap.re, by_re.im) };
-                by_im = Cx { re: im.mul_add(tap.im, by_im.re), im: re.mul_add(tap.im, by_im.im) };
+    pub fn remove(&self, samples: &mut Window) {
+        for (line, image) in samples.lines.iter_mut().zip(&self.images) {
+            match image {
+                Image::None => {}
+                Image::Flat(gain) => vectorised!(simd => remove(simd, &[*gain], line)),
+                Image::Shaped(taps) => vectorised!(simd => remove(simd, taps, line)),
             }
-            centre - by_re.conj() - by_im
         }
     }
 }
 
+/// Filters in place, with real and imaginary parts in turn. A group is stored only once the next has read what it needs of it.
 #[inline(always)]
-fn load<S: Simd>(simd: S, re: &[f32], im: &[f32], first: usize) -> Cx<S> {
-    Cx { re: Real::from_slice(simd, &re[first..][..LANES]), im: Real::from_slice(simd, &im[first..][..LANES]) }
+fn remove<S: Simd, const COUNT: usize>(simd: S, taps: &[Complex32; COUNT], line: &mut [Complex32]) {
+    let (parts, zero) = (bytemuck::cast_slice_mut::<_, f32>(line), splat(simd, 0.0));
+    let mut pending = [Real::from_slice(simd, &parts[..LANES]), Real::from_slice(simd, &parts[LANES..2 * LANES])];
+    for groups in (0..parts.len() / (2 * LANES) - 2).map(|group| 2 * LANES * group..2 * LANES * (group + 3)) {
+        let three = &mut parts[groups][..6 * LANES];
+        let (mut by_re, mut by_im) = ([zero; 2], [zero; 2]);
+        for (k, tap) in taps.iter().enumerate() {
+            for half in 0..2 {
+                let values = Real::from_slice(simd, &three[(2 + half) * LANES + 2 * k + 1 - COUNT..][..LANES]);
+                (by_re[half], by_im[half]) = (values.mul_add(tap.re, by_re[half]), values.mul_add(tap.im, by_im[half]));
+            }
+        }
+        for half in 0..2 {
+            let centre = Real::from_slice(simd, &three[(2 + half) * LANES..][..LANES]);
+            pending[half].store_slice(&mut three[half * LANES..][..LANES]);
+            pending[half] = by_re[half].mul_add(pairs(simd, -1.0, 1.0), centre - pick::<S, 1, 0>(by_im[half]));
+        }
+    }
+    let last = parts.len() - 4 * LANES;
+    (0..2).for_each(|half| pending[half].store_slice(&mut parts[last + half * LANES..][..LANES]));
 }

@@ -5,11 +5,11 @@
 
 use num_complex::Complex32;
 
-use crate::Matrices;
 use crate::correct::head_fit::HeadFit;
 use crate::frame::{Format, Frame, Layout, pilot_signs};
 use crate::simd::*;
 use crate::sync::Pilots;
+use crate::{MAX_ANTENNAS, Matrices};
 
 #[derive(Clone, Debug)]
 pub(super) struct TransmitImages {
@@ -28,7 +28,7 @@ impl TransmitImages {
     pub fn new(format: &Format) -> Self {
         let (carriers, tx_ports, longest) =
             (format.carriers(), format.tx_ports(), format.head_symbols().max(format.data_symbols()));
-        let shaped = |columns: usize| Matrices::new(carriers, format.rx_ports().max(tx_ports), columns);
+        let shaped = |columns: usize| Matrices::with_room(carriers, format.rx_ports().max(tx_ports), columns);
         Self {
             format: *format,
             gains: Matrices::new(carriers, tx_ports, tx_ports),
@@ -36,7 +36,7 @@ impl TransmitImages {
             paths: shaped(tx_ports),
             mmse_filter: shaped(tx_ports),
             head: shaped(format.head_symbols()),
-            work: [shaped(longest), shaped(longest), shaped(tx_ports)],
+            work: [longest, format.head_symbols(), MAX_ANTENNAS].map(|columns| shaped(columns.max(MAX_ANTENNAS))),
         }
     }
 
@@ -91,11 +91,13 @@ impl TransmitImages {
     }
 
     fn subtract(&mut self, received: &mut Matrices) {
-        self.opposite(received);
-        let [image, opposite, paths] = &mut self.work;
-        Matrices::multiply(&self.paths, &self.gains, paths);
-        Matrices::multiply(paths, opposite, image);
-        received.blend(1.0, -1.0, image);
+        // The small matrices are multiplied first, which leaves one product for the payload.
+        let [opposite, small, images] = &mut self.work;
+        Matrices::multiply(&self.paths, &self.gains, small);
+        opposite.mirror_of(&self.mmse_filter, self.format.layout() != Layout::Spatial);
+        Matrices::multiply(small, opposite, images);
+        opposite.mirror_of(received, false);
+        received.subtract_product(images, opposite);
     }
 }
 

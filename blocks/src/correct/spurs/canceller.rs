@@ -11,13 +11,14 @@ use super::envelope::{Envelope, Fit, Sums};
 use super::finder::Finder;
 use super::in_head::HeadProbe;
 use super::prefixes::Prefixes;
+use super::tone::{Tone, WindowProbe};
 use crate::MAX_ANTENNAS;
 use crate::correct::correction::{Pass, Stretch};
 use crate::correct::impairments::MAX_SPURS;
 use crate::frame::{Format, Frame};
 use crate::linalg::{narrow, quantile, widen};
 use crate::simd::*;
-use crate::sync::{Window, moments};
+use crate::sync::Window;
 
 /// Symbols over which a steady spur is averaged.
 const MEMORY_SYMBOLS: f64 = 3000.0;
@@ -42,16 +43,6 @@ const BLIND: f32 = 0.05;
 const BLIND_CAUTION: f64 = 2.0;
 /// The sightings over which a spur's reported power is averaged.
 const POWER_SIGHTINGS: u32 = 256;
-
-/// A spur, as it is expected to go on.
-#[derive(Clone, Copy, Debug, Default)]
-struct Tone {
-    /// Cycles per sample.
-    frequency: f64,
-    /// Where it has these amplitudes.
-    origin: i64,
-    amplitudes: [Complex32; MAX_ANTENNAS],
-}
 
 /// What is known of a spur. Its tone's origin is the origin of time.
 #[derive(Clone, Copy, Debug, Default)]
@@ -104,6 +95,7 @@ pub(super) struct Canceller {
     prefixes: Prefixes,
     finder: Finder,
     probe: HeadProbe,
+    windows: WindowProbe,
     envelope: Envelope,
     /// For each antenna and symbol, what is left of a spur in the samples and in the prefix.
     measured: Vec<Vec<[Complex32; 2]>>,
@@ -120,6 +112,7 @@ impl Canceller {
             spurs: Vec::with_capacity(MAX_SPURS),
             finder: Finder::new(format),
             probe: HeadProbe::new(format),
+            windows: WindowProbe::new(format, symbols),
             envelope: Envelope::new(format.rx_antennas(), symbols),
             measured: (0..format.rx_antennas()).map(|_| Vec::with_capacity(symbols)).collect(),
             derotated: Vec::with_capacity(symbols * prefixes.groups),
@@ -148,17 +141,9 @@ impl Canceller {
 
     /// Subtracts each spur as it is expected to go on.
     pub fn subtract_expected(&self, samples: &mut Window) {
-        for Tone { frequency, origin, amplitudes } in self.spurs.iter().map(|spur| &spur.tone) {
-            vectorised!(simd => {
-                let oscillator = Oscillator::new(simd, *frequency);
-                for offset in (0..samples.lines[0].len()).step_by(LANES) {
-                    let tone = oscillator.at(samples.first + offset as i64 - origin);
-                    for (line, &amplitude) in samples.lines.iter_mut().zip(amplitudes) {
-                        let samples = &mut line[offset..][..LANES];
-                        tone.mul_add(Cx::splat(simd, -amplitude), Cx::from_samples(simd, samples)).to_samples(samples);
-                    }
-                }
-            });
+        for Spur { tone, .. } in &self.spurs {
+            let lines = tone.amplitudes.map(|amplitude| [-amplitude, Complex32::ZERO]);
+            vectorised!(simd => tone.add(simd, &lines, samples.first..samples.end(), samples));
         }
     }
 
@@ -269,23 +254,11 @@ impl Canceller {
 
     #[inline(always)]
     fn measure<S: Simd>(&mut self, simd: S, index: usize, tone: &Tone, samples: &Window, stretch: &Stretch) {
-        let (oscillator, size, location) =
-            (Oscillator::new(simd, -tone.frequency), self.format.fft_size(), &stretch.location);
-        let (first, groups) = (location.window(&self.format, 0).0, self.prefixes.groups);
-        let (step, tilt) = (Cx::splat(simd, oscillator.at(LANES as i64).first()), &mut self.spurs[index].tilt);
+        let (groups, tilt) = (self.prefixes.groups, &mut self.spurs[index].tilt);
         *tilt = tilt.map(|sum| sum * TILT_MEMORY);
+        self.windows.aim(simd, tone, stretch);
         for (antenna, measured) in self.measured.iter_mut().enumerate() {
-            let whole = samples.slice(antenna, first, (location.end(&self.format, stretch.symbols) - first) as usize);
-            let mean = Cx::splat(simd, moments(simd, whole).0);
-            measured.clear();
-            for symbol in 0..stretch.symbols {
-                // By Horner's rule. Over an FFT window, only the nearest subcarriers get in the way.
-                let (start, mut sum) = (location.window(&self.format, symbol).0, Cx::zero(simd));
-                for chunk in samples.slice(antenna, start, size).chunks_exact(LANES).rev() {
-                    sum = sum.mul_add(step, Cx::from_samples(simd, chunk) - mean);
-                }
-                measured.push([(sum * oscillator.at(start - tone.origin)).sum() / size as f32, Complex32::ZERO]);
-            }
+            self.windows.measure(simd, samples, antenna, measured);
             if self.prefixes.starts.is_empty() {
                 continue;
             }
@@ -360,7 +333,7 @@ impl Canceller {
     /// Returns the mean power of what it subtracted.
     #[inline(always)]
     fn subtract<S: Simd>(&self, simd: S, tone: &Tone, samples: &mut Window, stretch: &Stretch) -> f32 {
-        let (oscillator, period) = (Oscillator::new(simd, tone.frequency), self.format.symbol_samples() as i64);
+        let period = self.format.symbol_samples() as i64;
         let (mut energy, first, end) = (0.0, samples.first, samples.end());
         // Pieces meet between groups of samples. The first takes the preamble along.
         let start_of = |symbol: usize| match symbol {
@@ -379,18 +352,7 @@ impl Canceller {
                 });
                 *line = [tone.amplitudes[antenna] - from, (from - to) / period as f32];
             }
-            let mut power = splat(simd, 0.0);
-            for position in (bounds[0]..bounds[1]).step_by(LANES) {
-                let (rotation, time) =
-                    (oscillator.at(position - tone.origin), lane_numbers(simd) + (position - bounds[0]) as f32);
-                for (antenna, [start, slope]) in lines[..samples.antennas()].iter().enumerate() {
-                    let change = Cx::splat(simd, *start) + Cx::splat(simd, *slope).scale(time);
-                    let values = samples.slice_mut(antenna, position, LANES);
-                    change.mul_add(rotation, Cx::from_samples(simd, values)).to_samples(values);
-                    power += change.power();
-                }
-            }
-            energy += power.reduce_sum();
+            energy += tone.add(simd, &lines, bounds[0]..bounds[1], samples);
         }
         energy / ((end - first) as usize * samples.antennas()) as f32
     }

@@ -10,6 +10,7 @@ mod envelope;
 mod finder;
 mod in_head;
 mod prefixes;
+mod tone;
 
 use super::backoff::Backoff;
 use super::correction::{Correction, Event, Pass, Stretch, Verdict};
