@@ -44,8 +44,8 @@ const EXACT_PASSES: u32 = 8 * SEARCH_PASSES;
 const MEASURING: u32 = 64;
 /// An antenna with less than this share of the mean power is dead. No search would mend its frames.
 const DEAD: f32 = 0.003;
-/// A frame is first tried without tracking if the channel's change adds less than this many times the noise.
-const MILD_AGEING: f32 = 3.0;
+/// A frame is first tried without tracking if its channel could then carry this many times its bits.
+const UNTRACKED_MARGIN: f32 = 1.2;
 
 pub struct FrameDetector {
     tracker: ChannelTracker,
@@ -155,8 +155,8 @@ impl FrameDetector {
         Decisions { llrs, bytes, .. }: &mut Decisions,
     ) -> Option<Staged> {
         let has_checks = header.mode.rate.is_ldpc() && self.link.detector_output(&header.mode) == detect::Output::Llrs;
-        let is_mild = moving.ageing_variance() < MILD_AGEING * moving.noise_variance();
-        let stages = self.staged.as_mut().filter(|_| has_checks && is_mild)?;
+        let is_likely = moving.untracked_capacity() > UNTRACKED_MARGIN * header.mode.efficiency();
+        let stages = self.staged.as_mut().filter(|_| has_checks && is_likely)?;
         moving.receive_still(reception);
         let staged =
             stages.attempt(&mut self.decoder, header, &combiner.combine(&reception.observation()), llrs, bytes);

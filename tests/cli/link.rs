@@ -98,6 +98,7 @@ fn a_seed_gives_the_same_counts_with_any_number_of_threads() {
     for settings in [
         "channel.snr_db=1 feedback.delay_frames=2",
         "link.rate=auto feedback.loss=0.3 channel.clock_ppm=-30 channel.doppler_hz=200",
+        "link.fec=ldpc-3/4 link.constellation=qam64 channel.preset=cheap-boards channel.doppler_hz=200",
     ] {
         let run = |seed, threads| {
             counts(&Bench::new().run(&format!("--frames 300 --seed {seed} --threads {threads} {settings}")))

@@ -1,6 +1,7 @@
 //! The channel estimator.
 
 use super::averager::Averager;
+use super::excerpt::Excerpt;
 use super::forecast::Forecast;
 use super::moving::MovingFrame;
 use super::reception::Reception;
@@ -13,9 +14,12 @@ use crate::linalg::Svd;
 use crate::precode::Precoder;
 
 /// Chains without a pilot show only in the payload. One frame in this many is checked for a residual that grows
-/// by this factor from its first third to its last.
+/// by this factor from its first few symbols to its last.
 const CHECK_PERIOD: u64 = 16;
-const GROWTH: f32 = 1.25;
+const GROWTH: f32 = 1.3;
+const CHECKED_SYMBOLS: usize = 4;
+/// The error vector is measured on one of this many parts of a payload, and on each in turn.
+const PARTS: usize = 4;
 
 /// Estimates H from the unprecoded symbols at the head of a frame, takes its SVD, and tracks it through the payload.
 ///
@@ -36,6 +40,7 @@ pub struct ChannelEstimator {
     forecast: Forecast,
     moving: MovingFrame,
     remodulator: Remodulator,
+    excerpt: Excerpt,
     frames: u64,
     /// Whether the last check showed a change.
     is_growing: bool,
@@ -45,8 +50,8 @@ pub struct ChannelEstimator {
 impl ChannelEstimator {
     /// An estimator for frames of `format`.
     pub fn new(format: &Format) -> Self {
-        let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
-        let channel = shaped(format.tx_ports());
+        let channel = Matrices::new(format.carriers(), format.rx_ports(), format.tx_ports());
+        let part = format.data_symbols() / PARTS + 2 * CHECKED_SYMBOLS;
         let mut forecast_svd = Svd::default();
         // So that the first frame that is tracked does not allocate.
         forecast_svd.decompose(&channel);
@@ -61,7 +66,8 @@ impl ChannelEstimator {
             tracker: ChannelTracker::new(format),
             forecast: Forecast::new(&channel),
             moving: MovingFrame::default(),
-            remodulator: Remodulator::new(&shaped(format.data_symbols()), format.streams()),
+            remodulator: Remodulator::new(format, part),
+            excerpt: Excerpt::new(format, part),
             frames: 0,
             is_growing: false,
             whitened: channel.clone(),
@@ -105,7 +111,7 @@ impl ChannelEstimator {
         let Some(motion) = frame.motion else { return };
         let has_pilotless_chains = self.format.tx_antennas() > self.format.pilot_subcarriers().count();
         if has_pilotless_chains && self.frames.is_multiple_of(CHECK_PERIOD) {
-            self.is_growing = self.remodulator.growth(&frame.header.mode.code, &reception.as_one_piece()) > GROWTH;
+            self.is_growing = self.growth(frame, reception) > GROWTH;
         }
         self.frames += 1;
         moving.motion = (motion.has_moved || self.is_growing).then_some(motion);
@@ -117,6 +123,17 @@ impl ChannelEstimator {
             (moving.shape, moving.fading) = (self.shape, self.forecast.fading);
         }
         reception.weight_symbols(frame);
+    }
+
+    /// What the channel of the head leaves unexplained at the end of a payload, over that at its start.
+    fn growth(&mut self, frame: &Frame, still: &Reception) -> f32 {
+        let code = &frame.header.mode.code;
+        let all = frame.data.columns() / code.stretch();
+        let checked = CHECKED_SYMBOLS.div_ceil(code.stretch()).min(all);
+        let [early, late] = [0..checked, all - checked..all].map(|stretches| {
+            self.remodulator.unexplained(code, &self.excerpt.of(&still.as_one_piece(), code.stretch(), stretches))
+        });
+        late / early
     }
 
     /// The other half: it tracks the channel of the latest frame, and learns from it how fast the channel fades.
@@ -133,9 +150,14 @@ impl ChannelEstimator {
     }
 
     /// The error vector of a `reception` of `frame` after an MMSE equaliser, as a ratio of powers. It is taken against
-    /// the decided codewords, so it reads too low where many of them are wrong. It costs about one more decoding.
+    /// the decided codewords, so it reads too low where many of them are wrong. It looks at a quarter of the payload.
     pub fn error_vector(&mut self, frame: &Frame, reception: &Reception) -> f32 {
-        self.remodulator.error_vector(&frame.header.mode.code, &reception.observation())
+        let code = &frame.header.mode.code;
+        let all = frame.data.columns() / code.stretch();
+        let (length, part) = (all.div_ceil(PARTS), frame.header.sequence as usize % PARTS);
+        let first = part * (all - length) / (PARTS - 1);
+        self.remodulator
+            .error_vector(code, &self.excerpt.of(&reception.observation(), code.stretch(), first..first + length))
     }
 
     /// For each subcarrier, [`Self::error_vector`], and what the decided codewords leave unexplained at the antennas, over

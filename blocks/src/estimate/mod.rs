@@ -3,8 +3,10 @@
 mod averager;
 mod chain_phases;
 mod estimator;
+mod excerpt;
 mod forecast;
 mod kalman;
+mod knots;
 mod moving;
 mod polynomials;
 mod reception;

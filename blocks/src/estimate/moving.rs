@@ -44,9 +44,14 @@ impl MovingFrame {
         self.frame.head_noise
     }
 
-    /// What the channel's change adds to that, as long as it is not tracked.
-    pub fn ageing_variance(&self) -> f32 {
-        self.frame.ageing_variance
+    /// The bits that each use of the channel could carry at the end of the frame, if it is not tracked.
+    pub fn untracked_capacity(&self) -> f32 {
+        // A change that grows steadily ends at three times its mean.
+        let Frame { header, head_noise, ageing_variance, .. } = &self.frame;
+        let (streams, per_noise) = (header.mode.code.streams(), (head_noise + 3.0 * ageing_variance).recip());
+        let sampled = self.gains.chunks_exact(streams).step_by(4);
+        let bits = |gains: &[f32]| gains.iter().map(|gain| 1.0 + gain * gain * per_noise).product::<f32>().log2();
+        sampled.clone().map(bits).sum::<f32>() / sampled.len() as f32
     }
 
     /// Fills `reception` as if the channel stood still.

@@ -2,6 +2,7 @@
 
 use crate::code::Code;
 use crate::detect::{Decoder, Observation};
+use crate::frame::Format;
 use crate::{LANES, Matrices};
 
 /// The searches may take as long as this many first passes. With a quarter of that, fast fading makes more errors.
@@ -18,8 +19,9 @@ pub(super) struct Remodulator {
 }
 
 impl Remodulator {
-    /// With room for a payload of this shape and a number of `streams`.
-    pub fn new(payload: &Matrices, streams: usize) -> Self {
+    /// With room for a number of `symbols` of this `format`.
+    pub fn new(format: &Format, symbols: usize) -> Self {
+        let (payload, streams) = (&Matrices::new(format.carriers(), format.rx_ports(), symbols), format.streams());
         let mut decoder = Decoder::hybrid_with_room(payload, streams);
         let payload = &Matrices::new(payload.carriers(), payload.rows().max(streams), payload.columns());
         decoder.set_frame_budget(Some(SEARCH_PASSES));
@@ -42,18 +44,13 @@ impl Remodulator {
         &self.codewords
     }
 
-    /// What the decided codewords leave unexplained in the last third of a payload, over that in its first third.
-    pub fn growth(&mut self, code: &Code, observation: &Observation) -> f32 {
+    /// The mean power of what the decided codewords leave unexplained.
+    pub fn unexplained(&mut self, code: &Code, observation: &Observation) -> f32 {
         self.decide(code, observation);
-        let [residual, part] = &mut self.work;
-        Matrices::multiply(observation.channel, &self.codewords, residual);
-        residual.blend(1.0, -1.0, observation.received);
-        let (all, third) = (residual.columns(), residual.columns().div_ceil(3));
-        let [early, late] = [0..third, all - third..all].map(|columns| {
-            part.columns_of(residual, columns);
-            part.mean_power()
-        });
-        late / early
+        let [residual, _] = &mut self.work;
+        residual.copy_from(observation.received);
+        residual.subtract_product(observation.channel, &self.codewords);
+        residual.mean_power()
     }
 
     /// The power of the error between the MMSE-equalised payload and its decided codewords, over their power.

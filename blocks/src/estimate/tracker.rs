@@ -20,6 +20,7 @@ use num_complex::Complex32;
 use super::chain_phases::{ChainPhases, PhaseEquations, rotate};
 use super::forecast::Forecast;
 use super::kalman::Dynamics;
+use super::knots::Knots;
 use super::moving::MovingFrame;
 use super::reception::Reception;
 use super::remodulator::Remodulator;
@@ -29,9 +30,6 @@ use crate::detect::Observation;
 use crate::frame::{Format, Frame, Layout, PREAMBLE_SYMBOLS, SEGMENT};
 use crate::simd::*;
 use crate::{MAX_ANTENNAS, Matrices};
-
-/// The farthest that the second pass looks, in symbols.
-const LONGEST_REACH: f32 = 64.0;
 
 /// The cube of a decision's margin over the noise at which wrong decisions hide half the power of an error in the channel.
 const HALF_HIDDEN: f32 = 40.0;
@@ -55,9 +53,8 @@ pub struct ChannelTracker {
     trust: Matrices,
     level: Matrices,
     slope: Matrices,
-    /// H for the head and for each block, side by side; and the time and the weight of each.
-    measured: Matrices,
-    knots: Vec<(f32, f32)>,
+    /// H as it was measured in the head and in each block.
+    knots: Knots,
     phases: Vec<ChainPhases>,
     decided: Vec<Range<usize>>,
     /// The decided codewords, what the antennas sent for them, and what that leaves unexplained.
@@ -79,19 +76,18 @@ impl ChannelTracker {
         let shaped = |columns: usize| Matrices::new(format.carriers(), format.rx_ports(), columns);
         let widest = tx_ports.max(streams);
         let room = |symbols: usize| {
-            Matrices::new(format.carriers(), format.rx_ports().max(widest), symbols * widest / streams)
+            Matrices::with_room(format.carriers(), format.rx_ports().max(widest), symbols * widest / streams)
         };
         Self {
             smoother: Smoother::new(format),
-            remodulator: Remodulator::new(&shaped(streams * 4_usize.div_ceil(streams)), streams),
+            remodulator: Remodulator::new(format, 4_usize.next_multiple_of(streams)),
             is_diagonal: format.layout() == Layout::Subbands,
             stretch: streams,
             head_symbols: format.head_symbols(),
             trust: shaped(1),
             level: shaped(tx_ports),
             slope: shaped(tx_ports),
-            measured: room(symbols + streams),
-            knots: Vec::with_capacity(symbols),
+            knots: Knots::new(format),
             decided: Vec::with_capacity(symbols),
             phases: Vec::with_capacity(symbols),
             codewords: room(symbols),
@@ -106,7 +102,7 @@ impl ChannelTracker {
 
     /// The OFDM symbols that are decided at a time.
     fn block_symbols(&self) -> usize {
-        if self.stretch == 2 { 4 } else { self.stretch }
+        if self.stretch <= 2 { 4 } else { self.stretch }
     }
 
     /// Fills `reception` with the payload of a frame and its time-varying channel.
@@ -137,15 +133,11 @@ impl ChannelTracker {
 
     /// Whether the last block, which is the farthest from the head, is better explained than by the channel of the head.
     fn beats_the_head(&mut self, MovingFrame { frame, ratios, beams, .. }: &MovingFrame, still: &Reception) -> bool {
-        let (Some(block), [part, received, residual, ..]) = (self.decided.last(), &mut self.block_work) else {
-            return false;
-        };
+        let (Some(block), [part, received, ..]) = (self.decided.last(), &mut self.block_work) else { return false };
         received.columns_of(&still.data, block.clone());
-        let observation = Observation { channel: beams, received, noise_variance: frame.head_noise, ratios };
-        Matrices::multiply(beams, self.remodulator.decide(&frame.header.mode.code, &observation), residual);
-        residual.blend(1.0, -1.0, received);
         part.columns_of(&self.residual, block.clone());
-        part.mean_power() < residual.mean_power()
+        let observation = Observation { channel: beams, received, noise_variance: frame.head_noise, ratios };
+        part.mean_power() < self.remodulator.unexplained(&frame.header.mode.code, &observation)
     }
 
     /// Fills `paths` with the whitened H of each stretch, side by side, and `residual` with what that leaves unexplained.
@@ -163,7 +155,9 @@ impl ChannelTracker {
             speed: start.fading.unwrap_or(by_pilots).max(LEAST_FADING_SHARE * by_pilots),
         };
         self.go_forwards(start, &dynamics, still);
-        self.smooth_in_time(start, &dynamics);
+        self.paths.reshape(start.channel.carriers() * columns / size, start.channel.rows(), tx_ports);
+        let least_reach = 2.0 * self.block_symbols() as f32;
+        self.knots.smooth(&dynamics, least_reach, [columns / size, size], &mut self.paths);
         self.paths.regroup(columns / size * tx_ports);
         if let Some(forecast) = &mut forecast {
             forecast.stretch_symbols = size;
@@ -225,16 +219,14 @@ impl ChannelTracker {
         self.codewords.reshape(carriers, code.size(), columns);
         self.codewords.clear();
         self.decided.clear();
-        self.measured.reshape(carriers, frame.data.rows(), tx_ports * (1 + columns.div_ceil(block_symbols)));
-        self.measured.put_columns(0, &start.channel);
         self.level.copy_from(&start.channel);
         self.slope.clear();
         self.phases.clear();
         self.phases.resize(columns, ChainPhases::ZERO);
         let mut time = -(self.head_symbols as f32 + 1.0) / 2.0;
         let mut gains = dynamics.gains(self.head_symbols as f32);
-        self.knots.clear();
-        self.knots.push((time, self.head_symbols as f32));
+        self.knots.begin(&start.channel, 1 + columns.div_ceil(block_symbols));
+        self.knots.push(&start.channel, time, self.head_symbols as f32);
         let (blocks, stride) =
             (columns.div_ceil(block_symbols), if start.motion.is_some_and(|motion| motion.is_fast) { 1 } else { 2 });
         // The last block is never passed over.
@@ -273,8 +265,7 @@ impl ChannelTracker {
             self.innovation.scale((length * concentration(code)).recip());
             self.block_work[0].copy_from(&self.level);
             self.block_work[0].blend(1.0, 1.0, &self.innovation);
-            self.measured.put_columns(self.knots.len() * tx_ports, &self.block_work[0]);
-            self.knots.push((time, length));
+            self.knots.push(&self.block_work[0], time, length);
             let (to_level, to_slope) = gains.next(elapsed, length);
             self.level.blend(1.0, to_level, &self.innovation);
             self.slope.blend(1.0, to_slope, &self.innovation);
@@ -375,32 +366,6 @@ impl ChannelTracker {
             sent[column] = self.sent.at(group, column, symbol).load(simd) * Cx::splat(simd, phases.transmit[column]);
         }
         sent
-    }
-
-    /// Fills `paths` with H for each stretch, from a straight line through the measurements nearby.
-    fn smooth_in_time(&mut self, MovingFrame { frame, channel, .. }: &MovingFrame, dynamics: &Dynamics) {
-        let (size, columns, entries) = (self.stretch, frame.data.columns(), channel.rows() * channel.columns());
-        let reach = dynamics.reach().max(2.0 * self.block_symbols() as f32).min(LONGEST_REACH);
-        self.paths.reshape(channel.carriers() * columns / size, channel.rows(), channel.columns());
-        self.paths.clear();
-        vectorised!(simd => {
-            for stretch in 0..columns / size {
-                let time = (stretch * size) as f32 + (size - 1) as f32 / 2.0;
-                let first = self.knots.partition_point(|knot| knot.0 <= time - reach);
-                let near = self.knots[first..].iter().take_while(|knot| knot.0 < time + reach);
-                let near = near.map(|&(at, weight)| (at - time, weight * (1.0 - ((at - time) / reach).powi(2))));
-                let [w, wt, wtt] = near.clone().fold([0.0, 0.0, dynamics.slope_prior()], |[w, wt, wtt], (t, weight)| [w + weight, wt + weight * t, wtt + weight * t * t]);
-                for (knot, (t, weight)) in (first..).zip(near) {
-                    let share = weight * (wtt - wt * t) / (w * wtt - wt * wt);
-                    for group in 0..self.measured.groups() {
-                        let measured = &self.measured.group(group)[knot * entries..][..entries];
-                        for (cell, measured) in self.paths.group_mut(group * columns / size + stretch).iter_mut().zip(measured) {
-                            cell.store(cell.load(simd) + measured.load(simd).scale(share));
-                        }
-                    }
-                }
-            }
-        });
     }
 
     /// The data of a stretch becomes its channel's share of the decided codewords, plus the residual. That takes out how
