@@ -17,6 +17,9 @@ pub fn block_seed(run_seed: u64, name: &str) -> u64 {
     name.bytes().fold(run_seed, |seed, byte| mix_seed(seed, byte.into()))
 }
 
+/// Frames of more samples than this fill the processor's caches by themselves, so a queue of them would only take memory.
+const LONG_FRAME: usize = 32_768;
+
 /// Hands a new block its ports, its settings and its link.
 pub struct Setup<'a> {
     pub(crate) index: usize,
@@ -48,6 +51,8 @@ impl Setup<'_> {
         } else if self.link.has_radio() && [Codewords::NAME, Samples::NAME].contains(&T::NAME) {
             // A radio's transmitter fills its queues, and each frame that waits there with its beams ages the feedback.
             output.keep_short(2);
+        } else if self.link.format.frame_samples() > LONG_FRAME && !T::IS_FEEDBACK {
+            output.keep_short(output.lanes());
         }
         Ok(output)
     }

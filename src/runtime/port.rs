@@ -285,11 +285,15 @@ pub struct Output<T> {
 impl<T: Message> Output<T> {
     pub(crate) fn new<'a>(edges: impl Iterator<Item = &'a Arc<Edge>>, replica: Option<usize>) -> Self {
         let ends: Vec<End<T>> = edges.filter_map(|edge| End::new(edge, replica)).collect();
-        // One for each replica to work on, and one to follow.
-        let buffers = ends.iter().map(|end| 2 * end.channels.len()).fold(BUFFERS, usize::max);
         let mut output = Self { ends, buffers: Vec::new(), next: 0, tags: Tags::default() };
-        output.set_buffers(buffers);
+        // One for each replica to work on, and one to follow.
+        output.set_buffers(2 * output.lanes());
         output
+    }
+
+    /// The most replicas that it feeds in rotation.
+    pub(crate) fn lanes(&self) -> usize {
+        self.ends.iter().map(|end| end.channels.len()).fold(1, usize::max)
     }
 
     /// Lets this many messages be on their way, from 4 to 512. Call it before the first is sent.
