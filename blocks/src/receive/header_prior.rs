@@ -27,9 +27,9 @@ const AGES: u16 = 12;
 const AGREEMENT: [f32; 3] = [0.65, 0.78, 0.9];
 /// The CRC's bits and the others must each stand out from the noise by this many standard deviations, which noise alone does once in 10¹⁰ tries.
 const SIGNIFICANCE: f32 = 4.5;
-/// The best rival may be at most this much likelier, in nats. Where each coded bit is at −3 dB, a rival that only fits the
-/// noise stays below 11, and one that was really sent gets over 20.
-const MOST_RIVALRY: f32 = 17.0;
+/// The best rival may be at most this much likelier, in nats. In deep fades, a rival that only fits the noise got up to 22 in
+/// 1,300 headers. One that was really sent, and whose CRC passed by chance, got 24 or more in 20,000 tries.
+const MOST_RIVALRY: f32 = 23.0;
 
 /// +1 for each coded 0, and −1 for each 1.
 type Signs = [f32; CODED_BITS];
