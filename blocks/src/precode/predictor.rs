@@ -19,6 +19,8 @@ const FIT_FRAMES: u32 = 4;
 const SCORES: f32 = 128.0;
 /// They must win this share of beamforming's gain to be taken up. They are dropped once they win nothing.
 const LEAST_WIN: f32 = 0.004;
+/// A single score can win about this share of what the prediction misses by chance, and a mean of n scores 1/√n of that.
+const LUCK: f64 = 0.7;
 /// A channel has jumped if its squared change between two frames is this share of it, and this many times the usual.
 const JUMP: [f32; 2] = [0.05, 30.0];
 const CHANGE_FRAMES: f32 = 32.0;
@@ -41,7 +43,7 @@ impl PredictionScore {
     /// The share of beamforming's gain that its predictions would have got on the frames that followed them, and the
     /// share that the plain reports would have. `None` before any was scored.
     pub fn beam_matches(&self) -> Option<(f64, f64)> {
-        let Gains { predicted, plain, ideal } = self.gains;
+        let Gains { predicted, plain, ideal, .. } = self.gains;
         (ideal > 0.0).then(|| (predicted / ideal, plain / ideal))
     }
 }
@@ -52,6 +54,7 @@ struct Gains {
     predicted: f64,
     plain: f64,
     ideal: f64,
+    scores: f64,
 }
 
 impl Gains {
@@ -61,6 +64,7 @@ impl Gains {
             predicted: sum(self.predicted, new.predicted),
             plain: sum(self.plain, new.plain),
             ideal: sum(self.ideal, new.ideal),
+            scores: sum(self.scores, new.scores),
         };
     }
 }
@@ -234,10 +238,12 @@ impl BeamPredictor {
         if guess.step.take() == Some(step) {
             let [predicted, plain, ideal] =
                 [&guess.predicted, &guess.plain, &self.measured].map(|guess| self.measured.beam_gain(guess).into());
-            self.recent.add((1.0 - SCORES.recip()).into(), Gains { predicted, plain, ideal });
-            self.score.gains.add(1.0, Gains { predicted, plain, ideal });
-            let least = if self.is_winning { 0.0 } else { f64::from(LEAST_WIN) * self.recent.ideal };
-            self.is_winning = self.recent.predicted - self.recent.plain > least;
+            self.recent.add((1.0 - SCORES.recip()).into(), Gains { predicted, plain, ideal, scores: 1.0 });
+            self.score.gains.add(1.0, Gains { predicted, plain, ideal, scores: 1.0 });
+            let Gains { predicted, plain, ideal, scores } = self.recent;
+            let by_chance = LUCK * (ideal - predicted) / scores.sqrt();
+            let least = if self.is_winning { 0.0 } else { f64::from(LEAST_WIN) * ideal + by_chance };
+            self.is_winning = predicted - plain > least;
         }
         self.extrapolator.push(&self.measured, &self.by_slope);
         let is_due = step.is_multiple_of(FIT_FRAMES.div_ceil(self.step_frames));
