@@ -51,7 +51,10 @@ impl ColouredNoise {
     pub fn new(format: &Format) -> Self {
         let above_pilots = format.pilot_subcarriers().map(|k| format.above(k)).collect();
         let whitening = Matrices::new(format.carriers(), format.rx_ports(), format.rx_ports());
-        Self { format: *format, above_pilots, whitening, ..Self::default() }
+        // A follower may need these first after many frames.
+        let [latest, work] = [format.rx_ports(), format.head_symbols()]
+            .map(|columns| Matrices::with_room(format.carriers(), format.rx_ports(), columns));
+        Self { format: *format, above_pilots, whitening, latest, work, ..Self::default() }
     }
 
     /// Takes the `residual` of a frame's head, which has `freedom` noise values in each row.
@@ -138,6 +141,14 @@ impl Correction for ColouredNoise {
             frame.whitening.scale((frame.head_noise / level).sqrt());
             self.whitening.copy_from(&frame.whitening);
         }
+    }
+
+    fn follow(&mut self, leader: &Self) {
+        self.whitening.copy_from(&leader.whitening);
+        self.average.copy_from(&leader.average);
+        self.shape.copy_from(&leader.shape);
+        self.root.copy_from(&leader.root);
+        (self.freedom, self.logarithm, self.colour) = (leader.freedom, leader.logarithm, leader.colour);
     }
 }
 

@@ -1,5 +1,6 @@
 //! What a correction is, and what it is shown.
 
+use std::any::Any;
 use std::ops::Range;
 
 use super::head_fit::HeadFit;
@@ -46,6 +47,8 @@ pub(super) struct Pass<'a> {
     pub demodulator: &'a mut Demodulator,
     pub head: &'a mut HeadFit,
     pub history: &'a History,
+    /// A correction clears this in [`Correction::commit`] if what it knows may not hold for the next few frames.
+    pub is_steady: bool,
 }
 
 /// What a look at a demodulated frame calls for.
@@ -102,18 +105,32 @@ pub(super) trait Correction: CloneCorrection + Send + Sync {
 
     fn forget(&mut self, event: Event) {}
 
+    /// Takes over all that a `leader` has learnt from earlier frames, so as to treat the next frame as the leader would. Nothing
+    /// that it has learnt itself may remain, or the counts would depend on the number of threads.
+    fn follow(&mut self, leader: &Self)
+    where
+        Self: Sized,
+    {
+    }
+
     /// Adds its figures to those of the survey. The signal has `signal_power` in a sample.
     fn report(&self, signal_power: Option<f32>, impairments: &mut Impairments) {}
 }
 
-/// Lets a receiver be cloned with its corrections.
-pub(super) trait CloneCorrection {
+/// Lets a list of corrections be cloned, or follow another.
+pub(super) trait CloneCorrection: Any {
     fn boxed(&self) -> Box<dyn Correction>;
+
+    fn follow_any(&mut self, leader: &dyn Any);
 }
 
 impl<T: Correction + Clone + 'static> CloneCorrection for T {
     fn boxed(&self) -> Box<dyn Correction> {
         Box::new(self.clone())
+    }
+
+    fn follow_any(&mut self, leader: &dyn Any) {
+        leader.downcast_ref().into_iter().for_each(|leader| self.follow(leader));
     }
 }
 

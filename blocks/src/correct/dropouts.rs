@@ -1,7 +1,6 @@
-//! Counting the frames in which a receive chain drops out. It then loses its noise as well as its signal, which no fade does.
+//! Noticing the frames in which a receive chain drops out. It then loses its noise as well as its signal, which no fade does.
 
 use super::correction::{Correction, Pass};
-use super::impairments::{Impairments, Share};
 use crate::MAX_ANTENNAS;
 use crate::frame::Frame;
 
@@ -14,25 +13,23 @@ const MEMORY: f32 = 32.0;
 pub(super) struct Dropouts {
     /// Both powers at each antenna.
     usual: [[f32; 2]; MAX_ANTENNAS],
-    share: Share,
 }
 
 impl Correction for Dropouts {
     fn commit(&mut self, Pass { demodulator, .. }: &mut Pass, frame: &mut Frame) {
-        let (pilots, at_antenna, mut has_dropped) = (&demodulator.pilots, frame.gain.powi(-2), false);
+        let (pilots, at_antenna) = (&demodulator.pilots, frame.gain.powi(-2));
         for (antenna, (usual, guard)) in self.usual.iter_mut().zip(&pilots.guard_powers).enumerate() {
             for symbol in [0, pilots.symbols / 2, pilots.symbols - 1] {
                 let values = (0..pilots.frequencies.len()).map(|pilot| pilots.as_received.get(symbol, antenna, pilot));
                 let powers =
                     [values.map(|value| value.norm_sqr()).sum(), guard[symbol]].map(|power| power * at_antenna);
-                has_dropped |= (0..2).all(|k| powers[k] < GONE[k] * usual[k]);
+                frame.breaks.has_dropout |= (0..2).all(|k| powers[k] < GONE[k] * usual[k]);
                 (0..2).for_each(|k| usual[k] += (powers[k] - usual[k]) / (3.0 * MEMORY));
             }
         }
-        self.share.note(has_dropped);
     }
 
-    fn report(&self, _: Option<f32>, impairments: &mut Impairments) {
-        impairments.dropout_share = self.share.mean;
+    fn follow(&mut self, leader: &Self) {
+        self.usual = leader.usual;
     }
 }

@@ -73,3 +73,23 @@ impl Share {
         }
     }
 }
+
+/// A ratio of two sums that forget.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Ratio(f32, f32);
+
+impl Ratio {
+    /// The terms that a sum holds.
+    pub const MEMORY: f32 = 512.0;
+
+    pub fn add(&mut self, part: f32, whole: f32) {
+        let kept = 1.0 - Self::MEMORY.recip();
+        if part.is_finite() && whole.is_finite() {
+            *self = Self(self.0 * kept + part, self.1 * kept + whole);
+        }
+    }
+
+    pub fn get(self) -> Option<f32> {
+        (self.1 > 0.0).then(|| self.0 / self.1)
+    }
+}

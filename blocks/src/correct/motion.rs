@@ -62,4 +62,8 @@ impl Correction for MotionDetector {
             is_fast: self.floor_share * FAST < 1.0 || self.frames < CHANGE_FRAMES,
         });
     }
+
+    fn follow(&mut self, leader: &Self) {
+        *self = *leader;
+    }
 }

@@ -13,6 +13,7 @@ use super::history::History;
 use super::impairments::{Impairments, MAX_SPURS};
 use super::iq_imbalance::IqImbalance;
 use super::iq_swap::Chains;
+use super::mishaps::Mishaps;
 use super::motion::MotionDetector;
 use super::spurs::Spurs;
 use super::steps::Steps;
@@ -63,6 +64,7 @@ pub(crate) struct Corrections {
     head: HeadFit,
     history: History,
     survey: Survey,
+    mishaps: Mishaps,
 }
 
 impl Corrections {
@@ -78,13 +80,34 @@ impl Corrections {
 
     /// These measure nothing, and accept every frame as it is.
     pub fn none(format: &Format) -> Self {
-        let (swapped, on_trial, list, is_cleaned, passes, head, history) = Default::default();
+        let (swapped, on_trial, list, is_cleaned, passes, head, history, mishaps) = Default::default();
         let (cleaned, survey) = (Window::new(format.rx_antennas(), 0), Survey::new(format));
-        Self { format: *format, swapped, on_trial, list, cleaned, is_cleaned, passes, head, history, survey }
+        Self { format: *format, swapped, on_trial, list, cleaned, is_cleaned, passes, head, history, survey, mishaps }
     }
 
     pub fn are_on(&self) -> bool {
         !self.list.is_empty()
+    }
+
+    /// Whether the next frame may be left to a follower, and is work enough to be worth a copy of its samples.
+    pub fn may_pass_on(&self) -> bool {
+        self.history.is_routine() && self.are_costly()
+    }
+
+    /// Whether the last frame had an impairment.
+    pub fn are_costly(&self) -> bool {
+        self.history.frames > 0 && self.history.clean_frames == 0
+    }
+
+    /// Takes over what a `leader` has learnt. See [`Correction::follow`].
+    pub fn follow(&mut self, leader: &Self) {
+        self.list.iter_mut().zip(&leader.list).for_each(|(own, other)| own.follow_any(&**other));
+        (self.swapped, self.history) = (leader.swapped, leader.history);
+    }
+
+    /// Counts a frame that a follower has got.
+    pub fn pass_on(&mut self) {
+        self.history.frames += 1;
     }
 
     pub fn change_samples(&self) -> bool {
@@ -176,6 +199,7 @@ impl Corrections {
         frame.is_impaired = self.swapped != Chains::NONE || frame.noise_variance > NOISY_PILOTS * frame.head_noise;
         let (list, mut pass) = self.pass(raw, demodulator, stretch);
         list.iter_mut().for_each(|one| one.commit(&mut pass, frame));
+        let is_steady = pass.is_steady;
         // The pilots' scatter is the finer measure of noise, until an impairment gets into it.
         if frame.is_impaired {
             self.head.channel(&frame.head, &mut frame.sounded);
@@ -185,7 +209,8 @@ impl Corrections {
         if self.history.is_due(SURVEY_PERIOD) {
             self.survey.note_channel(frame, &stretch.location, &demodulator.pilots);
         }
-        self.history.note(frame);
+        self.mishaps.note(frame);
+        self.history.note(frame, is_steady);
         self.passes = 0;
     }
 
@@ -197,7 +222,7 @@ impl Corrections {
     ) -> (&'a mut [Box<dyn Correction>], Pass<'a>) {
         let samples = if self.is_cleaned { &self.cleaned } else { raw };
         let (number, head, history) = (self.passes, &mut self.head, &self.history);
-        (&mut self.list, Pass { number, stretch, samples, demodulator, head, history })
+        (&mut self.list, Pass { number, stretch, samples, demodulator, head, history, is_steady: true })
     }
 
     /// See [`Correction::study_idle`].
@@ -224,6 +249,7 @@ impl Corrections {
 
     pub fn forget(&mut self, event: Event) {
         self.list.iter_mut().for_each(|one| one.forget(event));
+        self.history.unsettle();
     }
 
     /// The next samples will not follow on from the last.
@@ -238,6 +264,7 @@ impl Corrections {
         let mut impairments = self.survey.impairments();
         impairments.mirrored = (self.history.frames > 0).then_some(self.swapped != Chains::NONE);
         self.list.iter().for_each(|one| one.report(self.survey.signal_power(), &mut impairments));
+        self.mishaps.report(&mut impairments);
         impairments
     }
 }

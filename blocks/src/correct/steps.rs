@@ -13,7 +13,6 @@
 use std::f32::consts::TAU;
 
 use super::correction::{Correction, Event, Pass, Stretch, Verdict};
-use super::impairments::{Impairments, Share};
 use crate::frame::{Format, Frame};
 use crate::linalg::quantile;
 use crate::sync::Window;
@@ -66,8 +65,6 @@ pub(super) struct Steps {
     pilots: Vec<Complex32>,
     frequencies: Vec<f32>,
     distances: Vec<f32>,
-    gain_share: Share,
-    slip_share: Share,
 }
 
 impl Steps {
@@ -80,8 +77,6 @@ impl Steps {
             pilots: Vec::with_capacity(symbols * frequencies.len() * format.rx_antennas()),
             frequencies,
             distances: Vec::with_capacity(symbols),
-            gain_share: Share::default(),
-            slip_share: Share::default(),
         }
     }
 
@@ -240,17 +235,15 @@ impl Correction for Steps {
         if step.is_some() { Verdict::DemodulateAgain } else { Verdict::Accept }
     }
 
-    fn commit(&mut self, _: &mut Pass, _: &mut Frame) {
-        self.slip_share.note(self.steps.iter().any(|step| step.slip != 0));
-        self.gain_share.note(self.steps.iter().any(|step| step.slip == 0));
+    fn commit(&mut self, pass: &mut Pass, frame: &mut Frame) {
+        frame.breaks.has_slip = self.steps.iter().any(|step| step.slip != 0);
+        frame.breaks.has_gain_step = self.steps.iter().any(|step| step.slip == 0);
+        // Undoing a slip can take samples beyond the frame, which a follower does not have.
+        pass.is_steady &= !frame.breaks.has_slip;
         self.steps.clear();
     }
 
     fn forget(&mut self, _: Event) {
         self.steps.clear();
-    }
-
-    fn report(&self, _: Option<f32>, impairments: &mut Impairments) {
-        (impairments.gain_step_share, impairments.slip_share) = (self.gain_share.mean, self.slip_share.mean);
     }
 }

@@ -4,45 +4,23 @@ use std::f32::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
-use super::impairments::Impairments;
+use super::impairments::{Impairments, Ratio};
 use crate::Matrices;
 use crate::frame::{Format, Frame, TRANSMIT_RMS};
 use crate::sync::{Location, Pilots};
 
-/// The frames that an average holds.
-const MEMORY: f32 = 512.0;
 /// The most symbols of a frame that are looked at, and the short lag among them.
 const SYMBOLS: usize = 64;
 const LAG: usize = 4;
 /// A change grows in proportion to time for up to this many cycles of the Doppler shift.
 const LINEAR_CYCLES: f32 = 0.1;
-/// Over the noise: a burst that is worth reporting, a subcarrier that a neighbour has, and a pilot whose phase can be read.
-const LEAST_BURST: f32 = 7.0;
+/// Over the noise: a subcarrier that a neighbour has, and a pilot whose phase can be read.
 const NEIGHBOUR: f32 = 8.0;
 const CLEAR_PILOT: f32 = 40.0;
 /// Frames are garbled by noise of this share of the signal that is this many times the preamble's. Whatever does that can feign
 /// fading, phase noise and echoes, so those are then reported only if they can account for a share of it.
 const GARBLED: [f32; 2] = [0.03, 2.0];
 const ACCOUNTS: f32 = 0.1;
-/// The edge of a fade looks like a burst in up to this share of the symbols.
-const FEIGNED_BURSTS: f32 = 0.002;
-
-/// A ratio of two sums that forget.
-#[derive(Clone, Copy, Debug, Default)]
-struct Ratio(f32, f32);
-
-impl Ratio {
-    fn add(&mut self, part: f32, whole: f32) {
-        let kept = 1.0 - MEMORY.recip();
-        if part.is_finite() && whole.is_finite() {
-            *self = Self(self.0 * kept + part, self.1 * kept + whole);
-        }
-    }
-
-    fn get(self) -> Option<f32> {
-        (self.1 > 0.0).then(|| self.0 / self.1)
-    }
-}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Survey {
@@ -73,8 +51,6 @@ pub(super) struct Survey {
     colour: Ratio,
     interference: Ratio,
     ageing: Ratio,
-    burst_share: Ratio,
-    burst_power: Ratio,
     /// The signal's power in a sample, at the antenna.
     signal: Ratio,
 }
@@ -91,10 +67,7 @@ impl Survey {
 
     /// Takes the levels of a frame.
     pub fn note_levels(&mut self, frame: &Frame) {
-        let colour = frame.noise_colour;
-        let signal =
-            (frame.sounded.mean_power() - frame.head_noise * frame.sounded_share) * self.format.streams() as f32;
-        let at_antenna = frame.gain.powi(-2);
+        let (colour, signal, at_antenna) = (frame.noise_colour, frame.signal_power(), frame.gain.powi(-2));
         self.signal.add(signal * at_antenna * TRANSMIT_RMS.powi(2), 1.0);
         self.noise.add(frame.head_noise * at_antenna, signal * at_antenna);
         self.noise_floor.add(frame.noise_floor * at_antenna, signal * at_antenna);
@@ -102,11 +75,6 @@ impl Survey {
         self.colour.add(colour, 1.0);
         self.interference.add(if colour > 0.0 { colour - level_colour(&frame.covariance) } else { 0.0 }, 1.0);
         self.ageing.add(frame.ageing_variance * at_antenna, signal * at_antenna);
-        let symbols = (frame.head.columns() + frame.data.columns()) as f32;
-        let excess =
-            frame.symbol_weights.iter().map(|weight| weight.recip() - 1.0).filter(|&excess| excess > LEAST_BURST);
-        self.burst_share.add(excess.clone().count() as f32, symbols);
-        self.burst_power.add(excess.sum::<f32>() / symbols * frame.head_noise * at_antenna, signal * at_antenna);
     }
 
     /// Takes the channel of a frame at `location`, and its `pilots` before any correction.
@@ -167,7 +135,7 @@ impl Survey {
         self.speed_over_lag.add((change(LAG) - 2.0 * noise) / (LAG * LAG - 1) as f32, power);
         self.speed_over_half_frame.add(((late.0 - early.0) / half as f32).powi(2) - by_chance, power);
         self.speed_by_chance.add(by_chance, power);
-        self.pilots_seen = (self.pilots_seen + 1.0).min(MEMORY);
+        self.pilots_seen = (self.pilots_seen + 1.0).min(Ratio::MEMORY);
         let last = std::mem::replace(&mut self.last_pilots[index], (magnitude, noise / count));
         if let Some(elapsed) = elapsed {
             self.speed_between_frames
@@ -184,7 +152,7 @@ impl Survey {
             });
             self.phase_wander.add(power * (sum.im - sum.re) / count, power);
             self.wander_by_chance.add(power * sum.re / count, power);
-            let ((weights, squares), kept) = (self.wander_weights, 1.0 - MEMORY.recip());
+            let ((weights, squares), kept) = (self.wander_weights, 1.0 - Ratio::MEMORY.recip());
             self.wander_weights = (weights * kept + power, squares * kept * kept + power * power);
         }
     }
@@ -208,7 +176,7 @@ impl Survey {
         // The FFT averages the phase over its window, which takes a little off each lag.
         let lag = (LAG as f32 - 0.4) * self.format.symbol_samples() as f32;
         let (weights, squares) = self.wander_weights;
-        let pilots = (weights * weights / squares).min(MEMORY);
+        let pilots = (weights * weights / squares).min(Ratio::MEMORY);
         Some(if bend > 5.0 * by_noise / pilots.sqrt() { bend / (2.0 * TAU * lag) } else { 0.0 })
     }
 
@@ -216,7 +184,7 @@ impl Survey {
         self.signal.get()
     }
 
-    /// The images, the spurs and exchanged I and Q are left for their corrections.
+    /// The images, the spurs, exchanged I and Q and the mishaps are left for their own modules.
     pub fn impairments(&self) -> Impairments {
         let symbol = self.format.symbol_samples() as f32;
         // An exponential profile gives the same coherence at this spread.
@@ -237,8 +205,6 @@ impl Survey {
             noise_unevenness: self.colour.get().unwrap_or(0.0).exp(),
             interference: self.interference.get().unwrap_or(0.0).exp(),
             ageing: self.ageing.get().unwrap_or(0.0),
-            burst_share: self.burst_share.get().filter(|&share| share > FEIGNED_BURSTS).unwrap_or(0.0),
-            burst_power: self.burst_power.get().unwrap_or(0.0),
             ..Impairments::default()
         }
     }

@@ -45,6 +45,15 @@ pub struct Frame {
     pub(crate) whitening: Matrices,
     /// N0 over the noise in each symbol of the head and then the data; empty without bursts.
     pub(crate) symbol_weights: Vec<f32>,
+    pub(crate) breaks: Breaks,
+}
+
+/// The sudden changes that were found within a frame.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Breaks {
+    pub has_gain_step: bool,
+    pub has_slip: bool,
+    pub has_dropout: bool,
 }
 
 /// How the channel changes within a frame.
@@ -69,6 +78,11 @@ impl Frame {
             Matrices::multiply(whitening, matrices, buffer);
             buffer
         })
+    }
+
+    /// The signal's power in each entry of the data, by the sounding.
+    pub(crate) fn signal_power(&self) -> f32 {
+        (self.sounded.mean_power() - self.head_noise * self.sounded_share) * self.header.mode.code.size() as f32
     }
 
     /// N0 in one row of the data on one subcarrier.
@@ -105,7 +119,7 @@ impl Frame {
         let (carriers, size) = (self.data.carriers(), self.data.rows());
         self.covariance.reshape(carriers, size, size);
         self.whitening.reshape(carriers, size, size);
-        (self.is_impaired, self.motion, self.noise_colour) = (false, None, 0.0);
+        (self.is_impaired, self.motion, self.noise_colour, self.breaks) = Default::default();
         self.feedback.clear();
         self.feedback.reserve(carriers * self.data.columns() / 16);
         self.symbol_weights.clear();

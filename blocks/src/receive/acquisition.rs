@@ -1,7 +1,10 @@
 //! How a receiver comes to know where the next frame is.
 
+use std::ops::Range;
+
 use super::front_end::{FrontEnd, Tracking};
 use super::spacing::Spacing;
+use crate::correct::Stretch;
 use crate::frame::{Format, Frame, Header, Truth};
 use crate::sync::Location;
 
@@ -26,6 +29,14 @@ impl Found {
             && usize::from(header.data_symbols).is_multiple_of(code.uses());
         header.mode.code = code;
         (is_known && fits).then_some(Self { header, location })
+    }
+
+    pub fn stretch(&self, format: &Format) -> Stretch {
+        Stretch { location: self.location, symbols: format.head_symbols() + self.header.body_symbols(), is_frame: true }
+    }
+
+    pub fn span(&self, format: &Format) -> Range<i64> {
+        self.stretch(format).span(format)
     }
 }
 
@@ -61,6 +72,12 @@ pub(super) trait Acquisition: Send + Sync {
 
     /// Takes the `frame` that it found once that is finished. It may put a better channel into it.
     fn finish(&mut self, found: &Found, frame: &mut Frame);
+
+    /// In place of those two and the next: does without the frame that it found, and goes on from `position`. Returns false, and does
+    /// nothing, if it needs to learn from that frame.
+    fn pass_on(&mut self, _found: &Found, _position: i64, _counts: Counts) -> bool {
+        false
+    }
 
     /// Goes on from `position`, with the `counts` as they are there.
     fn go_on_from(&mut self, position: i64, counts: Counts);

@@ -211,6 +211,23 @@ impl Acquisition for Flywheel {
         self.search.finish(found, frame);
     }
 
+    fn pass_on(&mut self, Found { header, location }: &Found, position: i64, counts: Counts) -> bool {
+        let is_as_expected = |track: Track| {
+            let error = location.start - track.location(&self.format, self.next).start;
+            let is_alike = track.samples == self.format.samples_with(header.body_symbols()) as i64;
+            !track.is_weak()
+                && track.run_id == header.run_id
+                && is_alike
+                && error.abs() < self.format.cyclic_prefix() as i64 / 2
+        };
+        if !self.track.is_some_and(is_as_expected) {
+            return false;
+        }
+        (self.next, self.is_tried, self.counts) = (self.next + 1, false, counts);
+        self.search.go_on_from(position, counts);
+        true
+    }
+
     fn go_on_from(&mut self, position: i64, counts: Counts) {
         // After a gap in the samples, the next frame can be anywhere.
         self.track.take_if(|track| position > track.start + track.samples);

@@ -2,16 +2,19 @@
 
 mod acquisition;
 mod flywheel;
+mod follower;
 mod front_end;
 mod genie;
 mod header_prior;
 mod header_reader;
+mod passes;
 mod piggyback;
 mod receiver;
 mod search;
 mod spacing;
 
-pub use receiver::Receiver;
+pub use follower::{Follower, Located};
+pub use receiver::{Next, Receiver};
 
 #[cfg(test)]
 #[path = "../../tests/unit/receive.rs"]

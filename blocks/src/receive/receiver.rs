@@ -2,30 +2,33 @@
 
 use super::acquisition::{Acquisition, Found, Shared};
 use super::flywheel::Flywheel;
+use super::follower::Located;
 use super::front_end::FrontEnd;
 use super::genie::Genie;
-use super::piggyback::PiggybackReader;
+use super::passes::{Outcome, Passes};
 use super::search::Search;
 use crate::Complex32;
-use crate::correct::{Corrections, Impairments, Stretch, Verdict};
-use crate::frame::{Format, Frame, PERIOD, Training, Truth};
+use crate::correct::{Corrections, Impairments, Stretch};
+use crate::frame::{Format, Frame, PERIOD, Truth};
 use crate::sync::InputLevel;
-
-/// A frame is demodulated again if its SFO moved its end by more than this many samples beyond what was expected.
-const SLIP_SAMPLES: f32 = 1.5;
-/// No crystal is this far off, so a larger SFO is a garbled frame's.
-const MAX_SFO: f32 = 250e-6;
 
 #[derive(Clone, Copy, Debug)]
 enum State {
     /// For a preamble whose header decodes.
     Searching,
-    /// For the frame's last sample.
-    Waiting(Found),
-    /// One pass over the whole frame.
+    /// For the last sample of a frame that has had no pass yet.
+    Found(Found),
+    /// For the last sample of a frame that needs a pass.
     Demodulating(Found),
-    /// No further pass would improve it.
-    Accepted(Found),
+}
+
+/// What [`Receiver::next_or_located`] has filled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Next {
+    /// The frame.
+    Frame,
+    /// What a [`Follower`](super::Follower) makes the frame from.
+    Located,
 }
 
 /// Finds, synchronises and demodulates frames. The result does not depend on how the samples are cut into chunks.
@@ -37,14 +40,9 @@ enum State {
 pub struct Receiver {
     format: Format,
     state: State,
-    /// Whether the present frame has had its second pass for the SFO.
-    has_refined_sfo: bool,
-    front_end: Box<FrontEnd>,
+    passes: Box<Passes>,
     acquisition: Box<dyn Acquisition>,
     shared: Shared,
-    training: Training,
-    /// Made when the first frame with feedback comes.
-    piggyback: Option<PiggybackReader>,
 }
 
 impl Receiver {
@@ -67,16 +65,8 @@ impl Receiver {
     }
 
     fn with(format: &Format, acquisition: Box<dyn Acquisition>, corrections: Corrections) -> Self {
-        Self {
-            format: *format,
-            state: State::Searching,
-            has_refined_sfo: false,
-            front_end: Box::new(FrontEnd::new(format, corrections)),
-            acquisition,
-            shared: Shared::default(),
-            training: Training::new(format),
-            piggyback: None,
-        }
+        let passes = Box::new(Passes::new(format, corrections));
+        Self { format: *format, state: State::Searching, passes, acquisition, shared: Shared::default() }
     }
 
     /// Tells of the next frame, before its samples are pushed. Only a [`Self::told`] receiver listens.
@@ -91,14 +81,14 @@ impl Receiver {
     pub fn push(&mut self, chunk: &[impl AsRef<[Complex32]>]) {
         let equal = chunk.windows(2).all(|pair| pair[0].as_ref().len() == pair[1].as_ref().len());
         assert!(chunk.len() == self.format.rx_antennas() && equal, "one slice for each antenna, all of one length");
-        self.front_end.input.push(chunk, self.acquisition.earliest() - FrontEnd::kept(&self.format) as i64);
+        self.passes.front_end.input.push(chunk, self.acquisition.earliest() - FrontEnd::kept(&self.format) as i64);
     }
 
     /// Gives up a frame that has begun, because the next samples will not follow on from the last.
     pub fn expect_gap(&mut self) {
         self.state = State::Searching;
-        self.acquisition.go_on_from(self.front_end.input.raw.end(), self.shared.counts);
-        self.front_end.corrections.expect_gap();
+        self.acquisition.go_on_from(self.passes.front_end.input.raw.end(), self.shared.counts);
+        self.passes.front_end.corrections.expect_gap();
     }
 
     /// Preambles confirmed so far, whether or not a good header followed.
@@ -135,93 +125,93 @@ impl Receiver {
 
     /// Sets the level at which I and Q count as clipped. It is 1 at first.
     pub fn set_full_scale(&mut self, level: f32) {
-        self.front_end.input.full_scale = level;
+        self.passes.front_end.input.full_scale = level;
     }
 
     /// The totals of all that was pushed.
     pub fn input_level(&self) -> &InputLevel {
-        &self.front_end.input.level
+        &self.passes.front_end.input.level
     }
 
     /// What the frames so far have shown. A plain receiver measures nothing.
     pub fn impairments(&self) -> Impairments {
-        self.front_end.corrections.impairments()
+        self.passes.front_end.corrections.impairments()
     }
 
     /// Fills `frame` with the next frame whose header is good. Returns false, with `frame` unspecified, if that takes
     /// more samples.
     pub fn next_frame(&mut self, frame: &mut Frame) -> bool {
+        self.next(frame, None).is_some()
+    }
+
+    /// As [`Self::next_frame`], for a receiver whose work is shared among threads. On a steady link that needs corrections, it
+    /// leaves three in four of them in `located`, for any [`Follower`](super::Follower). The choice depends only on the samples.
+    pub fn next_or_located(&mut self, frame: &mut Frame, located: &mut Located) -> Option<Next> {
+        if self.passes.front_end.corrections.are_costly() {
+            located.make_room(&self.format);
+        }
+        self.next(frame, Some(located))
+    }
+
+    fn next(&mut self, frame: &mut Frame, mut located: Option<&mut Located>) -> Option<Next> {
         loop {
+            let front_end = &mut self.passes.front_end;
             self.state = match self.state {
-                State::Searching => {
-                    let Some(found) = self.acquisition.acquire(&mut self.front_end, &mut self.shared, frame) else {
-                        return false;
+                State::Searching => State::Found(self.acquisition.acquire(front_end, &mut self.shared, frame)?),
+                State::Found(found) | State::Demodulating(found)
+                    if found.span(&self.format).end > front_end.available() =>
+                {
+                    return None;
+                }
+                State::Found(found) => {
+                    if located.as_mut().is_some_and(|located| self.pass_on(found, located)) {
+                        return Some(Next::Located);
+                    }
+                    self.passes.begin();
+                    State::Demodulating(found)
+                }
+                State::Demodulating(mut found) => {
+                    let demodulate = |front_end: &mut _, found: &_, frame: &mut _| {
+                        self.acquisition.demodulate(front_end, found, frame)
                     };
-                    self.has_refined_sfo = false;
-                    State::Waiting(found)
-                }
-                State::Waiting(found) if self.stretch(&found).span(&self.format).end > self.front_end.available() => {
-                    return false;
-                }
-                State::Waiting(found) => State::Demodulating(found),
-                State::Demodulating(found) => self.demodulate(found, frame),
-                State::Accepted(found) => {
-                    self.finish(&found, frame);
-                    self.state = State::Searching;
-                    return true;
+                    match self.passes.run(&mut found, frame, demodulate) {
+                        Outcome::Again => State::Demodulating(found),
+                        Outcome::Void => {
+                            // The search will count the same preamble again.
+                            self.shared.counts.detections -= 1;
+                            State::Searching
+                        }
+                        Outcome::Accepted { has_held } => {
+                            self.finish(&found, has_held, frame);
+                            return Some(Next::Frame);
+                        }
+                    }
                 }
             };
         }
     }
 
-    fn stretch(&self, Found { header, location }: &Found) -> Stretch {
-        Stretch { location: *location, symbols: self.format.head_symbols() + header.body_symbols(), is_frame: true }
+    /// Leaves a frame to a follower, if nothing has to learn from it.
+    fn pass_on(&mut self, found: Found, located: &mut Located) -> bool {
+        let (front_end, position) = (&mut self.passes.front_end, found.span(&self.format).end - PERIOD as i64);
+        let is_passed =
+            front_end.corrections.may_pass_on() && self.acquisition.pass_on(&found, position, self.shared.counts);
+        if is_passed {
+            located.fill(found, front_end);
+            front_end.corrections.pass_on();
+            self.state = State::Searching;
+        }
+        is_passed
     }
 
-    /// One pass: cleans the samples, demodulates them, and lets the corrections measure what is left.
-    fn demodulate(&mut self, found: Found, frame: &mut Frame) -> State {
-        let mut stretch = self.stretch(&found);
-        frame.header = found.header;
-        self.training.set_header(&found.header);
-        self.front_end.clean(stretch.span(&self.format), Some(&stretch));
-        self.acquisition.demodulate(&mut self.front_end, &found, frame);
-        let FrontEnd { input, corrections, demodulator, .. } = &mut *self.front_end;
-        match corrections.review(&input.raw, demodulator, self.training.symbols(), &mut stretch, frame) {
-            Verdict::Accept => self.refine_sfo(found, frame),
-            Verdict::DemodulateAgain => State::Waiting(Found { location: stretch.location, ..found }),
-            Verdict::SwapIq(_) => {
-                // The search will count the same preamble again.
-                self.shared.counts.detections -= 1;
-                State::Searching
-            }
-        }
-    }
-
-    /// The FFT windows follow the SFO that was expected. If that was far off, they get one more try.
-    fn refine_sfo(&mut self, mut found: Found, frame: &Frame) -> State {
-        let (sfo, span) = (frame.clock_offset.clamp(-MAX_SFO, MAX_SFO), self.stretch(&found).span(&self.format));
-        let has_slipped = (sfo - found.location.sfo).abs() * (span.end - span.start) as f32 > SLIP_SAMPLES;
-        if has_slipped && !std::mem::replace(&mut self.has_refined_sfo, true) {
-            found.location.sfo = sfo;
-            return State::Waiting(found);
-        }
+    /// Lets every stage keep what an accepted frame has taught it.
+    fn finish(&mut self, found: &Found, has_sfo_held: bool, frame: &mut Frame) {
         // Only an SFO that held up is tried first on the next frame. A garbled frame can suggest any.
-        self.shared.sfo = if has_slipped { 0.0 } else { found.location.sfo };
-        State::Accepted(found)
-    }
-
-    /// Sounds the channel, lets every stage keep what the frame has taught it, and takes out any feedback.
-    fn finish(&mut self, found: &Found, frame: &mut Frame) {
-        let (stretch, known) = (self.stretch(found), self.training.known_symbols());
-        (frame.start, frame.samples) = (found.location.start, self.format.samples_with(found.header.body_symbols()));
-        frame.sounded_share = self.training.least_squares(&frame.head, known, &mut frame.sounded);
-        let FrontEnd { input, corrections, demodulator, .. } = &mut *self.front_end;
-        corrections.commit(&input.raw, demodulator, stretch, frame);
-        demodulator.keep();
+        self.shared.sfo = if has_sfo_held { found.location.sfo } else { 0.0 };
+        self.passes.commit(found, frame);
         self.acquisition.finish(found, frame);
-        self.acquisition.go_on_from(stretch.span(&self.format).end - PERIOD as i64, self.shared.counts);
-        if found.header.feedback_symbols > 0 {
-            self.piggyback.get_or_insert_with(|| PiggybackReader::new(&self.format)).read(frame);
-        }
+        self.acquisition.go_on_from(found.span(&self.format).end - PERIOD as i64, self.shared.counts);
+        self.passes.read_feedback(frame);
+        self.state = State::Searching;
     }
 }

@@ -12,7 +12,7 @@ const STEP: f32 = 25.0;
 const SIGNIFICANT: f32 = 9.0;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct DcTracker {
+pub(crate) struct DcTracker {
     mean: Complex32,
     /// The signal's variance, averaged like the mean.
     variance: f32,

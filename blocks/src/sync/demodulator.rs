@@ -27,7 +27,7 @@ pub(crate) struct Demodulator {
     frequencies: Vec<Vec<f32>>,
     pilot_bins: Vec<usize>,
     /// The DC trackers as of the last frame kept, and with the latest samples.
-    dc: [DcTracker; MAX_ANTENNAS],
+    pub dc: [DcTracker; MAX_ANTENNAS],
     latest_dc: [DcTracker; MAX_ANTENNAS],
     /// What takes the CFO out of an FFT window: of any, and of the present one.
     rotation: Vec<Lanes>,

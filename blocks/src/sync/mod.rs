@@ -11,6 +11,7 @@ mod timing;
 mod tracking;
 mod window;
 
+pub(crate) use dc::DcTracker;
 pub(crate) use demodulator::Demodulator;
 pub(crate) use input::Input;
 pub use input::InputLevel;

@@ -8,6 +8,7 @@ mod codes;
 mod detect;
 mod dispersed;
 mod fec;
+mod followers;
 mod ldpc;
 mod modem;
 mod plans;

@@ -8,7 +8,7 @@ use proptest::prelude::*;
 use crate::channel::settings;
 use crate::*;
 
-type Signal = Vec<Vec<Complex32>>;
+pub type Signal = Vec<Vec<Complex32>>;
 
 fn header(format: &Format, sequence: u32) -> Header {
     let mut header = Header::default();
@@ -22,7 +22,7 @@ fn data(format: &Format, sequence: u32) -> Matrices {
     gaussian(&mut Random::new(sequence.into()), format.carriers(), format.streams(), format.data_symbols())
 }
 
-fn transmit(format: &Format, channel: &ChannelSettings, frames: u32) -> (Signal, Vec<Truth>) {
+pub fn transmit(format: &Format, channel: &ChannelSettings, frames: u32) -> (Signal, Vec<Truth>) {
     let (mut transmitter, mut emulator) = (Transmitter::new(format), Emulator::new(channel, format, 20e6, 5).unwrap());
     let (mut sent, mut output, mut all, mut truths) =
         (Vec::new(), Vec::new(), vec![Vec::new(); format.rx_antennas()], Vec::new());
@@ -39,7 +39,7 @@ fn transmit(format: &Format, channel: &ChannelSettings, frames: u32) -> (Signal,
     (all, truths)
 }
 
-fn receive(mut receiver: Receiver, signal: &Signal, chunk: usize) -> Vec<Frame> {
+pub fn receive(mut receiver: Receiver, signal: &Signal, chunk: usize) -> Vec<Frame> {
     let (mut frames, mut frame) = (Vec::new(), Frame::default());
     for first in (0..signal[0].len()).step_by(chunk) {
         receiver
@@ -52,7 +52,7 @@ fn receive(mut receiver: Receiver, signal: &Signal, chunk: usize) -> Vec<Frame> 
 }
 
 /// What is left of the received data after the estimated channel's share, in dB over the noise that was added.
-fn excess_db(format: &Format, frames: &[Frame], snr_db: f64) -> f64 {
+pub fn excess_db(format: &Format, frames: &[Frame], snr_db: f64) -> f64 {
     let mut estimator = ChannelEstimator::new(format);
     let mut error = 0.0;
     for frame in frames {

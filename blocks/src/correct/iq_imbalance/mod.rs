@@ -131,6 +131,14 @@ impl Correction for IqImbalance {
         }
     }
 
+    fn follow(&mut self, leader: &Self) {
+        self.regression.follow(&leader.regression);
+        self.transmit.gains.copy_from(&leader.transmit.gains);
+        (self.receive.images, self.transmit.is_active) = (leader.receive.images, leader.transmit.is_active);
+        // A measurement that is due waits for the leader's next frame.
+        (self.is_due, self.last_noise) = (false, leader.last_noise);
+    }
+
     fn report(&self, _: Option<f32>, impairments: &mut Impairments) {
         (impairments.rx_images, impairments.tx_images) =
             self.regression.image_powers().map(|[rx, tx]| (rx, tx)).unzip();

@@ -159,6 +159,13 @@ impl Regression {
         (self.measured, self.applied) = ([Complex64::ZERO; MAX_UNKNOWNS], [Complex64::ZERO; MAX_UNKNOWNS]);
     }
 
+    /// Takes over what a `leader` has learnt.
+    pub fn follow(&mut self, leader: &Self) {
+        self.total.matrix.clone_from(&leader.total.matrix);
+        (self.total.right, self.total.values) = (leader.total.right, leader.total.values);
+        (self.measured, self.applied) = (leader.measured, leader.applied);
+    }
+
     fn receive_terms(&self, antenna: usize) -> Range<usize> {
         antenna * RECEIVE_TERMS..(antenna + 1) * RECEIVE_TERMS
     }

@@ -129,6 +129,10 @@ impl Canceller {
         self.spurs.clear();
     }
 
+    pub fn follow(&mut self, leader: &Self) {
+        self.spurs.clone_from(&leader.spurs);
+    }
+
     pub fn forget_newest(&mut self) {
         self.spurs.pop();
     }

@@ -29,6 +29,8 @@ const FALSE_FIND: f32 = 1.5;
 const SETTLING_PASSES: u32 = 4;
 /// An idle stretch is searched for frames again if the known spurs have changed by this share of its power.
 const IDLE_CHANGE: f32 = 0.1;
+/// Spurs are steady while they differ from what was expected by less than the noise, or than this share of the signal.
+const STEADY_CHANGE: f32 = 0.003;
 
 #[derive(Clone)]
 pub(super) struct Spurs {
@@ -121,6 +123,8 @@ impl Correction for Spurs {
 
     fn commit(&mut self, pass: &mut Pass, frame: &mut Frame) {
         frame.is_impaired |= self.canceller.is_active();
+        let tolerated = frame.head_noise.max(STEADY_CHANGE * frame.head.mean_power());
+        pass.is_steady &= !self.canceller.is_active() || self.change < tolerated * (TRANSMIT_RMS / frame.gain).powi(2);
         self.canceller.probe_head(pass, frame);
         self.canceller.commit(&pass.stretch);
         self.prefix_backoff.pass_time();
@@ -151,6 +155,18 @@ impl Correction for Spurs {
     fn forget(&mut self, _: Event) {
         self.canceller.forget();
         (self.prefix_backoff, self.noise_backoff) = Default::default();
+    }
+
+    fn follow(&mut self, leader: &Self) {
+        self.canceller.follow(&leader.canceller);
+        Self {
+            prefix_backoff: self.prefix_backoff,
+            noise_backoff: self.noise_backoff,
+            is_settling: self.is_settling,
+            change: self.change,
+            noise_before_find: self.noise_before_find,
+            ..
+        } = *leader;
     }
 
     fn report(&self, signal_power: Option<f32>, impairments: &mut Impairments) {
