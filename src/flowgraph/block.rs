@@ -6,7 +6,7 @@ use super::description::{Assignment, Description, Origin};
 use super::watched::Watched;
 use crate::error::refuse;
 use crate::link::{BlockType, Link, Setup, block_seed};
-use crate::runtime::{Edge, Node, Pace, Panel, Port};
+use crate::runtime::{Edge, Edges, Node, Pace, Panel, Port};
 use crate::settings::{Setting, Settings};
 use crate::text::choose;
 use crate::{Result, released};
@@ -56,10 +56,71 @@ impl Planned {
         if self.kind.is_replicated { workers } else { 1 }
     }
 
-    /// Makes the block for a number of `workers`, at place `index` among the ends of `edges`, and adds it to its link.
-    pub fn build(&self, index: usize, edges: &[Arc<Edge>], workers: usize, watched: &mut Watched) -> Result<Arc<Node>> {
-        let (Self { name, kind, settings, .. }, Watched { link, stop, .. }, panel) =
-            (self, &*watched, Panel::default());
+    /// Makes the block's stages for a number of `workers`, at place `index` among the ends of `edges`, and adds them to its link.
+    pub fn build(
+        &self,
+        index: usize,
+        edges: &[Arc<Edge>],
+        workers: usize,
+        watched: &mut Watched,
+    ) -> Result<Vec<Arc<Node>>> {
+        let stages = self.stages()?;
+        let replicas = |kind: &BlockType| if kind.is_replicated { workers } else { 1 };
+        let (mut inputs, mut nodes): (Vec<_>, _) =
+            (edges.iter().filter(|edge| edge.to.0 == index).cloned().collect(), Vec::new());
+        for (place, (name, kind)) in stages.iter().enumerate() {
+            let outputs = match stages.get(place + 1) {
+                Some((next, next_kind)) => {
+                    let edge = Edge::new(format!("{name} -> {next}"), (index, "out"), (index, "in"), false);
+                    vec![Arc::new(edge.with_lanes(replicas(kind).max(replicas(next_kind))))]
+                }
+                None => edges.iter().filter(|edge| edge.from.0 == index).cloned().collect(),
+            };
+            let ports = Edges { inputs: std::mem::replace(&mut inputs, outputs.clone()), outputs };
+            let node = self.build_stage((name, kind), replicas(kind), ports, (index, edges), watched)?;
+            watched.blocks.push((*kind, node.clone()));
+            nodes.push(node);
+        }
+        Ok(nodes)
+    }
+
+    /// The name and the type of each stage. Most blocks are their own only stage.
+    fn stages(&self) -> Result<Vec<(String, BlockType)>> {
+        let Self { name, kind, .. } = self;
+        let [first, later @ ..] = kind.stages else { return Ok(vec![(name.clone(), *kind)]) };
+        let carried =
+            |stage: &BlockType, name: &str| stage.ports.iter().find(|port| port.name == name).map(|port| port.type_id);
+        let is_chain = kind
+            .stages
+            .array_windows()
+            .all(|[one, next]| carried(one, "out").is_some_and(|sent| carried(next, "in") == Some(sent)));
+        let last = later.last().unwrap_or(first);
+        let has_ports = kind
+            .ports
+            .iter()
+            .all(|port| carried(if port.is_input { first } else { last }, port.name) == Some(port.type_id));
+        if !(is_chain && has_ports) || kind.is_replicated || first.is_replicated || last.is_replicated {
+            refuse!(
+                "the stages of the type {} must join its inputs to its outputs, and only the inner ones can be replicated",
+                kind.name
+            );
+        }
+        let first = (name.clone(), BlockType { ports: first.ports, build: first.build, ..*kind });
+        let later = later
+            .iter()
+            .map(|stage| (format!("{name}.{}", stage.name), BlockType { name: kind.name, role: kind.role, ..*stage }));
+        Ok([first].into_iter().chain(later).collect())
+    }
+
+    fn build_stage(
+        &self,
+        (name, kind): (&str, &BlockType),
+        replicas: usize,
+        own: Edges,
+        (index, edges): (usize, &[Arc<Edge>]),
+        Watched { link, stop, .. }: &Watched,
+    ) -> Result<Arc<Node>> {
+        let (settings, panel) = (&self.settings, Panel::default());
         let inputs: Vec<&Port> = kind.ports.iter().filter(|port| port.is_input).collect();
         if kind.is_replicated && !(matches!(inputs[..], [one] if !one.is_optional) && kind.pace == Pace::Graph) {
             refuse!(
@@ -69,12 +130,22 @@ impl Planned {
         }
         let build = |replica: usize| {
             let (replica, type_name, ports) = (kind.is_replicated.then_some(replica), kind.name, kind.ports);
-            (kind.build)(&Setup { index, replica, name, type_name, ports, settings, edges, link, stop, panel: &panel })
+            (kind.build)(&Setup {
+                index,
+                replica,
+                name,
+                type_name,
+                ports,
+                settings,
+                edges,
+                own: &own,
+                link,
+                stop,
+                panel: &panel,
+            })
         };
-        let replicas = (0..self.replicas(workers)).map(build).collect::<Result<_>>()?;
-        let node = Arc::new(Node::new((index, name), replicas, edges, kind.pace, panel, stop.clone()));
-        watched.blocks.push((*kind, node.clone()));
-        Ok(node)
+        let replicas = (0..replicas).map(build).collect::<Result<_>>()?;
+        Ok(Arc::new(Node::new(name, replicas, own, kind.pace, panel, stop.clone())))
     }
 }
 

@@ -145,7 +145,7 @@ impl Flowgraph {
     }
 
     /// Marks a point of a sweep, which may leave a user's code to the other points.
-    pub(crate) fn as_sweep_point(mut self) -> Self {
+    pub(crate) fn for_sweep_point(mut self) -> Self {
         self.0.is_sweep_point = true;
         self
     }

@@ -35,7 +35,7 @@ pub struct Tester {
     block: Planned,
     watched: Watched,
     edges: Vec<Arc<Edge>>,
-    node: Option<Arc<Node>>,
+    stages: Vec<Arc<Node>>,
 }
 
 impl Tester {
@@ -62,7 +62,7 @@ impl Tester {
         let mut link = plan_link(&graph.0, "link", false, [&block].into_iter())?;
         (link.wiring.pace, link.options) = (block.kind.pace, RunOptions { paced: false, ..RunOptions::default() });
         block.declare(&mut link)?;
-        Ok(Self { block, watched: Watched::new(link, Default::default()), edges: Vec::new(), node: None })
+        Ok(Self { block, watched: Watched::new(link, Default::default()), edges: Vec::new(), stages: Vec::new() })
     }
 
     /// The link that the block is given.
@@ -84,7 +84,7 @@ impl Tester {
         let port = Port::find::<T>(self.block.kind.ports, self.block.kind.name, name, is_input)?;
         let (own, other) = ((BLOCK, port.name), (TESTER, port.name));
         let (from, to) = if is_input { (other, own) } else { (own, other) };
-        if self.node.is_some() || (is_input && self.edges.iter().any(|edge| edge.to == to)) {
+        if !self.stages.is_empty() || (is_input && self.edges.iter().any(|edge| edge.to == to)) {
             refuse!("connect the port {name:?} once, and before the block first works");
         }
         Ok(self.edges.push_mut(Arc::new(Edge::new(name.into(), from, to, port.is_feedback))))
@@ -92,16 +92,17 @@ impl Tester {
 
     /// Lets the block work until it waits or is done, and returns which. The first call builds and starts it.
     pub fn work(&mut self) -> Result<Progress> {
-        let node = match &self.node {
-            Some(node) => node,
-            None => {
-                let node = self.node.insert(self.block.build(BLOCK, &self.edges, 1, &mut self.watched)?);
-                node.start()?;
-                node
-            }
+        if self.stages.is_empty() {
+            self.stages = self.block.build(BLOCK, &self.edges, 1, &mut self.watched)?;
+            self.stages.iter().try_for_each(|stage| stage.start())?;
+        }
+        // The block waits or is done once its last stage is, and no earlier one has moved.
+        let step = |earlier: Progress, stage: &Arc<Node>| {
+            let own = stage.step()?.unwrap_or(Progress::Idle);
+            Ok(if own == Progress::Idle && earlier != Progress::Idle { Progress::Worked } else { own })
         };
         let outcome = (0..MOST_STEPS)
-            .map(|_| node.step().map(|progress| progress.unwrap_or(Progress::Idle)))
+            .map(|_| self.stages.iter().try_fold(Progress::Idle, step))
             .find(|outcome| *outcome != Ok(Progress::Worked));
         outcome.unwrap_or_else(|| Err(Error::failure("the block never waits: connect an output that holds it up")))
     }
@@ -115,6 +116,6 @@ impl Tester {
 
     /// What the block has published of this type.
     pub fn measurement<T: Measurement>(&self) -> Option<T> {
-        self.node.as_ref()?.panel.read().iter().find_map(|measurement| measurement.get().cloned())
+        self.stages.iter().flat_map(|stage| stage.panel.read()).find_map(|measurement| measurement.get().cloned())
     }
 }

@@ -1,9 +1,9 @@
 //! The description from which a flowgraph makes a block.
 
 use super::{Declaration, Link, Role, Setup};
-use crate::Result;
 use crate::runtime::{Block, Pace, Port};
 use crate::settings::{Setting, Settings};
+use crate::{Error, Result};
 
 type Presets = fn(&Settings) -> Result<Vec<(String, String)>>;
 type Declare = fn(&Settings, u64, &Link) -> Result<Declaration>;
@@ -23,6 +23,8 @@ pub struct BlockType {
     pub(crate) presets: Option<Presets>,
     pub(crate) declare: Option<Declare>,
     pub(crate) settle: Option<Settle>,
+    /// Empty, unless these are built in its place.
+    pub(crate) stages: &'static [BlockType],
 }
 
 impl BlockType {
@@ -46,7 +48,23 @@ impl BlockType {
             presets: None,
             declare: None,
             settle: None,
+            stages: &[],
         }
+    }
+
+    /// A block of which only a part can be [replicated](Self::replicated). It is a chain of `stages`, each of which sends on its
+    /// port `out` to the next one's `in`. The first has the block's inputs and the last its outputs, and neither has replicas.
+    ///
+    /// Flowgraphs name only the whole, whose settings every stage gets. A summary lists the first stage under the block's name,
+    /// and the others as `BLOCK.STAGE`.
+    pub const fn in_stages(
+        name: &'static str,
+        summary: &'static str,
+        ports: &'static [Port],
+        settings: &'static [Setting],
+        stages: &'static [Self],
+    ) -> Self {
+        Self { stages, ..Self::new(name, summary, ports, settings, |_| Err(Error::input("it has no stages"))) }
     }
 
     /// For a block that the rest of gcmb must be able to find. A type that replaces one of the same name takes over its role.

@@ -140,14 +140,14 @@ pub struct Estimate {
     pub noise_variances: Vec<f32>,
     /// The frame's level and offsets.
     pub quality: Quality,
-    /// The built-in decoder tracks a moving channel by itself, on any core. In a draft, which only built-in blocks get, the other
-    /// fields take the channel to stand still.
-    pub(crate) moving: MovingFrame,
+    /// What it takes to track the channel, if that moves. In a [draft](crate::graph::Port::taking_drafts) that is left to the
+    /// block that takes it, and the other fields take the channel to stand still.
+    pub moving: MovingFrame,
 }
 
 impl Estimate {
     /// Takes the payload and its channel from a `reception`, which gets the old buffers.
-    pub(crate) fn swap_payload(&mut self, reception: &mut Reception) {
+    pub fn swap_payload(&mut self, reception: &mut Reception) {
         self.noise_variance = reception.noise_variance;
         std::mem::swap(&mut self.channel, &mut reception.channel);
         std::mem::swap(&mut self.data, &mut reception.data);
@@ -162,7 +162,7 @@ impl Estimate {
 
     /// 1/N0, likewise.
     fn per_noise(&self) -> f32 {
-        self.moving.get().map_or(self.observation().noise_variance, MovingFrame::noise_variance).max(1e-9).recip()
+        self.moving.get().map_or(self.observation().noise_variance, MovingFrame::head_noise).max(1e-9).recip()
     }
 
     /// Fills `unprecoded`, `noise_variances`, `quality` and `stream_snrs` from a `frame`, its `channel` H and the `svd` of

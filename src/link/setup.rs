@@ -8,7 +8,9 @@ use gcmb_blocks::ofdm::Format;
 
 use super::Link;
 use super::messages::{Codewords, Samples};
-use crate::runtime::{Counters, Edge, Input, Knob, Measurement, Message, Meter, Output, Panel, Port, Stop, Watchdog};
+use crate::runtime::{
+    Counters, Edge, Edges, Input, Knob, Measurement, Message, Meter, Output, Panel, Port, Stop, Watchdog,
+};
 use crate::settings::Settings;
 use crate::{Error, Result};
 
@@ -29,7 +31,9 @@ pub struct Setup<'a> {
     pub(crate) type_name: &'static str,
     pub(crate) ports: &'static [Port],
     pub(crate) settings: &'a Settings,
+    /// All of the graph's edges, and the block's own.
     pub(crate) edges: &'a [Arc<Edge>],
+    pub(crate) own: &'a Edges,
     pub(crate) link: &'a Arc<Link>,
     pub(crate) stop: &'a Stop,
     pub(crate) panel: &'a Panel,
@@ -39,13 +43,13 @@ impl Setup<'_> {
     /// The declared input `port`.
     pub fn input<T: Message>(&self, port: &str) -> Result<Input<T>> {
         let declared = Port::find::<T>(self.ports, self.type_name, port, true)?;
-        Ok(Input::new(self.edges.iter().find(|edge| edge.to == (self.index, port)), self.replica).of_port(declared))
+        Ok(Input::new(self.own.inputs.iter().find(|edge| edge.to.1 == port), self.replica).of_port(declared))
     }
 
     /// The declared output `port`.
     pub fn output<T: Message>(&self, port: &str) -> Result<Output<T>> {
         Port::find::<T>(self.ports, self.type_name, port, false)?;
-        let mut output = Output::new(self.edges.iter().filter(|edge| edge.from == (self.index, port)), self.replica);
+        let mut output = Output::new(self.own.outputs.iter().filter(|edge| edge.from.1 == port), self.replica);
         if self.must_keep_queues_short() && !T::IS_FEEDBACK {
             output.keep_short(1);
         } else if self.link.has_radio() && [Codewords::NAME, Samples::NAME].contains(&T::NAME) {

@@ -141,6 +141,12 @@ fn status(shown: usize, views: &[View], link: &Link, width: u16, rows: usize) ->
 /// In the order of the data, or the busiest if not all fit the `rows`.
 fn loads(view: &View, width: u16, rows: usize) -> Vec<String> {
     let mut loads = view.loads();
+    // A block's stages share one cell.
+    loads.dedup_by(|stage, block| {
+        let is_stage = stage.name.split_once('.').is_some_and(|(whole, _)| whole == block.name);
+        block.cpu_s += if is_stage { stage.cpu_s } else { 0.0 };
+        is_stage
+    });
     let widest = loads.iter().map(|load| load.name.len()).max().unwrap_or(0);
     let cell = |load: &BlockLoad| format!("{:widest$}{:>3.0}% {:<3}", load.name, 100.0 * load.cpu_s, load.queue.0);
     if fit::lines(loads.iter().map(cell), " ", width).len() > rows {

@@ -11,7 +11,7 @@ mod tags;
 mod watchdog;
 
 pub use block::{Block, Hold, Pace, Progress, Stop};
-pub use node::Node;
+pub use node::{Edges, Node};
 pub use panel::{Counters, Knob, Measurement, Meter, Panel, Published};
 pub use port::{Edge, Input, Message, Output, Port, Taken};
 pub use scheduler::Scheduler;

@@ -14,6 +14,12 @@ use crate::{Error, Result};
 type Slot = AtomicCell<Option<Box<Box<dyn Block>>>>;
 const _: () = assert!(Slot::is_lock_free());
 
+/// The edges that lead to a block, and from it.
+pub struct Edges {
+    pub inputs: Vec<Arc<Edge>>,
+    pub outputs: Vec<Arc<Edge>>,
+}
+
 pub struct Node {
     pub name: String,
     pub inputs: Vec<Arc<Edge>>,
@@ -34,19 +40,11 @@ pub struct Node {
 }
 
 impl Node {
-    /// The block at place `index`, among all of a graph's `edges`.
-    pub fn new(
-        (index, name): (usize, &str),
-        replicas: Vec<Box<dyn Block>>,
-        edges: &[Arc<Edge>],
-        pace: Pace,
-        panel: Panel,
-        stop: Stop,
-    ) -> Self {
+    pub fn new(name: &str, replicas: Vec<Box<dyn Block>>, edges: Edges, pace: Pace, panel: Panel, stop: Stop) -> Self {
         Self {
             name: name.into(),
-            inputs: edges.iter().filter(|edge| edge.to.0 == index).cloned().collect(),
-            outputs: edges.iter().filter(|edge| edge.from.0 == index).cloned().collect(),
+            inputs: edges.inputs,
+            outputs: edges.outputs,
             cpu_ns: AtomicU64::new(0),
             panel,
             stop,

@@ -123,8 +123,10 @@ impl Port {
         Self { is_optional: true, ..self }
     }
 
-    /// This input takes *drafts*: messages whose costly last step is left to its block, or is of no use to it.
-    pub(crate) const fn taking_drafts(self) -> Self {
+    /// This input takes *drafts*: messages whose costly last step is left to its block, or is of no use to it. In a draft of an
+    /// `Estimate`, a channel that moves has not been tracked.
+    #[must_use]
+    pub const fn taking_drafts(self) -> Self {
         Self { takes_drafts: true, ..self }
     }
 }
@@ -315,7 +317,7 @@ impl<T: Message> Output<T> {
     }
 
     /// Whether every input that it feeds [takes drafts](Port::taking_drafts). That is known once all blocks are built.
-    pub(crate) fn may_send_drafts(&self) -> bool {
+    pub fn may_send_drafts(&self) -> bool {
         self.ends.iter().all(|end| end.edge.takes_drafts.load(SeqCst))
     }
 
@@ -363,6 +365,16 @@ impl<T: Message> Output<T> {
         self.tags.copy_from(Taken::tags(&message));
         convert(&message, &mut buffer.message, &mut self.tags)?;
         self.send();
+        Ok(Progress::Worked)
+    }
+
+    /// [`Self::relay`] for a block that sends on the very message that it takes, without a copy, once it has had a `look` at it.
+    pub fn forward(&mut self, input: &mut Input<T>, look: impl FnOnce(&T) -> Result<()>) -> Result<Progress> {
+        self.release_unheard();
+        let has_room = self.ends.iter().all(|end| end.channels[end.next].0.len() < self.buffers.len());
+        let Some(message) = has_room.then(|| input.take()).flatten() else { return Ok(Progress::Idle) };
+        look(&message)?;
+        self.ends.iter_mut().for_each(|end| end.send(Taken(message.0.clone())));
         Ok(Progress::Worked)
     }
 

@@ -119,7 +119,7 @@ pub fn groups(
     link_name: Option<&str>,
     is_timed: bool,
 ) -> Result<Vec<Group>> {
-    let (plain, base) = (base, &base.clone().as_sweep_point());
+    let (plain, base) = (base, &base.clone().for_sweep_point());
     let (link_index, mut inputs) = (measured_link(base, variations, link_name)?, Inputs::default());
     let points: usize = variations.iter().map(|variation| variation.values.len()).product();
     let (along, mut groups, mut places) = (variations[0].values.len(), Vec::<Group>::new(), BTreeMap::new());

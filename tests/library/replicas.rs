@@ -76,3 +76,45 @@ fn a_hard_link_counts_the_same_with_any_number_of_replicas() {
         assert!(one == two && one == seven && one.0[1] > 0, "{mode:?}: {one:?} {two:?} {seven:?}");
     }
 }
+
+const LOOK: BlockType = BlockType::new("look", "", PORTS, &[], |setup| {
+    let (mut input, mut output) = (setup.input::<Payload>("in")?, setup.output::<Payload>("out")?);
+    let mut counters = setup.counters();
+    Ok(Box::new(move || {
+        output.forward(&mut input, |payload| {
+            counters.count("looks", payload.header.is_some().into());
+            Ok(())
+        })
+    }))
+});
+
+#[test]
+fn a_block_in_stages_has_replicas_of_its_middle_and_keeps_the_order() {
+    const STAGES: &[BlockType] = &[
+        LOOK,
+        LOOK.replicated(),
+        BlockType::new("last", "", PORTS, &[], |setup| {
+            let (mut input, mut output) = (setup.input::<Payload>("in")?, setup.output::<Payload>("out")?);
+            Ok(Box::new(move || output.forward(&mut input, |_| Ok(()))))
+        }),
+    ];
+    let (mut graph, mut options) = (loopback(&[]), options(100));
+    options.threads = Some(3);
+    graph.register(BlockType::in_stages("staged", "", PORTS, &[], STAGES)).register(IN_ORDER);
+    graph.add("own", "staged").add("check", "in_order").connect("fec_decoder -> own -> check");
+    let Summary { counters, blocks, .. } = graph.run(&options).unwrap();
+    assert!(counters["looks"] == 200 && counters["in_order"] == 100, "{counters:?}");
+    let stages = blocks.iter().filter(|block| block.type_name == "staged").map(|block| (&*block.name, block.replicas));
+    assert!(stages.eq([("own", 1), ("own.look", 3), ("own.last", 1)]), "{blocks:?}");
+}
+
+#[test]
+fn stages_that_do_not_make_a_chain_are_refused() {
+    const BROKEN: [&[BlockType]; 3] = [&[LOOK, IN_ORDER], &[LOOK, IN_ORDER, LOOK], &[LOOK, LOOK.replicated()]];
+    for stages in BROKEN {
+        let mut graph = loopback(&[]);
+        graph.register(BlockType::in_stages("staged", "", PORTS, &[], stages)).add("own", "staged");
+        let error = graph.connect("fec_decoder -> own").check().unwrap_err();
+        assert!(error.to_string().contains("the stages of the type staged"), "{error}");
+    }
+}

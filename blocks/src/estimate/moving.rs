@@ -34,13 +34,18 @@ impl MovingFrame {
         self.motion.map(|_| self)
     }
 
+    /// Says that the frame has been tracked, so that nobody does it again.
+    pub fn mark_tracked(&mut self) {
+        self.motion = None;
+    }
+
     /// The whitened H·V̂ at the head of the frame.
     pub fn beams(&self) -> &Matrices {
         &self.beams
     }
 
     /// N0, as it will be once the channel is tracked.
-    pub fn noise_variance(&self) -> f32 {
+    pub fn head_noise(&self) -> f32 {
         self.frame.head_noise
     }
 
