@@ -113,7 +113,12 @@ impl<'a> Plan<'a> {
         self.links.iter().for_each(|link| codes::describe(&link.mode.code));
         let edge = |Wire { from, to, label, .. }: &Wire| {
             let lanes = self.blocks[from.0].replicas(workers).max(self.blocks[to.0].replicas(workers));
-            Edge::new(label.clone(), (from.0, from.1.name), (to.0, to.1.name), to.1.is_feedback).with_lanes(lanes)
+            // A block ends without waiting for feedback. A recorder must wait for the last reports of its own link's receiver.
+            let [sender, taker] = [from.0, to.0].map(|block| &self.blocks[block]);
+            let is_fed = self.wires.iter().any(|wire| wire.to.0 == from.0 && !wire.to.1.is_feedback);
+            let is_awaited = taker.kind.role == Some(Role::Recorder) && sender.link == taker.link && is_fed;
+            Edge::new(label.clone(), (from.0, from.1.name), (to.0, to.1.name), to.1.is_feedback && !is_awaited)
+                .with_lanes(lanes)
         };
         let edges: Vec<Arc<Edge>> = self.wires.iter().map(edge).map(Arc::new).collect();
         let mut nodes = Vec::new();
@@ -123,7 +128,7 @@ impl<'a> Plan<'a> {
                 continue;
             }
             block.check_complete()?;
-            nodes.push(block.build(index, &edges, workers, &mut links[block.link]).map_err(|error| {
+            nodes.extend(block.build(index, &edges, workers, &mut links[block.link]).map_err(|error| {
                 let named = (self.graph.assignments.iter())
                     .rfind(|set| set.table == *name && set.key != "type" && error.to_string().contains(&set.key));
                 error.at(format_args!("{}: block {name:?}", named.map_or(origin, |assignment| &assignment.origin)))

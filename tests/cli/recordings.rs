@@ -218,3 +218,13 @@ fn reports_are_stored_by_a_killed_recorder_and_by_one_that_records_a_replay() {
     );
     bench.fails(2, "run replay player.path=copy", &["gcmb:reports", "base64"]);
 }
+
+#[test]
+fn a_recording_keeps_its_last_report_however_the_threads_run() {
+    let bench = Bench::new();
+    let takes: Vec<_> = (0..40)
+        .map(|k| bench.start(&format!("run --unpaced record --frames 3 --threads 4 recorder.path={k}")))
+        .collect();
+    takes.into_iter().for_each(|take| _ = take.end(0));
+    assert!((1..40).all(|k| bench.text(&format!("{k}.sigmf-meta")) == bench.text("0.sigmf-meta")));
+}
