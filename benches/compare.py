@@ -186,7 +186,9 @@ def hard() -> None:
     for name in cases:
         best = min(runs[name, 1], key=lambda run: cpu_s(run, RECEIVER))
         rate = best["samples"] / cpu_s(best, RECEIVER)
-        serial = best["samples"] / max(cpu_s(best, (block,)) for block in RECEIVER if block != "gcmb_decoder")
+        alone = {block["name"] for block in runs[name, 2][0]["blocks"] if block["replicas"] == 1}
+        stages = [block for block in best["blocks"] if block["type"] in RECEIVER and block["name"] in alone]
+        serial = best["samples"] / max(stage["cpu_s"] for stage in stages)
         one, two = (min(run["wall_s"] for run in runs[name, threads]) for threads in (1, 2))
         rows.append((name, mega(rate), f"{rate / liquid:.2f}", mega(serial), f"{one / two:.2f}"))
     head = "receiver", "MS/s on one core", f"in L = {mega(liquid)} MS/s", "most MS/s, estimated"

@@ -19,7 +19,7 @@ mod gcmb_decoder;
 mod golden_encoder;
 #[path = "../../src/receiver/numbering.rs"]
 mod numbering;
-#[path = "../../src/receiver/ofdm_rx.rs"]
+#[path = "../../src/receiver/ofdm_rx/mod.rs"]
 mod ofdm_rx;
 #[path = "../../src/transmitter/ofdm_tx.rs"]
 mod ofdm_tx;
