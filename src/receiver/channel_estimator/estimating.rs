@@ -86,7 +86,11 @@ impl Tracking {
         let (is_due, is_surveyed) =
             (counts && self.counted_frames.is_multiple_of(period), self.wants_survey.get() != 0.0);
         match estimate.moving.get() {
-            Some(moving) if is_due || needs.forecast => estimator.track(moving, reception),
+            Some(moving) if is_due || needs.forecast => {
+                estimator.track(moving, reception);
+                estimate.moving.mark_tracked();
+            }
+            // This depends on who watches, and so must not change what the decoder does.
             Some(moving) if is_surveyed || (is_decoded && needs.course) => estimator.track_only(moving, reception),
             _ => {}
         }

@@ -27,13 +27,14 @@ fn build(setup: &Setup, mut estimator: impl Estimating, mut predictor: Box<dyn P
         if !reports.is_ready() {
             return Ok(Progress::Idle);
         }
-        let needs = Needs { forecast: predictor.needs_forecast(), course: !output.may_send_drafts() };
+        let course = !output.may_send_drafts();
         output.relay_tagged(&mut input, |spectrum, estimate, tags| {
             estimate.header = None;
             let Some(frame) = spectrum.frame() else {
                 reports.send(tags, None);
                 return Ok(());
             };
+            let needs = Needs { forecast: predictor.needs_forecast(frame), course };
             let measured = estimator.estimate(frame, reports.precoder_of(&frame.header, tags), needs, estimate);
             let beams = predictor.predict(frame, measured);
             if estimate.header.is_some() {

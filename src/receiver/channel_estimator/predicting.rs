@@ -9,15 +9,15 @@ use crate::link::measurements::Predicted;
 
 /// A draw of the channel that is shorter than this many times the feedback's age has no past to predict from.
 const AGES_TO_PREDICT: u64 = 8;
+/// The channel's slope within one frame adds to its history only for reports that are at most this many frames old.
+const FRESH_FRAMES: u16 = 12;
 
 pub trait Predicting: Send {
     /// The beams to report on this `frame`. It is called for every frame, in order.
     fn predict<'a>(&'a mut self, frame: &Frame, measured: Measured<'a>) -> &'a Svd;
 
-    /// Whether the next frame must come with [`Measured::forecast`], which costs its tracking on one core.
-    fn needs_forecast(&self) -> bool {
-        false
-    }
+    /// Whether this `frame` must come with [`Measured::forecast`], which costs its tracking on one core.
+    fn needs_forecast(&self, frame: &Frame) -> bool;
 }
 
 /// The predictor that the link's settings ask for.
@@ -40,7 +40,7 @@ impl Predicting for FromOneFrame {
         measured.forecast
     }
 
-    fn needs_forecast(&self) -> bool {
+    fn needs_forecast(&self, _: &Frame) -> bool {
         self.forecasts
     }
 }
@@ -54,5 +54,9 @@ impl Predicting for FromHistory {
         // The beams borrow the predictor, so the score that is published is that of the frames before this one.
         meter.update(|predicted| predicted.score = predictor.score());
         predictor.predict(frame, measured.svd, measured.forecast)
+    }
+
+    fn needs_forecast(&self, frame: &Frame) -> bool {
+        (1..=FRESH_FRAMES).contains(&frame.header.report_age)
     }
 }
