@@ -49,7 +49,7 @@ impl StagedDecoder {
         llrs: &mut Vec<f32>,
         payload: &mut Vec<u8>,
     ) -> Staged {
-        self.run(detector, (header, observation), Some(has_time), llrs, payload)
+        self.run(detector, (header, observation), (true, has_time), llrs, payload)
     }
 
     /// Tries only the cheap stages, on an `observation` that could be bettered, such as one whose channel is not tracked yet. The
@@ -62,22 +62,23 @@ impl StagedDecoder {
         detector: &mut Decoder,
         header: &Header,
         observation: &Observation,
+        has_time: impl FnMut() -> bool,
         llrs: &mut Vec<f32>,
         payload: &mut Vec<u8>,
     ) -> Staged {
-        self.run(detector, (header, observation), None::<fn() -> bool>, llrs, payload)
+        self.run(detector, (header, observation), (false, has_time), llrs, payload)
     }
 
-    /// Without `has_time`, this is only an attempt.
+    /// Unless it `is_final`, this is only an attempt.
     fn run(
         &mut self,
         detector: &mut Decoder,
         (header, observation): (&Header, &Observation),
-        mut has_time: Option<impl FnMut() -> bool>,
+        (is_final, mut has_time): (bool, impl FnMut() -> bool),
         llrs: &mut Vec<f32>,
         payload: &mut Vec<u8>,
     ) -> Staged {
-        let (code, rate, is_final) = (&header.mode.code, header.mode.rate, has_time.is_some());
+        let (code, rate) = (&header.mode.code, header.mode.rate);
         let job = Job::new(code, detector.plan(code, Output::Llrs));
         let later = job.plan.later_stages();
         if later.is_empty() && is_final {
@@ -95,8 +96,7 @@ impl StagedDecoder {
         self.codec.begin_frame();
         self.wanted.clear();
         loop {
-            let (is_needed, next) =
-                (later.len() > 0, later.next().filter(|_| has_time.as_mut().is_none_or(|ask| ask())));
+            let (is_needed, next) = (later.len() > 0, later.next().filter(|_| has_time()));
             let attempt = if next.is_none() && is_final { Attempt::Last } else { Attempt::Early };
             let crc_holds =
                 rate.is_ldpc().then(|| self.codec.decode_ldpc((rate, header.seed()), llrs, attempt, payload));

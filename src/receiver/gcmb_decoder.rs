@@ -42,6 +42,9 @@ const SEARCH_PASSES: u32 = 22;
 const EXACT_PASSES: u32 = 8 * SEARCH_PASSES;
 /// An uncoded run without a radio is made to measure the BER, and may search this many times as long.
 const MEASURING: u32 = 64;
+/// Up to this many streams, it may also search each codeword for this many nodes.
+const MEASURED_STREAMS: usize = 4;
+const MEASURING_NODES: u64 = 100_000;
 /// An antenna with less than this share of the mean power is dead. No search would mend its frames.
 const DEAD: f32 = 0.003;
 /// A frame is first tried without tracking if its channel could then carry this many times its bits.
@@ -54,8 +57,8 @@ pub struct FrameDetector {
     decoder: Decoder,
     codec: PacketCodec,
     staged: Option<StagedDecoder>,
-    /// Whether the hybrid keeps to a budget for each frame, unless `link.node_budget` is raised.
-    is_bounded: bool,
+    /// Whether this is the hybrid, and free to choose its effort.
+    is_hybrid: bool,
     decoded: Meter<Decoded>,
     scatter: Meter<Scatter>,
     wants_scatter: Knob,
@@ -99,7 +102,7 @@ impl FrameDetector {
             codec: PacketCodec::with_room(link.most_frame_bits()),
             decoder: link.node_budget.into_iter().fold(Decoder::new(detector), with_budget),
             staged: is_as_needed.then(|| StagedDecoder::with_room(link.most_frame_bits())),
-            is_bounded: detector == Detector::Hybrid && is_as_needed && !is_as_recorded,
+            is_hybrid: detector == Detector::Hybrid && !is_as_recorded,
             decoded: setup.meter(Decoded::default()),
             scatter: setup.meter(Scatter::default()),
             wants_scatter: setup.knob(Scatter::KNOB, 0.0),
@@ -118,8 +121,9 @@ impl FrameDetector {
         check_own_code(&header.mode.code)?;
         decisions.make_room(if header.mode.rate == CodeRate::Uncoded { 0 } else { self.link.most_frame_bits() });
         let (mut reception, mut combiner) = (std::mem::take(&mut self.reception), std::mem::take(&mut self.combiner));
+        let deadline = tags.get::<Deadline>().and_then(|deadline| deadline.0);
         let attempt = estimate.moving.get().and_then(|moving| {
-            let attempt = self.attempt_untracked(header, moving, &mut reception, &mut combiner, decisions);
+            let attempt = self.attempt_untracked(header, moving, deadline, &mut reception, &mut combiner, decisions);
             attempt.is_none().then(|| self.tracker.track(moving, &mut reception));
             attempt
         });
@@ -150,6 +154,7 @@ impl FrameDetector {
         &mut self,
         header: &Header,
         moving: &MovingFrame,
+        deadline: Option<Instant>,
         reception: &mut Reception,
         combiner: &mut Combiner,
         Decisions { llrs, bytes, .. }: &mut Decisions,
@@ -158,8 +163,8 @@ impl FrameDetector {
         let is_likely = moving.untracked_capacity() > UNTRACKED_MARGIN * header.mode.efficiency();
         let stages = self.staged.as_mut().filter(|_| has_checks && is_likely)?;
         moving.receive_still(reception);
-        let staged =
-            stages.attempt(&mut self.decoder, header, &combiner.combine(&reception.observation()), llrs, bytes);
+        let observation = combiner.combine(&reception.observation());
+        let staged = stages.attempt(&mut self.decoder, header, &observation, || is_before(deadline), llrs, bytes);
         (staged.crc_holds == Some(true)).then_some(staged)
     }
 
@@ -172,10 +177,8 @@ impl FrameDetector {
         decisions: &mut Decisions,
         tags: &mut Tags,
     ) -> Effort {
-        // Only a radio sets a deadline, so emulation never looks at the clock.
         let deadline = tags.get::<Deadline>().and_then(|deadline| deadline.0);
-        let (has_time, start) =
-            (|| deadline.is_none_or(|deadline| Instant::now() < deadline), deadline.map(|_| Instant::now()));
+        let (has_time, start) = (|| is_before(deadline), deadline.map(|_| Instant::now()));
         let (code, output) = (&header.mode.code, self.link.detector_output(&header.mode));
         let is_soft = output == detect::Output::Llrs;
         let Staged { effort, mut crc_holds, is_hurried, .. } = match is_soft {
@@ -244,9 +247,13 @@ impl FrameDetector {
         let passes = if plan.is_exact { EXACT_PASSES } else { SEARCH_PASSES } * if is_measured { MEASURING } else { 1 };
         let is_usual =
             |nodes: usize| nodes as u64 <= Plan::new(code, Detector::Hybrid, detect::Output::Bits).node_budget;
-        let is_bounded = self.is_bounded && self.link.node_budget.is_none_or(is_usual);
+        let is_bounded = self.is_hybrid && self.staged.is_some() && self.link.node_budget.is_none_or(is_usual);
         self.decoder.set_frame_budget(is_bounded.then_some(if has_time { passes } else { 0 }));
+        let own_nodes = self.link.node_budget.map(|nodes| nodes as u64);
+        let is_deepened = self.is_hybrid && is_measured && code.size() <= MEASURED_STREAMS;
+        self.decoder.set_node_budget(own_nodes.or(is_deepened.then_some(plan.node_budget.max(MEASURING_NODES))));
         staged.effort = self.decoder.decode_uneven(code, observation, weights, &mut decisions.bytes);
+        self.decoder.set_node_budget(own_nodes);
         staged.is_hurried = is_bounded && !has_time && staged.effort.over_budget > 0;
         decisions.llrs.clear();
         if header.mode.rate != CodeRate::Uncoded {
@@ -255,6 +262,11 @@ impl FrameDetector {
         }
         staged
     }
+}
+
+/// Only a radio sets a deadline, so emulation never looks at the clock.
+fn is_before(deadline: Option<Instant>) -> bool {
+    deadline.is_none_or(|deadline| Instant::now() < deadline)
 }
 
 /// Whether every antenna on either side of a `channel` is alive, by one subcarrier in eight.

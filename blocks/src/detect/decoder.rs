@@ -62,6 +62,11 @@ impl Decoder {
         Self { node_budget: Some(nodes), ..self }
     }
 
+    /// [`Self::with_node_budget`] between frames; `None` brings back the default budgets.
+    pub fn set_node_budget(&mut self, nodes: Option<u64>) {
+        self.node_budget = nodes;
+    }
+
     /// Limits the searches for the bits of one whole observation to about the time of this many `passes` of the fast path;
     /// `None` lifts that limit. What is cut short counts in [`Effort::over_budget`].
     pub fn set_frame_budget(&mut self, passes: Option<u32>) {
