@@ -55,7 +55,7 @@ fn parse_array(text: &str) -> Result<(Vec<usize>, Vec<Complex64>)> {
     let text = text.replace("]]", "|");
     let rows = |matrix| str::split(matrix, [';', ']']).map(words).filter(|row| !row.is_empty()).collect::<Vec<_>>();
     let matrices: Vec<_> = text.split('|').map(rows).filter(|rows| !rows.is_empty()).collect();
-    let Some(first) = matrices.first() else { refuse!("it has no entries") };
+    let Some(first) = matrices.first() else { refuse!("it has 0 entries") };
     let shape = [matrices.len(), first.len(), first[0].len()];
     if matrices.iter().any(|rows| rows.len() != shape[1] || rows.iter().any(|row| row.len() != shape[2])) {
         refuse!(

@@ -14,6 +14,7 @@ mod flowgraphs;
 mod formats;
 #[cfg(feature = "soapy")]
 mod gains;
+mod harmless;
 mod impairments;
 mod late;
 mod link;
@@ -26,6 +27,7 @@ mod radio_stations;
 mod radios;
 mod recordings;
 mod results;
+mod search;
 mod shown;
 mod stations;
 mod sweeps;
@@ -34,7 +36,6 @@ mod transfers;
 use std::net::{TcpListener, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
-use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -153,10 +154,9 @@ fn size(path: &Path) -> u64 {
 /// A UDP port that nothing else takes before a child binds it. It lies below the range from which the system hands out
 /// ports, and a TCP listener on the same number keeps the tests of other processes off it.
 fn free_port() -> u16 {
-    static CLAIMS: Mutex<Vec<TcpListener>> = Mutex::new(Vec::new());
     let claim = |port| {
         let listener = TcpListener::bind(("127.0.0.1", port)).ok()?;
-        UdpSocket::bind(("127.0.0.1", port)).is_ok().then(|| CLAIMS.lock().unwrap().push(listener))
+        UdpSocket::bind(("127.0.0.1", port)).is_ok().then(|| std::mem::forget(listener))
     };
     (20_000..32_000).find(|&port| claim(port).is_some()).unwrap()
 }

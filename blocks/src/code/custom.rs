@@ -47,7 +47,7 @@ impl CustomPrecoder {
         );
         // Each column, and then i times it, is a dispersion matrix.
         let place = |k: usize| (k % size, k / size / 2);
-        let entry = |k: usize| (entries[place(k).0 * size + place(k).1], k / size % 2 == 0);
+        let entry = |k: usize| (entries[place(k).0 * size + place(k).1], (k / size).is_multiple_of(2));
         let columns =
             (0..2 * entries.len()).map(entry).map(|(z, is_real)| if is_real { z } else { Complex64::new(-z.im, z.re) });
         let describe = |k: usize| format!("the precoder's entry in row {}, column {}", place(k).0, place(k).1);

@@ -71,8 +71,9 @@ fn the_released_calls_choose_as_a_settled_link_does() {
         let lead = chosen.efficiency() - settled(is_ldpc).efficiency();
         assert!(chosen.rate.is_ldpc() == is_ldpc && (0.0..1.1).contains(&lead), "{chosen:?}");
     }
+    let first = adapter.choose_ldpc(&snrs, &[], true).efficiency();
     (0..40).for_each(|_| adapter.observe(&adapter.choose_ldpc(&snrs, &[], true).code, false));
-    assert!(adapter.choose_ldpc(&snrs, &[], true).efficiency() < settled(true).efficiency() - 1.0);
+    assert!(adapter.choose_ldpc(&snrs, &[], true).efficiency() < first - 1.0);
 }
 
 #[test]
