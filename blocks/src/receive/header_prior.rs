@@ -27,9 +27,9 @@ const AGES: u16 = 12;
 const AGREEMENT: [f32; 3] = [0.65, 0.78, 0.9];
 /// The CRC's bits and the others must each stand out from the noise by this many standard deviations, which noise alone does once in 10¹⁰ tries.
 const SIGNIFICANCE: f32 = 4.5;
-/// The best rival may be at most this much likelier, in nats. In deep fades, a rival that only fits the noise got up to 22 in
-/// 1,300 headers. One that was really sent, and whose CRC passed by chance, got 24 or more in 20,000 tries.
-const MOST_RIVALRY: f32 = 23.0;
+/// The best rival may be at most this much likelier, in nats, than a header that is as usual, and than any other. In deep fades a
+/// rival that only fits the noise passes 17 once in 150 headers, and seldom 22.
+const MOST_RIVALRY: [f32; 2] = [23.0, 17.0];
 
 /// +1 for each coded 0, and −1 for each 1.
 type Signs = [f32; CODED_BITS];
@@ -102,7 +102,8 @@ impl HeaderPrior {
         let is_as_usual = best.1.mode == base.mode && self.ages.contains(&best.1.report_age);
         let agreement = AGREEMENT[if is_as_usual { 0 } else { 1 + usize::from(!self.modes.contains(&best.1.mode)) }];
         let signs = signs(&best.1, &mut self.coded);
-        (is_borne_out(&signs, llrs, agreement) && self.rivalry(&signs, llrs) < MOST_RIVALRY).then_some(best.1)
+        (is_borne_out(&signs, llrs, agreement) && self.rivalry(&signs, llrs) < MOST_RIVALRY[usize::from(!is_as_usual)])
+            .then_some(best.1)
     }
 
     /// How much likelier than the header with these `signs` the best one is whose run, sequence number and CRC are free.
