@@ -19,8 +19,8 @@ const FIT_FRAMES: u32 = 4;
 const SCORES: f32 = 128.0;
 /// They must win this share of beamforming's gain to be taken up. They are dropped once they win nothing.
 const LEAST_WIN: f32 = 0.004;
-/// A single score can win about this share of what the prediction misses by chance, and a mean of n scores 1/√n of that.
-const LUCK: f64 = 0.7;
+/// By chance, a mean of n scores can win up to this many times what the predictions miss, over √n.
+const LUCK: f64 = 1.5;
 /// A channel has jumped if its squared change between two frames is this share of it, and this many times the usual.
 const JUMP: [f32; 2] = [0.05, 30.0];
 const CHANGE_FRAMES: f32 = 32.0;
