@@ -115,6 +115,7 @@ impl ReportFormat {
         match [self.tx_ports, self.beams] {
             [2, 2] => self.write_angles::<2>([2, 2], svd, report),
             [4, 2] => self.write_angles::<4>([4, 2], svd, report),
+            [4, 4] => self.write_angles::<4>([4, 4], svd, report),
             shape @ [..=MAX_ANTENNAS, _] => self.write_angles::<MAX_ANTENNAS>(shape, svd, report),
             shape => self.write_angles::<{ Array::MAX_SIMULATED }>(shape, svd, report),
         }
@@ -159,6 +160,7 @@ impl ReportFormat {
         match [self.tx_ports, self.beams] {
             [2, 2] => self.read_angles::<2>([2, 2], report, matrices, ratios),
             [4, 2] => self.read_angles::<4>([4, 2], report, matrices, ratios),
+            [4, 4] => self.read_angles::<4>([4, 4], report, matrices, ratios),
             shape @ [..=MAX_ANTENNAS, _] => self.read_angles::<MAX_ANTENNAS>(shape, report, matrices, ratios),
             shape => self.read_angles::<{ Array::MAX_SIMULATED }>(shape, report, matrices, ratios),
         }

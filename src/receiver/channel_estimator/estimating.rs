@@ -9,7 +9,8 @@ use crate::link::kit::{Knob, Link, Meter, Setup};
 use crate::link::measurements::{Sounded, Survey};
 use crate::link::messages::Estimate;
 
-/// The error vector and the speed of the fading are measured on each of the first frames, and then on one frame in this many.
+/// The error vector and the speed of the fading are measured on each of this many first frames, and then once in a period.
+const FIRST_FRAMES: u64 = 8;
 const EVM_PERIOD: u64 = 31;
 
 /// What one frame shows of the beams.
@@ -82,7 +83,7 @@ impl Tracking {
         // A frame that is not counted is decoded only for the sake of the rate that it asks for.
         let is_decoded = counts || self.link.auto_rate;
         self.svd_of_beams.iter_mut().filter(|_| is_decoded).for_each(|svd| svd.decompose(&reception.channel));
-        let period = if self.counted_frames < EVM_PERIOD { 1 } else { EVM_PERIOD };
+        let period = if self.counted_frames < FIRST_FRAMES { 1 } else { EVM_PERIOD };
         let (is_due, is_surveyed) =
             (counts && self.counted_frames.is_multiple_of(period), self.wants_survey.get() != 0.0);
         match estimate.moving.get() {
