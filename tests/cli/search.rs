@@ -38,6 +38,6 @@ fn a_search_that_is_cut_short_shows_in_summaries_rows_and_plots() {
 
     let table = bench.stdout(&format!("sweep {link} --vary=channel.snr_db=25,30 --plot a.svg --out a.csv"));
     assert!(table.contains("not ML") && bench.text("a.csv").contains("over_budget_share"), "{table}");
-    assert!(bench.text("a.svg").contains("of the codewords"));
+    assert!(["search", "codewords"].iter().all(|word| bench.text("a.svg").contains(word)));
     assert_eq!(number(&bench.run("--frames 20"), "over_budget_share"), 0.0);
 }
