@@ -21,7 +21,9 @@ def simulated() -> None:
     for name, custom in (("gcmb", "custom"), *((name, "custom-open-loop") for name in ("gc", "alamouti", "silver"))):
         kinds = ({"scheme": name}, {"scheme": custom, "code": gcmb.Code(name, "qam16").dispersion})
         runs = [[gcmb.ber(**kind, **limits)[0] for kind in kinds] for _ in range(3)]
-        best = [max(points, key=lambda point: point["codewords"] / point["seconds"]) for points in zip(*runs, strict=True)]
+        best = [
+            max(points, key=lambda point: point["codewords"] / point["seconds"]) for points in zip(*runs, strict=True)
+        ]
         rates = (mega(point["codewords"] / point["seconds"]) for point in best)
         rows.append((name, *(f"{point['ber']:.2e}" for point in best), *rates))
     table(("code", "BER, built in", "from a file", "million codewords a second, built in", "from a file"), *rows)

@@ -41,7 +41,8 @@ class Code:
             entries = numbers("the matrix", scheme, "streams", "streams")
             if entries.ndim > 3 or entries.size == 0:
                 raise ValueError(
-                    f"the array has the shape {list(entries.shape)}, but must be [streams, streams] or [2K, streams, uses]"
+                    f"the array has the shape {list(entries.shape)}, "
+                    "but must be [streams, streams] or [2K, streams, uses]"
                 )
             name, text, usual = "custom", text_of(entries.astype(complex)), entries.shape[-2]
             precoder, code = (text, None) if entries.ndim == 2 else (None, text)
@@ -151,12 +152,12 @@ class Code:
     ) -> Reals:
         """Like `decode`, but gives the max-log LLR ln P(0)/P(1) of each bit. A positive one means 0; in Sionna, 1.
 
-        The detector full is exact. Only for a large code whose `plan` is a sphere search, one with more than four entries
-        and more than 24 bits, does it clip at ±16.
+        The detector full is exact. Only for a large code whose `plan` is a sphere search, one with more than four
+        entries and more than 24 bits, does it clip at ±16.
 
-        `priors` [..., bits] are LLRs from elsewhere, such as a FEC decoder, and need the detector full. The answer is then
-        extrinsic: each bit's LLR takes in the priors of the other bits but not its own, so add `priors` to it for the a
-        posteriori LLRs. A prior may be infinite.
+        `priors` [..., bits] are LLRs from elsewhere, such as a FEC decoder, and need the detector full. The answer is
+        then extrinsic: each bit's LLR takes in the priors of the other bits but not its own, so add `priors` to it for
+        the a posteriori LLRs. A prior may be infinite.
         """
         known = None if priors is None else numbers("priors", priors, self.bits, real=True)
         if known is not None and np.isnan(known).any():

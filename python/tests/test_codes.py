@@ -97,7 +97,9 @@ def test_the_golden_codes_llrs_are_exact_at_64_qam():
         first, second = (each_h @ (pairs @ half.T).reshape(-1, 2, 2) for half in np.hsplit(code.matrix, 2))
         rest, second = (each_y - first).reshape(-1, 4).view(float), second.reshape(-1, 4).view(float)
         metrics = ((rest**2).sum(1)[:, None] - 2 * rest @ second.T + (second**2).sum(1)) / 0.02
-        expected = [best[ones].min() - best[~ones].min() for best in (metrics.min(1), metrics.min(0)) for ones in labels.T]
+        expected = [
+            best[ones].min() - best[~ones].min() for best in (metrics.min(1), metrics.min(0)) for ones in labels.T
+        ]
         np.testing.assert_allclose(llrs, expected, rtol=2e-3, atol=2e-2)
 
 

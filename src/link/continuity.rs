@@ -31,6 +31,8 @@ pub(crate) struct Continuity {
     pub late: (u64, u64),
     /// Over the frames that kept the pace of the last: how many, the samples that they should have taken, and those that they took.
     pub steady: (u64, u64, u64),
+    /// The sum of the sizes of those frames' SFOs. At a rate that is far off, a single frame's can be anything.
+    pub steady_sfo: f64,
 }
 
 impl Continuity {
@@ -62,6 +64,7 @@ impl Continuity {
             seen.stretch = (taken - due) as f64 / due.max(1) as f64;
             if frames > 0 && ((seen.stretch - last.stretch) * due as f64).abs() <= tolerance as f64 {
                 self.steady = (self.steady.0 + 1, self.steady.1 + due as u64, self.steady.2 + taken.max(0) as u64);
+                self.steady_sfo += f64::from(frame.clock_offset.abs().min(1.0));
             }
             // A pause between whole frames does no harm.
             if (taken - due).abs() > tolerance + due.abs() / 4000 && (last.is_garbled || (taken < due && frames > 1)) {

@@ -28,8 +28,9 @@ impl Span<'_> {
     /// The samples that frames take, over those that they should, if that is steady and the pilots drift to match.
     fn rate_of_frames(&self) -> Option<f64> {
         let ratio = self.count(|t| t.heard.continuity.steady.2) / self.count(|t| t.heard.continuity.steady.1);
-        let is_steady = self.count(|t| t.heard.continuity.steady.0) > 0.5 * self.count(|t| t.heard.headers);
-        (is_steady && f64::from(self.now.heard.clock_offset).abs() > WRONG_RATES.start / 3.0).then_some(ratio)
+        let (steady, continuity) = (self.count(|t| t.heard.continuity.steady.0), &self.now.heard.continuity);
+        let drifts = continuity.steady_sfo - self.before.heard.continuity.steady_sfo > steady * WRONG_RATES.start / 3.0;
+        (steady > 0.5 * self.count(|t| t.heard.headers) && drifts).then_some(ratio)
     }
 
     /// Where no header is read, the preambles still come at the transmitter's pace.
