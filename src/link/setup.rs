@@ -56,7 +56,7 @@ impl Setup<'_> {
             // A radio's transmitter fills its queues, and each frame that waits there with its beams ages the feedback.
             output.keep_short(2);
         } else if self.link.format.frame_samples() > LONG_FRAME && !T::IS_FEEDBACK {
-            output.keep_short(output.lanes());
+            output.keep_short(output.lanes() + 1);
         }
         Ok(output)
     }

@@ -131,8 +131,11 @@ impl Node {
             // Read before the call: an idle block that had room and no more input really has nothing left.
             let (cut_off, has_room) =
                 (self.is_cut_off(self.stop.is_requested() && !block.is_draining()), self.has_room());
+            // An empty queue is not enough: the blocks after it may still be working on every buffer.
+            let held_up = || self.outputs.iter().filter(|edge| edge.sender_is_held_up.swap(false, SeqCst)).count();
+            cut_off.then(held_up);
             match if cut_off && self.is_source() { Progress::Idle } else { block.work()? } {
-                Progress::Idle if cut_off && has_room => {}
+                Progress::Idle if cut_off && has_room && held_up() == 0 => {}
                 Progress::Done => {}
                 progress => return Ok(progress),
             }

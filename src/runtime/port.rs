@@ -147,13 +147,16 @@ pub struct Edge {
     pub capacity: AtomicUsize,
     sender_done: AtomicBool,
     pub receiver_done: AtomicBool,
+    /// Set when the sender finds none of its buffers free.
+    pub(super) sender_is_held_up: AtomicBool,
     takes_drafts: AtomicBool,
     channel: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
 impl Edge {
     pub fn new(label: String, from: (usize, &'static str), to: (usize, &'static str), is_feedback: bool) -> Self {
-        let (queued, capacity, sender_done, receiver_done, takes_drafts, channel) = Default::default();
+        let (queued, capacity, sender_done, receiver_done, sender_is_held_up, takes_drafts, channel) =
+            Default::default();
         Self {
             label,
             from,
@@ -164,6 +167,7 @@ impl Edge {
             capacity,
             sender_done,
             receiver_done,
+            sender_is_held_up,
             takes_drafts,
             channel,
         }
@@ -324,7 +328,13 @@ impl<T: Message> Output<T> {
     /// The buffer to fill next, with its old contents; `None` while all are on their way.
     pub fn buffer(&mut self) -> Option<&mut T> {
         self.release_unheard();
-        Arc::get_mut(&mut self.buffers[self.next]).map(|parcel| &mut parcel.message)
+        Self::free(&mut self.buffers[self.next], &self.ends)
+    }
+
+    fn free<'a>(buffer: &'a mut Arc<Parcel<T>>, ends: &[End<T>]) -> Option<&'a mut T> {
+        let free = Arc::get_mut(buffer).map(|parcel| &mut parcel.message);
+        ends.iter().filter(|_| free.is_none()).for_each(|end| end.edge.sender_is_held_up.store(true, SeqCst));
+        free
     }
 
     /// The tags that the next message will carry. There are none until they are set.
@@ -360,10 +370,10 @@ impl<T: Message> Output<T> {
         convert: impl FnOnce(&I, &mut T, &mut Tags) -> Result<()>,
     ) -> Result<Progress> {
         self.release_unheard();
-        let Some(buffer) = Arc::get_mut(&mut self.buffers[self.next]) else { return Ok(Progress::Idle) };
+        let Some(buffer) = Self::free(&mut self.buffers[self.next], &self.ends) else { return Ok(Progress::Idle) };
         let Some(message) = input.take() else { return Ok(Progress::Idle) };
         self.tags.copy_from(Taken::tags(&message));
-        convert(&message, &mut buffer.message, &mut self.tags)?;
+        convert(&message, buffer, &mut self.tags)?;
         self.send();
         Ok(Progress::Worked)
     }

@@ -206,3 +206,11 @@ fn a_closed_pipe_is_quiet_and_a_full_disk_is_not() {
         bench.fails(1, "run --frames 1 --log /dev/full", &["cannot write /dev/full"]);
     }
 }
+
+#[test]
+fn the_last_frame_comes_although_the_queues_of_long_frames_are_short() {
+    let link = "--frames 2 link.frame_symbols=1000 channel.clock_ppm=40 channel.doppler_hz=0";
+    for threads in 1..6 {
+        assert_eq!(number(&Bench::new().run(&format!("{link} --threads {threads}")), "frames_received"), 2.0);
+    }
+}
