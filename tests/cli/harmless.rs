@@ -41,10 +41,13 @@ fn links() -> impl Strategy<Value = String> {
     })
 }
 
-/// The bit errors, with half the bits of each lost frame.
+/// Without FEC the bit errors, with half the bits of each lost frame. With it the bad frames, as it is chance how wrong those are.
 fn errors(summary: &Value) -> f64 {
     let frame_bits = number(summary, "bits") / number(summary, "frames_received").max(1.0);
-    number(summary, "bit_errors") + number(summary, "frames_lost") * frame_bits / 2.0
+    match summary["fec"] == "none" {
+        true => number(summary, "bit_errors") + number(summary, "frames_lost") * frame_bits / 2.0,
+        false => number(summary, "frame_errors") + number(summary, "frames_lost"),
+    }
 }
 
 /// The impairments that a summary reports. An image is given as a figure if it is certain to be below −55 dB.
@@ -64,9 +67,8 @@ fn reported(summary: &Value) -> Vec<&'static str> {
 /// What is wrong with the corrections on a link, if anything.
 fn harm(link: &str) -> Option<String> {
     let [on, off] = ["on", "off"].map(|state| Bench::new().run(&format!("{link} link.corrections={state}")));
-    // Two sound receivers differ by chance. With FEC they differ by a whole frame, of which up to a tenth is wrong.
-    let frame_bits = number(&on, "bits") / number(&on, "frames_received").max(1.0);
-    let chance = if on["fec"] == "none" { 50.0 } else { frame_bits / 10.0 };
+    // Two sound receivers differ by chance, the more so as their reports lead to other beams.
+    let chance = if on["fec"] == "none" { 50.0 } else { 1.0 };
     let (with, without, absent) = (errors(&on), errors(&off), reported(&on));
     (with > 1.5 * without + chance || !absent.is_empty())
         .then(|| format!("{link}: {with} errors against {without}, and it reports {absent:?}"))
@@ -88,6 +90,7 @@ fn corrections_do_no_harm_where_it_is_easy_to_do() {
         "--frames 600 --seed 4 link.layout=mixed-subbands link.fft_size=128 channel.snr_db=50",
         "--frames 130 --seed 1069 link.tx_antennas=4 link.constellation=qam4 channel.doppler_hz=200 channel.snr_db=35",
         "--frames 130 --seed 313 link.scheme=alamouti link.rx_antennas=1 link.constellation=qam64 channel.snr_db=50",
+        "--frames 130 --seed 6359 link.scheme=silver link.constellation=qam64 channel.snr_db=38 channel.doppler_hz=20",
     ] {
         assert_eq!(harm(link), None);
     }

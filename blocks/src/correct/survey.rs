@@ -17,6 +17,8 @@ const LINEAR_CYCLES: f32 = 0.1;
 /// Over the noise: a subcarrier that a neighbour has, and a pilot whose phase can be read.
 const NEIGHBOUR: f32 = 8.0;
 const CLEAR_PILOT: f32 = 40.0;
+/// Phase noise is reported from this many standard deviations on. Deep fades give the measure long tails.
+const SURE_WANDER: f32 = 7.0;
 /// Frames are garbled by noise of this share of the signal that is this many times the preamble's. Whatever does that can feign
 /// fading, phase noise and echoes, so those are then reported only if they can account for a share of it.
 const GARBLED: [f32; 2] = [0.03, 2.0];
@@ -177,7 +179,7 @@ impl Survey {
         let lag = (LAG as f32 - 0.4) * self.format.symbol_samples() as f32;
         let (weights, squares) = self.wander_weights;
         let pilots = (weights * weights / squares).min(Ratio::MEMORY);
-        Some(if bend > 5.0 * by_noise / pilots.sqrt() { bend / (2.0 * TAU * lag) } else { 0.0 })
+        Some(if bend > SURE_WANDER * by_noise / pilots.sqrt() { bend / (2.0 * TAU * lag) } else { 0.0 })
     }
 
     pub fn signal_power(&self) -> Option<f32> {

@@ -37,8 +37,10 @@ const HALF_HIDDEN: f32 = 40.0;
 const PHASE_DOUBT: f32 = 50.0;
 /// The least share of the change that the pilots show which is taken to be fading, and not the chains' phases.
 const LEAST_FADING_SHARE: f32 = 0.02;
-/// Tracking that leaves this many times the noise unexplained must show that it does better than no tracking.
+/// Tracking is trusted if it leaves no more unexplained than this many times the noise, plus the change that the pilots show.
 const SUSPECT: f32 = 1.2;
+/// Otherwise the channel of the head must leave this many times as much, since wrong decisions blur both figures.
+const CLEAR_WIN: f32 = 2.0;
 
 /// Tracks the channel through a payload. It keeps nothing from one frame to the next, so each thread may have its own.
 #[derive(Clone, Debug)]
@@ -123,7 +125,8 @@ impl ChannelTracker {
         let noise =
             self.decided.iter().map(|block| power_in(&self.residual, &start.frame, block, &mut self.block_work[0]));
         let noise = noise.sum::<f32>() / self.decided.len() as f32;
-        let is_better = noise < SUSPECT * start.frame.head_noise || self.beats_the_head(start, reception);
+        let is_trusted = noise < SUSPECT * start.frame.head_noise + start.frame.ageing_variance;
+        let is_better = is_trusted || self.beats_the_head(start, reception, noise);
         if is_better {
             self.describe(start, noise.max(start.frame.head_noise), reception);
         }
@@ -131,13 +134,19 @@ impl ChannelTracker {
         is_better
     }
 
-    /// Whether the last block, which is the farthest from the head, is better explained than by the channel of the head.
-    fn beats_the_head(&mut self, MovingFrame { frame, ratios, beams, .. }: &MovingFrame, still: &Reception) -> bool {
+    /// Whether the channel of the head explains the last block, which is the farthest from it, far worse than tracking does.
+    /// Tracking leaves this much `noise` on average.
+    fn beats_the_head(
+        &mut self,
+        MovingFrame { frame, ratios, beams, .. }: &MovingFrame,
+        still: &Reception,
+        noise: f32,
+    ) -> bool {
         let (Some(block), [part, received, ..]) = (self.decided.last(), &mut self.block_work) else { return false };
         received.columns_of(&still.data, block.clone());
         part.columns_of(&self.residual, block.clone());
         let observation = Observation { channel: beams, received, noise_variance: frame.head_noise, ratios };
-        part.mean_power() < self.remodulator.unexplained(&frame.header.mode.code, &observation)
+        CLEAR_WIN * part.mean_power().max(noise) < self.remodulator.unexplained(&frame.header.mode.code, &observation)
     }
 
     /// Fills `paths` with the whitened H of each stretch, side by side, and `residual` with what that leaves unexplained.

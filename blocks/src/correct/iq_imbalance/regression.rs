@@ -37,7 +37,7 @@ const SURPRISE: [f64; 2] = [4.0, 30.0];
 /// Noise gives n terms an energy of about n ± √n. They count from this many deviations above that, and so much more.
 const SIGNIFICANT: [f64; 2] = [6.0, 8.0];
 /// An image is reported if it has this many times the power that its doubt alone would give, or if both are below the second.
-const MEASURABLE: [f32; 2] = [8.0, 3e-6];
+const MEASURABLE: [f32; 2] = [14.0, 3e-6];
 /// More subcarriers than this would only cost time.
 const MAX_CARRIERS: usize = 96;
 
