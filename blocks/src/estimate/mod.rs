@@ -9,6 +9,7 @@ mod kalman;
 mod knots;
 mod moving;
 mod polynomials;
+mod precoder;
 mod reception;
 mod remodulator;
 mod smoother;
@@ -17,6 +18,7 @@ mod tracker;
 
 pub use estimator::ChannelEstimator;
 pub use moving::MovingFrame;
+pub use precoder::PrecoderEstimator;
 pub use reception::{Reception, TimeVaryingChannel};
 pub(crate) use smoother::Smoother;
 pub use sounding::Sounding;

@@ -185,7 +185,7 @@ impl ChannelTracker {
         rotate(&mut self.paths, tx_ports, self.phases[size / 2..].iter().step_by(size));
         // The report on this frame will be as old as the one that this frame followed.
         let ahead = f32::from(frame.header.report_age)
-            * (span + f32::from(frame.header.feedback_symbols) + PREAMBLE_SYMBOLS as f32);
+            * (PREAMBLE_SYMBOLS + self.head_symbols + frame.header.body_symbols()) as f32;
         forecast.into_iter().for_each(|forecast| forecast.predict(&self.paths, power, ahead));
         if let Some(whitening) = frame.whitening() {
             for matrices in [&mut self.paths, &mut self.residual] {

@@ -155,7 +155,7 @@ impl Format {
     }
 
     /// The fewest data symbols that hold whole codewords of every scheme, the user's code included.
-    fn stretch(&self) -> usize {
+    pub(super) fn stretch(&self) -> usize {
         let custom = Code::new(Scheme::Custom, self.streams, Constellation::Qam4);
         custom.map_or(self.streams, |code| code.with_dispersion(self.dispersion).stretch())
     }

@@ -9,6 +9,8 @@ use crate::modulation::Constellation;
 const VERSIONS: [u8; 2] = [1, 2];
 /// Version 3 is for a user's dispersion matrices. It is version 2 with their checksum XORed into the upper half of the CRC.
 const WITH_CHECKSUM: u8 = 3;
+/// The two bits above the version's give the precoded training, so a receiver from before that takes such a frame for a later version.
+const TRAINING_SHIFT: u32 = 6;
 /// From version 2 on, the data symbols leave three bits for the feedback's.
 const DATA_BITS: u32 = 13;
 
@@ -30,6 +32,8 @@ pub struct Header {
     pub data_symbols: u16,
     /// OFDM symbols of feedback before the payload: an even number.
     pub feedback_symbols: u8,
+    /// 0 for a frame without precoded training. Otherwise that has 2 to this power symbols for each stream.
+    pub training: u8,
     /// Whether `one-beam` is spread over all antennas while the loop is open, though they are no more than S. The receiver
     /// then has fewer.
     pub spreads_one_beam: bool,
@@ -41,9 +45,23 @@ impl Header {
     /// The length of [`Self::to_bytes`].
     pub const BYTES: usize = 17;
 
+    /// The largest [`Self::training`].
+    pub const MOST_TRAINING: u8 = 3;
+
     /// The OFDM symbols that follow the header.
     pub fn body_symbols(&self) -> usize {
-        usize::from(self.feedback_symbols) + usize::from(self.data_symbols)
+        usize::from(self.feedback_symbols) + self.training_symbols() + usize::from(self.data_symbols)
+    }
+
+    /// The OFDM symbols of precoded training, which come just before the payload and leave it whole codewords.
+    pub fn training_symbols(&self) -> usize {
+        let code = self.mode.code;
+        if self.training == 0 { 0 } else { (code.size() << self.training).next_multiple_of(code.stretch()) }
+    }
+
+    /// Whether only the precoded training tells the receiver what the precoder was.
+    pub fn has_unknown_precoder(&self) -> bool {
+        self.training > 0 && self.report_age > 0
     }
 
     /// The seed of the frame's PRBS and scrambler.
@@ -74,7 +92,8 @@ impl Header {
         let own = code.own_dispersion().filter(|_| code.precoder().is_none());
         let checksum = own.map(|own| own.checksum()).or(self.named_code);
         let version = checksum.map_or(VERSIONS[usize::from(pairs > 0)], |_| WITH_CHECKSUM);
-        bytes[0] = version << 4 | u8::from(self.spreads_one_beam) << 3 | code.size() as u8;
+        bytes[0] =
+            self.training << TRAINING_SHIFT | version << 4 | u8::from(self.spreads_one_beam) << 3 | code.size() as u8;
         bytes[1] = (code.scheme() as u8) << 4 | code.constellation() as u8;
         bytes[2] = (rate as u8) << 4 | (pairs & 7) << 1 | u8::from(self.carries_data);
         bytes[3..5].copy_from_slice(&self.run_id.to_le_bytes());
@@ -91,7 +110,7 @@ impl Header {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let (fields, crc) = bytes.split_last_chunk()?;
         let &[first, modulation, coding, r0, r1, s0, s1, s2, s3, a0, a1, d0, d1] = fields else { return None };
-        let (version, mask) = (first >> 4, crc32fast::hash(fields) ^ u32::from_le_bytes(*crc));
+        let (version, mask) = (first >> 4 & 3, crc32fast::hash(fields) ^ u32::from_le_bytes(*crc));
         let named_code = (version == WITH_CHECKSUM).then_some((mask >> 16) as u16);
         let (mut data_symbols, mut pairs) = (u16::from_le_bytes([d0, d1]), coding >> 1 & 7);
         if version > VERSIONS[0] {
@@ -116,6 +135,7 @@ impl Header {
             report_age: u16::from_le_bytes([a0, a1]),
             data_symbols,
             feedback_symbols: 2 * pairs,
+            training: first >> TRAINING_SHIFT,
             spreads_one_beam: first & 8 != 0,
             named_code,
         })

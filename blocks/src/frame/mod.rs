@@ -17,6 +17,6 @@ pub use mcs::Mcs;
 pub(crate) use piggyback::PiggybackCodec;
 pub use received::Frame;
 pub(crate) use received::Motion;
-pub(crate) use training::{PERIOD, Training, pilot_sign, pilot_signs};
+pub(crate) use training::{PERIOD, Training, pilot_sign, pilot_signs, precoded_training};
 pub use transmitter::Transmitter;
 pub use truth::Truth;

@@ -32,6 +32,9 @@ pub struct Frame {
     /// The sounding symbols and the header, and N0 by what no channel explains of them.
     pub(crate) head: Matrices,
     pub(crate) head_noise: f32,
+    /// The precoded training, and N0 over the noise in each of its symbols, which is empty without bursts.
+    pub(crate) training: Matrices,
+    pub(crate) training_weights: Vec<f32>,
     /// H by least squares on each subcarrier, and the variance of its entries over N0. That is 0 if H was told.
     pub(crate) sounded: Matrices,
     pub(crate) sounded_share: f32,
@@ -95,7 +98,7 @@ impl Frame {
         self.symbol_weights.get(self.head.columns()..).filter(|weights| weights.iter().any(|&weight| weight < 1.0))
     }
 
-    /// Becomes a copy of `other`, without its feedback, and keeps the memory, with room for what only some frames have.
+    /// Becomes a copy of `other`, without its feedback and training, and keeps the memory, with room for what only some frames have.
     pub(crate) fn copy_from(&mut self, other: &Self) {
         let [mut data, mut head, mut sounded, mut covariance, mut whitening] =
             [&mut self.data, &mut self.head, &mut self.sounded, &mut self.covariance, &mut self.whitening]
@@ -111,7 +114,34 @@ impl Frame {
         symbol_weights.clear();
         symbol_weights.reserve(other.symbol_weights.capacity());
         symbol_weights.extend(&other.symbol_weights);
-        *self = Self { data, head, sounded, covariance, whitening, feedback, symbol_weights, ..*other };
+        let (training, training_weights) = Default::default();
+        *self = Self {
+            data,
+            head,
+            sounded,
+            covariance,
+            whitening,
+            feedback,
+            symbol_weights,
+            training,
+            training_weights,
+            ..*other
+        };
+    }
+
+    /// Takes the precoded training off the front of the data.
+    pub(crate) fn split_off_training(&mut self) {
+        let (count, head) = (self.header.training_symbols(), self.head.columns());
+        if count == 0 {
+            return;
+        }
+        self.training.columns_of(&self.data, 0..count);
+        self.data.drop_columns(count);
+        self.training_weights.clear();
+        self.training_weights.reserve(count);
+        if !self.symbol_weights.is_empty() {
+            self.training_weights.extend(self.symbol_weights.drain(head..head + count));
+        }
     }
 
     /// Clears what only some frames have, and makes room for it, so that the first of them does not allocate.

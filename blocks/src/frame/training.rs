@@ -40,6 +40,20 @@ pub(crate) fn pilot_signs<S: Simd>(simd: S, first: usize, pilot: usize) -> Real<
     mask32x16::from_bitmask(simd, pilot_pattern(first, pilot) & 0xffff).select(splat(simd, -1.0), splat(simd, 1.0))
 }
 
+/// Unit symbols whose `rows` are orthogonal over any multiple of that many `symbols`.
+fn orthogonal_symbols(carriers: usize, rows: usize, symbols: usize) -> Matrices {
+    Matrices::from_fn(carriers, rows, symbols, |carrier, row, symbol| {
+        let quarters = (mix_seed(symbol as u64, carrier as u64) % 4) as f32;
+        Complex32::cis(quarters * FRAC_PI_2 + TAU * (row * symbol % rows) as f32 / rows as f32)
+    })
+}
+
+/// The longest precoded training of a `format`, with a row for each stream. A frame takes its first symbols.
+pub(crate) fn precoded_training(format: &Format) -> Matrices {
+    let longest = (format.streams() << Header::MOST_TRAINING) + format.stretch();
+    orthogonal_symbols(format.carriers(), format.streams(), longest)
+}
+
 /// The head of a frame: sounding symbols, which are orthogonal across transmit ports, then the header in Alamouti pairs.
 #[derive(Clone, Debug)]
 pub(crate) struct Training {
@@ -50,14 +64,8 @@ pub(crate) struct Training {
 
 impl Training {
     pub fn new(format: &Format) -> Self {
-        let size = format.tx_ports();
-        let symbols = Matrices::from_fn(format.carriers(), size, format.head_symbols(), |carrier, port, symbol| {
-            let quarters = (mix_seed(symbol as u64, carrier as u64) % 4) as f32;
-            Complex32::from_polar(
-                format.port_power().sqrt(),
-                quarters * FRAC_PI_2 + TAU * (port * symbol % size) as f32 / size as f32,
-            )
-        });
+        let mut symbols = orthogonal_symbols(format.carriers(), format.tx_ports(), format.head_symbols());
+        symbols.scale(format.port_power().sqrt());
         Self { format: *format, symbols, code: RobustCode::default() }
     }
 

@@ -40,7 +40,7 @@ impl Transmitter {
     }
 
     /// Replaces `samples` with one frame for each antenna. `mix`, if given, is an emulated channel that everything but
-    /// the preamble and the pilots passes first.
+    /// the preamble and the pilots passes first. `data` begins with any precoded training.
     ///
     /// # Panics
     /// If the shape of `data` does not agree with the format and the header.
@@ -66,7 +66,8 @@ impl Transmitter {
         mix: Option<&Matrices>,
         samples: &mut Vec<Vec<Complex32>>,
     ) {
-        let shape = (self.format.carriers(), self.format.tx_ports(), usize::from(header.data_symbols));
+        let columns = header.training_symbols() + usize::from(header.data_symbols);
+        let shape = (self.format.carriers(), self.format.tx_ports(), columns);
         assert_eq!((data.carriers(), data.rows(), data.columns()), shape, "the data does not fit the frame");
         samples.resize_with(self.format.tx_antennas(), Vec::new);
         for (samples, preamble) in samples.iter_mut().zip(&self.preambles) {

@@ -96,6 +96,13 @@ impl Matrices {
         }
     }
 
+    /// Becomes the columns of `left`, and then those of `right`.
+    pub(crate) fn side_by_side(&mut self, left: &Self, right: &Self) {
+        self.reshape(left.carriers(), left.rows(), left.columns() + right.columns());
+        self.put_columns(0, left);
+        self.put_columns(left.columns(), right);
+    }
+
     /// Zeroes all but the diagonal.
     pub(crate) fn keep_diagonal(&mut self) {
         let size = self.rows();

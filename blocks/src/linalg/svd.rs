@@ -91,6 +91,11 @@ impl Svd {
         &self.beams
     }
 
+    /// Replaces `channel` with the H that was decomposed.
+    pub fn compose(&self, channel: &mut Matrices) {
+        Matrices::multiply_adjoint(&self.beams, &self.v, channel);
+    }
+
     /// λ of one stream; stream 0 is the strongest. It is 0 for a stream that the antennas cannot carry.
     #[inline]
     pub fn singular_value(&self, carrier: usize, stream: usize) -> f32 {

@@ -8,6 +8,7 @@ mod precoder;
 mod predictor;
 mod report;
 mod staleness;
+mod training;
 
 pub use givens::AngleBits;
 pub use planner::ReportPlanner;
@@ -15,3 +16,4 @@ pub use precoder::Precoder;
 pub use predictor::{BeamPredictor, PredictionScore};
 pub use report::{ReportFormat, ReportHeader};
 pub use staleness::Staleness;
+pub use training::TrainedPrecoding;

@@ -62,6 +62,25 @@ impl Precoder {
         Ok(())
     }
 
+    /// Follows any matrices `v`, which need not be unitary. Their overall size does not matter, as [`TrainedPrecoding`](super::TrainedPrecoding)
+    /// scales them to the link's power. Matrices of the wrong size, with NaN or of zeros change nothing.
+    pub fn set(&mut self, v: &Matrices) -> Result<(), Error> {
+        let [given, own] = [v, &self.v].map(|of| [of.carriers(), of.rows(), of.columns()]);
+        ensure!(given == own, "the precoder has the shape {given:?}, but must have {own:?}: subcarriers, tx, streams");
+        let parts = || v.cells().iter().flat_map(|cell| cell.re.iter().chain(&cell.im));
+        ensure!(parts().all(|part| part.is_finite()), "the precoder holds NaN or infinity");
+        let largest = parts().fold(0.0, |largest, part| part.abs().max(largest));
+        ensure!(largest.is_normal(), "the precoder is all zero, so nothing would be sent");
+        self.v.copy_from(v);
+        self.v.scale(largest.recip());
+        self.ratios.clear();
+        Ok(())
+    }
+
+    pub(crate) fn v_mut(&mut self) -> &mut Matrices {
+        &mut self.v
+    }
+
     /// V̂.
     pub fn v(&self) -> &Matrices {
         &self.v

@@ -24,10 +24,10 @@ impl Found {
         });
         let code = header.mode.code.with_dispersion(own);
         let is_known = header.named_code.take().is_none() || code.own_dispersion().is_some();
+        header.mode.code = code;
         let fits = format.samples_with(header.body_symbols()) <= Format::MAX_FRAME_SAMPLES
             && code.size() == format.streams()
             && usize::from(header.data_symbols).is_multiple_of(code.uses());
-        header.mode.code = code;
         (is_known && fits).then_some(Self { header, location })
     }
 

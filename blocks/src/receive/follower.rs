@@ -86,7 +86,7 @@ impl Follower {
         // A follower cannot search again, so it passes on a void frame as it is, to be counted with its errors.
         while let Outcome::Again = passes.run(&mut found, frame, demodulate) {}
         passes.commit(&found, frame);
-        passes.read_feedback(frame);
+        passes.split_body(frame);
         std::mem::swap(&mut passes.front_end.input.raw, &mut contents.samples);
         true
     }

@@ -39,7 +39,7 @@ pub(super) struct HeaderPrior {
     last: Header,
     /// The latest first.
     modes: VecDeque<Mcs>,
-    layouts: VecDeque<(u8, u16)>,
+    layouts: VecDeque<(u8, u8, u16)>,
     ages: VecDeque<u16>,
     coded: Vec<u8>,
     by_mode: Vec<(Mcs, Signs)>,
@@ -67,7 +67,7 @@ impl HeaderPrior {
     pub fn note(&mut self, header: &Header) {
         self.last = *header;
         remember(&mut self.modes, header.mode, MODES);
-        remember(&mut self.layouts, (header.feedback_symbols, header.data_symbols), LAYOUTS);
+        remember(&mut self.layouts, (header.feedback_symbols, header.training, header.data_symbols), LAYOUTS);
         self.ages.truncate(usize::from(AGES) - 1);
         self.ages.push_front(header.report_age);
     }
@@ -88,8 +88,10 @@ impl HeaderPrior {
             base.report_age.saturating_add(frames as u16),
         ]);
         let (base_signs, mut best) = (signs(&base, &mut self.coded), (f32::MIN, base));
-        for &(feedback_symbols, data_symbols) in &self.layouts {
-            for header in ages.clone().map(|report_age| Header { report_age, feedback_symbols, data_symbols, ..base }) {
+        for &(feedback_symbols, training, data_symbols) in &self.layouts {
+            for header in
+                ages.clone().map(|report_age| Header { report_age, feedback_symbols, training, data_symbols, ..base })
+            {
                 // The code and the CRC are linear, so the changes that two fields make to the signs multiply.
                 let own = signs(&header, &mut self.coded);
                 let weights: Signs = std::array::from_fn(|k| llrs[k] * own[k] * base_signs[k]);

@@ -87,10 +87,11 @@ impl Passes {
         demodulator.keep();
     }
 
-    /// Takes any feedback out of a `frame` whose channel is final.
-    pub fn read_feedback(&mut self, frame: &mut Frame) {
+    /// Leaves only the payload in the data of a `frame` whose channel is final. Feedback and precoded training get their own fields.
+    pub fn split_body(&mut self, frame: &mut Frame) {
         if frame.header.feedback_symbols > 0 {
             self.piggyback.get_or_insert_with(|| PiggybackReader::new(&self.format)).read(frame);
         }
+        frame.split_off_training();
     }
 }

@@ -211,7 +211,7 @@ impl Receiver {
         self.passes.commit(found, frame);
         self.acquisition.finish(found, frame);
         self.acquisition.go_on_from(found.span(&self.format).end - PERIOD as i64, self.shared.counts);
-        self.passes.read_feedback(frame);
+        self.passes.split_body(frame);
         self.state = State::Searching;
     }
 }
