@@ -7,7 +7,9 @@ use gcmb_blocks::modulation::Constellation;
 use gcmb_blocks::rate::Mcs;
 
 use super::control::{Control, REMEMBERED};
+use super::envelope::{self, Envelope};
 use crate::bytes::take;
+use crate::link::Link;
 use crate::link::messages::frames_between;
 
 const HAS_CSI: u8 = 1;
@@ -15,17 +17,33 @@ const HAS_CONTROL: u8 = 2;
 const HAS_REQUEST: u8 = 4;
 const HAS_ACK_BITMAP: u8 = 8;
 const IS_COMPLETE: u8 = 16;
+const HAS_OWN_CSI: u8 = 32;
+/// What a bundle needs beside the body of a built-in CSI report, and beside the bytes of a user's.
+pub const PACKING_BYTES: usize = 8;
+pub const OWN_PACKING_BYTES: usize = 10;
 
-/// Replaces `bytes` with the bundle of a whole `csi` report and a `control` one, which must be about the same run and
+/// The longest bundle on a `link`, if frames carry its feedback.
+pub fn room(link: &Link) -> Option<usize> {
+    let carrier = link.wiring.reverse.map_or(link.format, |reverse| reverse.format);
+    link.wiring.is_fed_back_on_air.then(|| carrier.feedback_bytes(carrier.most_feedback_symbols()))
+}
+
+/// Replaces `bytes` with the bundle of a sound `csi` report and a `control` one, which must be about the same run and
 /// [near](are_near) in time. It has an ACK bitmap for at least a number of `frames`, and the others read as lost.
-pub fn write(csi: Option<(ReportHeader, &[u8])>, control: Option<&Control>, frames: u32, bytes: &mut Vec<u8>) {
+pub fn write(csi: Option<&[u8]>, control: Option<&Control>, frames: u32, bytes: &mut Vec<u8>) {
     bytes.clear();
-    let about = csi.map(|(header, _)| (header.run_id, header.sequence));
+    let about = csi.and_then(envelope::about);
     let Some((run_id, sequence)) = about.or(control.map(|control| (control.run_id, control.sequence))) else { return };
-    bytes.push(HAS_CSI * u8::from(csi.is_some()));
+    bytes.push(0);
     bytes.extend(run_id.to_le_bytes());
     bytes.extend(sequence.to_le_bytes());
-    if let Some((header, report)) = csi {
+    if let Some(own) = csi.and_then(Envelope::parse) {
+        bytes[0] = HAS_OWN_CSI;
+        bytes.push(own.form);
+        bytes.extend((own.bytes.len() as u16).to_le_bytes());
+        bytes.extend(own.bytes);
+    } else if let Some((report, Ok(header))) = csi.map(|report| (report, ReportHeader::parse(report))) {
+        bytes[0] = HAS_CSI;
         bytes.push(header.format.options());
         bytes.extend(&report[report.len() - header.format.body_bytes()..]);
     }
@@ -47,25 +65,30 @@ pub fn write(csi: Option<(ReportHeader, &[u8])>, control: Option<&Control>, fram
 }
 
 /// Whether one bundle can hold both.
-pub fn are_near(csi: &ReportHeader, control: &Control) -> bool {
-    csi.run_id == control.run_id && i8::try_from(frames_between(csi.sequence, control.sequence)).is_ok()
+pub fn are_near(csi: &[u8], control: &Control) -> bool {
+    let is_near = |sequence: u32| i8::try_from(frames_between(sequence, control.sequence)).is_ok();
+    envelope::about(csi).is_some_and(|(run_id, sequence)| run_id == control.run_id && is_near(sequence))
 }
 
 /// Replaces `csi` with the bundle's report, of a link with this `format`, or with nothing. Returns its control report,
 /// if it has one. `None` is a bundle that is not sound.
 pub fn parse(mut bytes: &[u8], format: ReportFormat, antennas: usize, csi: &mut Vec<u8>) -> Option<Option<Control>> {
     let rest = &mut bytes;
-    let [flags @ 0..32] = take(rest)? else { return None };
+    let [flags @ 0..64] = take(rest)? else { return None };
     let (run_id, mut sequence) = (u16::from_le_bytes(take(rest)?), u32::from_le_bytes(take(rest)?));
     csi.clear();
     if flags & HAS_CSI != 0 {
         let format = format.with_options(take::<1>(rest)?[0])?;
         format.restore(run_id, sequence, rest.split_off(..format.body_bytes())?, csi);
+    } else if flags & HAS_OWN_CSI != 0 {
+        let ([form], length) = (take(rest)?, u16::from_le_bytes(take(rest)?));
+        Envelope { about: (run_id, sequence), form, bytes: rest.split_off(..length.into())? }.write(csi);
+        Envelope::parse(csi)?;
     }
     if flags & HAS_CONTROL == 0 {
         return Some(None);
     }
-    if flags & HAS_CSI != 0 {
+    if !csi.is_empty() {
         sequence = sequence.wrapping_add_signed(i8::from_le_bytes(take(rest)?).into());
     }
     let mut control = Control::new(run_id, sequence);
@@ -93,7 +116,6 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::feedback::csi::PACKING_BYTES;
 
     /// It was put together from the specification, byte by byte.
     #[test]
@@ -126,15 +148,19 @@ mod tests {
             (0..acks.len()).rev().for_each(|age| control.note(last.wrapping_sub(age as u32), acks[age]));
             (control.delivered, control.request) = (delivered >> shift | 1, acks[0].then(Mcs::default));
 
-            let csi = Some((ReportHeader::parse(&report).unwrap(), &report[..]));
+            let csi = Some(&report[..]);
             write(csi, None, frames, &mut bytes);
             prop_assert_eq!(bytes.len(), PACKING_BYTES + format.body_bytes());
-            for csi in [csi, None] {
+            let mut own = Vec::new();
+            Envelope::new((7, sequence), &junk, acks[0].then(|| (8 * junk.len()).saturating_sub(3))).write(&mut own);
+            write(Some(&own), None, frames, &mut bytes);
+            prop_assert_eq!(bytes.len(), OWN_PACKING_BYTES + junk.len());
+            for csi in [csi, Some(&own), None] {
                 write(csi, Some(&control), frames, &mut bytes);
                 prop_assert!(parse(&bytes[..bytes.len() - 1], link, 2, &mut parsed).is_none());
                 bytes.extend([0; 3]);
                 let got = parse(&bytes, link, 2, &mut parsed).unwrap().unwrap();
-                prop_assert_eq!(&parsed[..], csi.map_or(&[][..], |csi| csi.1));
+                prop_assert_eq!(&parsed[..], csi.unwrap_or_default());
                 prop_assert_eq!((got.sequence, got.delivered, got.request), (last, control.delivered, control.request));
                 for (age, &ack) in (0..).zip(&acks) {
                     let told = got.is_acknowledged(last.wrapping_sub(age)) == Some(true);
@@ -142,7 +168,7 @@ mod tests {
                 }
             }
             let is_sound = parse(&junk, link, 2, &mut parsed).is_some();
-            prop_assert!(!is_sound || parsed.is_empty() || ReportHeader::parse(&parsed).is_ok());
+            prop_assert!(!is_sound || parsed.is_empty() || envelope::about(&parsed).is_some());
         }
     }
 }

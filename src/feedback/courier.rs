@@ -1,10 +1,9 @@
 //! What a station's source puts into its frames for the other direction: its receiver's reports, when they are due.
 
-use gcmb_blocks::beamform::ReportHeader;
 use gcmb_blocks::ofdm::Format;
 
 use super::FeedbackInput;
-use super::{Control, bundle};
+use super::{Control, bundle, envelope};
 use crate::Result;
 use crate::link::OtherDirection;
 use crate::link::kit::{Counters, Meter, Progress, Setup};
@@ -61,10 +60,10 @@ impl Courier {
     pub fn pack(&mut self, frame: u64, bytes: &mut Vec<u8>) -> usize {
         self.csi_input.take_due(frame, |report| report.clone_into(&mut self.csi));
         self.control_input.take_due(frame, |report| self.control = Control::parse(report));
-        let csi = (!self.csi.is_empty()).then(|| Some((ReportHeader::parse(&self.csi).ok()?, &self.csi[..]))).flatten();
+        let csi = Some(&self.csi[..]).filter(|csi| !csi.is_empty() && envelope::about(csi).is_some());
         let is_due = self.control.is_some_and(|control| self.is_due(&control, frame));
         // Beside a CSI report, a control report costs little.
-        let control = self.control.filter(|control| csi.map_or(is_due, |csi| bundle::are_near(&csi.0, control)));
+        let control = self.control.filter(|control| csi.map_or(is_due, |csi| bundle::are_near(csi, control)));
         // The ACK bitmap reaches back over the report before, which may have been lost.
         let frames = self.sent.map_or(u32::MAX, |(_, sent)| (2 * (frame - sent) + 4).min(u32::MAX.into()) as u32);
         let (mut symbols, has_csi) = (0, csi.is_some());

@@ -1,68 +1,34 @@
 //! The receiver's side of CSI feedback: sending a report on each frame, and knowing which one a later frame followed.
 
-use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
-use gcmb_blocks::beamform::{Precoder, ReportFormat, ReportHeader, ReportPlanner, Svd};
+use gcmb_blocks::beamform::{Precoder, ReportHeader, Svd};
 use gcmb_blocks::ofdm::{Frame, Header};
 
 use super::edge::ReturnPath;
+use super::envelope::{About, Envelope};
+use super::reporter::Reporter;
 use crate::error::refuse;
-use crate::link::measurements::Reported;
+use crate::link::measurements::{FRAMES_NOT_REPORTED, Reported};
 use crate::link::messages::{CSI, DerivedReports};
 use crate::link::{Link, PastReports, Setup, StoredReports};
 use crate::runtime::{Counters, Meter, Tags};
 use crate::{Error, Result};
 
 const MAX_HISTORY_BYTES: usize = 1 << 30;
-/// What a station's frame needs beside the body of a CSI report.
-pub const PACKING_BYTES: usize = 8;
 
-/// Reporting: from the beams to the bytes that go back to the transmitter.
-trait Reporting: Send + Sync + UnwindSafe + RefUnwindSafe {
-    /// Replaces `report` with one on a `frame` and returns true, or else returns false to send none this time.
-    fn report(&mut self, frame: &Frame, beams: &Svd, with_ratios: bool, report: &mut Vec<u8>) -> bool;
-}
-
-/// A report on every frame.
-impl Reporting for ReportFormat {
-    fn report(&mut self, frame: &Frame, beams: &Svd, with_ratios: bool, report: &mut Vec<u8>) -> bool {
-        let format = if with_ratios { self.with_ratios() } else { *self };
-        format.write(beams, frame.noise_variance, frame.header.run_id, frame.header.sequence, report);
-        true
+impl Reported {
+    /// Counts one CSI report. Of a user's, only the user's own bits count.
+    pub(super) fn add(&mut self, report: &[u8]) {
+        match Envelope::parse(report) {
+            Some(envelope) => self.own_bits += envelope.bits() as u64,
+            None => self.bytes += report.len() as u64,
+        }
     }
 }
 
-/// A report only after the beams have moved, with as few bits as it needs.
-impl Reporting for ReportPlanner {
-    fn report(&mut self, frame: &Frame, beams: &Svd, with_ratios: bool, report: &mut Vec<u8>) -> bool {
-        self.write(frame, beams, with_ratios, report)
-    }
-}
-
-/// The way of reporting that the link's settings ask for.
-fn reporting(link: &Link) -> Result<Box<dyn Reporting>> {
-    let carrier = link.wiring.reverse.map_or(link.format, |reverse| reverse.format);
-    let room = carrier.feedback_bytes(carrier.most_feedback_symbols()).saturating_sub(PACKING_BYTES);
-    let (room, needed) =
-        (if link.wiring.is_fed_back_on_air { room } else { usize::MAX }, link.report_format.body_bytes());
-    if !link.reports_when_moved() && needed > room {
-        refuse!(
-            "a CSI report of {needed} bytes does not fit the {room} bytes that a frame has for feedback: set feedback.when=moved, or make \
-             feedback.bits or grouping coarser"
-        );
-    }
-    if !link.reports_when_moved() {
-        return Ok(Box::new(link.report_format));
-    }
-    let planner = ReportPlanner::new(link.report_format, room, link.refresh_frames() as u32);
-    Ok(Box::new(planner.map_err(|error| Error::input(format!("{error} into a frame: raise link.frame_symbols")))?))
-}
-
-/// The run and the frame that a report is about.
-type About = (u16, u32);
-
-/// The reports that were sent.
+/// The built-in reports that were sent.
 struct History {
     /// By sequence number.
     reports: Vec<(Option<About>, Vec<u8>)>,
@@ -98,14 +64,11 @@ impl History {
 /// [`Self::is_ready`] before, and call [`Self::send`] once, with a frame or without.
 pub struct CsiReports {
     return_path: ReturnPath<CSI>,
-    reporting: Box<dyn Reporting>,
-    /// Whether reports hold λ2/λ1, as they do from the first adaptive frame on.
-    with_ratios: bool,
+    reporter: AssertUnwindSafe<Reporter>,
     /// Whether open-loop frames get a report too, for the frames of other schemes between them.
     is_on_every_frame: bool,
-    report: Vec<u8>,
     history: History,
-    is_live: bool,
+    link: Arc<Link>,
     precoder: Precoder,
     spreading: Precoder,
     loaded: Option<About>,
@@ -127,12 +90,10 @@ impl CsiReports {
             if let PastReports::Stored(stored) = &link.wiring.past_reports { Some(stored.clone()) } else { None };
         Ok(Self {
             return_path: ReturnPath::new(setup, port)?,
-            reporting: reporting(link)?,
-            with_ratios: link.wiring.schedule.turns.iter().any(|mode| mode.code.is_adaptive()),
+            reporter: AssertUnwindSafe(Reporter::new(link)?),
             is_on_every_frame: link.wiring.schedule.turns.iter().any(|mode| mode.code.scheme().is_beamformed()),
-            report: Vec::with_capacity(bytes),
             history: History { reports: (0..slots).map(|_| (None, Vec::with_capacity(bytes))).collect(), stored },
-            is_live: !link.is_replay(),
+            link: link.clone(),
             precoder: Precoder::for_streams(format.carriers(), format.tx_ports(), format.streams()),
             spreading: Precoder::spreading(format.carriers(), format.tx_ports(), format.streams()),
             loaded: None,
@@ -147,7 +108,8 @@ impl CsiReports {
     }
 
     /// The precoder that a frame with these `tags` was sent through. `None`, which is counted, if it followed a report
-    /// from before this receiver started.
+    /// from before this receiver started, or one of a user's codec. A [`PrecoderEstimator`](gcmb_blocks::beamform::PrecoderEstimator)
+    /// measures the precoder of such a frame.
     pub fn precoder_of(&mut self, header: &Header, tags: &Tags) -> Option<&Precoder> {
         self.history.keep_derived(tags);
         if header.is_spread(self.spreading.v().rows()) {
@@ -168,21 +130,40 @@ impl CsiReports {
         Some(&self.precoder)
     }
 
-    /// Answers the message with these `tags`: with the report on a frame and its channel's SVD, or only with the time.
+    /// Answers the message with these `tags`: with the report on a frame and its channel's SVD, or only with the time. If a user's
+    /// codec fails, this panics with its error, which [`Self::try_send`] returns.
     pub fn send(&mut self, tags: &Tags, measured: Option<(&Frame, &Svd)>) {
-        self.history.keep_derived(tags);
-        let is_written = |(frame, beams): &(&Frame, &Svd)| {
-            self.with_ratios |= frame.header.mode.code.is_adaptive();
-            (self.is_on_every_frame || frame.header.mode.code.scheme().is_beamformed())
-                && self.reporting.report(frame, beams, self.with_ratios, &mut self.report)
-        };
-        let Some((Frame { header, .. }, _)) = measured.filter(is_written) else {
-            return self.return_path.send(tags, None);
-        };
-        self.history.keep(&self.report, self.is_live);
-        self.return_path.send(tags, self.history.find((header.run_id, header.sequence)));
-        if self.return_path.is_on() {
-            self.reported.update(|reported| reported.bytes += self.report.len() as u64);
+        let sent = self.try_send(tags, measured.map(|(frame, svd)| (frame, [svd; 2])));
+        sent.unwrap_or_else(|error: Error| panic!("{error}"));
+    }
+
+    /// [`Self::send`] with two SVDs: of the measured channel, which a user's codec is given, and of the predicted one, which the
+    /// built-in codec reports.
+    pub fn try_send(&mut self, tags: &Tags, measured: Option<(&Frame, [&Svd; 2])>) -> Result<()> {
+        let Self { return_path, reporter, history, link, reported, counters, .. } = self;
+        history.keep_derived(tags);
+        let is_wanted =
+            |(frame, _): &(&Frame, _)| self.is_on_every_frame || frame.header.mode.code.scheme().is_beamformed();
+        let mut has_answered = false;
+        if let Some((frame, svds)) = measured.filter(is_wanted) {
+            let skipped = reporter.take(link, frame, svds, |report| {
+                let is_own = Envelope::parse(report).is_some();
+                if !is_own {
+                    history.keep(report, !link.is_replay());
+                }
+                // A replay passes on the report that the recorded transmitter got.
+                let kept = history.find((frame.header.run_id, frame.header.sequence)).filter(|_| !is_own);
+                return_path.send(tags, Some(kept.unwrap_or(report)));
+                if return_path.is_on() {
+                    reported.update(|reported| reported.add(report));
+                }
+                has_answered = true;
+            })?;
+            (skipped > 0).then(|| counters.count(FRAMES_NOT_REPORTED, skipped));
         }
+        if !has_answered {
+            return_path.send(tags, None);
+        }
+        Ok(())
     }
 }

@@ -1,8 +1,6 @@
 //! The UDP datagram that carries one report from a receiver to its transmitter.
 
-use gcmb_blocks::beamform::ReportHeader;
-
-use super::Control;
+use super::{Control, envelope};
 use crate::link::messages::{CONTROL, CSI};
 
 const PREFIX: [u8; 5] = *b"GCMB\x01";
@@ -34,7 +32,7 @@ pub fn parse(bytes: &[u8]) -> Option<Datagram<'_>> {
         bytes.split_last_chunk().filter(|(checked, crc)| crc32fast::hash(checked).to_le_bytes() == **crc)?;
     let (&kind, report) = checked.strip_prefix(&PREFIX)?.split_first()?;
     let (run_id, sequence) = match kind {
-        CSI => ReportHeader::parse(report).ok().map(|header| (header.run_id, header.sequence))?,
+        CSI => envelope::about(report)?,
         CONTROL => Control::parse(report).map(|control| (control.run_id, control.sequence))?,
         _ => return None,
     };

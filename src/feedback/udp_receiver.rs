@@ -91,7 +91,7 @@ impl FeedbackReceiver {
             _ => *latest = Some(sequence),
         }
         if kind == CSI {
-            self.reported.update(|reported| reported.bytes += report.len() as u64);
+            self.reported.update(|reported| reported.add(report));
             return forward(&mut self.csi, report);
         }
         forward(&mut self.control, report)

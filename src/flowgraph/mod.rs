@@ -29,6 +29,7 @@ pub(crate) use watched::Watched;
 
 use crate::Result;
 use crate::error::refuse;
+use crate::feedback::{FeedbackCodec, NamedCodec};
 use crate::link::{BlockType, Link, Role, RunOptions};
 use crate::settings::Settings;
 use crate::summary::Summary;
@@ -116,6 +117,13 @@ impl Flowgraph {
         let replaced = self.0.types.extract_if(.., |known| known.name == block_type.name).last();
         self.0.types.push(BlockType { role: block_type.role.or(replaced.and_then(|known| known.role)), ..block_type });
         self
+    }
+
+    /// Puts a `codec` of your own in the place of the built-in CSI feedback. Each end of each link gets a clone. The `name` is its
+    /// value of `feedback.codec`, by which results tell it from others.
+    pub fn set_feedback(&mut self, name: &str, codec: impl FeedbackCodec + Clone) -> &mut Self {
+        let copy = Arc::new(move || Ok(Box::new(codec.clone()) as _));
+        self.share(NamedCodec { name: name.trim().into(), copy }).set("feedback.codec", name)
     }
 
     /// Adds a block, or with the type `link` a further link.

@@ -115,9 +115,17 @@ impl Heard {
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct Reported {
-    /// Their size in all.
+    /// The size of the built-in reports in all.
     pub bytes: u64,
+    /// The bits that a user's codec has put into its reports.
+    pub own_bits: u64,
 }
+
+/// The counters of what a slow feedback codec has skipped: frames at the receiver, and reports at the transmitter.
+pub(crate) const FRAMES_NOT_REPORTED: &str = "frames_skipped_by_slow_feedback";
+pub(crate) const REPORTS_SKIPPED: &str = "reports_skipped_by_slow_feedback";
+/// The counter of a user's reports at a transmitter with the built-in codec, and of built-in reports at one with a user's.
+pub(crate) const REPORTS_OF_ANOTHER_CODEC: &str = "reports_of_another_codec";
 
 /// By a channel estimator that predicts the beams.
 #[derive(Clone, Copy, Debug, Default)]

@@ -41,7 +41,7 @@ pub struct Symbols {
 pub struct Codewords {
     /// What the frame will say about itself.
     pub header: Header,
-    /// Stream by OFDM symbol, on each subcarrier.
+    /// Stream by OFDM symbol, on each subcarrier. After the precoder, any precoded training comes first.
     pub matrices: Matrices,
 }
 

@@ -95,6 +95,11 @@ pub const LINK_SETTINGS: &[Setting] = &[
 /// Those of `AngleBits`, and then no CSI reports at all.
 pub const FEEDBACK_BITS: &[&str] = &["9,7", "7,5", "6,4", "4,2", "exact", "none"];
 
+/// The name of the built-in feedback.
+const GIVENS: &str = "givens";
+/// By a header's `training`, from 1 on.
+const TRAINING: &[&str] = &["2", "4", "8"];
+
 pub const FEEDBACK_SETTINGS: &[Setting] = &[
     Setting::choice("bits", "9,7", FEEDBACK_BITS, "bits of each phi and psi angle; none sends no CSI reports"),
     Setting::count("grouping", "1", (1, 4), "subcarriers that share one matrix: 1, 2 or 4"),
@@ -112,6 +117,18 @@ pub const FEEDBACK_SETTINGS: &[Setting] = &[
     ),
     Setting::count("delay_frames", "4", (2, 10_000), "in emulation, frames from a measurement to its use"),
     Setting::number("loss", "0", Unit::None, (0.0, 1.0), "the probability that a report is lost"),
+    Setting::text(
+        "codec",
+        "",
+        "the name of a program's own feedback; unset is givens, the built-in one, which may be followed by its bits, as in \"givens 4,2\"",
+    ),
+    Setting::text("checksum", "", "of the code of a program's feedback, so that the results of others are kept apart"),
+    Setting::choice(
+        "training",
+        "",
+        TRAINING,
+        "precoded training symbols for each stream, which take the place of payload; unset is 2 with a program's feedback, and else none",
+    ),
     Setting::count("timeout_frames", "100", (1, 10_000), "frames without a report before the link goes open-loop"),
 ];
 
@@ -196,10 +213,14 @@ impl Link {
         };
         let keys = &["fft_size", "cyclic_prefix", "frame_symbols", "layout", "antennas", "tx_antennas", "rx_antennas"];
         let format = format().map_err(|error| (error, &keys[..]))?;
-        Self::with(code, format, link, feedback).map_err(|error| (error, &["grouping"][..]))
+        Self::with(code, format, link, feedback).map_err(|error| (error, &["grouping", "codec"][..]))
     }
 
-    fn with(code: Code, format: Format, link: Settings, feedback: Settings) -> Result<Self> {
+    fn with(code: Code, format: Format, link: Settings, mut feedback: Settings) -> Result<Self> {
+        let codec = feedback.text("codec").unwrap_or_default().to_owned();
+        if let Some((GIVENS, bits)) = codec.split_once(' ') {
+            feedback.set("bits", bits, Path::new(""))?;
+        }
         let has_csi_reports = feedback.text("bits")? != "none";
         Ok(Self::from_fields(Fields {
             has_csi_reports,
@@ -257,6 +278,23 @@ impl Link {
     /// `feedback.prediction=on`.
     pub fn predicts_beams(&self) -> bool {
         self.tables[1].1.text("prediction").is_ok_and(|prediction| prediction == "on")
+    }
+
+    /// The name in `feedback.codec`, if that is a user's codec.
+    pub fn own_codec(&self) -> Option<&str> {
+        self.tables[1].1.text("codec").ok().filter(|name| name.split(' ').next() != Some(GIVENS))
+    }
+
+    /// What the header of a frame in this `mode` says of its precoded training.
+    pub fn training(&self, mode: &Mcs) -> u8 {
+        let set = self.tables[1].1.text("training").ok().and_then(|text| TRAINING.iter().position(|own| *own == text));
+        let level = set.map_or(self.own_codec().is_some().into(), |place| place as u8 + 1);
+        if mode.code.scheme().is_beamformed() { level } else { 0 }
+    }
+
+    /// The signal time from the run's first frame to the one with this `sequence` number. Both ends can tell it.
+    pub(crate) fn time_s(&self, sequence: u32) -> f64 {
+        self.wiring.schedule.index(sequence) as f64 * self.format.frame_samples() as f64 / self.real_sample_rate()
     }
 
     /// `feedback.when=moved`.

@@ -132,10 +132,21 @@ impl Sounded {
         let ideal = |beam: usize| svd.singular_value(carrier, beam).powi(2);
         let all: f32 = (0..tx_ports).map(ideal).sum();
         // Where the beams hold all of H, their own sum is from the same instant.
-        let all_taken = if channel.columns() == tx_ports { (0..tx_ports).map(taken).sum() } else { all };
-        let [got, best] = [taken(0) / all_taken, ideal(0) / all].map(|share| f64::from(share) - 1.0 / tx_ports as f64);
+        let is_whole = channel.columns() == tx_ports && header.training == 0;
+        let all_taken = if is_whole { (0..tx_ports).map(taken).sum() } else { all };
+        // A user's precoder may give the first beam more or less power than 1, and its match counts for that much.
+        let (v, streams) = (&estimate.precoder, channel.columns() as f32);
+        let power = match header.training {
+            0 => 1.0,
+            _ => {
+                let seen: f32 = (0..v.rows()).map(|row| v.get(carrier, row, 0).norm_sqr()).sum();
+                f64::from(seen * streams.min(tx_ports as f32) / (v.mean_power() * streams * tx_ports as f32))
+            }
+        };
+        let even = power / tx_ports as f64;
+        let (got, best) = (f64::from(taken(0) / all_taken) - even, power * f64::from(ideal(0) / all) - even);
         if (got + best).is_finite() {
-            self.beam_gains = (self.beam_gains.0 + got, self.beam_gains.1 + best, self.beam_gains.2 + 1.0);
+            self.beam_gains = (self.beam_gains.0 + got, self.beam_gains.1 + best, self.beam_gains.2 + power);
         }
     }
 

@@ -132,7 +132,7 @@ fn feedback(view: &View, link: &Link) -> Panel {
             "Closed: the transmitter aims its beams by the receiver's reports on the channel. Open: it has none.",
         )),
         Some(figure("age", (age > 0).then(|| format!("{age} frames")), "How old the report in use is.")),
-        Some(figure("rate", si(view.per_second(|t| 8 * t.feedback_bytes), "bit/s"), "The size of the reports.")),
+        Some(figure("rate", si(view.per_second(|t| t.feedback_bits), "bit/s"), "The size of the reports.")),
         link.is_two_way().then(|| {
             figure(
                 "air time",

@@ -9,12 +9,16 @@ use super::datatype::Datatype;
 use super::oversampler::Oversampler;
 use super::sigmf::{Description, Writer};
 use crate::Result;
+use crate::feedback::Envelope;
 use crate::link::ReportLog;
 use crate::link::kit::{
     Block, BlockType, Counters, Declaration, Input, Link, Meter, Port, Progress, Role, Setting, Setup, Taken,
 };
 use crate::link::messages::{Csi, Framed, Samples, Spectrum};
 use crate::pipe::{is_pipe, is_standard_output};
+
+/// A replay has no emulator to tell it the channel, and no program to give it a codec.
+const NOT_RECORDED: [&str; 3] = ["link.csi", "feedback.codec", "feedback.checksum"];
 
 pub const TYPE: BlockType = BlockType::new(
     "recorder",
@@ -112,7 +116,7 @@ impl Recorder {
             ),
             has_reports: !self.reports.has_ended(),
             settings: tables
-                .filter(|(key, value)| !value.is_empty() && key != "link.csi")
+                .filter(|(key, value)| !value.is_empty() && !NOT_RECORDED.contains(&key.as_str()))
                 .filter(|(key, _)| key != "link.sample_rate" || is_oversampled)
                 .filter(|(key, _)| key != "link.corrections" || !link.corrections)
                 .collect(),
@@ -151,7 +155,8 @@ impl Block for Recorder {
         self.log.clear();
         while let Some(report) = self.reports.take() {
             progress = Progress::Worked;
-            if !report.bytes.is_empty() {
+            // The frames that follow a user's report have precoded training, and decode without it.
+            if !report.bytes.is_empty() && Envelope::parse(&report.bytes).is_none() {
                 self.log.push(&report.bytes);
             }
         }

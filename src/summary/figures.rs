@@ -245,7 +245,7 @@ impl Summary {
             }),
             beam_match: now.sounded.beam_match_since(&Default::default()),
             prediction: Prediction::new(&now.predicted.score, link.format.frame_samples() as f64 / now.sample_rate),
-            feedback_bit_s: per_second(8 * now.feedback_bytes),
+            feedback_bit_s: per_second(now.feedback_bits),
             feedback_air_share: (link.is_two_way() || now.heard.feedback_symbols > 0)
                 .then(|| now.feedback_air_share(&Reading::default(), &link.format)),
             goodput_bit_s: per_second(now.good_bits) / now.counted_share(),

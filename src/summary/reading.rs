@@ -38,7 +38,7 @@ pub struct Reading {
     pub effort: Effort,
     pub algorithm: Option<Algorithm>,
     pub scatter: Vec<Complex32>,
-    pub feedback_bytes: u64,
+    pub feedback_bits: u64,
     pub good_bits: u64,
     pub transfer: Option<Transfer>,
     pub counters: BTreeMap<&'static str, u64>,
@@ -89,7 +89,7 @@ impl Reading {
             scatter: all::<Scatter>(published)
                 .max_by_key(|one| (!one.points.is_empty(), one.start))
                 .map_or(Vec::new(), |latest| latest.points.clone()),
-            feedback_bytes: all(published).map(|reported: &Reported| reported.bytes).sum(),
+            feedback_bits: all(published).map(|reported: &Reported| 8 * reported.bytes + reported.own_bits).sum(),
             good_bits: all(published).map(|delivered: &Delivered| delivered.bits).sum(),
             transfer: all(published).next().copied(),
             counters,

@@ -17,11 +17,11 @@ const UNRELATED: f64 = 0.5;
 
 /// The phase at the carrier, and its growth with each spacing.
 #[derive(Clone, Copy, Debug, Default)]
-struct Rotation(f64, f64);
+pub(super) struct Rotation(f64, pub f64);
 
 impl Rotation {
     /// The one that best explains `values`, which lie at `positions`.
-    fn of(values: &[Complex64], positions: &[f64]) -> Self {
+    pub fn of(values: &[Complex64], positions: &[f64]) -> Self {
         let near = (1..values.len()).filter(|&k| positions[k] - positions[k - 1] == 1.0);
         let mut rotation = Self(0.0, near.map(|k| values[k] * values[k - 1].conj()).sum::<Complex64>().arg());
         let weight: f64 = values.iter().map(|value| value.norm()).sum();
@@ -41,7 +41,7 @@ impl Rotation {
         rotation
     }
 
-    fn undo(self, position: f64) -> Complex64 {
+    pub fn undo(self, position: f64) -> Complex64 {
         Complex64::cis(-self.0 - self.1 * position)
     }
 }

@@ -4,6 +4,7 @@ mod alignment;
 mod array;
 mod axes;
 mod file;
+mod frames;
 mod grid;
 mod levels;
 mod mat;
@@ -20,6 +21,7 @@ use array::Array;
 #[cfg(fuzzing)]
 pub use file::read;
 pub use file::{file_and_array, load_in_row_order};
+pub use frames::FrameAligner;
 use gcmb_blocks::Array as Antennas;
 use gcmb_blocks::channel::Trace;
 use num_complex::Complex64;

@@ -133,9 +133,18 @@ impl<C: Content> Source<C> {
         {
             slowest.mode.code = code;
         }
-        slowest.data_symbols -=
-            if link.wiring.carries_feedback() { link.format.most_feedback_symbols() as u16 } else { 0 };
-        if capacity(&slowest, link.format.carriers()) < if C::IS_DATA { Segment::LEAST_CAPACITY } else { 1 } {
+        let feedback_symbols = if link.wiring.carries_feedback() { link.format.most_feedback_symbols() } else { 0 };
+        let trained = |&mode: &Mcs| {
+            let mut header = header;
+            (header.mode, header.training) = (mode, link.training(&mode));
+            header.training_symbols()
+        };
+        let training_symbols =
+            link.wiring.schedule.turns.iter().chain([&slowest.mode, &link.mode]).map(trained).max().unwrap_or(0);
+        slowest.data_symbols = link.format.data_symbols().saturating_sub(feedback_symbols + training_symbols) as u16;
+        if slowest.data_symbols == 0
+            || capacity(&slowest, link.format.carriers()) < if C::IS_DATA { Segment::LEAST_CAPACITY } else { 1 }
+        {
             refuse!("the frames are too short to carry data: raise link.frame_symbols");
         }
         if C::IS_DATA && link.wiring.schedule.draws.is_some() {
@@ -238,9 +247,11 @@ impl<C: Content> Block for Source<C> {
         self.header.mode = self.next_mode();
         if let Some(courier) = &mut self.courier {
             let symbols = courier.pack(self.frames, &mut self.output.tags().set::<Piggyback>().bytes);
-            (self.header.feedback_symbols, self.header.data_symbols) =
-                (symbols as u8, (format.data_symbols() - symbols) as u16);
+            self.header.feedback_symbols = symbols as u8;
         }
+        self.header.training = self.link.training(&self.header.mode);
+        let overhead = usize::from(self.header.feedback_symbols) + self.header.training_symbols();
+        self.header.data_symbols = (format.data_symbols() - overhead) as u16;
         let Some(bits) = self.output.buffer() else { return Ok(progress) };
         bits.header = self.header;
         bits.bytes.clear();

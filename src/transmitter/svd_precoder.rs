@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::beamform::{Precoder, ReportHeader, Staleness};
+use gcmb_blocks::beamform::{Precoder, Staleness, TrainedPrecoding};
+use gcmb_blocks::ofdm::Header;
 
 use crate::Result;
-use crate::feedback::FeedbackInput;
+use crate::feedback::ReportFollower;
 use crate::link::kit::{Block, BlockType, Counters, Input, Link, Meter, Output, Port, Progress, Setup};
 use crate::link::measurements::Precoded;
-use crate::link::messages::{CSI, Codewords, Csi};
+use crate::link::messages::{Codewords, Csi};
 
 pub const TYPE: BlockType = BlockType::new(
     "svd_precoder",
@@ -20,10 +21,15 @@ pub const TYPE: BlockType = BlockType::new(
 
 struct SvdPrecoder {
     input: Input<Codewords>,
-    reports: FeedbackInput<CSI>,
     output: Output<Codewords>,
-    precoder: Precoder,
+    beams: Beams,
+}
+
+/// All that the block keeps from frame to frame.
+struct Beams {
+    reports: ReportFollower,
     spreading: Precoder,
+    trained: TrainedPrecoding,
     staleness: Staleness,
     /// The sequence number that the report in use measured, and the frame at which it came.
     in_use: Option<(u32, u64)>,
@@ -34,85 +40,89 @@ struct SvdPrecoder {
 }
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
-    let format = setup.format();
-    let precoder = Precoder::for_streams(format.carriers(), format.tx_ports(), format.streams());
-    Ok(Box::new(SvdPrecoder {
-        input: setup.input("in")?,
-        reports: FeedbackInput::new(setup, "csi")?,
-        output: setup.output("out")?,
-        staleness: Staleness::new(&precoder),
-        precoder,
+    let (format, reports) = (setup.format(), ReportFollower::new(setup, "csi")?);
+    let beams = Beams {
+        staleness: Staleness::new(&reports.precoder),
+        reports,
         spreading: Precoder::spreading(format.carriers(), format.tx_ports(), format.streams()),
+        trained: TrainedPrecoding::new(format),
         in_use: None,
         frames: 0,
         precoded: setup.meter(Precoded::default()),
         counters: setup.counters(),
         link: setup.link().clone(),
-    }))
+    };
+    Ok(Box::new(SvdPrecoder { input: setup.input("in")?, output: setup.output("out")?, beams }))
+}
+
+impl Beams {
+    /// Follows the reports that are due for the frame with this `header`. Returns the age of the one in use, or 0 if none is fresh.
+    fn catch_up(&mut self, header: &Header) -> Result<u16> {
+        let Self { reports, staleness, in_use, frames, link, .. } = self;
+        let (schedule, age) = (&link.wiring.schedule, |measured: u32| header.sequence.wrapping_sub(measured));
+        reports.follow(link, *frames, header, |precoder, measured| {
+            let draw = |sequence: u32| schedule.draw(schedule.index(sequence));
+            if in_use.replace((measured, *frames)).is_some_and(|last| draw(last.0) != draw(measured)) {
+                staleness.start_afresh();
+            }
+            if !precoder.ratios().is_empty() {
+                staleness.observe(precoder, measured, age(measured));
+            }
+        })?;
+        let is_stale = |&mut (measured, came): &mut (u32, u64)| {
+            *frames - came > link.feedback_timeout || !(1..link.report_history()).contains(&(age(measured) as usize))
+        };
+        if in_use.take_if(is_stale).is_some() {
+            reports.precoder.reset();
+        }
+        Ok(in_use.map_or(0, |(measured, _)| age(measured) as u16))
+    }
+
+    /// Whether an adaptive frame with this `header` must be sent as GCMB, which its codewords are so far.
+    fn backs_off(&self, header: &Header) -> bool {
+        let (code, has_ratios) = (header.mode.code, !self.reports.precoder.ratios().is_empty());
+        // A receiver that measures the precoder does not know the ratios.
+        let is_unfit = || !self.staleness.favours_adaptive(code.constellation(), header.report_age.into());
+        code.is_adaptive() && (header.training > 0 || (has_ratios && is_unfit()))
+    }
+
+    fn precode(&mut self, codewords: &Codewords, precoded: &mut Codewords) -> Result<()> {
+        let (age, format, Codewords { header, matrices, .. }) =
+            (self.catch_up(&codewords.header)?, self.link.format, precoded);
+        *header = codewords.header;
+        let is_beamformed = header.mode.code.scheme().is_beamformed();
+        header.report_age = if is_beamformed { age } else { 0 };
+        header.spreads_one_beam = format.rx_ports() < format.streams();
+        if self.backs_off(header) {
+            header.mode.code = header.mode.code.unadapted();
+            self.counters.count("adaptive_frames_sent_as_gcmb", u64::from(!self.link.is_warming_up(header)));
+        }
+        let is_spread = header.is_spread(format.tx_ports());
+        let precoder = if is_spread { &mut self.spreading } else { &mut self.reports.precoder };
+        if header.training > 0 {
+            self.trained.apply(header, precoder, &codewords.matrices, matrices);
+        } else if is_spread || is_beamformed {
+            precoder.apply(&header.mode.code, &codewords.matrices, matrices);
+        } else {
+            matrices.copy_from(&codewords.matrices);
+        }
+        self.frames += 1;
+        self.precoded.update(|so_far| {
+            so_far.report_age = header.report_age;
+            so_far.closed_loop += u64::from(header.report_age > 0);
+        });
+        Ok(())
+    }
 }
 
 impl Block for SvdPrecoder {
     fn work(&mut self) -> Result<Progress> {
-        let collected = self.reports.collect();
-        if !self.reports.is_ready(self.frames) {
+        let collected = self.beams.reports.input.collect();
+        if !self.beams.reports.input.is_ready(self.beams.frames) {
             return Ok(collected);
         }
-        let relayed = self.output.relay(&mut self.input, |Codewords { header, matrices, .. }, precoded| {
-            self.reports.take_due(self.frames, |report| match ReportHeader::parse(report) {
-                Ok(about) if about.run_id == header.run_id && self.precoder.load(report).is_ok() => {
-                    let draw =
-                        |sequence: u32| self.link.wiring.schedule.draw(self.link.wiring.schedule.index(sequence));
-                    if self
-                        .in_use
-                        .replace((about.sequence, self.frames))
-                        .is_some_and(|last| draw(last.0) != draw(about.sequence))
-                    {
-                        self.staleness.start_afresh();
-                    }
-                    if !self.precoder.ratios().is_empty() {
-                        self.staleness.observe(
-                            &self.precoder,
-                            about.sequence,
-                            header.sequence.wrapping_sub(about.sequence),
-                        );
-                    }
-                }
-                _ => self.counters.count("reports_refused", 1),
-            });
-            let age = |measured: u32| header.sequence.wrapping_sub(measured) as usize;
-            let is_stale = |&mut (measured, came): &mut (u32, u64)| {
-                self.frames - came > self.link.feedback_timeout
-                    || !(1..self.link.report_history()).contains(&age(measured))
-            };
-            if self.in_use.take_if(is_stale).is_some() {
-                self.precoder.reset();
-            }
-            precoded.header = *header;
-            let followed = self.in_use.filter(|_| header.mode.code.scheme().is_beamformed());
-            precoded.header.report_age = followed.map_or(0, |(measured, _)| age(measured) as u16);
-            let format = &self.link.format;
-            precoded.header.spreads_one_beam = format.rx_ports() < format.streams();
-            let (is_spread, code) = (precoded.header.is_spread(format.tx_ports()), &mut precoded.header.mode.code);
-            let adapts = code.is_adaptive() && !self.precoder.ratios().is_empty();
-            if adapts && !self.staleness.favours_adaptive(code.constellation(), precoded.header.report_age.into()) {
-                // The codewords are GCMB's so far. The header tells the receiver that they stay so.
-                *code = code.unadapted();
-                self.counters.count("adaptive_frames_sent_as_gcmb", u64::from(!self.link.is_warming_up(header)));
-            }
-            if is_spread {
-                self.spreading.apply(code, matrices, &mut precoded.matrices);
-            } else if code.scheme().is_beamformed() {
-                self.precoder.apply(code, matrices, &mut precoded.matrices);
-            } else {
-                precoded.matrices.copy_from(matrices);
-            }
-            self.frames += 1;
-            self.precoded.update(|so_far| {
-                so_far.report_age = precoded.header.report_age;
-                so_far.closed_loop += u64::from(followed.is_some());
-            });
-            Ok(())
-        })?;
+        let relayed =
+            self.output.relay(&mut self.input, |codewords, precoded| self.beams.precode(codewords, precoded))?;
         Ok(if relayed == Progress::Idle { collected } else { relayed })
     }
 }

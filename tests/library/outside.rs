@@ -34,7 +34,7 @@ pub mod link {
 }
 
 pub mod feedback {
-    pub use gcmb::graph::{CsiReports, FeedbackInput};
+    pub use gcmb::graph::{CsiReports, ReportFollower};
 }
 
 pub mod released {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::beamform::{ChannelEstimator, Precoder, Reception, Svd};
+use gcmb_blocks::beamform::{ChannelEstimator, Precoder, PrecoderEstimator, Reception, Svd};
 use gcmb_blocks::ofdm::Frame;
 
 use crate::link::kit::{Knob, Link, Meter, Setup};
@@ -32,7 +32,7 @@ pub struct Needs {
 }
 
 pub trait Estimating: Send + 'static {
-    /// Measures a `frame`'s channel. If the `precoder` that it was sent through is known, fills `estimate` for the decoder.
+    /// Measures a `frame`'s channel. If the `precoder` that it was sent through is known, or its training shows that, fills `estimate` for the decoder.
     fn estimate(
         &mut self,
         frame: &Frame,
@@ -46,8 +46,10 @@ pub trait Estimating: Send + 'static {
 pub struct Tracking {
     estimator: ChannelEstimator,
     reception: Reception,
-    /// The SVD of H·V̂, on an array where that holds only a part of H.
-    svd_of_beams: Option<Svd>,
+    /// Made when the first frame with precoded training comes.
+    precoder_estimator: Option<Box<PrecoderEstimator>>,
+    /// The SVD of H·V̂, where V̂ may not be square and unitary.
+    svd_of_beams: Svd,
     counted_frames: u64,
     sounded: Meter<Sounded>,
     survey: Meter<Survey>,
@@ -60,7 +62,8 @@ impl Tracking {
         Self {
             estimator: ChannelEstimator::new(setup.format()),
             reception: Reception::default(),
-            svd_of_beams: (setup.format().tx_ports() > setup.format().streams()).then(Svd::default),
+            precoder_estimator: None,
+            svd_of_beams: Svd::default(),
             counted_frames: 0,
             sounded: setup.meter(Sounded::default()),
             survey: setup.meter(Survey::default()),
@@ -82,7 +85,10 @@ impl Tracking {
         estimate.precoder.copy_from(precoder.v());
         // A frame that is not counted is decoded only for the sake of the rate that it asks for.
         let is_decoded = counts || self.link.auto_rate;
-        self.svd_of_beams.iter_mut().filter(|_| is_decoded).for_each(|svd| svd.decompose(&reception.channel));
+        let has_own_gains = self.link.format.tx_ports() > self.link.format.streams() || frame.header.training > 0;
+        if is_decoded && has_own_gains {
+            self.svd_of_beams.decompose(&reception.channel);
+        }
         let period = if self.counted_frames < FIRST_FRAMES { 1 } else { EVM_PERIOD };
         let (is_due, is_surveyed) =
             (counts && self.counted_frames.is_multiple_of(period), self.wants_survey.get() != 0.0);
@@ -110,7 +116,7 @@ impl Tracking {
             estimate.describe_channel(
                 frame,
                 estimator.channel(),
-                self.svd_of_beams.as_ref().unwrap_or(estimator.measured_svd()),
+                if has_own_gains { &self.svd_of_beams } else { estimator.measured_svd() },
             );
             estimate.quality.error_vector = error_vector;
         }
@@ -128,7 +134,14 @@ impl Estimating for Tracking {
     ) -> Measured<'_> {
         self.estimator.estimate(frame);
         let counts = !self.link.is_warming_up(&frame.header);
-        let error_vector = precoder.and_then(|precoder| self.receive(frame, precoder, (counts, needs), estimate));
+        let mut measuring = self.precoder_estimator.take();
+        let measured = frame.header.has_unknown_precoder().then(|| {
+            let measuring = measuring.get_or_insert_with(|| PrecoderEstimator::new(&self.link.format).into());
+            measuring.estimate(frame, self.estimator.measured_svd())
+        });
+        let error_vector =
+            measured.or(precoder).and_then(|precoder| self.receive(frame, precoder, (counts, needs), estimate));
+        self.precoder_estimator = measuring;
         let (channel, svd) = (self.estimator.channel(), self.estimator.measured_svd());
         self.sounded.update(|sounded| {
             sounded.note(frame, channel, svd);

@@ -30,18 +30,15 @@ fn build(setup: &Setup, mut estimator: impl Estimating, mut predictor: Box<dyn P
         let course = !output.may_send_drafts();
         output.relay_tagged(&mut input, |spectrum, estimate, tags| {
             estimate.header = None;
-            let Some(frame) = spectrum.frame() else {
-                reports.send(tags, None);
-                return Ok(());
-            };
+            let Some(frame) = spectrum.frame() else { return reports.try_send(tags, None) };
             let needs = Needs { forecast: predictor.needs_forecast(frame), course };
-            let measured = estimator.estimate(frame, reports.precoder_of(&frame.header, tags), needs, estimate);
+            let precoder = (!frame.header.has_unknown_precoder()).then(|| reports.precoder_of(&frame.header, tags));
+            let measured = estimator.estimate(frame, precoder.flatten(), needs, estimate);
             let beams = predictor.predict(frame, measured);
             if estimate.header.is_some() {
                 estimate.describe_report(beams);
             }
-            reports.send(tags, Some((frame, beams)));
-            Ok(())
+            reports.try_send(tags, Some((frame, [measured.svd, beams])))
         })
     }))
 }

@@ -24,9 +24,15 @@ pub trait Predicting: Send {
 pub fn for_link(setup: &Setup) -> Box<dyn Predicting> {
     let link = setup.link();
     let has_past = link.wiring.schedule.period().is_none_or(|frames| frames > AGES_TO_PREDICT * link.feedback_delay);
-    match link.predicts_beams() && has_past {
-        true => Box::new(FromHistory(BeamPredictor::new(setup.format()), setup.meter(Predicted::default()))),
-        false => Box::new(FromOneFrame { forecasts: link.predicts_beams() }),
+    // Under a user's codec the prediction serves only link adaptation, and its score would describe beams that are never sent.
+    let is_reported = link.own_codec().is_none();
+    let predicts = link.predicts_beams() && (is_reported || link.auto_rate);
+    match predicts && has_past {
+        true => Box::new(FromHistory(
+            BeamPredictor::new(setup.format()),
+            is_reported.then(|| setup.meter(Predicted::default())),
+        )),
+        false => Box::new(FromOneFrame { forecasts: predicts }),
     }
 }
 
@@ -46,13 +52,13 @@ impl Predicting for FromOneFrame {
 }
 
 /// Extrapolates HᴴH from the last frames, and publishes how well that does.
-struct FromHistory(BeamPredictor, Meter<Predicted>);
+struct FromHistory(BeamPredictor, Option<Meter<Predicted>>);
 
 impl Predicting for FromHistory {
     fn predict<'a>(&'a mut self, frame: &Frame, measured: Measured<'a>) -> &'a Svd {
         let Self(predictor, meter) = self;
         // The beams borrow the predictor, so the score that is published is that of the frames before this one.
-        meter.update(|predicted| predicted.score = predictor.score());
+        meter.iter_mut().for_each(|meter| meter.update(|predicted| predicted.score = predictor.score()));
         predictor.predict(frame, measured.svd, measured.forecast)
     }
 

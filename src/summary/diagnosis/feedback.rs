@@ -2,10 +2,14 @@
 
 use super::Span;
 use super::finding::Finding;
+use crate::link::measurements::{FRAMES_NOT_REPORTED, REPORTS_OF_ANOTHER_CODEC, REPORTS_SKIPPED};
 use crate::link::{PastReports, Role};
 
 /// Feedback that gives the beams less of their gain is mostly useless.
 const USEFUL_MATCH: f64 = 0.5;
+
+/// A codec that skips a smaller share of the frames has only met a busy computer.
+const NOTABLE_SKIPS: f64 = 0.1;
 
 /// An error vector this far above what the noise explains has another cause.
 const EXCESS_DB: f64 = 3.0;
@@ -29,7 +33,22 @@ impl Span<'_> {
         (beam_match < USEFUL_MATCH).then_some(Finding::UselessFeedback { beam_match })
     }
 
+    /// Finds a user's codec that does not keep up with the radio.
+    pub(super) fn slow_codec(&self) -> Option<Finding> {
+        let ends = [
+            (true, FRAMES_NOT_REPORTED, self.count(|t| t.heard.headers)),
+            (false, REPORTS_SKIPPED, self.count(|t| t.sent.frames)),
+        ];
+        ends.into_iter().find_map(|(is_at_receiver, counter, frames)| {
+            let share = self.count(|t| t.counter(counter)) / frames.max(1.0);
+            (share > NOTABLE_SKIPS).then_some(Finding::SlowCodec { is_at_receiver, share })
+        })
+    }
+
     pub(super) fn feedback_fault(&self) -> Option<Finding> {
+        if self.count(|t| t.counter(REPORTS_OF_ANOTHER_CODEC)) > 0.0 {
+            return Some(Finding::UnlikeCodecs);
+        }
         let (frames, closed) = match self.now.has_receiver {
             true => (self.count(|t| t.heard.headers), self.count(|t| t.heard.closed_loop)),
             false => (self.count(|t| t.sent.frames), self.count(|t| t.precoded.closed_loop)),

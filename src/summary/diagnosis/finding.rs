@@ -95,6 +95,13 @@ pub enum Finding {
     Distortion(Impairment),
 
     NoFeedback,
+    /// One end has a user's feedback codec, and the other the built-in one.
+    UnlikeCodecs,
+    /// A user's codec skipped this share of the frames at the receiver, or of the reports at the transmitter.
+    SlowCodec {
+        is_at_receiver: bool,
+        share: f64,
+    },
     /// The beams get only this share of the ideal beamforming gain.
     UselessFeedback {
         beam_match: f64,

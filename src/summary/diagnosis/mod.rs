@@ -37,8 +37,8 @@ struct Span<'a> {
 }
 
 impl Span<'_> {
-    /// At most one finding each on the computer's speed, on the signal from the antenna on, and on the quality of the feedback.
-    fn findings(&self, wall_s: f64) -> [Option<Finding>; 3] {
+    /// At most one finding each on the computer's speed, on the signal from the antenna on, and on the speed and the quality of the feedback.
+    fn findings(&self, wall_s: f64) -> [Option<Finding>; 4] {
         // A few frames say too little, and the loop takes some to close.
         let enough =
             self.count(|t| t.samples().max(t.heard.input.samples)) >= 10.0 * self.link.format.frame_samples() as f64;
@@ -46,6 +46,7 @@ impl Span<'_> {
         [
             self.speed_fault(wall_s).or_else(|| self.spared_effort()),
             enough.then(fault).flatten().or_else(|| self.feedback_fault()),
+            self.slow_codec(),
             self.unfitting_reports().or_else(|| self.useless_feedback()),
         ]
     }

@@ -157,8 +157,22 @@ impl Span<'_> {
                     Some(name) => format!("{name}.peer and {name}.bind at both ends"),
                     None => "feedback.loss and the csi edge".into(),
                 };
-                format!("No feedback: the link runs open-loop, which costs decoding time. Check {hint}.")
+                let own = link.own_codec().map_or(String::new(), |name| format!("that {name} returns reports, and "));
+                format!("No feedback: the link runs open-loop, which costs decoding time. Check {own}{hint}.")
             }
+            UnlikeCodecs => format!(
+                "The link runs open-loop, because the receiver's reports are {}. Give both ends the same feedback.",
+                link.own_codec().map_or("a program's own, and this transmitter has the built-in feedback".into(), |name| {
+                    format!("the built-in ones, and this transmitter has {name}")
+                })
+            ),
+            SlowCodec { is_at_receiver, share } => format!(
+                "The feedback {} is slower than the frames come: its {} was skipped for {:.0} % of them, so the beams are renewed \
+                 less often. The radio was not held up.",
+                link.own_codec().unwrap_or_default(),
+                if is_at_receiver { "report" } else { "precoder" },
+                100.0 * share
+            ),
             UselessFeedback { beam_match } => format!(
                 "The feedback is mostly useless: its reports describe another channel than the frames meet, and the beams get \
                  {:.0} % of the ideal beamforming gain. The schemes then compare as they would without feedback. {}",
