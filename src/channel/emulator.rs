@@ -7,12 +7,17 @@ use super::settings::{SETTINGS, channel_settings, draws, front_end};
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{Block, BlockType, Declaration, Input, Knob, Output, Port, Progress, Role, Setup, Taken};
-use crate::link::messages::{Framed, Samples};
+use crate::link::messages::{Framed, Samples, TrueChannel};
 
 pub const TYPE: BlockType = BlockType::new(
     "channel_emulator",
     "fading, delay, oscillator error, noise and a radio's front end",
-    &[Port::input::<Samples>("in"), Port::input::<Samples>("leak").optional(), Port::output::<Samples>("out")],
+    &[
+        Port::input::<Samples>("in"),
+        Port::input::<Samples>("leak").optional(),
+        Port::output::<Samples>("out"),
+        Port::output::<TrueChannel>("truth"),
+    ],
     SETTINGS,
     build,
 )
@@ -28,6 +33,8 @@ struct ChannelEmulator {
     own: Option<Taken<Samples>>,
     leak_db: Option<f64>,
     output: Output<Samples>,
+    /// Unless nobody listens, or the transmitter mixes its subbands, which the emulator does not know.
+    truth: Option<Output<TrueChannel>>,
     emulator: Emulator,
     antennas: usize,
     tells_truth: bool,
@@ -62,6 +69,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         own: None,
         leak_db,
         output: setup.output("out")?,
+        truth: Some(setup.output("truth")?)
+            .filter(|truth| truth.is_connected() && format.layout() != Layout::MixedSubbands),
         emulator,
         antennas: format.tx_antennas(),
         tells_truth,
@@ -83,7 +92,11 @@ impl Block for ChannelEmulator {
                 return Ok(Progress::Idle);
             }
         }
+        if self.truth.as_mut().is_some_and(|truth| truth.buffer().is_none()) {
+            return Ok(Progress::Idle);
+        }
         self.output.relay_tagged(&mut self.input, |sent, received, tags| {
+            let sequence = tags.get().map(|Framed(header)| header.sequence);
             tags.remove::<Framed>();
             sent.check(self.antennas)?;
             self.emulator.set_snr_db(self.snr_db.get());
@@ -92,6 +105,13 @@ impl Block for ChannelEmulator {
             let (own, leak_db) = (own.as_ref().map_or(&[][..], |own| &own.antennas), self.leak_db.unwrap_or(0.0));
             self.emulator.process_with_leak(&sent.antennas, own, leak_db, &mut received.antennas);
             received.set_truth(self.tells_truth.then(|| self.emulator.truth()));
+            if let Some((output, sequence)) = self.truth.as_mut().zip(sequence)
+                && let Some(truth) = output.buffer()
+            {
+                truth.sequence = sequence;
+                self.emulator.true_channel(&mut truth.channel);
+                output.send();
+            }
             Ok(())
         })
     }

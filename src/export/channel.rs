@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use gcmb_blocks::{Array, ofdm};
+use gcmb_blocks::{Array, Matrices, ofdm};
 
 use super::saver::{Rows, SETTINGS, Saver};
 use super::spool::{Batch, Layout};
 use crate::link::kit::{BlockType, Link, Port, Role};
 use crate::link::messages::{Estimate, frames_between};
-use crate::trace::{SAVED_VERSION, Saved};
+use crate::trace::{FrameAligner, SAVED_VERSION, Saved};
 
 pub const TYPE: BlockType = BlockType::new(
     "channel_saver",
@@ -26,6 +26,8 @@ struct Channels {
     saved: Saved,
     /// One antenna's two subbands are saved as the one band that they are.
     is_one_antenna: bool,
+    aligner: FrameAligner,
+    channel: Matrices,
     snapshots: u64,
     /// The last frame's number, and the frames that passed between the snapshots.
     last: u32,
@@ -51,6 +53,8 @@ impl Channels {
         Self {
             saved,
             is_one_antenna,
+            aligner: FrameAligner::new(&format),
+            channel: Matrices::default(),
             snapshots: 0,
             last: 0,
             frames: 0,
@@ -81,6 +85,9 @@ impl Rows for Channels {
         let Some(header) = estimate.header.filter(|header| is_described && !self.link.is_warming_up(header)) else {
             return;
         };
+        self.channel.copy_from(channel);
+        self.aligner.follow_on(&mut self.channel);
+        let channel = &self.channel;
         let (carriers, scale) = (channel.carriers(), quality.gain.recip());
         if self.is_one_antenna {
             batch.push((0..2 * carriers).map(|k| channel.get(k % carriers, k / carriers, k / carriers) * scale));

@@ -95,6 +95,16 @@ impl Samples {
     }
 }
 
+/// The propagation that an emulator gave a frame. It is for those who watch, and no receiver may decode with it.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct TrueChannel {
+    /// The frame's number.
+    pub sequence: u32,
+    /// H at the head of the frame, without the offsets and the impairments of the radios.
+    pub channel: Matrices,
+}
+
 /// A received frame after the FFT.
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -386,6 +396,7 @@ name_messages!(
     Symbols = "symbols",
     Codewords = "codewords",
     Samples = "samples",
+    TrueChannel = "true channel",
     Spectrum = "spectrum",
     Decisions = "decisions",
     Payload = "payload",

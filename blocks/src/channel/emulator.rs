@@ -8,8 +8,8 @@ use super::filtering::Line;
 use super::front_end::{FrontEnd, Leak};
 use super::multipath::Multipath;
 use super::{ChannelSettings, Fading};
-use crate::frame::{Format, Truth};
-use crate::{Error, ensure, mix_seed};
+use crate::frame::{Format, Truth, frequency_response};
+use crate::{Error, Matrices, ensure, mix_seed};
 
 const MAX_CLOCK_PPM: f64 = 200.0;
 
@@ -60,6 +60,8 @@ impl Emulator {
             },
             front_end,
         };
+        emulator.multipath.head_sample =
+            format.preamble_samples() + format.head_symbols() * format.symbol_samples() / 2;
         emulator.set_snr_db(settings.snr_db);
         emulator.set_doppler_hz(settings.doppler_hz)?;
         Ok(emulator)
@@ -131,6 +133,12 @@ impl Emulator {
     /// The channel that the last frame met, for [`Receiver::tell`](crate::ofdm::Receiver::tell).
     pub fn truth(&self) -> &Truth {
         &self.truth
+    }
+
+    /// Replaces `channel` with the H of the propagation alone, at the head of the last frame. It has no CFO and no timing offset, and
+    /// so changes smoothly from frame to frame.
+    pub fn true_channel(&self, channel: &mut Matrices) {
+        frequency_response(&self.format, &self.multipath.at_head, self.multipath.undelayed, Complex32::ONE, channel);
     }
 
     fn run(

@@ -32,6 +32,11 @@ pub(super) struct Multipath {
     length: usize,
     /// The delay of the first tap.
     pub lead: usize,
+    /// The tap on which an undelayed path lies.
+    pub undelayed: f32,
+    /// The sample of each frame at which `at_head` is taken from the taps.
+    pub head_sample: usize,
+    pub at_head: Vec<Complex32>,
     /// By receiver, transmitter, then delay: in use, at the last knot, and at the next.
     taps: Vec<Complex32>,
     knots: [Vec<Complex32>; 2],
@@ -82,6 +87,9 @@ impl Multipath {
             kernels: delays.iter().map(kernel).collect(),
             length,
             lead: (LATENCY + origin).max(0) as usize,
+            undelayed: -origin as f32,
+            head_sample: 0,
+            at_head: taps.clone(),
             knots: [taps.clone(), taps.clone()],
             taps,
             knot_samples: 0,
@@ -149,6 +157,9 @@ impl Multipath {
                 self.since_knot = self.knot_samples;
             } else if !self.is_static {
                 self.fade(step);
+            }
+            if first == self.head_sample / BLOCK * BLOCK {
+                self.at_head.clone_from(&self.taps);
             }
             if first == count / 2 / BLOCK * BLOCK {
                 middle.clone_from(&self.taps);

@@ -20,3 +20,4 @@ pub(crate) use received::Motion;
 pub(crate) use training::{PERIOD, Training, pilot_sign, pilot_signs, precoded_training};
 pub use transmitter::Transmitter;
 pub use truth::Truth;
+pub(crate) use truth::frequency_response;

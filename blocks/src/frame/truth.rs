@@ -38,27 +38,39 @@ impl Truth {
         let late = start as f64 - self.arrival;
         let common =
             Complex32::from_polar(gain, (TAU * (self.carrier_phase + self.carrier_offset * late).fract()) as f32);
-        let is_spatial = format.subbands() == 1;
-        channel.reshape(format.carriers(), format.rx_ports(), format.tx_ports());
-        channel.clear();
-        vectorised!(simd => {
-            for row in 0..format.rx_ports() {
-                let mut subcarriers = format.data_subcarriers(row);
-                for group in 0..channel.groups() {
-                    let frequencies = Real::from_fn(simd, |_| subcarriers.next().unwrap_or(0) as f32 / format.fft_size() as f32);
-                    let (mut rotation, step) = (phasor(frequencies * late as f32) * Cx::splat(simd, common), phasor(-frequencies));
-                    for delay in 0..self.profile.len() {
-                        // Subbands do not reach each other.
-                        for column in (0..format.tx_ports()).filter(|&column| is_spatial || column == row) {
-                            let path = format.antenna_of(row) * format.tx_antennas() + format.antenna_of(column);
-                            let tap = self.taps[path * self.profile.len() + delay];
-                            let cell = channel.at_mut(group, row, column);
-                            cell.store(rotation.mul_add(Cx::splat(simd, tap), cell.load(simd)));
-                        }
-                        rotation = rotation * step;
+        frequency_response(format, &self.taps, late as f32, common, channel);
+    }
+}
+
+/// Replaces `channel` with the response of `taps`, which are by receive antenna, transmit antenna and delay, times `common`. The FFT
+/// window starts `late` samples after the first tap.
+pub(crate) fn frequency_response(
+    format: &Format,
+    taps: &[Complex32],
+    late: f32,
+    common: Complex32,
+    channel: &mut Matrices,
+) {
+    let (is_spatial, length) = (format.subbands() == 1, taps.len() / format.physical_array().paths());
+    channel.reshape(format.carriers(), format.rx_ports(), format.tx_ports());
+    channel.clear();
+    vectorised!(simd => {
+        for row in 0..format.rx_ports() {
+            let mut subcarriers = format.data_subcarriers(row);
+            for group in 0..channel.groups() {
+                let frequencies = Real::from_fn(simd, |_| subcarriers.next().unwrap_or(0) as f32 / format.fft_size() as f32);
+                let (mut rotation, step) = (phasor(frequencies * late) * Cx::splat(simd, common), phasor(-frequencies));
+                for delay in 0..length {
+                    // Subbands do not reach each other.
+                    for column in (0..format.tx_ports()).filter(|&column| is_spatial || column == row) {
+                        let path = format.antenna_of(row) * format.tx_antennas() + format.antenna_of(column);
+                        let tap = taps[path * length + delay];
+                        let cell = channel.at_mut(group, row, column);
+                        cell.store(rotation.mul_add(Cx::splat(simd, tap), cell.load(simd)));
                     }
+                    rotation = rotation * step;
                 }
             }
-        });
-    }
+        }
+    });
 }
