@@ -12,7 +12,9 @@ from . import _native
 from ._beams import Beams, beams
 from ._channel import Channel
 from ._code import Code
+from ._dataset import Channels
 from ._experiments import Rows, ber, merge, sweep
+from ._feedback import Feedback
 from ._frame import Frame
 from ._ldpc import Ldpc
 from ._link import Link, Summary, run, start
@@ -21,7 +23,9 @@ from ._plot import plot
 __all__ = [
     "Beams",
     "Channel",
+    "Channels",
     "Code",
+    "Feedback",
     "Frame",
     "Ldpc",
     "Link",
@@ -38,7 +42,7 @@ __all__ = [
 __version__: str = _native.VERSION
 
 # Pickles then hold the public names, which stay when files move.
-for _public in (Beams, Channel, Code, Frame, Ldpc, Rows, Summary):
+for _public in (Beams, Channel, Channels, Code, Feedback, Frame, Ldpc, Rows, Summary):
     _public.__module__ = __name__
 
 try:

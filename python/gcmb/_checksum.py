@@ -7,12 +7,16 @@ import zlib
 import numpy as np
 
 from ._channel import Channel
+from ._feedback import Feedback
 
 DEEPEST = 6
 
 
 def checksum(functions: tuple[object, ...]) -> str:
-    """Of their code, and of the numbers, texts, arrays and functions that they name. Of other objects, the type."""
+    """Of their code, and of the numbers, texts, arrays and functions that they name. Of other objects, the type.
+
+    Of a feedback, it covers the methods and the attributes.
+    """
     return f"crc-{zlib.crc32(_describe(functions, 0).encode()):08x}"
 
 
@@ -51,6 +55,10 @@ def _parts(value: object) -> tuple[object, ...]:
                 return ()
         case Channel():
             return (*value._settings, value._seed, value.rms)
+        case Feedback() if not isinstance(value, type):
+            of_classes = [part for kind in type(value).__mro__[:-1] for part in vars(kind).values()]
+            attributes = getattr(value, "__dict__", {}).values()
+            return (*of_classes, *(tuple(part) if isinstance(part, list) else part for part in attributes))
     return (
         (vars(type(value)).get("__call__"),)
         if callable(value) and not isinstance(value, types.WrapperDescriptorType)

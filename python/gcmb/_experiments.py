@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _native
+from ._feedback import Feedback
 from ._graph import ChannelFunction, DetectorFunction, Graph, Path, checked_key
 from ._notes import POLL_S, Notes, progress_bar
 from ._plot import as_json, plot
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DETECTOR_KEYS = ("link.detector", "detector")
+FEEDBACK_KEYS = ("feedback", "feedback.codec", "link.feedback")
 
 
 class Rows(list[dict[str, Any]]):
@@ -39,6 +41,8 @@ def _rows(experiment: _native.Experiment) -> Rows:
         # Users vary link.detector. With a function among its values, the setting is that of the block that calls it.
         for key in [key for key in varied if key.endswith(".detector")]:
             varied["link.detector"] = varied.pop(key)
+        if "feedback.codec" in varied:
+            varied["feedback"] = varied["feedback.codec"]
         rows.append(varied | row)
     return rows
 
@@ -65,6 +69,7 @@ def _conduct(
     finally:
         notes.log()
     if failure := next(iter(exceptions), future.exception()):
+        vars(failure)["result"] = _rows(experiment)
         raise failure
     return _rows(experiment)
 
@@ -82,6 +87,7 @@ def sweep(
     vary: Mapping[str, Any] | None = None,
     detector: str | DetectorFunction | Sequence[str | DetectorFunction] | None = None,
     channel: ChannelFunction | Sequence[ChannelFunction] | None = None,
+    feedback: Feedback | str | Sequence[Feedback | str | None] | None = None,
     progress: bool | None = None,
     **flags: Any,
 ) -> Rows:
@@ -92,13 +98,17 @@ def sweep(
         settings: Values by TABLE.KEY, as for --set.
         vary: For each TABLE.KEY a list of values, or a text such as "12:3:27". The first key is a plot's x axis. The
             values of link.detector may be functions as well as names, as in ["hybrid", f]. They then take turns frame
-            by frame, as schemes do, and so meet the same fades.
+            by frame, as schemes do, and so meet the same fades. The values of the key "feedback" may be objects with
+            the methods of `Feedback`, None for the built-in feedback, or its bits as in "4,2". In emulation they meet
+            the same fades too, and each row has its ratios to the first.
         detector: A function as for `start`, for every point. A list is the same as varying link.detector.
         channel: A function as for `start`, or a list of them to vary.
+        feedback: An object as for `start`, or a list of them to vary.
         progress: Turns the progress bar on or off.
-        flags: Those of the command, such as frames=500, min_errors=100, seed=2, shard="3/8" or out="rows.csv".
+        flags: Those of the command, such as modes=["gcmb/qam16", "svd/qam64+4"], frames=500,
+            min_errors=100, seed=2, shard="3/8" or out="rows.csv".
 
-    Ctrl-C raises KeyboardInterrupt, whose attribute result has the rows so far.
+    Ctrl-C raises KeyboardInterrupt. That, and any other exception, has the rows so far in its attribute result.
     """
     graph = Graph(flowgraph, settings)
     wanted = list((vary or {}).items())
@@ -114,11 +124,22 @@ def sweep(
     if callable(channel) or isinstance(channel, str):
         graph.use_channels([channel])
 
+    if isinstance(feedback, list | tuple):
+        wanted.append(("feedback", feedback))
+    elif feedback is not None:
+        if any(key in FEEDBACK_KEYS for key, _ in wanted):
+            raise ValueError("feedback is given and varied too: put the object among the values that are varied")
+        graph.use_feedbacks([feedback])  # type: ignore[list-item]
+
     varied = []
     for key, given in wanted:
         key = "link.detector" if key in DETECTOR_KEYS else key
+        key = "feedback.codec" if key in FEEDBACK_KEYS else key
         values = _values(key, given) if key == "channel" else _values(checked_key(key), given)
-        if key == "link.detector" and any(map(callable, values)):
+        has_objects = key == "feedback.bits" and any(isinstance(value, Feedback) for value in values)
+        if values and (key == "feedback.codec" or has_objects):
+            varied.append(graph.use_feedbacks(values))
+        elif key == "link.detector" and any(map(callable, values)):
             varied.append(graph.use_detectors(values))
         elif key == "channel" and values:
             varied.append(graph.use_channels(values))

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 class Frame:
     """A frame as the receiver saw it. `code.llrs(y, h, noise_variance, ratio=ratio)` detects it again.
 
-    The channels are the receiver's estimates, after its own gain and phase corrections.
+    The channels are the receiver's estimates, after its own gain and phase corrections. The receiver scales each frame
+    to the same level, so y, h and channel are `gain` times what the antennas got, and each frame has a phase and a
+    delay of its own. For channels that line up from frame to frame, run with keep_channels=True.
 
     Attributes:
         sequence: The frame's number. A gap in the numbers means lost frames.
@@ -24,10 +26,12 @@ class Frame:
         noise_variance: That of a complex entry of y. Where the noise is uneven, y and h are scaled to even it out.
         ratio: [subcarriers, codewords]: what an adaptive precoder followed, or None.
         channel: [subcarriers, rx, tx]: the channel itself, at the head of the frame.
-        precoder: [subcarriers, tx, streams]: the precoder that the transmitter used.
+        precoder: [subcarriers, tx, streams]: the precoder that the transmitter used. Under a user's feedback it is
+            what the receiver measured of that.
         bits: [subcarriers, codewords, code.bits]: the bits sent, after any FEC encoder. They are None for a frame of a
             file or of packets whose CRC fails, because the receiver cannot know them.
         llrs: The LLRs of those bits, from the link's detector. A positive one means 0.
+        gain: The factor by which the receiver scaled this frame.
     """
 
     sequence: int
@@ -40,6 +44,7 @@ class Frame:
     precoder: Complexes
     bits: Bits | None
     llrs: Reals
+    gain: float = 1.0
 
 
 def shape_received(received: "_Received", *batch: int) -> tuple[Code, Complexes, Complexes, float, Reals | None]:
@@ -58,9 +63,10 @@ def shape_frame(
     precoder: Complexes,
     bits: Bits | None,
     llrs: Reals,
+    gain: float,
 ) -> Frame:
     code, y, h, noise_variance, ratio = shape_received(received, carriers, -1)
     channel, precoder = channel.reshape(carriers, y.shape[-2], -1), precoder.reshape(carriers, -1, code.streams)
     llrs = llrs.reshape(carriers, -1, code.bits)
     bits = None if bits is None else bits.reshape(llrs.shape)
-    return Frame(sequence, code, y, h, noise_variance, ratio, channel, precoder, bits, llrs)
+    return Frame(sequence, code, y, h, noise_variance, ratio, channel, precoder, bits, llrs, gain)

@@ -12,6 +12,7 @@ from . import _native
 from ._arrays import Complexes, Reals, flat, numbers
 from ._channel import Channel
 from ._checksum import checksum
+from ._feedback import End, Feedback, check_feedback
 from ._frame import Frame, shape_frame, shape_received
 from ._text import text_of
 
@@ -25,6 +26,8 @@ Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
 BUILT_IN_DETECTORS = ("hybrid", "fast", "full", "zf", "mmse")
+GIVENS = "givens"
+BUILT_IN_FEEDBACK = (GIVENS, "built-in", "builtin", "default", "gcmb", "ours")
 # An infinite LLR means certainty. This stands for it, since sums of LLRs must stay finite.
 CERTAINTY = 1e6
 
@@ -48,12 +51,38 @@ class Graph:
         return self._choose(block, "detector", names, functions)
 
     def use_channels(self, channels: Sequence[ChannelFunction]) -> tuple[str, list[str]]:
-        """Likewise for `channels`."""
+        """Sets the first of the `channels`. Returns the key that chooses among them, and their names."""
         if not all(map(callable, channels)):
             raise ValueError("channel must be a function of the samples; the emulator's settings are channel.KEY")
         names, functions = _name(channels, ())
         block = self.native.use_channels({name: self._guard(_as_channel(name, own)) for name, own in functions.items()})
         return self._choose(block, "function", names, functions)
+
+    def use_feedbacks(self, feedbacks: Sequence[Feedback | str | None]) -> tuple[str, list[str]]:
+        """Sets the first of the `feedbacks`. Returns the key that chooses among them, and their names."""
+        names: list[str] = []
+        objects = {}
+        for feedback in feedbacks:
+            if feedback is None or isinstance(feedback, str):
+                is_plain = (feedback or GIVENS).lower() in BUILT_IN_FEEDBACK
+                names.append(GIVENS if is_plain else f"{GIVENS} {(feedback or '').removeprefix(GIVENS).strip()}")
+                continue
+            check_feedback(feedback)
+            name = getattr(feedback, "name", None)
+            stem = (name.strip() if isinstance(name, str) else "") or type(feedback).__name__
+            names.append(_unused(f"own {stem}" if stem.split()[0] == GIVENS else stem, names))
+            objects[names[-1]] = feedback
+            self.native.add_feedback(names[-1], self._guard(self._ends_of(names[-1], feedback)))
+        return self._choose("feedback", "codec", names, objects)
+
+    def _ends_of(self, name: str, feedback: Feedback) -> Callable[..., tuple[object, object]]:
+        guard = functools.partial(_guarded, self.exceptions)
+
+        def make(*shape: int) -> tuple[object, object]:
+            end = End(name, feedback, *shape)
+            return guard(end.report), guard(end.precoder)
+
+        return make
 
     def watch_frames(self, watchers: Sequence[Callable[[Frame], object]]) -> None:
         def hand_over(*arrays: Any) -> None:
@@ -69,16 +98,24 @@ class Graph:
         return f"{block}.{key}", names
 
     def _guard(self, function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-        exceptions = self.exceptions
+        return _guarded(self.exceptions, function)
 
-        def guarded(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
-            try:
-                return function(*arguments, **keywords)
-            except BaseException as exception:
-                exceptions.append(exception)
-                raise
 
-        return guarded
+def _guarded(exceptions: list[BaseException], function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """The `function`, which now adds whatever it raises to `exceptions`."""
+
+    def guarded(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
+        try:
+            return function(*arguments, **keywords)
+        except BaseException as exception:
+            exceptions.append(exception)
+            raise
+
+    return guarded
+
+
+def _unused(stem: str, names: Sequence[str]) -> str:
+    return next(name for name in (stem, *(f"{stem} {k + 2}" for k in range(len(names)))) if name not in names)
 
 
 def checked_key(key: object) -> str:
@@ -98,9 +135,8 @@ def _name(choices: Sequence[Any], taken: Sequence[str]) -> tuple[list[str], dict
         inner = choice.func if isinstance(choice, functools.partial) else choice
         stem = getattr(inner, "__name__", type(inner).__name__).strip("<>").replace(";", ",")
         stem = f"own {stem}" if stem in taken or not stem else stem
-        name = next(name for name in (stem, *(f"{stem} {k + 2}" for k in range(len(names)))) if name not in names)
-        names.append(name)
-        functions[name] = choice
+        names.append(_unused(stem, names))
+        functions[names[-1]] = choice
     return names, functions
 
 

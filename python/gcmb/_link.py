@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from . import _native
+from ._dataset import ChannelLog, Channels
+from ._feedback import Feedback
 from ._frame import Frame
 from ._graph import ChannelFunction, DetectorFunction, Graph, Path
 from ._notes import POLL_S, Notes, progress_bar
@@ -20,10 +22,12 @@ class Summary(dict[str, Any]):
     Attributes:
         text: The same as the command prints it.
         frames: The frames received, if the run had keep_frames=True.
+        channels: The channels of those frames, if the run had keep_channels=True, has ended, and received any.
     """
 
     text: str
     frames: list[Frame]
+    channels: Channels | None = None
 
 
 class _Waiter(threading.Thread):
@@ -54,10 +58,15 @@ def _stop_all() -> None:
 class Link:
     """A running flowgraph, from `start`. It stops at the end of a `with` block, or once nothing refers to it."""
 
-    def __init__(self, graph: Graph, flags: list[str], frames: list[Frame]) -> None:
+    def __init__(self, graph: Graph, flags: list[str], frames: list[Frame], channels: ChannelLog | None = None) -> None:
+        self._channels = channels or ChannelLog()
         self._exceptions, self._frames, self._notes = graph.exceptions, frames, Notes()
         try:
             self._running = graph.native.start(flags)
+        except RuntimeError:
+            if graph.exceptions:
+                raise graph.exceptions[0] from None
+            raise
         finally:
             self._notes.log()
         self._waiter = _Waiter(self._running)
@@ -82,6 +91,7 @@ class Link:
         figures, text = self._running.summary()
         summary = Summary(json.loads(figures))
         summary.text, summary.frames = text, list(self._frames)
+        summary.channels = self._channels.whole() if self.has_ended else None
         self._notes.log()
         return summary
 
@@ -100,10 +110,14 @@ class Link:
         yield self.wait()
 
     def wait(self) -> Summary:
-        """Waits for the end, and returns the final figures. Raises what the link failed with, if anything."""
+        """Waits for the end, and returns the final figures.
+
+        If the link failed, this raises what it failed with, whose attribute result has the figures so far.
+        """
         self._waiter.ended.wait()
         summary = self.summary()
         if failure := next(iter(self._exceptions), self._waiter.failure):
+            vars(failure)["result"] = summary
             raise failure
         return summary
 
@@ -127,7 +141,9 @@ def start(
     paced: bool = False,
     detector: str | DetectorFunction | None = None,
     channel: ChannelFunction | None = None,
+    feedback: Feedback | str | None = None,
     keep_frames: bool = False,
+    keep_channels: bool = False,
     on_frame: Callable[[Frame], object] | None = None,
     **flags: Any,
 ) -> Link:
@@ -144,6 +160,8 @@ def start(
             frame, with one batch axis over the codewords. For the scheme adaptive it also gets the keyword ratio.
         channel: A function from samples [tx, n] to [rx, n], in place of the emulator. It is called for each frame in
             order, and once more at the end, to push the last frame through any delay.
+        feedback: An object with the methods of `Feedback`, in place of the built-in predictor, codec and beam rule.
+        keep_channels: Keeps the estimated and the true channel of each frame in the summary's attribute channels.
         keep_frames: Keeps each received `Frame` in the summary's attribute frames. One takes about 0.2 MB.
         on_frame: A function that is called with each received `Frame`.
         flags: Those of `gcmb run`: threads, save_channel, save_symbols and save_frames.
@@ -159,10 +177,15 @@ def start(
         graph.native.set("link.detector", text_of(detector))
     if channel is not None:
         graph.use_channels([channel])
+    if feedback is not None:
+        graph.use_feedbacks([feedback])
+    channels = ChannelLog()
+    if keep_channels:
+        graph.native.watch_channels(channels.add)
     if watchers := [watcher for watcher in (kept.append if keep_frames else None, on_frame) if watcher]:
         graph.watch_frames(watchers)
     limits = {"frames": frames, "seconds": seconds, "seed": seed, "unpaced": not paced}
-    return Link(graph, flags_of(limits | flags), kept)
+    return Link(graph, flags_of(limits | flags), kept, channels)
 
 
 def run(

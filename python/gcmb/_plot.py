@@ -17,7 +17,10 @@ def as_json(rows: Iterable[Mapping[str, Any]]) -> str:
     def plain(value: Any) -> Any:
         return None if isinstance(value, float) and math.isnan(value) else value
 
-    cleaned = [{key: plain(value) for key, value in row.items() if "." not in key} for row in rows]
+    def is_varied(row: Mapping[str, Any], key: str) -> bool:
+        return key == "feedback" and "varied" in row
+
+    cleaned = [{key: plain(value) for key, value in row.items() if "." not in key and not is_varied(row, key)} for row in rows]
     return json.dumps(cleaned, default=lambda value: value.tolist())
 
 

@@ -6,27 +6,16 @@ use std::sync::{Arc, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use gcmb::blocks::Complex32;
-use gcmb::host::{self, ChannelFunction, DetectorFunction, FrameArrays, Received};
-use numpy::{Element, PyArray1, PyArrayMethods};
-use pyo3::call::PyCallArgs;
+use gcmb::host::{self, ChannelFunction, ChannelRows, DetectorFunction, FrameArrays, Received};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 
+use crate::calls::{attached, call};
 use crate::error::Result;
 use crate::kernels::Code;
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 type Functions = BTreeMap<String, Py<PyAny>>;
-
-/// Calls Python from a worker. The package keeps the exception itself, and raises it in place of this error.
-fn attached<T>(call: impl FnOnce(Python) -> PyResult<T>) -> gcmb::Result<T> {
-    let outcome = Python::try_attach(|py| call(py).map_err(gcmb::Error::failure));
-    outcome.unwrap_or_else(|| Err(gcmb::Error::failure("Python is shutting down")))
-}
-
-/// Calls a `function` that returns a flat array.
-fn call<'py, T: Element>(py: Python<'py>, function: &Py<PyAny>, arguments: impl PyCallArgs<'py>) -> PyResult<Vec<T>> {
-    Ok(function.bind(py).call1(arguments)?.cast_into::<PyArray1<T>>()?.to_vec()?)
-}
 
 fn arrays(py: Python, received: Received) -> (Code, usize, Array<Complex32>, Array<Complex32>, f32, Array<f32>) {
     let Received { code, rx, y, h, noise_variance, ratios } = received;
@@ -75,14 +64,30 @@ impl Flowgraph {
     }
 
     fn watch_frames(&mut self, function: Py<PyAny>) {
-        let hand_over = move |FrameArrays { sequence, carriers, received, channel, precoder, bits, llrs }| {
+        let hand_over = move |FrameArrays { sequence, carriers, received, channel, gain, precoder, bits, llrs }| {
             attached(|py| {
                 let [channel, precoder] = [channel, precoder].map(|entries| PyArray1::from_vec(py, entries));
                 let (bits, llrs) = (bits.map(|bits| PyArray1::from_vec(py, bits)), PyArray1::from_vec(py, llrs));
-                function.call1(py, (sequence, carriers, arrays(py, received), channel, precoder, bits, llrs)).map(drop)
+                function
+                    .call1(py, (sequence, carriers, arrays(py, received), channel, precoder, bits, llrs, gain))
+                    .map(drop)
             })
         };
         host::watch_frames(&mut self.0, Arc::new(hand_over));
+    }
+
+    fn add_feedback(&mut self, name: String, make: Py<PyAny>) {
+        host::add_feedback(&mut self.0, name, crate::feedback::maker(make));
+    }
+
+    fn watch_channels(&mut self, function: Py<PyAny>) {
+        let hand_over = move |ChannelRows { shape, sequences, times_s, noise_variances, estimated, truth }| {
+            attached(|py| {
+                let [estimated, truth] = [estimated, truth].map(|entries| PyArray1::from_vec(py, entries));
+                function.call1(py, (shape, sequences, times_s, noise_variances, estimated, truth)).map(drop)
+            })
+        };
+        host::watch_channels(&mut self.0, Arc::new(hand_over));
     }
 
     fn start(&mut self, py: Python, flags: Vec<String>) -> Result<Running> {

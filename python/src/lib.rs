@@ -1,8 +1,10 @@
 //! The module `gcmb._native`. It only carries values between Python and [`gcmb::host`]: arrays are flat here, and the
 //! package's Python files give them their shapes. `_native.pyi` has the types.
 
+mod calls;
 mod error;
 mod experiment;
+mod feedback;
 mod flowgraph;
 mod kernels;
 

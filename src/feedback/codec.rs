@@ -59,11 +59,14 @@ impl Report {
     }
 }
 
+/// Makes a new copy of a user's codec for one end of a link.
+pub type CodecMaker = Arc<dyn Fn(&Link) -> Result<Box<dyn FeedbackCodec>> + Send + Sync>;
+
 /// A user's codec as a flowgraph holds it: its name, and the means to make a copy for each end.
 #[derive(Clone)]
 pub struct NamedCodec {
     pub name: String,
-    pub copy: Arc<dyn Fn() -> Result<Box<dyn FeedbackCodec>> + Send + Sync>,
+    pub copy: CodecMaker,
 }
 
 impl NamedCodec {

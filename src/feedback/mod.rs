@@ -23,7 +23,7 @@ pub mod udp_receiver;
 pub mod udp_sender;
 mod worker;
 
-pub use codec::{ChannelState, FeedbackCodec, NamedCodec, Report};
+pub use codec::{ChannelState, CodecMaker, FeedbackCodec, NamedCodec, Report};
 pub use control::Control;
 pub use csi::CsiReports;
 pub use edge::{FEEDBACK_OFF, FeedbackInput, ReturnPath};

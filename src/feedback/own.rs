@@ -22,7 +22,7 @@ impl OwnCodec {
     pub fn of(link: &Link) -> Result<Option<Box<dyn FeedbackCodec>>> {
         let Some(NamedCodec { name, copy }) = NamedCodec::of(link)? else { return Ok(None) };
         let room = bundle::room(link).map(|room| room.saturating_sub(bundle::OWN_PACKING_BYTES));
-        Ok(Some(Box::new(Self { codec: copy()?, name: name.clone(), room, report: Report::default() })))
+        Ok(Some(Box::new(Self { codec: copy(link)?, name: name.clone(), room, report: Report::default() })))
     }
 
     fn check_report(&self) -> Result<()> {

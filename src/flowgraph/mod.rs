@@ -122,7 +122,7 @@ impl Flowgraph {
     /// Puts a `codec` of your own in the place of the built-in CSI feedback. Each end of each link gets a clone. The `name` is its
     /// value of `feedback.codec`, by which results tell it from others.
     pub fn set_feedback(&mut self, name: &str, codec: impl FeedbackCodec + Clone) -> &mut Self {
-        let copy = Arc::new(move || Ok(Box::new(codec.clone()) as _));
+        let copy = Arc::new(move |_: &Link| Ok(Box::new(codec.clone()) as _));
         self.share(NamedCodec { name: name.trim().into(), copy }).set("feedback.codec", name)
     }
 

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use gcmb_blocks::Complex32;
 use gcmb_blocks::detect::Decoder;
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
 use gcmb_blocks::modulation::fill_prbs;
 use gcmb_blocks::ofdm::Header;
-use gcmb_blocks::{Complex32, Matrices};
 
-use super::planes::{FrameOrder, Received, bit_at};
+use super::planes::{FrameOrder, Received, bit_at, entries};
 use crate::link::kit::{Block, BlockType, Input, Link, Port, Progress, Setup, Taken};
 use crate::link::messages::{Decisions, Estimate, Payload};
 use crate::{Flowgraph, Result};
@@ -24,6 +24,8 @@ pub struct FrameArrays {
     pub received: Received,
     /// H, by subcarrier, receive antenna and transmit antenna.
     pub channel: Vec<Complex32>,
+    /// The factor by which the receiver scaled the frame, and so H.
+    pub gain: f32,
     /// V̂, by subcarrier, transmit antenna and stream.
     pub precoder: Vec<Complex32>,
     /// What was sent, by codeword and bit. Unknown for a frame of data whose CRC fails.
@@ -79,12 +81,6 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     }))
 }
 
-fn entries(matrices: &Matrices) -> Vec<Complex32> {
-    let (rows, columns) = (matrices.rows(), matrices.columns());
-    let entry = |k: usize| matrices.get(k / columns / rows, k / columns % rows, k % columns);
-    (0..matrices.carriers() * rows * columns).map(entry).collect()
-}
-
 impl FrameWatcher {
     /// The bits that filled the frame, from its test pattern or from a payload that is known to be right.
     fn bits_sent(&mut self, header: &Header, payload: &Payload) -> Option<Vec<u8>> {
@@ -119,8 +115,9 @@ impl FrameWatcher {
             sequence: header.sequence,
             carriers: order.carriers,
             received: Received::new(code, order, &observation),
-            channel: entries(&estimate.unprecoded),
-            precoder: entries(&estimate.precoder),
+            channel: entries(&estimate.unprecoded).collect(),
+            gain: estimate.quality.gain,
+            precoder: entries(&estimate.precoder).collect(),
             bits: self
                 .bits_sent(header, payload)
                 .map(|bytes| order.places().map(|place| bit_at(&bytes, place)).collect()),

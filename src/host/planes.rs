@@ -5,7 +5,7 @@
 
 use gcmb_blocks::code::Code;
 use gcmb_blocks::detect::Observation;
-use gcmb_blocks::{Complex32, LANES};
+use gcmb_blocks::{Complex32, LANES, Matrices};
 
 /// The order of a frame's codewords for a host: by subcarrier, and then by time.
 #[derive(Clone, Copy)]
@@ -91,4 +91,11 @@ pub(super) fn pack(bits: usize, codewords: &[u8], bytes: &mut Vec<u8>) {
 
 pub(super) fn bit_at(bytes: &[u8], place: usize) -> u8 {
     bytes[place / 8] >> (place % 8) & 1
+}
+
+/// The entries of `matrices` by subcarrier, row and column.
+pub fn entries(matrices: &Matrices) -> impl Iterator<Item = Complex32> {
+    let (rows, columns) = (matrices.rows(), matrices.columns());
+    (0..matrices.carriers() * rows * columns)
+        .map(move |k| matrices.get(k / columns / rows, k / columns % rows, k % columns))
 }

@@ -207,6 +207,7 @@ impl Span<'_> {
         let holds =
             |name: &str| self.link.resolved.0.get(&format!("{name}.hold_frames")).is_some_and(|frames| frames != "0");
         match self.name_of(Role::Emulator) {
+            _ if self.link.own_codec().is_some() => "Either the program's own feedback picks poor beams, or the channel changes before they are used.".into(),
             Some(name) if holds(name) => format!("To average over independent channels with the loop closed, set {name}.draw_frames=1 in place of hold_frames."),
             Some(_) => "The channel changes before the reports are used: lower feedback.delay_frames or link.frame_symbols.".into(),
             None if self.link.is_replay() => "The channel changed before the reports were used.".into(),
