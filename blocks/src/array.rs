@@ -12,7 +12,7 @@ pub struct Array {
 }
 
 impl Array {
-    /// The most antennas on a side where there is no modem. A link has at most [`MAX_ANTENNAS`](crate::MAX_ANTENNAS).
+    /// The most antennas on a side where there is no modem. A link has at most [`MAX_PORTS`](crate::MAX_PORTS).
     pub const MAX_SIMULATED: usize = 64;
 
     /// The array with the same number of antennas on each side.

@@ -68,7 +68,7 @@ mod sync;
 pub use array::Array;
 pub use error::Error;
 pub(crate) use error::ensure;
-pub use linalg::{MAX_ANTENNAS, Matrices};
+pub use linalg::{MAX_ANTENNAS, MAX_PORTS, Matrices};
 pub use num_complex::Complex32;
 pub use random::{Random, mix_seed};
 pub use simd::{LANES, SimdPath};

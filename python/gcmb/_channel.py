@@ -16,7 +16,7 @@ class Channel:
     """The link's channel emulator, for a stream of samples: fading, delay, noise and the impairments of radios.
 
     The keywords are the settings of a channel_emulator, which `gcmb list` names, such as model="tdl-a", snr_db=20,
-    doppler_hz=5 or preset="cheap-boards". The delay is random unless delay_samples is given. There are 1 to 6
+    doppler_hz=5 or preset="cheap-boards". The delay is random unless delay_samples is given. There are 1 to 8
     antennas on each side.
 
     The SNR is that of the link's OFDM signal, which occupies 52/64 of the band. `rms` is the root mean square of your

@@ -32,8 +32,8 @@ pub const LINK_SETTINGS: &[Setting] = &[
         &["1", "2", "3", "4", "6"],
         "streams, and antennas on each side unless those are set; 1 is for one-beam",
     ),
-    Setting::count("tx_antennas", "", (1, 6), "transmit antennas; unset is link.antennas"),
-    Setting::count("rx_antennas", "", (1, 6), "receive antennas; unset is link.antennas"),
+    Setting::count("tx_antennas", "", (1, 8), "transmit antennas; unset is link.antennas"),
+    Setting::count("rx_antennas", "", (1, 8), "receive antennas; unset is link.antennas"),
     Setting::matrix("precoder", "for the custom schemes: a .npy file with a square matrix, or one such as [2 1; -1 2]"),
     Setting::matrix("code", "for the custom schemes: a .npy file of dispersion matrices, complex [2K, streams, uses]"),
     Setting::choice(

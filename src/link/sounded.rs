@@ -2,7 +2,7 @@
 
 use gcmb_blocks::beamform::Svd;
 use gcmb_blocks::ofdm::{Format, Frame};
-use gcmb_blocks::{MAX_ANTENNAS, Matrices};
+use gcmb_blocks::{MAX_PORTS, Matrices};
 
 use super::messages::{Estimate, Quality};
 
@@ -17,7 +17,7 @@ pub struct Sounded {
     /// Sums over frames of the signal's power at an antenna, of N0, and of the power of each transmit and each receive antenna's paths.
     pub(crate) signal_power: f64,
     pub(crate) noise_power: f64,
-    pub(crate) path_powers: [[f64; MAX_ANTENNAS]; 2],
+    pub(crate) path_powers: [[f64; MAX_PORTS]; 2],
     /// Sums over frames of the SNR at even steps across the band, and of λ1² and λ2² over N0.
     pub(crate) band_snrs: [f64; BAND_POINTS],
     pub(crate) beam_snrs: [f64; 2],

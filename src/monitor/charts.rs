@@ -37,7 +37,8 @@ pub const MEANINGS: [(&str, &str); 6] = [
 
 /// The BER axis ends here, and rates below it, zero included, lie on it.
 const LOWEST_EXPONENT: f64 = -6.0;
-const COLOURS: [Color; 6] = [Color::Cyan, Color::Magenta, Color::Yellow, Color::Green, Color::Blue, Color::Red];
+const COLOURS: [Color; gcmb_blocks::MAX_PORTS] =
+    [Color::Cyan, Color::Magenta, Color::Yellow, Color::Green, Color::Blue, Color::Red, Color::Gray, Color::LightGreen];
 
 pub fn draw_link(frame: &mut Frame, area: Rect, view: &View) {
     // Two cells across for each one down keep the constellation square.

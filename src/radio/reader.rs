@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use gcmb_blocks::{Complex32, MAX_ANTENNAS};
+use gcmb_blocks::{Complex32, MAX_PORTS};
 use soapysdr::{ErrorCode, RxStream};
 
 use super::boards::{describe, to_args};
@@ -128,7 +128,7 @@ impl Reader {
         // Always exactly one MTU: a HackRF serves stale data after a shorter read.
         let channels = self.radio.settings.channels.len();
         samples.antennas.resize_with(channels, Vec::new);
-        let mut buffers: [&mut [Complex32]; MAX_ANTENNAS] = Default::default();
+        let mut buffers: [&mut [Complex32]; MAX_PORTS] = Default::default();
         for (buffer, antenna) in buffers.iter_mut().zip(&mut samples.antennas) {
             antenna.resize(self.mtu, Complex32::ZERO);
             *buffer = antenna;

@@ -5,7 +5,7 @@
 use std::time::{Duration, Instant};
 
 use gcmb_blocks::resample::Interpolator;
-use gcmb_blocks::{Complex32, MAX_ANTENNAS};
+use gcmb_blocks::{Complex32, MAX_PORTS};
 use soapysdr::{ErrorCode, TxStream};
 
 use super::boards::{describe, to_args};
@@ -53,7 +53,7 @@ pub struct Writer {
     /// MTUs that the driver holds when it is kept full.
     untimed_buffers: usize,
     /// Each kind's count on each channel.
-    faults: [[u64; MAX_ANTENNAS]; FAULTS.len()],
+    faults: [[u64; MAX_PORTS]; FAULTS.len()],
     counters: Meter<Counters>,
 }
 
@@ -192,7 +192,7 @@ impl Writer {
         }
         let mut first = 0;
         while first < self.mtu {
-            let mut buffers: [&[Complex32]; MAX_ANTENNAS] = Default::default();
+            let mut buffers: [&[Complex32]; MAX_PORTS] = Default::default();
             buffers.iter_mut().zip(&self.staged).for_each(|(buffer, staged)| *buffer = &staged[first..]);
             let stamp = self.burst.filter(|burst| burst.samples == 0).map(|burst| burst.start_ns);
             self.radio.patience.expect(&"a write to the radio");
@@ -273,7 +273,7 @@ impl Writer {
         match self.stream.read_status(&mut channels, &mut flags, &mut time_ns, 0).map_err(|error| error.code) {
             Ok(_) => Some(None),
             Err(code) => {
-                let channel = channels.trailing_zeros() as usize % usize::BITS as usize % MAX_ANTENNAS;
+                let channel = channels.trailing_zeros() as usize % usize::BITS as usize % MAX_PORTS;
                 FAULTS.iter().position(|&fault| fault == code).map(|fault| Some((fault, channel, time_ns)))
             }
         }

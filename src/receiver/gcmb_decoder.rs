@@ -271,7 +271,7 @@ fn is_before(deadline: Option<Instant>) -> bool {
 
 /// Whether every antenna on either side of a `channel` is alive, by one subcarrier in eight.
 fn is_sound(channel: &Matrices) -> bool {
-    let mut powers = [[0.0; gcmb_blocks::MAX_ANTENNAS]; 2];
+    let mut powers = [[0.0; gcmb_blocks::MAX_PORTS]; 2];
     let (rows, columns) = (channel.rows(), channel.columns());
     for (row, column) in (0..rows * columns).map(|k| (k / columns, k % columns)) {
         let power: f32 = (0..channel.carriers()).step_by(8).map(|k| channel.get(k, row, column).norm_sqr()).sum();

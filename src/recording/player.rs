@@ -48,7 +48,7 @@ pub const TYPE: BlockType = BlockType::new(
             FREQUENCIES,
             "the recording's centre; unset is its own, or link.frequency_hz",
         ),
-        Setting::count("channels", "", (1, 6), "for a raw file: interleaved channels; unset is as many as decode"),
+        Setting::count("channels", "", (1, 8), "for a raw file: interleaved channels; unset is as many as decode"),
     ],
     build,
 )
@@ -138,7 +138,7 @@ fn presets(settings: &Settings) -> Result<Vec<(String, String)>> {
             other.streams[0].channels = channels;
             usual_format(channels).is_some_and(|format| trial::first_frame(&other, &format).is_some())
         };
-        recording.streams[0].channels = [guess, 3 - guess, 4, 3, 6].into_iter().find(decodes).unwrap_or(guess);
+        recording.streams[0].channels = [guess, 3 - guess, 4, 3, 6, 8].into_iter().find(decodes).unwrap_or(guess);
     }
     let mut presets: Vec<(&str, String)> = match recording.channels() {
         _ if !recording.settings.is_empty() => Vec::new(),

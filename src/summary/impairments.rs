@@ -72,8 +72,8 @@ impl Impairments {
             doppler_hz: measured.doppler.map(hertz),
             delay_spread_ns: measured.delay_spread.map(|samples| f64::from(samples) / sample_rate * 1e9),
             phase_noise_hz: measured.linewidth.map(hertz),
-            rx_image_db: measured.rx_images.and_then(|powers| images(&powers[..array.rx])),
-            tx_image_db: measured.tx_images.and_then(|powers| images(&powers[..array.tx])),
+            rx_image_db: measured.images.and_then(|[powers, _]| images(&powers[..array.rx])),
+            tx_image_db: measured.images.and_then(|[_, powers]| images(&powers[..array.tx])),
             spurs: has_frames.then_some(spurs),
             mirrored: measured.mirrored,
             uneven_noise_db: (has_frames && measured.noise < MOSTLY_NOISE * measured.noise_floor)

@@ -154,7 +154,7 @@ fn what_cannot_work_is_refused_with_the_reason() {
         ("run link.rx_antennas=1", &["2 streams", "2 receive antennas", "one-beam"][..]),
         ("run link.tx_antennas=3 link.antennas=4 link.scheme=pcmb", &["4 transmit antennas", "3x4"]),
         ("run link.tx_antennas=1 link.scheme=alamouti", &["2 transmit antennas"]),
-        ("run link.tx_antennas=7", &["from 1 to 6"]),
+        ("run link.tx_antennas=9", &["from 1 to 8"]),
         ("run link.tx_antennas=4 link.layout=subbands link.fft_size=128", &["subbands", "4x2"]),
         ("run link.tx_antennas=4 channel.rx_gains_db=0,1,2", &["3 values for 2"]),
         ("ber --scheme sm --rx-antennas 1", &["2 receive antennas"]),

@@ -91,6 +91,8 @@ fn corrections_do_no_harm_where_it_is_easy_to_do() {
         "--frames 130 --seed 1069 link.tx_antennas=4 link.constellation=qam4 channel.doppler_hz=200 channel.snr_db=35",
         "--frames 130 --seed 313 link.scheme=alamouti link.rx_antennas=1 link.constellation=qam64 channel.snr_db=50",
         "--frames 130 --seed 6359 link.scheme=silver link.constellation=qam64 channel.snr_db=38 channel.doppler_hz=20",
+        "--frames 130 --seed 491 link.scheme=mrt link.tx_antennas=4 link.rx_antennas=1 link.fec=ldpc-3/4 channel.snr_db=51 \
+         channel.doppler_hz=1 feedback.delay_frames=80",
     ] {
         assert_eq!(harm(link), None);
     }

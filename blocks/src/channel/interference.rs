@@ -10,14 +10,14 @@ use super::impairments::{amplitude, nth};
 use crate::frame::TRANSMIT_RMS;
 use crate::resample::interpolation_tap;
 use crate::simd::*;
-use crate::{MAX_ANTENNAS, Random};
+use crate::{MAX_PORTS, Random};
 
 const DEFAULT_SPUR_DB: f64 = -20.0;
 /// Of the neighbour's filter.
 const TAPS: usize = 127;
 
 /// A source's amplitude and phase on each antenna.
-type Direction = [Complex32; MAX_ANTENNAS];
+type Direction = [Complex32; MAX_PORTS];
 
 #[derive(Clone, Debug)]
 struct Neighbour {
@@ -45,8 +45,13 @@ impl Interference {
     pub fn new(impairments: &ChannelImpairments, power: f32, sample_rate: f64, seed: u64) -> Self {
         let (mut random, signal) = (Random::new(seed), TRANSMIT_RMS * power.sqrt());
         let samples = |ms: f64| (ms * 1e-3 * sample_rate).ceil() as u64;
+        // The antennas after the sixth draw apart, so that a seed gives smaller arrays the samples that it always has.
+        let mut further = Random::new(crate::mix_seed(seed, 1));
         let mut direction = |level_db: f64| -> Direction {
-            std::array::from_fn(|_| Complex32::from_polar(signal * amplitude(level_db), TAU * random.uniform() as f32))
+            std::array::from_fn(|antenna| {
+                let cycles = if antenna < crate::MAX_ANTENNAS { random.uniform() } else { further.uniform() };
+                Complex32::from_polar(signal * amplitude(level_db), TAU * cycles as f32)
+            })
         };
         let level = |k: usize| {
             if impairments.spur_levels_db.is_empty() { DEFAULT_SPUR_DB } else { nth(&impairments.spur_levels_db, k) }

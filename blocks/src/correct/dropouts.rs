@@ -1,7 +1,7 @@
 //! Noticing the frames in which a receive chain drops out. It then loses its noise as well as its signal, which no fade does.
 
 use super::correction::{Correction, Pass};
-use crate::MAX_ANTENNAS;
+use crate::MAX_PORTS;
 use crate::frame::Frame;
 
 /// The shares of their usual power that the pilots and the empty subcarriers must fall below.
@@ -12,7 +12,7 @@ const MEMORY: f32 = 32.0;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Dropouts {
     /// Both powers at each antenna.
-    usual: [[f32; 2]; MAX_ANTENNAS],
+    usual: [[f32; 2]; MAX_PORTS],
 }
 
 impl Correction for Dropouts {

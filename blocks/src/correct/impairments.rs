@@ -1,6 +1,6 @@
 //! The figures of the impairments, for the summary and the diagnosis.
 
-use crate::MAX_ANTENNAS;
+use crate::{MAX_ANTENNAS, MAX_PORTS};
 
 /// The most spurs that are cancelled at once.
 pub(super) const MAX_SPURS: usize = 8;
@@ -19,9 +19,12 @@ pub struct Impairments {
     pub delay_spread: Option<f32>,
     /// The linewidth of the oscillators at both ends together; 0 if noise could feign it.
     pub linewidth: Option<f32>,
-    /// Each receive chain's image, before it is corrected; NaN if noise, or the other end's image, could feign it.
+    /// Each receive chain's image before it is corrected, and then each transmit chain's; NaN if noise, or the other end's image,
+    /// could feign it.
+    pub images: Option<[[f32; MAX_PORTS]; 2]>,
+    /// The first six of the receive chains' `images`.
     pub rx_images: Option<[f32; MAX_ANTENNAS]>,
-    /// Each transmit chain's.
+    /// The first six of the transmit chains' `images`.
     pub tx_images: Option<[f32; MAX_ANTENNAS]>,
     /// Whether I and Q are exchanged, on any chain.
     pub mirrored: Option<bool>,

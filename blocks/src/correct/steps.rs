@@ -16,7 +16,7 @@ use super::correction::{Correction, Event, Pass, Stretch, Verdict};
 use crate::frame::{Format, Frame};
 use crate::linalg::quantile;
 use crate::sync::Window;
-use crate::{Complex32, LANES, MAX_ANTENNAS};
+use crate::{Complex32, LANES, MAX_PORTS};
 
 const MAX_STEPS: usize = 4;
 /// Only a frame that is this much noisier than its preamble is examined.
@@ -38,14 +38,14 @@ struct Step {
     position: i64,
     /// Samples that were lost there; repeated ones count as negative.
     slip: i64,
-    gains: [Complex32; MAX_ANTENNAS],
+    gains: [Complex32; MAX_PORTS],
 }
 
 /// A step that is tried in one symbol, and the share of the pilots' change that it leaves unexplained.
 struct Fit {
     symbol: usize,
     slip: i64,
-    gains: [Complex32; MAX_ANTENNAS],
+    gains: [Complex32; MAX_PORTS],
     left: f32,
 }
 
@@ -127,10 +127,9 @@ impl Steps {
     /// How well a `slip` explains the pairs of symbols around one, or without a slip the best gains.
     fn fit(&self, symbol: usize, symbols: usize, slip: i64) -> Fit {
         let (antennas, pairs) = (self.format.rx_antennas(), PAIRS.min(symbol).min(symbols - 1 - symbol));
-        let (mut sums, mut energies, mut nearest) =
-            ([Complex32::ZERO; MAX_ANTENNAS], [0.0; MAX_ANTENNAS], Complex32::ONE);
+        let (mut sums, mut energies, mut nearest) = ([Complex32::ZERO; MAX_PORTS], [0.0; MAX_PORTS], Complex32::ONE);
         for reach in (1..=pairs).rev() {
-            let mut products = [Complex32::ZERO; MAX_ANTENNAS];
+            let mut products = [Complex32::ZERO; MAX_PORTS];
             for (cell, (before, after)) in
                 self.symbol(symbol - reach).iter().zip(self.symbol(symbol + reach)).enumerate()
             {
@@ -185,7 +184,7 @@ impl Steps {
         }
         let (size, guard, antennas) = (self.format.fft_size(), self.format.guard_bins(), samples.antennas());
         let first = stretch.location.window(&self.format, symbol).0;
-        let mut sums = [[Complex32::ZERO; GUARD_BINS]; MAX_ANTENNAS];
+        let mut sums = [[Complex32::ZERO; GUARD_BINS]; MAX_PORTS];
         let undone =
             |antenna: usize, n: usize| samples.slice(antenna, first + n as i64 - step.slip, 1)[0] / step.gains[antenna];
         let mut add = |n: usize, value: &dyn Fn(usize) -> Complex32| -> f32 {

@@ -1,13 +1,13 @@
 //! The phases of chains that have oscillators of their own: H becomes diag(r)·H·diag(t).
 
 use crate::simd::*;
-use crate::{Complex32, MAX_ANTENNAS, Matrices};
+use crate::{Complex32, MAX_PORTS, Matrices};
 
 /// As unit numbers.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ChainPhases {
-    pub receive: [Complex32; MAX_ANTENNAS],
-    pub transmit: [Complex32; MAX_ANTENNAS],
+    pub receive: [Complex32; MAX_PORTS],
+    pub transmit: [Complex32; MAX_PORTS],
 }
 
 /// The normal equations of the phase errors, from the part of the received signal that each path explains.
@@ -15,20 +15,20 @@ pub(super) struct ChainPhases {
 pub(super) struct PhaseEquations {
     /// By receive and then transmit chain: a part's correlation with all that its receive chain expects as the real part, and
     /// that with the error, a quarter turn ahead, as the imaginary part.
-    pub paths: [[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS],
+    pub paths: [[Complex32; MAX_PORTS]; MAX_PORTS],
     /// The correlation of one transmit chain's parts with those of each earlier chain. On an array's beams, or a single beam,
     /// the chains send related signals, and a fit that took them as unrelated would diverge.
-    pub shared: [[f32; MAX_ANTENNAS]; MAX_ANTENNAS],
+    pub shared: [[f32; MAX_PORTS]; MAX_PORTS],
 }
 
 impl ChainPhases {
-    pub const ZERO: Self = Self { receive: [Complex32::ONE; MAX_ANTENNAS], transmit: [Complex32::ONE; MAX_ANTENNAS] };
+    pub const ZERO: Self = Self { receive: [Complex32::ONE; MAX_PORTS], transmit: [Complex32::ONE; MAX_PORTS] };
 
     /// Solves the `equations` for this many receive and transmit chains, by two Gauss–Seidel sweeps. `doubt` holds back a chain
     /// that has too little signal.
     #[inline(always)]
     pub fn correct(&mut self, chains @ [rx_ports, tx_ports]: [usize; 2], equations: &PhaseEquations, doubt: f32) {
-        let (PhaseEquations { paths, shared }, mut angles) = (equations, [[0.0; MAX_ANTENNAS]; 2]);
+        let (PhaseEquations { paths, shared }, mut angles) = (equations, [[0.0; MAX_PORTS]; 2]);
         for _ in 0..2 {
             let [receive, transmit] = &mut angles;
             for row in 0..rx_ports {

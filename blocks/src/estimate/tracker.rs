@@ -29,7 +29,7 @@ use crate::code::Code;
 use crate::detect::Observation;
 use crate::frame::{Format, Frame, Layout, PREAMBLE_SYMBOLS, SEGMENT};
 use crate::simd::*;
-use crate::{MAX_ANTENNAS, Matrices};
+use crate::{MAX_PORTS, Matrices};
 
 /// The cube of a decision's margin over the noise at which wrong decisions hide half the power of an error in the channel.
 const HALF_HIDDEN: f32 = 40.0;
@@ -177,8 +177,9 @@ impl ChannelTracker {
         self.residual.copy_from(&frame.data);
         for index in 0..self.decided.len() {
             vectorised!(simd => match [start.channel.rows(), start.channel.columns()] {
-                [2, 2] => self.fit_phases::<_, false>(simd, [2, 2], frame, self.decided[index].clone()),
-                ports => self.fit_phases::<_, false>(simd, ports, frame, self.decided[index].clone()),
+                [2, 2] => self.fit_phases::<_, 2, false>(simd, [2, 2], frame, self.decided[index].clone()),
+                ports @ [..=4, ..=4] => self.fit_phases::<_, 4, false>(simd, ports, frame, self.decided[index].clone()),
+                ports => self.fit_phases::<_, MAX_PORTS, false>(simd, ports, frame, self.decided[index].clone()),
             });
         }
         self.paths.regroup(columns / size * tx_ports);
@@ -262,8 +263,9 @@ impl ChannelTracker {
 
             self.innovation.clear();
             vectorised!(simd => match [start.channel.rows(), start.channel.columns()] {
-                [2, 2] => self.fit_phases::<_, true>(simd, [2, 2], frame, block.clone()),
-                ports => self.fit_phases::<_, true>(simd, ports, frame, block.clone()),
+                [2, 2] => self.fit_phases::<_, 2, true>(simd, [2, 2], frame, block.clone()),
+                ports @ [..=4, ..=4] => self.fit_phases::<_, 4, true>(simd, ports, frame, block.clone()),
+                ports => self.fit_phases::<_, MAX_PORTS, true>(simd, ports, frame, block.clone()),
             });
             let later = self.phases[first];
             self.phases[gap.start + gap.len() / 2..gap.end].fill(later);
@@ -283,9 +285,9 @@ impl ChannelTracker {
 
     /// Corrects the phases of each of the `symbols`, by the `level` or by their stretch's `paths`. Going
     /// `FORWARDS`, it takes the former, starts from the symbol before and adds to the innovation; otherwise it fills the
-    /// residual.
+    /// residual. It has room for `N` antennas on each side.
     #[inline(always)]
-    fn fit_phases<S: Simd, const FORWARDS: bool>(
+    fn fit_phases<S: Simd, const N: usize, const FORWARDS: bool>(
         &mut self,
         simd: S,
         [rx_ports, tx_ports]: [usize; 2],
@@ -299,11 +301,13 @@ impl ChannelTracker {
             let weight = frame.symbol_weights.get(self.head_symbols + symbol).copied().unwrap_or(1.0);
             let mut phases = self.phases[if FORWARDS { symbol.saturating_sub(1) } else { symbol }];
             let matrix = if FORWARDS { 0 } else { symbol / self.stretch };
-            let mut sums = [[Cx { re: zero, im: zero }; MAX_ANTENNAS]; MAX_ANTENNAS];
-            let mut shared = [[zero; MAX_ANTENNAS]; MAX_ANTENNAS];
+            let mut sums = [[Cx { re: zero, im: zero }; N]; N];
+            let mut shared = [[zero; N]; N];
             for group in 0..self.sent.groups() {
-                let (paths, sent) =
-                    (channel.group(group * runs + matrix), self.sent_by_chains(simd, tx_ports, group, symbol, &phases));
+                let (paths, sent) = (
+                    channel.group(group * runs + matrix),
+                    self.sent_by_chains::<_, N>(simd, tx_ports, group, symbol, &phases),
+                );
                 for row in 0..rx_ports {
                     let (mut parts, mut model) = (sent, Cx::zero(simd));
                     for column in 0..tx_ports {
@@ -338,8 +342,10 @@ impl ChannelTracker {
             phases.correct([rx_ports, tx_ports], &equations, PHASE_DOUBT * frame.head_noise / weight.powi(2) + 1e-12);
             self.phases[symbol] = phases;
             for group in 0..self.sent.groups() {
-                let (paths, sent) =
-                    (channel.group(group * runs + matrix), self.sent_by_chains(simd, tx_ports, group, symbol, &phases));
+                let (paths, sent) = (
+                    channel.group(group * runs + matrix),
+                    self.sent_by_chains::<_, N>(simd, tx_ports, group, symbol, &phases),
+                );
                 for row in 0..rx_ports {
                     let rotation = Cx::splat(simd, phases.receive[row]);
                     let mut error = frame.data.at(group, row, symbol).load(simd) * rotation.conj();
@@ -362,15 +368,15 @@ impl ChannelTracker {
 
     /// What the antennas sent in one symbol, with their chains' phases.
     #[inline(always)]
-    fn sent_by_chains<S: Simd>(
+    fn sent_by_chains<S: Simd, const N: usize>(
         &self,
         simd: S,
         tx_ports: usize,
         group: usize,
         symbol: usize,
         phases: &ChainPhases,
-    ) -> [Cx<S>; MAX_ANTENNAS] {
-        let mut sent = [Cx::zero(simd); MAX_ANTENNAS];
+    ) -> [Cx<S>; N] {
+        let mut sent = [Cx::zero(simd); N];
         for column in 0..tx_ports {
             sent[column] = self.sent.at(group, column, symbol).load(simd) * Cx::splat(simd, phases.transmit[column]);
         }

@@ -2,7 +2,7 @@
 
 use crate::code::{Code, CustomPrecoder, Dispersion, Scheme};
 use crate::modulation::Constellation;
-use crate::{Array, Error, LANES, MAX_ANTENNAS, ensure};
+use crate::{Array, Error, LANES, MAX_PORTS, ensure};
 
 /// The RMS amplitude that each antenna transmits: 14 dB below full scale, which leaves room for OFDM's peaks. More antennas
 /// than streams share the streams' power.
@@ -88,8 +88,8 @@ impl Format {
     ) -> Result<Self, Error> {
         Code::new(Scheme::OneBeam, streams, Constellation::Qam4)?.check_array(array)?;
         ensure!(
-            array.tx.max(array.rx) <= MAX_ANTENNAS,
-            "a link has at most {MAX_ANTENNAS} antennas on each side, unlike {array}"
+            array.tx.max(array.rx) <= MAX_PORTS,
+            "a link has at most {MAX_PORTS} antennas on each side, unlike {array}"
         );
         ensure!([64, 128, 256, 512, 1024].contains(&fft_size), "FFT size {fft_size} is not 64, 128, 256, 512 or 1024");
         let longest = fft_size / 2;

@@ -1,6 +1,6 @@
 //! The Cholesky factor C = L·Lᴴ of a covariance on each subcarrier, as the whitening filter L⁻¹.
 
-use super::matrices::{MAX_ANTENNAS, Matrices};
+use super::matrices::{MAX_PORTS, Matrices};
 use crate::simd::*;
 
 impl Matrices {
@@ -9,7 +9,7 @@ impl Matrices {
     pub(crate) fn whitening_of(&mut self, covariance: &Self) -> f32 {
         let size = covariance.rows();
         self.set_identity(covariance.carriers(), size);
-        let mut work = [Lanes::default(); MAX_ANTENNAS * MAX_ANTENNAS];
+        let mut work = [Lanes::default(); MAX_PORTS * MAX_PORTS];
         vectorised!(simd => {
             let mut logarithms = splat(simd, 0.0);
             for group in 0..covariance.groups() {

@@ -4,8 +4,10 @@ use num_complex::Complex32;
 
 use crate::simd::*;
 
-/// The most antennas on either side of a link.
+/// The most streams of a code, and so the most antennas that it needs.
 pub const MAX_ANTENNAS: usize = 6;
+/// The most antennas on either side of a link.
+pub const MAX_PORTS: usize = 8;
 
 /// One complex matrix for each subcarrier.
 ///

@@ -7,7 +7,7 @@
 //! H has a row for each observation and a column for each unknown, whose powers are P. With N0 = 0 this is least squares.
 //! See Kay, *Fundamentals of Statistical Signal Processing: Estimation Theory*, chapter 12.
 
-use super::matrices::{MAX_ANTENNAS, Matrices, inner_product};
+use super::matrices::{MAX_PORTS, Matrices, inner_product};
 use crate::simd::*;
 
 /// The least N0 for a `channel`, as single precision holds about 70 dB.
@@ -95,11 +95,11 @@ impl Matrices {
 
 #[inline(always)]
 fn design<S: Simd>(simd: S, unknowns: usize, channel: &Matrices, noise_variance: f32, filter: &mut Matrices) {
-    let (rows, mut work) = (channel.rows(), [Lanes::default(); MAX_ANTENNAS * MAX_ANTENNAS]);
+    let (rows, mut work) = (channel.rows(), [Lanes::default(); MAX_PORTS * MAX_PORTS]);
     for group in 0..channel.groups() {
         let (channel, filter) = (channel.group(group), filter.group_mut(group));
         gram(simd, rows, unknowns, channel, &mut work);
         adjoint(simd, rows, unknowns, channel, filter);
-        solve(simd, &mut work, &[floored_noise(simd, channel, noise_variance); MAX_ANTENNAS][..unknowns], rows, filter);
+        solve(simd, &mut work, &[floored_noise(simd, channel, noise_variance); MAX_PORTS][..unknowns], rows, filter);
     }
 }

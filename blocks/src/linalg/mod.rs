@@ -11,7 +11,7 @@ mod sorted_qr;
 mod svd;
 
 pub(crate) use matrices::inner_product;
-pub use matrices::{MAX_ANTENNAS, Matrices};
+pub use matrices::{MAX_ANTENNAS, MAX_PORTS, Matrices};
 pub(crate) use qr::Qr;
 pub(crate) use scalar::{narrow, quantile, widen};
 pub(crate) use sorted_qr::SortedQr;

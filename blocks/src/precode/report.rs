@@ -3,7 +3,7 @@
 use super::givens::{self, AngleBits, Square};
 use crate::code::quantise_ratio;
 use crate::linalg::Svd;
-use crate::{Array, Complex32, Error, LANES, MAX_ANTENNAS, Matrices, ensure};
+use crate::{Array, Complex32, Error, LANES, MAX_ANTENNAS, MAX_PORTS, Matrices, ensure};
 
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 13;
@@ -116,7 +116,7 @@ impl ReportFormat {
             [2, 2] => self.write_angles::<2>([2, 2], svd, report),
             [4, 2] => self.write_angles::<4>([4, 2], svd, report),
             [4, 4] => self.write_angles::<4>([4, 4], svd, report),
-            shape @ [..=MAX_ANTENNAS, _] => self.write_angles::<MAX_ANTENNAS>(shape, svd, report),
+            shape @ [..=MAX_PORTS, _] => self.write_angles::<MAX_PORTS>(shape, svd, report),
             shape => self.write_angles::<{ Array::MAX_SIMULATED }>(shape, svd, report),
         }
     }
@@ -161,7 +161,7 @@ impl ReportFormat {
             [2, 2] => self.read_angles::<2>([2, 2], report, matrices, ratios),
             [4, 2] => self.read_angles::<4>([4, 2], report, matrices, ratios),
             [4, 4] => self.read_angles::<4>([4, 4], report, matrices, ratios),
-            shape @ [..=MAX_ANTENNAS, _] => self.read_angles::<MAX_ANTENNAS>(shape, report, matrices, ratios),
+            shape @ [..=MAX_PORTS, _] => self.read_angles::<MAX_PORTS>(shape, report, matrices, ratios),
             shape => self.read_angles::<{ Array::MAX_SIMULATED }>(shape, report, matrices, ratios),
         }
     }

@@ -10,7 +10,7 @@ use super::passes::{MAX_SFO, Outcome, Passes};
 use crate::correct::Corrections;
 use crate::frame::{Format, Frame};
 use crate::sync::{DcTracker, Window};
-use crate::{LANES, MAX_ANTENNAS};
+use crate::{LANES, MAX_PORTS};
 
 /// A frame whose header is decoded, with all that a [`Follower`] needs to demodulate it. It is a buffer, to be used again and again.
 #[derive(Default)]
@@ -21,7 +21,7 @@ struct Contents {
     found: Option<Found>,
     samples: Window,
     corrections: Corrections,
-    dc: [DcTracker; MAX_ANTENNAS],
+    dc: [DcTracker; MAX_PORTS],
 }
 
 impl Located {

@@ -14,7 +14,7 @@ use super::location::Location;
 use super::pilots::Pilots;
 use super::tracking::PilotTracker;
 use super::window::{Window, moments};
-use crate::MAX_ANTENNAS;
+use crate::MAX_PORTS;
 use crate::frame::{Format, Frame, MAX_FFT_SIZE, PERIOD, TRANSMIT_RMS, pilot_sign};
 use crate::simd::*;
 
@@ -27,8 +27,8 @@ pub(crate) struct Demodulator {
     frequencies: Vec<Vec<f32>>,
     pilot_bins: Vec<usize>,
     /// The DC trackers as of the last frame kept, and with the latest samples.
-    pub dc: [DcTracker; MAX_ANTENNAS],
-    latest_dc: [DcTracker; MAX_ANTENNAS],
+    pub dc: [DcTracker; MAX_PORTS],
+    latest_dc: [DcTracker; MAX_PORTS],
     /// What takes the CFO out of an FFT window: of any, and of the present one.
     rotation: Vec<Lanes>,
     factors: Vec<Factors>,

@@ -3,8 +3,8 @@
 use num_complex::Complex32;
 
 use super::window::Window;
-use crate::MAX_ANTENNAS;
 use crate::simd::*;
+use crate::{MAX_ANTENNAS, MAX_PORTS};
 
 /// A part this close to full scale is taken to be clipped. An 8-bit converter reaches 127/128.
 const CLIPPED: f32 = 0.01;
@@ -17,22 +17,38 @@ const LARGEST: f32 = 1e10;
 pub struct InputLevel {
     /// Samples on each antenna.
     pub samples: u64,
-    /// The sum of |x|² on each antenna.
+    /// The sum of |x|² on each of the first six antennas. [`Self::totals`] has every antenna.
     pub energy: [f64; MAX_ANTENNAS],
-    /// The sum of the samples on each antenna: I, and Q.
+    /// The sum of the samples on each of the first six antennas: I, and Q.
     pub sums: [[f64; 2]; MAX_ANTENNAS],
     /// Real or imaginary parts at full scale, over all antennas.
     pub clipped: u64,
     /// Parts that were NaN, infinite or absurd, over all antennas.
     pub invalid: u64,
+    /// `energy` and `sums` for the antennas after the sixth.
+    further: [(f64, [f64; 2]); MAX_PORTS - MAX_ANTENNAS],
 }
 
 impl InputLevel {
+    /// One antenna's sum of |x|², and its sums of I and of Q.
+    pub fn totals(&self, antenna: usize) -> (f64, [f64; 2]) {
+        let further = antenna.checked_sub(MAX_ANTENNAS);
+        further.map_or_else(|| (self.energy[antenna], self.sums[antenna]), |further| self.further[further])
+    }
+
+    fn totals_mut(&mut self, antenna: usize) -> (&mut f64, &mut [f64; 2]) {
+        match antenna.checked_sub(MAX_ANTENNAS).map(|further| &mut self.further[further]) {
+            Some((energy, sums)) => (energy, sums),
+            None => (&mut self.energy[antenna], &mut self.sums[antenna]),
+        }
+    }
+
     /// One antenna's mean power since `before`, without DC.
     pub fn power_since(&self, before: &Self, antenna: usize) -> f64 {
-        let samples = (self.samples - before.samples).max(1) as f64;
-        let dc = [0, 1].map(|part| ((self.sums[antenna][part] - before.sums[antenna][part]) / samples).powi(2));
-        ((self.energy[antenna] - before.energy[antenna]) / samples - dc[0] - dc[1]).max(0.0)
+        let (samples, now, before) =
+            ((self.samples - before.samples).max(1) as f64, self.totals(antenna), before.totals(antenna));
+        let dc = [0, 1].map(|part| ((now.1[part] - before.1[part]) / samples).powi(2));
+        ((now.0 - before.0) / samples - dc[0] - dc[1]).max(0.0)
     }
 }
 
@@ -93,8 +109,9 @@ fn clean<S: Simd>(simd: S, parts: &mut [[f32; LANES]], full_scale: f32, antenna:
     }
     let mut sums = [0.0; LANES];
     sum.store_array(&mut sums);
-    sums.iter().enumerate().for_each(|(lane, &sum)| level.sums[antenna][lane % 2] += f64::from(sum));
-    level.energy[antenna] += f64::from(energy.reduce_sum());
+    let (total_energy, total_sums) = level.totals_mut(antenna);
+    sums.iter().enumerate().for_each(|(lane, &sum)| total_sums[lane % 2] += f64::from(sum));
+    *total_energy += f64::from(energy.reduce_sum());
 }
 
 /// The sum of the squares, the sum, and the largest size.

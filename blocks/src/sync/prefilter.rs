@@ -12,23 +12,23 @@ use super::window::{Window, moments};
 use crate::frame::Format;
 use crate::linalg::{narrow, widen};
 use crate::simd::*;
-use crate::{MAX_ANTENNAS, Matrices};
+use crate::{MAX_PORTS, Matrices};
 
 /// Past samples that the filter uses.
 const ORDER: usize = 6;
-const MAX_TERMS: usize = (ORDER + 1) * MAX_ANTENNAS;
+const MAX_TERMS: usize = (ORDER + 1) * MAX_PORTS;
 /// White noise of this share of each antenna's power is assumed, so that an empty guard band is not boosted without end.
 const LOADING: f64 = 0.003;
 /// The filter is used if it takes this many nats off the input's power: 2 dB.
 const WORTHWHILE: f64 = 0.46;
 
 /// The mean of x(n + lag)·x(n)ᴴ for each lag.
-type Lags = [[[Complex32; MAX_ANTENNAS]; MAX_ANTENNAS]; ORDER + 1];
+type Lags = [[[Complex32; MAX_PORTS]; MAX_PORTS]; ORDER + 1];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Prefilter {
     /// For each output: by time, oldest first, then antenna.
-    taps: [[Complex32; MAX_TERMS]; MAX_ANTENNAS],
+    taps: [[Complex32; MAX_TERMS]; MAX_PORTS],
     pub is_active: bool,
     /// The covariance of all that the filter sees, and then its Cholesky factor.
     factors: DMatrix<Complex64>,
@@ -41,7 +41,7 @@ impl Prefilter {
 
     pub fn new(antennas: usize, capacity: usize) -> Self {
         Self {
-            taps: [[Complex32::ZERO; MAX_TERMS]; MAX_ANTENNAS],
+            taps: [[Complex32::ZERO; MAX_TERMS]; MAX_PORTS],
             is_active: false,
             factors: DMatrix::zeros((ORDER + 1) * antennas, (ORDER + 1) * antennas),
             filtered: Window::new(antennas, capacity),
@@ -132,7 +132,7 @@ impl Prefilter {
 #[inline(always)]
 fn covariances<S: Simd>(simd: S, samples: &Window, range: Range<i64>) -> Lags {
     let length = ((range.end - range.start) as usize - ORDER) / LANES * LANES;
-    let mut means = [Cx::zero(simd); MAX_ANTENNAS];
+    let mut means = [Cx::zero(simd); MAX_PORTS];
     for antenna in 0..samples.antennas() {
         means[antenna] = Cx::splat(simd, moments(simd, samples.slice(antenna, range.start, length)).0);
     }

@@ -101,7 +101,7 @@ impl Span<'_> {
     fn image(&self) -> Cause {
         let measured = &self.now.heard.impairments;
         let [receiver, transmitter] =
-            [measured.rx_images, measured.tx_images].map(|images| images.into_iter().flatten().fold(0.0, f32::max));
+            measured.images.unwrap_or_default().map(|images| images.into_iter().fold(0.0, f32::max));
         // A transmitter's image is cancelled only as well as the opposite subcarrier is known.
         let left = if self.link.corrections {
             transmitter * (transmitter + 8.0 * measured.noise)

@@ -30,7 +30,8 @@ impl Span<'_> {
         let heard = |side: usize| self.dead_antenna(sides[side], |t, antenna| t.sounded.path_powers[side][antenna]);
         // Frames tell a chain with little gain from one that hears nothing.
         let is_corrected = self.link.corrections && self.count(|t| t.heard.headers) > 0.0;
-        let silent = self.dead_antenna(sides[1], |t, antenna| t.heard.input.energy[antenna]).filter(|_| !is_corrected);
+        let silent =
+            self.dead_antenna(sides[1], |t, antenna| t.heard.input.totals(antenna).0).filter(|_| !is_corrected);
         let dead = |is_transmitter: bool| move |antenna: usize| Finding::DeadAntenna { is_transmitter, antenna };
         silent.or_else(|| heard(1)).map(dead(false)).or_else(|| heard(0).map(dead(true)))
     }

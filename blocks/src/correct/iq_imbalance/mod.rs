@@ -140,7 +140,8 @@ impl Correction for IqImbalance {
     }
 
     fn report(&self, _: Option<f32>, impairments: &mut Impairments) {
-        (impairments.rx_images, impairments.tx_images) =
-            self.regression.image_powers().map(|[rx, tx]| (rx, tx)).unzip();
+        impairments.images = self.regression.image_powers();
+        [impairments.rx_images, impairments.tx_images] =
+            [0, 1].map(|side| impairments.images.and_then(|images| images[side].first_chunk().copied()));
     }
 }

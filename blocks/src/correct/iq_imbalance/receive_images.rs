@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::MAX_ANTENNAS;
+use crate::MAX_PORTS;
 use crate::simd::*;
 use crate::sync::Window;
 
@@ -21,7 +21,7 @@ pub(super) enum Image {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct ReceiveImages {
-    pub images: [Image; MAX_ANTENNAS],
+    pub images: [Image; MAX_PORTS],
 }
 
 impl ReceiveImages {

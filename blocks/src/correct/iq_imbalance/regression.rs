@@ -14,12 +14,12 @@ use num_complex::{Complex32, Complex64};
 use super::receive_images::{Image, REACH, TAPS};
 use crate::frame::Format;
 use crate::linalg::{narrow, widen};
-use crate::{MAX_ANTENNAS, Matrices};
+use crate::{MAX_PORTS, Matrices};
 
 /// A receive chain's image is a cubic in frequency, which follows a skew between I and Q, and a transmit chain's a line.
 const RECEIVE_TERMS: usize = 4;
 const TRANSMIT_TERMS: usize = 2;
-const MAX_UNKNOWNS: usize = (RECEIVE_TERMS + TRANSMIT_TERMS) * MAX_ANTENNAS;
+const MAX_UNKNOWNS: usize = (RECEIVE_TERMS + TRANSMIT_TERMS) * MAX_PORTS;
 /// The outermost subcarrier, in cycles per sample.
 const BAND_EDGE: f64 = 0.41;
 /// The inverse of the variance that a term is expected to have. It settles what the signal leaves open.
@@ -235,7 +235,7 @@ impl Regression {
         {
             let (antenna, frequency) = (self.format.antenna_of(row), self.frequencies[row][carrier]);
             // Each regressor is an unknown's number, its factor, and its source: `None` for z, or a row of x.
-            let mut regressors = [(0, Complex64::ZERO, None); RECEIVE_TERMS + TRANSMIT_TERMS * MAX_ANTENNAS];
+            let mut regressors = [(0, Complex64::ZERO, None); RECEIVE_TERMS + TRANSMIT_TERMS * MAX_PORTS];
             let responses = self.responses[((frequency + cfo).rem_euclid(1.0) * 256.0).round() as usize % 256];
             let own = self.receive_terms(antenna).zip(responses).map(|(term, factor)| (term, factor.into(), None));
             let sent = (0..self.format.tx_ports()).filter(|&port| self.format.subbands() == 1 || port == row).flat_map(
@@ -293,7 +293,7 @@ impl Regression {
     }
 
     /// Each chain's image over its signal, across the band: receivers, then transmitters.
-    fn powers(&self, unknowns: &Unknowns) -> [[f32; MAX_ANTENNAS]; 2] {
+    fn powers(&self, unknowns: &Unknowns) -> [[f32; MAX_PORTS]; 2] {
         let power = |terms: Range<usize>| -> f32 {
             // The mean square of the Legendre polynomial of order n is 1 / (2n + 1).
             unknowns[terms].iter().zip([1.0, 3.0, 5.0, 7.0]).map(|(term, n)| (term.norm_sqr() / n) as f32).sum()
@@ -308,10 +308,14 @@ impl Regression {
     }
 
     /// The same as measured, with NaN for what is in doubt. `None` before any frame.
-    pub fn image_powers(&self) -> Option<[[f32; MAX_ANTENNAS]; 2]> {
+    pub fn image_powers(&self) -> Option<[[f32; MAX_PORTS]; 2]> {
         let (mut powers, doubts) = (self.powers(&self.measured), self.powers(&self.deviations));
-        for (power, &doubt) in powers.iter_mut().flatten().zip(doubts.iter().flatten()) {
-            if *power < MEASURABLE[0] * doubt && power.max(doubt) > MEASURABLE[1] {
+        let corrected = self.powers(&self.applied);
+        let evidence = doubts.iter().flatten().zip(corrected.iter().flatten());
+        for (power, (&doubt, &corrected)) in powers.iter_mut().flatten().zip(evidence) {
+            // Long echoes leave the same residual in every head, which averaging cannot tell from an image too small to correct.
+            let is_doubtful = *power < MEASURABLE[0] * doubt || corrected == 0.0;
+            if is_doubtful && power.max(doubt) > MEASURABLE[1] {
                 *power = f32::NAN;
             }
         }

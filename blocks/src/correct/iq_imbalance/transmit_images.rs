@@ -9,7 +9,7 @@ use crate::correct::head_fit::HeadFit;
 use crate::frame::{Format, Frame, Layout, pilot_signs};
 use crate::simd::*;
 use crate::sync::Pilots;
-use crate::{MAX_ANTENNAS, Matrices};
+use crate::{MAX_PORTS, Matrices};
 
 #[derive(Clone, Debug)]
 pub(super) struct TransmitImages {
@@ -36,7 +36,7 @@ impl TransmitImages {
             paths: shaped(tx_ports),
             mmse_filter: shaped(tx_ports),
             head: shaped(format.head_symbols()),
-            work: [longest, format.head_symbols(), MAX_ANTENNAS].map(|columns| shaped(columns.max(MAX_ANTENNAS))),
+            work: [longest, format.head_symbols(), MAX_PORTS].map(|columns| shaped(columns.max(MAX_PORTS))),
         }
     }
 

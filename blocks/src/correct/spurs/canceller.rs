@@ -12,7 +12,7 @@ use super::finder::Finder;
 use super::in_head::HeadProbe;
 use super::prefixes::Prefixes;
 use super::tone::{Tone, WindowProbe};
-use crate::MAX_ANTENNAS;
+use crate::MAX_PORTS;
 use crate::correct::correction::{Pass, Stretch};
 use crate::correct::impairments::MAX_SPURS;
 use crate::frame::{Format, Frame};
@@ -347,7 +347,7 @@ impl Canceller {
         };
         for (symbols, fit) in self.envelope.pieces() {
             let bounds = [start_of(symbols.start), start_of(symbols.end)];
-            let mut lines = [[Complex32::ZERO; 2]; MAX_ANTENNAS];
+            let mut lines = [[Complex32::ZERO; 2]; MAX_PORTS];
             for (antenna, line) in lines[..samples.antennas()].iter_mut().enumerate() {
                 let [from, to] = [bounds[0], bounds[0] + period].map(|position| {
                     fit.map_or(Complex32::ZERO, |fit| {

@@ -9,7 +9,7 @@ use std::ops::{Add, Range, Sub};
 
 use num_complex::Complex64;
 
-use crate::MAX_ANTENNAS;
+use crate::MAX_PORTS;
 
 /// The evidence, in nats for each antenna, that a split or a piece must show.
 const SPLIT_NATS: f64 = 7.0;
@@ -31,7 +31,7 @@ pub(super) struct Sums {
 }
 
 /// One for each antenna.
-pub(super) type Fit = [Sums; MAX_ANTENNAS];
+pub(super) type Fit = [Sums; MAX_PORTS];
 
 impl Sums {
     /// One measurement, whose `weight` is the inverse of its variance.

@@ -9,7 +9,7 @@ use crate::frame::{Format, Frame};
 use crate::linalg::widen;
 use crate::simd::*;
 use crate::sync::Window;
-use crate::{Complex32, MAX_ANTENNAS, Matrices};
+use crate::{Complex32, MAX_PORTS, Matrices};
 
 /// So loud that the DC offset, which the demodulator takes off, does not matter.
 const AMPLITUDE: f32 = 1e3;
@@ -51,7 +51,7 @@ impl HeadProbe {
         });
         pass.demodulator.conjugate_head(&self.tone, location, frame.gain, &mut self.demodulated);
         pass.head.residual_of(&self.demodulated.head, &mut self.unexplained);
-        let mut sums = [(Complex32::ZERO, 1e-30); MAX_ANTENNAS];
+        let mut sums = [(Complex32::ZERO, 1e-30); MAX_PORTS];
         for row in 0..self.format.rx_ports() {
             let (own, sum) = (
                 pass.head.residual.row_correlation_with(&self.unexplained, row),

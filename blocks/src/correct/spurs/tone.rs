@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::MAX_ANTENNAS;
+use crate::MAX_PORTS;
 use crate::correct::correction::Stretch;
 use crate::frame::Format;
 use crate::simd::*;
@@ -17,7 +17,7 @@ pub(super) struct Tone {
     pub frequency: f64,
     /// Where it has these amplitudes.
     pub origin: i64,
-    pub amplitudes: [Complex32; MAX_ANTENNAS],
+    pub amplitudes: [Complex32; MAX_PORTS],
 }
 
 /// An amplitude at the start of a range, and its change with each sample.
