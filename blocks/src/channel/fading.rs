@@ -4,6 +4,7 @@ use std::f32::consts::{PI, TAU};
 
 use num_complex::Complex32;
 
+use super::clusters::Scattering;
 use super::trace::TracePlayer;
 use super::{ChannelSettings, Model, tdl};
 use crate::simd::*;
@@ -18,6 +19,7 @@ const SIGHT_DOPPLER: f64 = 0.7;
 enum Source {
     Fixed,
     Trace(TracePlayer),
+    Clusters(Scattering),
     Rays {
         amplitudes: Vec<f32>,
         /// For each ray of each gain: its phase in cycles, and the cosine of its angle of arrival.
@@ -67,7 +69,7 @@ impl Fading {
             Model::TdlC => tdl::C,
             Model::TdlD => tdl::D,
             Model::TdlE => tdl::E,
-            Model::Flat | Model::Awgn | Model::Trace => &[(0.0, 0.0)],
+            Model::Flat | Model::Awgn | Model::Trace | Model::Clustered => &[(0.0, 0.0)],
         };
         let mut delays_s: Vec<f64> = profile.iter().map(|(delay, _)| delay * settings.delay_spread_ns * 1e-9).collect();
         let source = match (settings.model, &settings.trace) {
@@ -80,6 +82,15 @@ impl Fading {
                 let player = TracePlayer::new(trace.clone());
                 delays_s.clone_from(&player.delays_s);
                 Source::Trace(player)
+            }
+            (Model::Clustered, _) => {
+                ensure!(
+                    correlations == [0.0; 2],
+                    "the clusters set the antennas' correlation: leave tx_correlation and rx_correlation at 0"
+                );
+                let scattering = Scattering::new(&settings.clusters, array, &mut random)?;
+                delays_s = scattering.delays.iter().map(|delay| delay * settings.delay_spread_ns * 1e-9).collect();
+                Source::Clusters(scattering)
             }
             (model, _) => Self::rays(profile, matches!(model, Model::TdlD | Model::TdlE), array, &mut random),
         };
@@ -127,6 +138,7 @@ impl Fading {
                 player.time += seconds / player.interval_s();
                 player.gains(&mut self.gains);
             }
+            Source::Clusters(scattering) => scattering.advance(cycles, &mut self.gains),
             Source::Rays { phases, cosines, sight, .. } => {
                 vectorised!(simd => rotate_rays(simd, cycles as f32, phases, cosines, &mut self.gains));
                 for phase in sight.iter_mut().flat_map(|[receivers, _]| receivers) {
@@ -137,7 +149,7 @@ impl Fading {
         self.shape_rays();
     }
 
-    /// Replaces the gains with an independent draw: exactly Gaussian, or a random snapshot of a trace.
+    /// Replaces the gains with an independent draw: exactly Gaussian, new clusters, or a random snapshot of a trace.
     pub fn draw(&mut self) {
         match &mut self.source {
             Source::Fixed => {}
@@ -145,6 +157,7 @@ impl Fading {
                 player.time = (self.random.uniform() * player.trace().snapshots() as f64).floor();
                 player.gains(&mut self.gains);
             }
+            Source::Clusters(_) => self.jump(),
             Source::Rays { sight, .. } => {
                 self.gains.fill_with(|| self.random.gaussian());
                 sight.iter_mut().flatten().flatten().for_each(|phase| *phase = self.random.uniform() as f32);
@@ -160,6 +173,7 @@ impl Fading {
             Source::Trace(player) => {
                 player.time = self.random.uniform() * 2.0 * (player.trace().snapshots() - 1) as f64
             }
+            Source::Clusters(scattering) => scattering.draw(&mut self.random),
             Source::Rays { phases, sight, .. } => {
                 phases
                     .iter_mut()
@@ -224,7 +238,7 @@ impl Fading {
         match &self.source {
             Source::Fixed => 0.0,
             Source::Trace(player) => 0.4 / player.interval_s(),
-            Source::Rays { .. } => std::f64::consts::TAU * self.doppler_hz,
+            Source::Rays { .. } | Source::Clusters(_) => std::f64::consts::TAU * self.doppler_hz,
         }
     }
 

@@ -2,6 +2,8 @@
 
 mod chains;
 mod clock;
+mod clusters;
+mod echoes;
 mod emulator;
 mod fading;
 mod filtering;
@@ -17,6 +19,7 @@ mod trace;
 
 #[allow(deprecated)]
 pub use crate::released::Flaws;
+pub use clusters::Clusters;
 pub use emulator::Emulator;
 pub use fading::Fading;
 pub use impairments::ChannelImpairments;

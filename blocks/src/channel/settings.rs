@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ChannelImpairments, Trace};
+use super::{ChannelImpairments, Clusters, Trace};
 
 named_enum! {
     /// The propagation between the antennas. Entries of H have unit mean power.
@@ -24,6 +24,8 @@ named_enum! {
         Awgn = "awgn",
         /// A measured [`Trace`].
         Trace = "trace",
+        /// [`Clusters`] of paths between uniform linear arrays.
+        Clustered = "clustered",
     }
 }
 
@@ -37,7 +39,7 @@ pub struct ChannelSettings {
     pub snr_db: f64,
     /// The largest Doppler shift of a Jakes spectrum; at most 1 % of the sample rate.
     pub doppler_hz: f64,
-    /// The RMS delay spread of a TDL model.
+    /// The RMS delay spread of a TDL model, or of the clusters.
     pub delay_spread_ns: f64,
     /// 0 fades continuously; n draws an independent, static channel every n frames.
     pub hold_frames: u64,
@@ -49,6 +51,8 @@ pub struct ChannelSettings {
     pub rx_correlation: f64,
     /// The measurement that [`Model::Trace`] plays.
     pub trace: Option<Arc<Trace>>,
+    /// The geometry of [`Model::Clustered`].
+    pub clusters: Clusters,
     /// Samples of noise before the signal. `None` draws up to 500 from the seed.
     pub delay_samples: Option<usize>,
     /// How much faster the transmitter's oscillator runs. It moves the carrier and the sample clock.
@@ -91,6 +95,7 @@ impl Default for ChannelSettings {
             tx_correlation: 0.0,
             rx_correlation: 0.0,
             trace: None,
+            clusters: Clusters::default(),
             delay_samples: None,
             clock_ppm: 0.0,
             carrier_hz: 2.45e9,

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
+use super::echoes::Taps;
 use crate::linalg::{narrow, widen};
 use crate::{Array, Error, ensure};
 
@@ -19,6 +20,10 @@ pub struct Trace {
     positions: Vec<f64>,
     spacing_hz: f64,
     interval_s: f64,
+    /// The factor that gave the values unit mean power.
+    scale: f32,
+    /// For a channel that was given over delay, which is then played as it is.
+    taps: Option<Taps>,
 }
 
 impl Trace {
@@ -71,7 +76,14 @@ impl Trace {
         }
         ensure!(power > 0.0, "the trace is all zero");
         let values = indices.map(|index| narrow(entry(index) / power.sqrt())).collect();
-        Ok(Self { subcarriers, array, values, positions: Self::usual_positions(subcarriers), spacing_hz, interval_s })
+        let (positions, scale) = (Self::usual_positions(subcarriers), power.sqrt().recip() as f32);
+        Ok(Self { subcarriers, array, values, positions, spacing_hz, interval_s, scale, taps: None })
+    }
+
+    /// Adds the `taps` whose frequency response the trace was made from.
+    pub(super) fn with_taps(self, mut taps: Taps) -> Self {
+        taps.values.iter_mut().for_each(|tap| *tap *= self.scale);
+        Self { taps: Some(taps), ..self }
     }
 
     /// Where a number of subcarriers are taken to lie, in spacings from the carrier.
@@ -136,6 +148,9 @@ pub(super) struct TracePlayer {
 
 impl TracePlayer {
     pub fn new(trace: Arc<Trace>) -> Self {
+        if let Some(taps) = &trace.taps {
+            return Self { delays_s: taps.delays_s.clone(), trace, fit: DMatrix::zeros(0, 0), time: 0.0 };
+        }
         let (count, size) = (trace.subcarriers, trace.array.paths());
         let neighbours = trace
             .values
@@ -182,6 +197,13 @@ impl TracePlayer {
         self.time %= (2 * last).max(1) as f64;
         let position = (last as f64 - (self.time - last as f64).abs()).max(0.0);
         let (earlier, share) = (position as usize, position.fract() as f32);
+        if let Some(Taps { values, .. }) = &self.trace.taps {
+            let [from, to] = [earlier, last.min(earlier + 1)].map(|snapshot| &values[snapshot * gains.len()..]);
+            return gains
+                .iter_mut()
+                .zip(from.iter().zip(to))
+                .for_each(|(gain, (from, to))| *gain = from + (to - from) * share);
+        }
         gains.fill(Complex32::ZERO);
         for (subcarrier, weights) in self.fit.column_iter().enumerate() {
             let (from, to) =
