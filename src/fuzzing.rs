@@ -55,7 +55,7 @@ pub fn parse(name: &str, bytes: &[u8]) {
         "reports" => _ = StoredReports::new(ReportLog { bytes: bytes.into() }).get(0, 0),
         "trace" => {
             _ = trace::read(Cursor::new(bytes), bytes.len() as u64, None)
-                .and_then(|array| Cleaned::new(array, None, gcmb_blocks::Array::square(2)))
+                .and_then(|array| Cleaned::new(array, &Default::default(), gcmb_blocks::Array::square(2)))
         }
         "log" => {
             if let Ok(timeline) = Timeline::new(&[("a".into(), text().to_string())]) {

@@ -1,7 +1,8 @@
 """Golden Coded Multiple Beamforming: kernels on NumPy arrays, and the live link with your own blocks in it.
 
-The kernels are `Code`, `Ldpc`, `beams` and `Channel`. The experiments are `run`, `start`, `sweep`, `ber` and `merge`,
-and `plot` draws their rows. Bad input raises ValueError, and a failure while running raises RuntimeError.
+The kernels are `Code`, `Ldpc`, `beams`, `Channel` and `draw_channels`. The experiments are `run`, `start`, `sweep`,
+`ber` and `merge`, and `plot` draws their rows. `Feedback` describes CSI feedback of your own. Bad input raises
+ValueError, and a failure while running raises RuntimeError.
 
 An LLR is ln P(0)/P(1), so a positive one means the bit 0. Sionna's sign is the opposite.
 """
@@ -10,7 +11,7 @@ import warnings as _warnings
 
 from . import _native
 from ._beams import Beams, beams
-from ._channel import Channel
+from ._channel import Channel, draw_channels
 from ._code import Code
 from ._dataset import Channels
 from ._experiments import Rows, ber, merge, sweep
@@ -33,6 +34,7 @@ __all__ = [
     "Summary",
     "beams",
     "ber",
+    "draw_channels",
     "merge",
     "plot",
     "run",

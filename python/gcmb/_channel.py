@@ -1,4 +1,4 @@
-"""The channel emulator."""
+"""The channel emulator, and draws of H from its models."""
 
 import math
 from typing import Any
@@ -78,3 +78,39 @@ class Channel:
         received: Complexes = np.stack([output[:, :count] for output in outputs])
         received *= scale
         return received.reshape(*samples.shape[:-2], self.rx, count)
+
+
+def draw_channels(
+    count: int,
+    model: str = "tdl-a",
+    tx: int = 2,
+    rx: int = 2,
+    *,
+    interval_s: float | None = None,
+    fft_size: int = 64,
+    sample_rate: float = 20e6,
+    seed: int = 1,
+    **settings: Any,
+) -> Complexes:
+    """Draws H from one of the channel models: [count, subcarriers, rx, tx], with entries of unit mean power.
+
+    Args:
+        count: The number of channels.
+        model: tdl-a to tdl-e, flat, clustered, awgn, trace, or rayleigh, whose subcarriers are independent.
+        tx: The transmit antennas, up to 64.
+        rx: The receive antennas, up to 64.
+        interval_s: Unless it is None, the channels are not independent, but one that fades, seen at this interval.
+        fft_size: That of the link on whose data subcarriers H is given, in rising frequency.
+        sample_rate: That link's rate.
+        seed: The same seed gives the same channels.
+        settings: The emulator's settings of the propagation, such as delay_spread_ns=100, doppler_hz=20, clusters=2,
+            tx_correlation=0.5 or trace="room.npy".
+    """
+    tx, rx, fft_size = whole("tx", tx, 1, 64), whole("rx", rx, 1, 64), whole("fft_size", fft_size, 64, 1024)
+    if not 0 < sample_rate < math.inf or not 0 <= (interval_s or 0) < math.inf:
+        raise ValueError(f"sample_rate is {sample_rate} and interval_s {interval_s}, but both must be positive")
+    texts = [(key, text_of(value)) for key, value in ({"model": model} | settings).items()]
+    count, seed = whole("count", count, 0, 2**40), whole("seed", seed, 0, 2**64 - 1)
+    channels = _native.draw_channels(count, (tx, rx, fft_size, sample_rate), interval_s, texts, seed)
+    Notes().log()
+    return channels.reshape(count, 3 * fft_size // 4, rx, tx)

@@ -152,12 +152,13 @@ def ber(*, progress: bool | None = None, **flags: Any) -> Rows:
     """Simulates error rates against SNR, as `gcmb ber --json` does.
 
     The keywords are the command's flags, such as scheme=["gcmb", "svd"], snr=[18, 24] or min_errors=1000. code,
-    precoder and channel may be arrays in place of files. `progress` and Ctrl-C work as for `sweep`.
+    precoder, channel and trace_delays may be arrays in place of files. `progress` and Ctrl-C work as for `sweep`.
     """
     with tempfile.TemporaryDirectory() as folder:
-        if isinstance(flags.get("channel"), np.ndarray):
-            np.save(path := os.path.join(folder, "array.npy"), flags["channel"])
-            flags["channel"] = path
+        for flag, name in (("channel", "array.npy"), ("trace_delays", "delays.npy")):
+            if isinstance(flags.get(flag), np.ndarray):
+                np.save(path := os.path.join(folder, name), flags[flag])
+                flags[flag] = path
         return _conduct(lambda own: own.ber(flags_of(flags)), progress)
 
 

@@ -153,3 +153,17 @@ impl Emulator {
         Ok(PyArray1::from_vec(py, py.detach(|| self.0.process(sent).concat())))
     }
 }
+
+#[pyfunction]
+pub fn draw_channels(
+    py: Python<'_>,
+    count: usize,
+    shape: (usize, usize, usize, f64),
+    interval_s: Option<f64>,
+    settings: Vec<(String, String)>,
+    seed: u64,
+) -> Result<Bound<'_, PyArray1<Complex32>>> {
+    let (tx, rx, fft_size, sample_rate) = shape;
+    let shape = (Array { tx, rx }, host::Band { fft_size, sample_rate });
+    Ok(PyArray1::from_vec(py, py.detach(|| host::draw_channels(count, shape, interval_s, &settings, seed))?))
+}

@@ -20,7 +20,7 @@ mod _native {
     #[pymodule_export]
     use crate::flowgraph::{Flowgraph, Running};
     #[pymodule_export]
-    use crate::kernels::{Code, Emulator, Ldpc, beams};
+    use crate::kernels::{Code, Emulator, Ldpc, beams, draw_channels};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use gcmb_blocks::Array;
-use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Model};
+use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Clusters, Model};
 
 use crate::error::refuse;
 use crate::link::kit::{Link, Setting, Settings, Unit};
 use crate::{Result, trace};
 
-/// The share of the sample rate that the signal covers.
-const OCCUPIED: f64 = 52.0 / 64.0;
+const ANGLES: (f64, f64) = (-360.0, 360.0);
+const CLUSTER_KEYS: [&str; 5] = ["clusters", "angle_spread_deg", "antenna_spacing", "tx_angles_deg", "rx_angles_deg"];
 const LEVELS: (f64, f64) = (-100.0, 40.0);
 const OFFSETS: (f64, f64) = (-5e9, 5e9);
 
@@ -30,7 +30,13 @@ pub const SETTINGS: &[Setting] = &[
         (0.0, 1e8),
         "the largest Doppler shift; at most 1 % of the sample rate",
     ),
-    Setting::number("delay_spread_ns", "50", Unit::Nanoseconds, (0.0, 1e6), "the RMS delay spread of a TDL model"),
+    Setting::number(
+        "delay_spread_ns",
+        "50",
+        Unit::Nanoseconds,
+        (0.0, 1e6),
+        "the RMS delay spread of a TDL model, or of the clusters",
+    ),
     Setting::count("hold_frames", "0", (0, u32::MAX), "0 fades continuously; n draws a static channel every n frames"),
     Setting::count(
         "draw_frames",
@@ -40,11 +46,43 @@ pub const SETTINGS: &[Setting] = &[
     ),
     Setting::number("tx_correlation", "0", Unit::None, (0.0, 1.0), "of neighbouring transmit antennas"),
     Setting::number("rx_correlation", "0", Unit::None, (0.0, 1.0), "of neighbouring receive antennas"),
+    Setting::count("clusters", "", (1, 64), "of the clustered model; unset is 4"),
+    Setting::number(
+        "angle_spread_deg",
+        "",
+        Unit::Degrees,
+        (0.0, 180.0),
+        "the RMS spread of a cluster's rays at each end; unset is 5",
+    ),
+    Setting::number(
+        "antenna_spacing",
+        "",
+        Unit::None,
+        (0.0, 100.0),
+        "of the clustered model's linear arrays, in wavelengths; unset is 0.5",
+    ),
+    Setting::numbers(
+        "tx_angles_deg",
+        Unit::Degrees,
+        ANGLES,
+        "the first clusters' directions at the transmitter, from broadside; the others' are random",
+    ),
+    Setting::numbers("rx_angles_deg", Unit::Degrees, ANGLES, "the first clusters' directions at the receiver"),
     Setting::path("trace", "a measured channel to play: a complex array in a .npy, .npz or .mat file"),
     Setting::text(
         "trace_axes",
         "",
         "the trace's axes, such as snapshots,subcarriers,rx,tx; if unset, gcmb infers them from the data",
+    ),
+    Setting::choice(
+        "trace_domain",
+        "",
+        &["frequency", "delay"],
+        "delay is for an impulse response whose taps are one sample apart; if unset, a trace that looks like one is refused",
+    ),
+    Setting::path(
+        "trace_delays",
+        "for a trace of path gains: their delays in seconds; unset is the array tau in the trace's file, if it has one",
     ),
     Setting::number(
         "trace_spacing_hz",
@@ -199,14 +237,46 @@ pub fn draws(settings: &Settings, link: &Link) -> Result<Option<(u64, u64)>> {
     Ok(Some((link.feedback_delay + on_the_way as u64 + repeats.min(link.feedback_timeout), rounds as u64)))
 }
 
-pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSettings> {
-    let (mut channel, antennas, sample_rate) = (front_end(settings)?, link.format.physical_array(), link.sample_rate);
+/// Gives a `channel` the propagation that `settings` ask for, between these `antennas`.
+pub fn set_propagation(
+    settings: &Settings,
+    antennas: Array,
+    sample_rate: f64,
+    channel: &mut ChannelSettings,
+) -> Result<()> {
+    let Clusters { count, angle_spread_deg, antenna_spacing, tx_angles_deg, rx_angles_deg, .. } = &mut channel.clusters;
     for (field, key) in [
-        (&mut channel.snr_db, "snr_db"),
         (&mut channel.doppler_hz, "doppler_hz"),
         (&mut channel.delay_spread_ns, "delay_spread_ns"),
         (&mut channel.tx_correlation, "tx_correlation"),
         (&mut channel.rx_correlation, "rx_correlation"),
+        (angle_spread_deg, "angle_spread_deg"),
+        (antenna_spacing, "antenna_spacing"),
+    ] {
+        *field = settings.number(key).unwrap_or(*field);
+    }
+    [*tx_angles_deg, *rx_angles_deg] =
+        ["tx_angles_deg", "rx_angles_deg"].map(|key| settings.numbers(key).unwrap_or_default().into());
+    *count = settings.count("clusters").unwrap_or(*count);
+    channel.model = settings.parsed("model")?;
+    let is_set = |key: &&str| settings.number(key).is_ok() || settings.numbers(key).is_ok();
+    if let Some(key) = CLUSTER_KEYS.into_iter().find(is_set).filter(|_| channel.model != Model::Clustered) {
+        refuse!("{key} is for the model clustered, but the model is {}", channel.model);
+    }
+    if settings.path("trace").is_ok() {
+        if ![Model::Trace, Model::default()].contains(&channel.model) {
+            refuse!("a trace is given, but the model is {}: set model to trace", channel.model);
+        }
+        channel.model = Model::Trace;
+        channel.trace = Some(Arc::new(trace::for_emulator(settings, antennas, sample_rate)?));
+    }
+    Ok(())
+}
+
+pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSettings> {
+    let (mut channel, antennas, sample_rate) = (front_end(settings)?, link.format.physical_array(), link.sample_rate);
+    for (field, key) in [
+        (&mut channel.snr_db, "snr_db"),
         (&mut channel.clock_ppm, "clock_ppm"),
         (&mut channel.dc_offset, "dc_offset"),
         (&mut channel.iq_gain_db, "iq_gain_db"),
@@ -215,7 +285,6 @@ pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSetti
     ] {
         *field = settings.number(key)?;
     }
-    channel.model = settings.parsed("model")?;
     channel.hold_frames = settings.count("hold_frames")? as u64;
     channel.jump_frames = link
         .wiring
@@ -238,13 +307,7 @@ pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSetti
         channel.flaws = ChannelImpairments::cheap_boards(sample_rate);
     }
     set_impairments(settings, antennas, sample_rate, &mut channel.flaws)?;
-    if settings.path("trace").is_ok() {
-        if ![Model::Trace, Model::default()].contains(&channel.model) {
-            refuse!("a trace is given, but the model is {}: set model to trace", channel.model);
-        }
-        channel.model = Model::Trace;
-        channel.trace = Some(Arc::new(trace::for_emulator(settings, antennas, OCCUPIED * sample_rate)?));
-    }
+    set_propagation(settings, antennas, sample_rate, &mut channel)?;
     Ok(channel)
 }
 

@@ -1,26 +1,25 @@
 //! `gcmb ber`.
 
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
 
 use clap::Args;
 use gcmb_blocks::Array;
 use gcmb_blocks::beamform::AngleBits;
-use gcmb_blocks::channel::Model;
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::detect::{Detector, Output, Plan};
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 
+use super::channel::ChannelArgs;
 use super::output::OutputArgs;
 use super::values::{self, MAX_POINTS, named};
 use crate::console::note;
 use crate::error::refuse;
 use crate::link::FEEDBACK_BITS;
 use crate::results::{Quantity, Record, SNR_DEFINITION, Shard};
-use crate::simulator::{self, Channel, Conditions, FeedbackQuality, Limits, Point, Row};
-use crate::text::{Unit, choose, warn_if_in_seconds};
-use crate::{Result, codes, trace};
+use crate::simulator::{self, Conditions, FeedbackQuality, Limits, Point, Row};
+use crate::text::{Unit, choose};
+use crate::{Result, codes};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -65,15 +64,8 @@ pub struct BerArgs {
     #[arg(long, value_name = "A,B", default_value = "none", num_args = 0..=1, default_missing_value = "1/2", value_delimiter = ',')]
     #[arg(value_parser = |text: &str| named("code rate", text, CodeRate::ALL, CodeRate::NAMES))]
     fec: Vec<CodeRate>,
-    /// rayleigh (independent subcarriers), flat, tdl-a to tdl-e, awgn, or a measured channel in a .npy, .npz or .mat file
-    #[arg(long, default_value = "rayleigh")]
-    channel: PathBuf,
-    /// The axes of a measured channel, such as snapshots,subcarriers,rx,tx [default: by their looks]
-    #[arg(long, value_name = "A,B,C,D")]
-    trace_axes: Option<String>,
-    /// Of a TDL channel [default: 50]
-    #[arg(long, value_name = "NS", value_parser = |text: &str| values::number(text, Unit::Nanoseconds, 0.0, 1e6))]
-    delay_spread_ns: Option<f64>,
+    #[command(flatten)]
+    channel: ChannelArgs,
     /// The bits of a report's two kinds of angle: exact, 9,7, 7,5, 6,4, 4,2, or none for no feedback; or a list, as "9,7;4,2"
     #[arg(long, value_name = "BITS", default_value = "exact")]
     feedback_bits: String,
@@ -189,7 +181,7 @@ impl BerArgs {
         if feedback.len().saturating_mul(points.len()) > MAX_POINTS {
             refuse!("the sweep has more points than the limit of {MAX_POINTS}");
         }
-        let channel = channel(&self.channel, self.trace_axes.as_deref(), points, self.delay_spread_ns)?;
+        let channel = self.channel.channel(points)?;
         let is_coded = self.fec.iter().any(|&rate| rate != CodeRate::Uncoded);
         let node_budget = self.node_budget.unwrap_or(if is_coded { 100_000 } else { 2_100_000 });
         let (seed, shard) = (self.seed, self.shard);
@@ -203,33 +195,6 @@ impl BerArgs {
 /// Each of `firsts` with each of `seconds`.
 fn pairs<A: Copy, B: Copy>(firsts: &[A], seconds: &[B]) -> Vec<(A, B)> {
     firsts.iter().flat_map(|&first| seconds.iter().map(move |&second| (first, second))).collect()
-}
-
-fn channel(path: &Path, axes: Option<&str>, points: &[Point], delay_spread_ns: Option<f64>) -> Result<Channel> {
-    let text = path.to_string_lossy();
-    if delay_spread_ns.is_some() && !text.to_lowercase().starts_with("tdl") {
-        refuse!("--delay-spread-ns is for a TDL channel, and --channel is {text}");
-    }
-    warn_if_in_seconds("--delay-spread-ns", delay_spread_ns.unwrap_or(0.0), Unit::Nanoseconds);
-    if !text.contains(['.', '/']) {
-        let models: Vec<Model> = Model::ALL.iter().copied().filter(|&model| model != Model::Trace).collect();
-        let names: Vec<&str> = ["rayleigh"].into_iter().chain(models.iter().map(|model| model.name())).collect();
-        return Ok(choose("channel", &text, &names)?
-            .checked_sub(1)
-            .map_or(Channel::Rayleigh, |index| Channel::Model(models[index], delay_spread_ns.unwrap_or(50.0))));
-    }
-    if points.iter().any(|point| point.array != points[0].array) {
-        refuse!(
-            "with a measured channel, only one antenna configuration can be simulated at a time: run one command for each, with the same --out"
-        );
-    }
-    let trace = trace::for_simulator(path, axes, points[0].array)?;
-    let mut checksum = crc32fast::Hasher::new();
-    for index in 0..trace.snapshots() * trace.subcarriers() {
-        checksum.update(bytemuck::cast_slice(trace.matrix(index / trace.subcarriers(), index % trace.subcarriers())));
-    }
-    let name = format!("{} {:08x}", path.file_name().unwrap_or_default().display(), checksum.finalize());
-    Ok(Channel::Trace(Arc::new(trace), name))
 }
 
 pub fn ber(args: BerArgs) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod bench;
 mod ber;
+mod channel;
 mod exit;
 mod experiment;
 pub mod hosted;

@@ -1,7 +1,7 @@
 //! One batch of draws of one point. A batch depends only on the seed, the point and its own number.
 
 use gcmb_blocks::beamform::{AngleBits, Precoder, ReportFormat, Svd};
-use gcmb_blocks::channel::{ChannelSettings, Fading, Trace};
+use gcmb_blocks::channel::{Fading, Trace};
 use gcmb_blocks::code::{Code, ErrorCounts, Scheme, quantise_ratio};
 use gcmb_blocks::detect::{Combiner, Decoder, Detector, Effort, Observation, llrs_with_priors};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
@@ -109,10 +109,8 @@ impl<'a> Simulator<'a> {
         let antennas = (array != Array::square(code.size())).then_some([array.tx as u64, array.rx as u64]);
         self.random =
             Random::new(labels.into_iter().chain(antennas.into_iter().flatten()).fold(self.conditions.seed, mix_seed));
-        if let Channel::Model(model, delay_spread_ns) = self.conditions.channel {
-            let mut settings = ChannelSettings::default();
-            (settings.model, settings.delay_spread_ns) = (model, delay_spread_ns);
-            self.fading = Some(Fading::for_array(&settings, array, self.random.bits())?);
+        if let Channel::Model(settings) = &self.conditions.channel {
+            self.fading = Some(Fading::for_array(settings, array, self.random.bits())?);
         }
         let mut counts = Counts::default();
         for _ in 0..self.rounds {

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use gcmb_blocks::Array;
 use gcmb_blocks::beamform::AngleBits;
-use gcmb_blocks::channel::{Model, Trace};
+use gcmb_blocks::channel::{ChannelSettings, Trace};
 use gcmb_blocks::code::Code;
 use gcmb_blocks::detect::Detector;
 use gcmb_blocks::fec::CodeRate;
@@ -30,8 +30,8 @@ use crate::results::Shard;
 pub enum Channel {
     /// Independent on every subcarrier.
     Rayleigh,
-    /// One draw of a model across the subcarriers of a packet, with its delay spread in ns.
-    Model(Model, f64),
+    /// One draw of a model across the subcarriers of a packet, with its delay spread and any clusters.
+    Model(Box<ChannelSettings>),
     /// With a name that tells one trace from another.
     Trace(Arc<Trace>, String),
 }

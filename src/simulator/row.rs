@@ -3,6 +3,7 @@
 use std::ops::AddAssign;
 
 use gcmb_blocks::Array;
+use gcmb_blocks::channel::{ChannelSettings, Clusters, Model};
 use gcmb_blocks::code::{Code, ErrorCounts};
 use gcmb_blocks::detect::{Detector, Effort};
 use gcmb_blocks::fec::CodeRate;
@@ -148,6 +149,22 @@ impl Counts {
     }
 }
 
+/// A model with all the settings that it goes by.
+fn name_of(ChannelSettings { model, delay_spread_ns, clusters, .. }: &ChannelSettings) -> String {
+    let Clusters { count, angle_spread_deg, antenna_spacing, tx_angles_deg, rx_angles_deg, .. } = clusters;
+    let given =
+        |end: &str, angles: &[f64]| if angles.is_empty() { String::new() } else { format!(" {end} {angles:?}") };
+    match model {
+        Model::Clustered => format!(
+            "{model} {count}x{angle_spread_deg} deg {delay_spread_ns} ns spacing {antenna_spacing}{}{}",
+            given("tx", tx_angles_deg),
+            given("rx", rx_angles_deg)
+        ),
+        _ if model.name().starts_with("tdl") => format!("{model} {delay_spread_ns} ns"),
+        _ => model.to_string(),
+    }
+}
+
 impl Row {
     /// A point with no draws yet.
     pub fn new(point: &Point, conditions: &Conditions) -> Self {
@@ -170,10 +187,7 @@ impl Row {
             fec: point.rate.to_string(),
             channel: match channel {
                 Channel::Rayleigh => "rayleigh".into(),
-                Channel::Model(model, spread_ns) if model.name().starts_with("tdl") => {
-                    format!("{model} {spread_ns} ns")
-                }
-                Channel::Model(model, _) => model.to_string(),
+                Channel::Model(settings) => name_of(settings),
                 Channel::Trace(_, name) => format!("trace {name}"),
             },
             feedback: match *feedback {

@@ -22,7 +22,10 @@ impl Inputs {
         let mut inputs = Map::new();
         for (name, role, settings) in graph.settings_of_blocks()? {
             let (key, paths, about) = match (role, settings.path("trace"), settings.path("path")) {
-                (Some(Role::Emulator), Ok(path), _) => ("trace", vec![trace::file_and_array(path).0], String::new()),
+                (Some(Role::Emulator), Ok(path), _) => {
+                    let files = [path].into_iter().chain(settings.path("trace_delays"));
+                    ("trace", files.map(|path| trace::file_and_array(path).0).collect(), String::new())
+                }
                 (Some(Role::FileSource), _, Ok(path)) => ("path", vec![path.into()], String::new()),
                 (Some(Role::Player), _, Ok(_)) => {
                     player::contents(&settings).map(|(paths, about)| ("path", paths, about))?

@@ -90,7 +90,7 @@ fn fixed_conditions(point: &Point, differing: &[String]) -> Option<String> {
         }
     };
     let is_idle = |key: &str| match (key, point.setting("channel.model").as_str()) {
-        ("channel.delay_spread_ns", model) => !model.starts_with("tdl"),
+        ("channel.delay_spread_ns", model) => !model.starts_with("tdl") && model != "clustered",
         ("channel.doppler_hz", model) => ["awgn", "trace"].contains(&model),
         ("feedback.delay_frames", _) => !point.has_block(Role::Emulator),
         _ => key.ends_with(".draw_frames") || key == "link.precoder" || MODE_KEYS.contains(&key),

@@ -59,7 +59,9 @@ fn usual(count: usize) -> Vec<usize> {
 
 /// Axes of length one need no name, and a name that is left out stands for one.
 fn parse(text: &str, array: &Array) -> Result<Vec<usize>> {
-    let names = text.trim_matches(['[', ']']).split(',').map(|name| choose("axis", name, &NAMES));
+    let is_over_delay = |name: &str| ["taps", "paths"].contains(&name.trim().to_lowercase().as_str());
+    let role = |name: &str| if is_over_delay(name) { Ok(BINS) } else { choose("axis", name, &NAMES) };
+    let names = text.trim_matches(['[', ']']).split(',').map(role);
     let (mut roles, shape) = (names.collect::<Result<Vec<usize>>>()?, &array.shape);
     if roles.len() == shape.iter().filter(|&&size| size != 1).count() {
         let mut written = roles.into_iter();

@@ -26,6 +26,19 @@ pub fn load(path: &Path) -> Result<Array> {
     read(BufReader::new(file), length, name.as_deref())
 }
 
+/// The array of this `name` in the same file as the one at `path`, if that file holds several and has one.
+pub fn load_beside(path: &Path, name: &str) -> Option<Array> {
+    let (mut file, length) = files::open(&file_and_array(path).0).ok()?;
+    let mut start = [0; 6];
+    file.read_exact(&mut start).and_then(|()| file.rewind()).ok().filter(|()| &start != b"\x93NUMPY")?;
+    read(BufReader::new(file), length, Some(name)).ok()
+}
+
+/// The delays in a file, which need no name if it is `tau`.
+pub fn load_delays(path: &Path) -> Result<Array> {
+    load_beside(path, "tau").filter(|_| file_and_array(path).1.is_none()).map_or_else(|| load(path), Ok)
+}
+
 /// The shape of a real or complex array in a `.npy` file, and its entries with the last index running fastest.
 pub fn load_in_row_order(path: &Path) -> Result<(Vec<usize>, Vec<Complex64>)> {
     let (file, length) = files::open(path)?;

@@ -3,6 +3,8 @@
 mod alignment;
 mod array;
 mod axes;
+mod domain;
+mod echoes;
 mod file;
 mod frames;
 mod grid;
@@ -18,6 +20,7 @@ use std::path::Path;
 
 use alignment::Alignment;
 use array::Array;
+use echoes::Echoes;
 #[cfg(fuzzing)]
 pub use file::read;
 pub use file::{file_and_array, load_in_row_order};
@@ -40,25 +43,61 @@ const USUAL_INTERVAL_S: f64 = 2e-3;
 const WIDE_ENOUGH: f64 = 0.9;
 /// Much of a trace is never played if it is this many times as wide as the link.
 const TOO_WIDE: f64 = 1.25;
+/// The share of the sample rate that the signal covers.
+const OCCUPIED: f64 = 52.0 / 64.0;
+/// The rate of the default link, whose subcarriers the simulator takes.
+const SIMULATED_RATE: f64 = 20e6;
+const UNRELATED: &str =
+    "its snapshots are unrelated, and play as fast fading unless trace_interval_ms is long or hold_frames is set";
+
+/// What the user has said of a trace's file.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Hints<'a> {
+    pub axes: Option<&'a str>,
+    /// `frequency` or `delay`.
+    pub domain: Option<&'a str>,
+    pub delays: Option<&'a Path>,
+}
+
+impl<'a> Hints<'a> {
+    /// From an emulator's `settings`.
+    pub fn of(settings: &'a Settings) -> Self {
+        let [axes, domain] = ["trace_axes", "trace_domain"].map(|key| settings.text(key).ok());
+        Self { axes, domain, delays: settings.path("trace_delays").ok() }
+    }
+}
 
 /// For the simulator, which draws matrices at random: their spacing, timing and phases do not matter.
-pub fn for_simulator(path: &Path, axes: Option<&str>, antennas: Antennas) -> Result<Trace> {
+pub fn for_simulator(path: &Path, hints: &Hints, antennas: Antennas) -> Result<Trace> {
     about(path, || {
-        let cleaned = Cleaned::new(file::load(path)?, axes, antennas)?;
+        let mut array = file::load(path)?;
+        if let Some(echoes) = Echoes::find(path, &mut array, hints)? {
+            return echoes.trace(array, antennas, SIMULATED_RATE, 1.0);
+        }
+        let cleaned = Cleaned::new(array, hints, antennas)?;
         Ok((cleaned.trace(1.0, 1.0, None)?, cleaned.notes))
     })
 }
 
-/// The trace that an emulator's `settings` name, for a link that occupies `band_hz`.
-pub fn for_emulator(settings: &Settings, antennas: Antennas, band_hz: f64) -> Result<Trace> {
-    let path = settings.path("trace")?;
+/// The trace that an emulator's `settings` name, for a link of this `sample_rate`.
+pub fn for_emulator(settings: &Settings, antennas: Antennas, sample_rate: f64) -> Result<Trace> {
+    let (path, hints, band_hz) = (settings.path("trace")?, Hints::of(settings), OCCUPIED * sample_rate);
+    let (given_s, is_held) =
+        (settings.number("trace_interval_ms").ok().map(|ms| ms / 1e3), settings.count("hold_frames")? > 0);
     about(path, || {
-        let mut cleaned = Cleaned::new(file::load(path)?, settings.text("trace_axes").ok(), antennas)?;
+        let mut array = file::load(path)?;
+        if let Some(echoes) = Echoes::find(path, &mut array, &hints)? {
+            let interval_s = given_s.unwrap_or(USUAL_INTERVAL_S);
+            let (trace, mut notes) = echoes.trace(array, antennas, sample_rate, interval_s)?;
+            notes[0] += &format!(", {:.3} ms apart", 1e3 * interval_s);
+            notes.extend((!is_held && echoes::are_unrelated(&trace)).then(|| UNRELATED.into()));
+            return Ok((trace, notes));
+        }
+        let mut cleaned = Cleaned::new(array, &hints, antennas)?;
         let given_hz = settings.number("trace_spacing_hz").ok();
         let spacing_hz = given_hz.or(cleaned.spacing_hz).unwrap_or(WIFI_SPACING_HZ);
         let saved_s = cleaned.saved.as_ref().map(|saved| saved.interval_s);
-        let interval_s =
-            settings.number("trace_interval_ms").ok().map(|ms| ms / 1e3).or(saved_s).unwrap_or(USUAL_INTERVAL_S);
+        let interval_s = given_s.or(saved_s).unwrap_or(USUAL_INTERVAL_S);
         cleaned.notes[0] += &format!(", {} and {:.3} ms apart", si(spacing_hz, "Hz"), 1e3 * interval_s);
 
         let (positions, mut speed) = (&cleaned.positions, 1.0);
@@ -83,8 +122,8 @@ pub fn for_emulator(settings: &Settings, antennas: Antennas, band_hz: f64) -> Re
         let is_needed = alignment.is_needed() || (saved_s.is_some() && !alignment.are_unrelated());
         if is_needed {
             cleaned.notes.push("aligned the phase and the delay of each packet and chain".into());
-        } else if alignment.are_unrelated() && settings.count("hold_frames")? == 0 {
-            cleaned.notes.push("its snapshots are unrelated, and play as fast fading unless trace_interval_ms is long or hold_frames is set".into());
+        } else if alignment.are_unrelated() && !is_held {
+            cleaned.notes.push(UNRELATED.into());
         }
         let trace = cleaned.trace(spacing_hz * speed, interval_s / speed, is_needed.then_some(&alignment))?;
         Ok((trace, cleaned.notes))
@@ -110,13 +149,16 @@ pub struct Cleaned {
 }
 
 impl Cleaned {
-    pub fn new(mut array: Array, axes: Option<&str>, antennas: Antennas) -> Result<Self> {
+    pub fn new(mut array: Array, &Hints { axes, domain, .. }: &Hints, antennas: Antennas) -> Result<Self> {
         let saved = Saved::parse(&array.trailer, &array.shape)?.filter(|_| axes.is_none() && !array.is_real);
         if array.values.is_empty() {
             refuse!("the trace is empty: its shape is {:?}", array.shape);
         }
         let (shape, mut notes) = (array.shape.clone(), vec![String::new()]);
         let roles = if saved.is_some() { USUAL_AXES.to_vec() } else { axes::roles(&mut array, axes)? };
+        if saved.is_none() && domain.is_none() {
+            domain::check_is_over_frequency(&array, &roles)?;
+        }
         notes.extend((shape != array.shape).then(|| format!("joined the real and imaginary parts of {shape:?}")));
         if roles != USUAL_AXES {
             notes.push(format!("took the shape {:?} as {}", array.shape, axes::in_words(&roles)));

@@ -30,11 +30,17 @@ pub struct Selection {
 impl Selection {
     /// All of an array, whose axes have these `roles`. Those with the same role are joined into one.
     pub fn new(array: Array, roles: &[usize]) -> Self {
+        let strides = array.strides();
+        Self::with_strides(array.values, &array.shape, strides, roles)
+    }
+
+    /// [`Self::new`] for `values` that lie these `strides` apart. A stride of 0 repeats them along its axis.
+    pub fn with_strides(values: Vec<Complex64>, shape: &[usize], strides: Vec<usize>, roles: &[usize]) -> Self {
         let mut offsets = [(); 4].map(|()| vec![0]);
-        for ((&role, &size), stride) in roles.iter().zip(&array.shape).zip(array.strides()) {
+        for ((&role, &size), stride) in roles.iter().zip(shape).zip(strides) {
             offsets[role] = offsets[role].iter().flat_map(|outer| (0..size).map(move |k| outer + k * stride)).collect();
         }
-        Self { values: array.values, kept: offsets.each_ref().map(|axis| (0..axis.len()).collect()), offsets }
+        Self { values, kept: offsets.each_ref().map(|axis| (0..axis.len()).collect()), offsets }
     }
 
     pub fn shape(&self) -> [usize; 4] {
