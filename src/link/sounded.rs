@@ -135,14 +135,7 @@ impl Sounded {
         let is_whole = channel.columns() == tx_ports && header.training == 0;
         let all_taken = if is_whole { (0..tx_ports).map(taken).sum() } else { all };
         // A user's precoder may give the first beam more or less power than 1, and its match counts for that much.
-        let (v, streams) = (&estimate.precoder, channel.columns() as f32);
-        let power = match header.training {
-            0 => 1.0,
-            _ => {
-                let seen: f32 = (0..v.rows()).map(|row| v.get(carrier, row, 0).norm_sqr()).sum();
-                f64::from(seen * streams.min(tx_ports as f32) / (v.mean_power() * streams * tx_ports as f32))
-            }
-        };
+        let power = if header.training > 0 { first_beam_power(estimate, header.mode.code.is_one_beam(), carrier) } else { 1.0 };
         let even = power / tx_ports as f64;
         let (got, best) = (f64::from(taken(0) / all_taken) - even, power * f64::from(ideal(0) / all) - even);
         if (got + best).is_finite() {
@@ -179,6 +172,19 @@ impl Sounded {
     pub(crate) fn evm_db_of_noise_since(&self, before: &Self) -> Option<f64> {
         decibels((self.noise_vector.0 - before.noise_vector.0) / (self.noise_vector.1 - before.noise_vector.1) as f64)
     }
+}
+
+/// The power that the transmitter gave the first beam on a `carrier`, by the precoder that an `estimate` has measured.
+fn first_beam_power(estimate: &Estimate, is_one_beam: bool, carrier: usize) -> f64 {
+    let v = &estimate.precoder;
+    let power = |carrier: usize| (0..v.rows()).map(|row| v.get(carrier, row, 0).norm_sqr()).sum::<f32>();
+    // Fewer receive antennas see only a share of each beam. The beams in use were sent with a mean power of 1, which tells that share.
+    let seen = match is_one_beam {
+        _ if estimate.channel.rows() >= v.rows() => 1.0,
+        true => (0..v.carriers()).map(power).sum::<f32>() / v.carriers() as f32,
+        false => v.mean_power() * v.rows() as f32,
+    };
+    (power(carrier) / seen).into()
 }
 
 fn decibels(ratio: f64) -> Option<f64> {

@@ -11,6 +11,7 @@ use super::remodulator::Remodulator;
 use super::smoother::Smoother;
 use crate::Matrices;
 use crate::detect::Observation;
+use crate::fec::CodeRate;
 use crate::frame::{Format, Frame, precoded_training};
 use crate::linalg::{Svd, inner_product};
 use crate::precode::Precoder;
@@ -18,6 +19,8 @@ use crate::simd::*;
 
 /// Some decisions are wrong, so this many decided symbols count as one of training.
 const DECIDED_PER_KNOWN: f32 = 4.0;
+/// FEC works where many decisions are wrong, and each pass then removes only a part of the error.
+const CODED_PASSES: usize = 3;
 /// A subcarrier whose distance from the beam is more than this many times the band's mean is an exception, and is shrunk less.
 const OUTLIER: f32 = 4.0;
 
@@ -75,18 +78,15 @@ impl PrecoderEstimator {
         let steady = (frame.noise_variance / (4.0 * frame.ageing_variance).max(1e-20)).sqrt().min(1.0);
         let decided = ((steady * (frame.data.columns() / code.stretch()) as f32) as usize).max(1) * code.stretch();
         self.work[0].columns_of(&frame.data, 0..decided);
-        let ([pattern, training], [part, whitened, ..]) = (&self.training, &mut self.work);
+        let [part, whitened, ..] = &mut self.work;
         self.payload.copy_from(frame.whitened(part, whitened));
-        let observation = Observation {
-            channel: &self.beams,
-            received: &self.payload,
-            noise_variance: frame.noise_variance,
-            ratios: &[],
-        };
-        self.sent.side_by_side(pattern, self.remodulator.decide(code, &observation));
-        self.received.side_by_side(training, &self.payload);
-        let variance = frame.noise_variance / (known as f32 + decided as f32 / DECIDED_PER_KNOWN);
-        self.fit(frame, svd, variance);
+        for _ in 0..if frame.header.mode.rate == CodeRate::Uncoded { 1 } else { CODED_PASSES } {
+            let ([pattern, training], noise_variance) = (&self.training, frame.noise_variance);
+            let observation = Observation { channel: &self.beams, received: &self.payload, noise_variance, ratios: &[] };
+            self.sent.side_by_side(pattern, self.remodulator.decide(code, &observation));
+            self.received.side_by_side(training, &self.payload);
+            self.fit(frame, svd, noise_variance / (known as f32 + decided as f32 / DECIDED_PER_KNOWN));
+        }
         self.take_out_channel(svd, frame.noise_variance / (known + decided) as f32);
         &self.precoder
     }
