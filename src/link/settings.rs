@@ -285,11 +285,10 @@ impl Link {
         self.tables[1].1.text("codec").ok().filter(|name| name.split(' ').next() != Some(GIVENS))
     }
 
-    /// What the header of a frame in this `mode` says of its precoded training.
-    pub fn training(&self, mode: &Mcs) -> u8 {
+    /// What the header of a beamformed frame says of its precoded training.
+    pub(crate) fn training(&self) -> u8 {
         let set = self.tables[1].1.text("training").ok().and_then(|text| TRAINING.iter().position(|own| *own == text));
-        let level = set.map_or(self.own_codec().is_some().into(), |place| place as u8 + 1);
-        if mode.code.scheme().is_beamformed() { level } else { 0 }
+        set.map_or(self.own_codec().is_some().into(), |place| place as u8 + 1)
     }
 
     /// The signal time from the run's first frame to the one with this `sequence` number. Both ends can tell it.

@@ -100,6 +100,7 @@ pub struct Source<C> {
     pacer: Pacer,
     /// Of the next frame.
     header: Header,
+    training: u8,
     sent: Meter<Sent>,
     /// Counted or not.
     frames: u64,
@@ -116,6 +117,11 @@ pub struct Source<C> {
 fn capacity(header: &Header, carriers: usize) -> usize {
     let bits = header.frame_bits(carriers);
     if header.is_packet() { PacketCodec::capacity(header.mode.rate, bits) } else { bits / 8 }
+}
+
+/// Gives a `header` its `mode`, with the link's `training` if that mode has a precoder to measure.
+fn set_mode(header: &mut Header, mode: Mcs, training: u8) {
+    (header.mode, header.training) = (mode, if mode.code.scheme().is_beamformed() { training } else { 0 });
 }
 
 impl<C: Content> Source<C> {
@@ -136,7 +142,7 @@ impl<C: Content> Source<C> {
         let feedback_symbols = if link.wiring.carries_feedback() { link.format.most_feedback_symbols() } else { 0 };
         let trained = |&mode: &Mcs| {
             let mut header = header;
-            (header.mode, header.training) = (mode, link.training(&mode));
+            set_mode(&mut header, mode, link.training());
             header.training_symbols()
         };
         let training_symbols =
@@ -164,6 +170,7 @@ impl<C: Content> Source<C> {
             departures,
             pacer: Pacer::new(link),
             header,
+            training: link.training(),
             sent: setup.meter(Sent::default()),
             frames: 0,
             frame_limit: 0,
@@ -244,12 +251,12 @@ impl<C: Content> Block for Source<C> {
         if let Some(due) = self.pacer.wait() {
             return Ok(Progress::WaitUntil(due));
         }
-        self.header.mode = self.next_mode();
+        let mode = self.next_mode();
+        set_mode(&mut self.header, mode, self.training);
         if let Some(courier) = &mut self.courier {
             let symbols = courier.pack(self.frames, &mut self.output.tags().set::<Piggyback>().bytes);
             self.header.feedback_symbols = symbols as u8;
         }
-        self.header.training = self.link.training(&self.header.mode);
         let overhead = usize::from(self.header.feedback_symbols) + self.header.training_symbols();
         self.header.data_symbols = (format.data_symbols() - overhead) as u16;
         let Some(bits) = self.output.buffer() else { return Ok(progress) };

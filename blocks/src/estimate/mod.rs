@@ -8,6 +8,7 @@ mod forecast;
 mod kalman;
 mod knots;
 mod moving;
+mod piecewise;
 mod polynomials;
 mod precoder;
 mod reception;

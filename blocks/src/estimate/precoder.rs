@@ -3,12 +3,12 @@
 //! A few training symbols leave an error in H·V̂ that would cost 2 dB, and H·V̂ need not be smooth across subcarriers. Three
 //! steps win most of that back, and each goes only as far as the measurement bears it out:
 //!
-//! 1. The estimate is smoothed, which suits a V̂ that neighbouring subcarriers share.
+//! 1. The estimate is smoothed between its jumps, which suits a V̂ that neighbouring subcarriers share or nearly so.
 //! 2. Each column is shrunk towards the channel's own beam (James and Stein), which suits a V̂ near V.
 //! 3. The payload is decided on that estimate, and then serves as training for a second one.
 
+use super::piecewise::{PiecewiseSmoother, VARIANCE_LEFT};
 use super::remodulator::Remodulator;
-use super::smoother::Smoother;
 use crate::Matrices;
 use crate::detect::Observation;
 use crate::fec::CodeRate;
@@ -29,7 +29,7 @@ const OUTLIER: f32 = 4.0;
 #[derive(Clone, Debug)]
 pub struct PrecoderEstimator {
     pattern: Matrices,
-    smoother: Smoother,
+    smoother: PiecewiseSmoother,
     remodulator: Remodulator,
     /// The training and any decided codewords after it, and what the antennas got for them.
     sent: Matrices,
@@ -48,7 +48,7 @@ impl PrecoderEstimator {
         let [sent, received, beams, payload] = Default::default();
         Self {
             pattern: precoded_training(format),
-            smoother: Smoother::new(format),
+            smoother: PiecewiseSmoother::new(format),
             remodulator: Remodulator::new(format, format.data_symbols()),
             sent,
             received,
@@ -72,7 +72,7 @@ impl PrecoderEstimator {
         training.copy_from(frame.whitened(&frame.training, &mut self.work[0]));
         self.sent.copy_from(pattern);
         self.received.copy_from(training);
-        self.fit(frame, svd, frame.noise_variance / known as f32);
+        self.fit(frame, svd);
 
         // The channel's change must stay well below the noise over the symbols that are taken as one measurement.
         let steady = (frame.noise_variance / (4.0 * frame.ageing_variance).max(1e-20)).sqrt().min(1.0);
@@ -82,17 +82,18 @@ impl PrecoderEstimator {
         self.payload.copy_from(frame.whitened(part, whitened));
         for _ in 0..if frame.header.mode.rate == CodeRate::Uncoded { 1 } else { CODED_PASSES } {
             let ([pattern, training], noise_variance) = (&self.training, frame.noise_variance);
-            let observation = Observation { channel: &self.beams, received: &self.payload, noise_variance, ratios: &[] };
+            let observation =
+                Observation { channel: &self.beams, received: &self.payload, noise_variance, ratios: &[] };
             self.sent.side_by_side(pattern, self.remodulator.decide(code, &observation));
             self.received.side_by_side(training, &self.payload);
-            self.fit(frame, svd, noise_variance / (known as f32 + decided as f32 / DECIDED_PER_KNOWN));
+            self.fit(frame, svd);
         }
         self.take_out_channel(svd, frame.noise_variance / (known + decided) as f32);
         &self.precoder
     }
 
-    /// Sets `beams` from `sent` and `received`. The entries of their least-squares fit have errors of this `variance`.
-    fn fit(&mut self, frame: &Frame, svd: &Svd, variance: f32) {
+    /// Sets `beams` from `sent` and `received`.
+    fn fit(&mut self, frame: &Frame, svd: &Svd) {
         let payload_weights = frame.symbol_weights.get(frame.head.columns()..).unwrap_or_default();
         let weight = |symbol: usize| frame.training_weights.iter().chain(payload_weights).nth(symbol).copied();
         if !frame.training_weights.is_empty() {
@@ -108,41 +109,47 @@ impl PrecoderEstimator {
         Matrices::multiply_adjoint(&self.received, &self.sent, cross);
         Matrices::multiply_adjoint(cross, whitening, half);
         Matrices::multiply(half, whitening, &mut self.beams);
-        let left = self.smoother.smooth_any(&mut self.beams, variance);
-        self.shrink_towards(svd, left);
+        let (code, known) = (&frame.header.mode.code, frame.header.training_symbols());
+        for column in 0..self.beams.columns() {
+            let power = if code.is_one_beam() { f32::from(column == 0) * code.size() as f32 } else { 1.0 };
+            let variance = frame.noise_variance
+                / (known as f32 + power * (self.sent.columns() - known) as f32 / DECIDED_PER_KNOWN);
+            self.smoother.smooth(&mut self.beams, column, variance);
+            if column < svd.beams().columns() {
+                self.shrink_towards(svd, column, VARIANCE_LEFT * variance);
+            }
+        }
     }
 
-    /// Takes from each column as much of its distance from the channel's beam as errors of this `variance` would explain.
-    fn shrink_towards(&mut self, svd: &Svd, variance: f32) {
+    /// Takes from a `column` as much of its distance from the channel's beam as errors of this `variance` would explain.
+    fn shrink_towards(&mut self, svd: &Svd, column: usize, variance: f32) {
         let (Self { beams, work: [distances, ..], .. }, ideal) = (self, svd.beams());
         let (rows, groups) = (beams.rows(), beams.groups());
         // A beam's phase is free, which takes one of a column's real dimensions.
         let noise = variance * (rows as f32 - 0.5);
         distances.reshape(beams.carriers(), rows, 1);
         vectorised!(simd => {
-            for column in 0..beams.columns().min(ideal.columns()) {
-                let mut total = splat(simd, 0.0);
-                for group in 0..groups {
-                    let mut overlap = Cx::splat(simd, 1e-15.into());
-                    for row in 0..rows {
-                        let beam = ideal.at(group, row, column).load(simd);
-                        overlap = beam.conj().mul_add(beams.at(group, row, column).load(simd), overlap);
-                    }
-                    let phase = overlap.unit();
-                    for row in 0..rows {
-                        let distance = beams.at(group, row, column).load(simd) - ideal.at(group, row, column).load(simd) * phase;
-                        distances.at_mut(group, row, 0).store(distance);
-                        total += distance.power();
-                    }
+            let mut total = splat(simd, 0.0);
+            for group in 0..groups {
+                let mut overlap = Cx::splat(simd, 1e-15.into());
+                for row in 0..rows {
+                    let beam = ideal.at(group, row, column).load(simd);
+                    overlap = beam.conj().mul_add(beams.at(group, row, column).load(simd), overlap);
                 }
-                let usual = (total.reduce_sum() / beams.carriers() as f32).max(noise).max(1e-30);
-                for group in 0..groups {
-                    let own = inner_product(simd, rows, distances.group(group), 0, 0).re;
-                    let share = (own * OUTLIER.recip()).max(usual).recip() * noise;
-                    for row in 0..rows {
-                        let cell = beams.at_mut(group, row, column);
-                        cell.store(cell.load(simd) - distances.at(group, row, 0).load(simd).scale(share));
-                    }
+                let phase = overlap.unit();
+                for row in 0..rows {
+                    let distance = beams.at(group, row, column).load(simd) - ideal.at(group, row, column).load(simd) * phase;
+                    distances.at_mut(group, row, 0).store(distance);
+                    total += distance.power();
+                }
+            }
+            let usual = (total.reduce_sum() / beams.carriers() as f32).max(noise).max(1e-30);
+            for group in 0..groups {
+                let own = inner_product(simd, rows, distances.group(group), 0, 0).re;
+                let share = (own * OUTLIER.recip()).max(usual).recip() * noise;
+                for row in 0..rows {
+                    let cell = beams.at_mut(group, row, column);
+                    cell.store(cell.load(simd) - distances.at(group, row, 0).load(simd).scale(share));
                 }
             }
         });

@@ -80,11 +80,6 @@ impl Smoother {
         shape
     }
 
-    /// Smooths `matrices` that are not H itself, whose entries carry white noise of `variance`. Returns the variance that is left.
-    pub(super) fn smooth_any(&self, matrices: &mut Matrices, variance: f32) -> f32 {
-        variance * self.smooth_white(matrices, variance, &LATER[..1]).order as f32 / SEGMENT as f32
-    }
-
     /// Subbands do not reach each other.
     fn keep_paths(&self, channel: &mut Matrices) {
         if self.is_diagonal {
