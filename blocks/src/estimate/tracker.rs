@@ -40,7 +40,7 @@ const LEAST_FADING_SHARE: f32 = 0.02;
 /// Tracking is trusted if it leaves no more unexplained than this many times the noise, plus the change that the pilots show.
 const SUSPECT: f32 = 1.2;
 /// Otherwise the channel of the head must leave this many times as much, since wrong decisions blur both figures.
-const CLEAR_WIN: f32 = 2.0;
+const CLEAR_WIN: f32 = 1.6;
 
 /// Tracks the channel through a payload. It keeps nothing from one frame to the next, so each thread may have its own.
 #[derive(Clone, Debug)]

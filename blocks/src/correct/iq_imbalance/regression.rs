@@ -310,14 +310,14 @@ impl Regression {
     /// The same as measured, with NaN for what is in doubt. `None` before any frame.
     pub fn image_powers(&self) -> Option<[[f32; MAX_PORTS]; 2]> {
         let (mut powers, doubts) = (self.powers(&self.measured), self.powers(&self.deviations));
-        let corrected = self.powers(&self.applied);
-        let evidence = doubts.iter().flatten().zip(corrected.iter().flatten());
-        for (power, (&doubt, &corrected)) in powers.iter_mut().flatten().zip(evidence) {
-            // Long echoes leave the same residual in every head, which averaging cannot tell from an image too small to correct.
-            let is_doubtful = *power < MEASURABLE[0] * doubt || corrected == 0.0;
-            if is_doubtful && power.max(doubt) > MEASURABLE[1] {
+        for (power, &doubt) in powers.iter_mut().flatten().zip(doubts.iter().flatten()) {
+            if *power < MEASURABLE[0] * doubt && power.max(doubt) > MEASURABLE[1] {
                 *power = f32::NAN;
             }
+        }
+        // One receive antenna cannot separate what several sent, so all their images have one regressor and only the sum is known.
+        if self.format.rx_ports() == 1 && self.format.tx_ports() > 1 {
+            powers[1][..self.format.tx_antennas()].fill(f32::NAN);
         }
         (self.total.values > 0.0).then_some(powers)
     }
