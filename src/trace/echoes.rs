@@ -8,8 +8,9 @@ use num_complex::{Complex32, Complex64};
 
 use super::array::Array;
 use super::domain::Profile;
-use super::selection::{BINS, RX, SNAPSHOTS, Selection, TX};
-use super::{Hints, USUAL_AXES, axes, file};
+use super::hints::Hints;
+use super::selection::{BINS, RX, SNAPSHOTS, Selection, TX, USUAL_AXES};
+use super::{axes, file};
 use crate::Result;
 use crate::error::refuse;
 

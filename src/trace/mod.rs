@@ -8,6 +8,7 @@ mod echoes;
 mod file;
 mod frames;
 mod grid;
+mod hints;
 mod levels;
 mod mat;
 mod npy;
@@ -27,16 +28,16 @@ pub use file::{file_and_array, load_in_row_order};
 pub use frames::FrameAligner;
 use gcmb_blocks::Array as Antennas;
 use gcmb_blocks::channel::Trace;
+pub use hints::Hints;
 use num_complex::Complex64;
 pub use saved::{Saved, VERSION as SAVED_VERSION};
-use selection::{BINS, RX, SNAPSHOTS, Selection, TX};
+use selection::{BINS, RX, SNAPSHOTS, Selection, TX, USUAL_AXES};
 
 use crate::Result;
 use crate::error::refuse;
 use crate::settings::Settings;
 use crate::text::si;
 
-const USUAL_AXES: [usize; 4] = [SNAPSHOTS, BINS, RX, TX];
 const WIFI_SPACING_HZ: f64 = 312.5e3;
 const USUAL_INTERVAL_S: f64 = 2e-3;
 /// A trace that is narrower than this share of the link's band leaves its edges to guesswork.
@@ -49,23 +50,6 @@ const OCCUPIED: f64 = 52.0 / 64.0;
 const SIMULATED_RATE: f64 = 20e6;
 const UNRELATED: &str =
     "its snapshots are unrelated, and play as fast fading unless trace_interval_ms is long or hold_frames is set";
-
-/// What the user has said of a trace's file.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Hints<'a> {
-    pub axes: Option<&'a str>,
-    /// `frequency` or `delay`.
-    pub domain: Option<&'a str>,
-    pub delays: Option<&'a Path>,
-}
-
-impl<'a> Hints<'a> {
-    /// From an emulator's `settings`.
-    pub fn of(settings: &'a Settings) -> Self {
-        let [axes, domain] = ["trace_axes", "trace_domain"].map(|key| settings.text(key).ok());
-        Self { axes, domain, delays: settings.path("trace_delays").ok() }
-    }
-}
 
 /// For the simulator, which draws matrices at random: their spacing, timing and phases do not matter.
 pub fn for_simulator(path: &Path, hints: &Hints, antennas: Antennas) -> Result<Trace> {

@@ -13,6 +13,7 @@ pub const SNAPSHOTS: usize = 0;
 pub const BINS: usize = 1;
 pub const RX: usize = 2;
 pub const TX: usize = 3;
+pub const USUAL_AXES: [usize; 4] = [SNAPSHOTS, BINS, RX, TX];
 
 /// Padding is zero or NaN.
 fn is_present(value: Complex64) -> bool {
