@@ -42,9 +42,7 @@ def check_feedback(feedback: object) -> None:
 class End:
     """One end's copy of a user's feedback, which takes and gives flat arrays. `used` is the streams that carry data."""
 
-    def __init__(
-        self, name: str, feedback: Feedback, carriers: int, rx: int, tx: int, streams: int, used: int
-    ) -> None:
+    def __init__(self, name: str, feedback: Feedback, carriers: int, rx: int, tx: int, streams: int, used: int) -> None:
         try:
             self._feedback = copy.deepcopy(feedback)
         except Exception as error:
@@ -78,6 +76,9 @@ class End:
                 f"{self._name}.precoder returned {'None' if answer is None else f'the shape {list(v.shape)}'}, "
                 f"but must return {list(self._v_shape)}: subcarriers, tx, streams"
             )
-        # Any scale is allowed, even one that single precision cannot hold. The link refuses NaN and zeros.
+        # The link refuses NaN and zeros.
+        if v.dtype == np.complex64:
+            return v.ravel()
+        # Any scale is allowed, even one that single precision cannot hold.
         largest = abs(v).max()
         return flat(v / largest if 0 < largest < np.inf else v, np.complex64)
