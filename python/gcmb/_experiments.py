@@ -29,6 +29,9 @@ class Rows(list[dict[str, Any]]):
     A sweep's rows also have a key for each varied setting, such as row["channel.snr_db"].
     """
 
+    def __add__(self, other: list[Any]) -> "Rows":  # type: ignore[override]
+        return Rows([*self, *other])
+
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
         """See `gcmb.plot`."""
         return plot(self, ax, **options)

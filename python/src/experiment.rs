@@ -55,6 +55,6 @@ pub fn varied_values(key: &str, text: &str) -> Result<Vec<String>> {
 }
 
 #[pyfunction]
-pub fn figure(rows: &str, y: &str) -> Result<String> {
-    Ok(host::figure(rows, y)?)
+pub fn figure(of_link: &str, of_simulator: &str, x: &str, y: &str) -> Result<String> {
+    Ok(host::figure([of_link, of_simulator], x, y)?)
 }

@@ -11,6 +11,7 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::modulation::Constellation;
 
 use super::channel::ChannelArgs;
+use super::modes::{self, WholeMode};
 use super::output::OutputArgs;
 use super::values::{self, MAX_POINTS, named};
 use crate::console::note;
@@ -53,11 +54,14 @@ pub struct BerArgs {
     #[arg(long, value_name = "A,B", default_value = "qam16", value_delimiter = ',')]
     #[arg(value_parser = |text: &str| named("constellation", text, Constellation::WITH_PAIRS, Constellation::NAMES_WITH_PAIRS))]
     constellation: Vec<Constellation>,
+    /// Whole modes in place of each scheme with each constellation, such as gcmb/qam16,svd/qam64+4; a third part is its own FEC
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = modes::mode, conflicts_with_all = ["scheme", "constellation"])]
+    modes: Vec<WholeMode>,
     /// In dB: start:step:stop, inclusive, or a list
     #[arg(long, default_value = "10:2:30", allow_hyphen_values = true)]
     snr: String,
     /// The points of a whole figure: the paper's 2x2 or 4x4, GCMB on several arrays, or all schemes at 8 bits
-    #[arg(long, conflicts_with_all = ["scheme", "antennas", "tx_antennas", "rx_antennas", "precoder", "code", "constellation", "snr", "fec"])]
+    #[arg(long, conflicts_with_all = ["scheme", "antennas", "tx_antennas", "rx_antennas", "precoder", "code", "constellation", "modes", "snr", "fec"])]
     #[arg(value_parser = |text: &str| choose("figure", &text.replace('×', "x"), &simulator::FIGURES))]
     figure: Option<usize>,
     /// none, 1/2, 2/3, 3/4 or 5/6, or the same as ldpc-1/2 and so on: sends packets, and gives BER and frame error rate after FEC
@@ -98,6 +102,9 @@ pub struct BerArgs {
     pub output: OutputArgs,
 }
 
+/// A code, with the rate that its mode names.
+type CodeAndRate = (Code, Option<CodeRate>);
+
 impl BerArgs {
     fn points(&self) -> Result<Vec<Point>> {
         if let Some(figure) = self.figure {
@@ -106,6 +113,7 @@ impl BerArgs {
         }
         let snrs = values::numbers(&self.snr, Unit::Decibels, (-200.0, 300.0)).map_err(|error| error.at("--snr"))?;
         let lists = [
+            self.modes.len(),
             self.scheme.len(),
             self.constellation.len(),
             self.fec.len(),
@@ -120,19 +128,19 @@ impl BerArgs {
         let side = |given: &[usize]| if given.is_empty() { vec![streams] } else { given.to_vec() };
         let arrays = pairs(&side(&self.tx_antennas), &side(&self.rx_antennas));
         let mut points = Vec::new();
-        for (code, (tx, rx)) in pairs(&codes, &arrays) {
+        for ((code, own_rate), (tx, rx)) in pairs(&codes, &arrays) {
             let array = Array { tx, rx };
             code.check_array(array)?;
             for ((detector, rate), snr_db) in pairs(&pairs(&self.detector, &self.fec), &snrs) {
-                let point = Point { code, array, rate, detector, snr_db };
+                let point = Point { code, array, rate: own_rate.unwrap_or(rate), detector, snr_db };
                 points.extend((!points.contains(&point)).then_some(point));
             }
         }
         Ok(points)
     }
 
-    /// Each scheme with each constellation, and their streams.
-    fn codes(&self) -> Result<(Vec<Code>, usize)> {
+    /// The modes, or each scheme with each constellation, and their streams.
+    fn codes(&self) -> Result<(Vec<CodeAndRate>, usize)> {
         let flag = if self.code.is_some() { "--code" } else { "--precoder" };
         let given = self.antennas.or(self.code.is_none().then_some(2));
         let own = codes::read(self.precoder.as_deref(), self.code.as_deref(), given).map_err(|error| error.at(flag))?;
@@ -143,7 +151,13 @@ impl BerArgs {
             _ => Scheme::Pcmb,
         };
         let schemes = if self.scheme.is_empty() { vec![usual] } else { self.scheme.clone() };
-        match (schemes.iter().find(|scheme| scheme.is_custom()), own) {
+        let crossed = pairs(&schemes, &self.constellation).into_iter().map(|(scheme, constellation)| WholeMode {
+            scheme,
+            constellation,
+            rate: None,
+        });
+        let modes: Vec<WholeMode> = if self.modes.is_empty() { crossed.collect() } else { self.modes.clone() };
+        match (modes.iter().map(|mode| mode.scheme).find(|scheme| scheme.is_custom()), own) {
             (Some(scheme), None) => {
                 refuse!("the scheme {scheme} needs its matrices: give --code or --precoder a .npy file")
             }
@@ -152,9 +166,11 @@ impl BerArgs {
             }
             _ => {}
         }
-        let code = |(scheme, constellation)| Ok(codes::code(scheme, streams, constellation)?.with_dispersion(own));
-        let all = pairs(&schemes, &self.constellation).into_iter().map(code).collect::<Result<Vec<Code>>>()?;
-        all.iter().for_each(codes::describe);
+        let code = |mode: WholeMode| {
+            Ok((codes::code(mode.scheme, streams, mode.constellation)?.with_dispersion(own), mode.rate))
+        };
+        let all = modes.into_iter().map(code).collect::<Result<Vec<CodeAndRate>>>()?;
+        all.iter().for_each(|(code, _)| codes::describe(code));
         Ok((all, streams))
     }
 
@@ -182,7 +198,7 @@ impl BerArgs {
             refuse!("the sweep has more points than the limit of {MAX_POINTS}");
         }
         let channel = self.channel.channel(points)?;
-        let is_coded = self.fec.iter().any(|&rate| rate != CodeRate::Uncoded);
+        let is_coded = points.iter().any(|point| point.rate != CodeRate::Uncoded);
         let node_budget = self.node_budget.unwrap_or(if is_coded { 100_000 } else { 2_100_000 });
         let (seed, shard) = (self.seed, self.shard);
         Ok(feedback

@@ -6,8 +6,9 @@ use clap::{Args, Command, ValueEnum};
 
 pub use super::experiment::Experiment;
 pub use super::run::named_flowgraph;
-use super::{ber, output, run, sweep};
+use super::{ber, merge, run, sweep};
 use crate::sweep::Variation;
+use crate::text::unknown;
 use crate::{Error, Flowgraph, Result, RunOptions};
 
 fn parse<A: Args>(flags: &[String]) -> Result<A> {
@@ -30,15 +31,15 @@ impl Experiment {
     pub fn sweep(&self, graph: &Flowgraph, varied: Vec<(String, Vec<String>)>, flags: &[String]) -> Result<()> {
         let mut args: sweep::LimitArgs = parse(flags)?;
         args.output.experiment = Some(self.clone());
-        let variations: Vec<_> = varied.into_iter().map(|(key, values)| Variation { key, values }).collect();
-        sweep::sweep_over(graph, &variations, &args, &mut false).and(crate::radio::close_kept())
+        let variations: Vec<_> = varied.into_iter().map(|(key, values)| Variation::of(key, values)).collect();
+        sweep::sweep_over(graph, variations, &args, &mut false).and(crate::radio::close_kept())
     }
 
     /// `gcmb merge` of some files. One that comes with a text is not read.
     pub fn merge(&self, parts: Vec<(PathBuf, Option<String>)>, flags: &[String]) -> Result<()> {
-        let mut args: output::MergeOptions = parse(flags)?;
+        let mut args: merge::MergeOptions = parse(flags)?;
         args.output.experiment = Some(self.clone());
-        output::merge_parts(parts, &args)
+        merge::merge_parts(parts, &args)
     }
 }
 
@@ -51,12 +52,13 @@ pub fn run_options(graph: &mut Flowgraph, flags: &[String]) -> Result<RunOptions
 
 /// The values that `--vary KEY=TEXT` gives.
 pub fn varied_values(key: &str, text: &str) -> Result<Vec<String>> {
-    Ok(sweep::variation(&format!("{key}={text}")).map_err(|error| error.at(key))?.values)
+    let variation = sweep::variation(&format!("{key}={text}")).map_err(|error| error.at(key))?;
+    Ok(variation.values.into_iter().flatten().flatten().collect())
 }
 
-/// What `--plot` and `--y` would draw of `rows`, which are as `--json` prints them. It is JSON too.
-pub fn figure(rows: &str, y: &str) -> Result<String> {
-    let unknown = |_| crate::text::unknown("y", y, &["ber", "fer", "goodput", "cpu"]);
-    serde_json::to_string(&output::figure_of(rows, ValueEnum::from_str(y, true).map_err(unknown)?)?.describe())
-        .map_err(Error::failure)
+/// What `--plot`, `--x` and `--y` would draw of a link's `rows` and the simulator's, which are as `--json` prints them. It is JSON too.
+pub fn figure(rows: [&str; 2], x: &str, y: &str) -> Result<String> {
+    let x = ValueEnum::from_str(x, true).map_err(|_| unknown("x", x, &["varied", "feedback_bit_s"]))?;
+    let y = ValueEnum::from_str(y, true).map_err(|_| unknown("y", y, &["ber", "fer", "goodput", "cpu"]))?;
+    serde_json::to_string(&merge::figure_of(rows, x, y)?.describe()).map_err(Error::failure)
 }

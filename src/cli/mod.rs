@@ -7,6 +7,8 @@ mod exit;
 mod experiment;
 pub mod hosted;
 mod list;
+mod merge;
+mod modes;
 mod output;
 mod run;
 mod sweep;
@@ -53,7 +55,7 @@ enum Command {
     /// Measure a flowgraph's error rates over some of its settings, in emulation or on radios
     Sweep(Box<sweep::SweepArgs>),
     /// Add up the results of several shards or seeds, or draw them again
-    Merge(output::MergeArgs),
+    Merge(merge::MergeArgs),
     /// Validate a flowgraph without opening a radio, and print it with every setting resolved
     #[command(after_help = "Example:\n  gcmb check usrp --set link.sample_rate=5M")]
     Check(run::GraphArgs),
@@ -121,7 +123,7 @@ fn execute(command: Command) -> Result<()> {
             ber::ber(*args)
         }
         Command::Sweep(args) => sweep::sweep(*args),
-        Command::Merge(args) => output::merge(args),
+        Command::Merge(args) => merge::merge(args),
         Command::Check(args) => print(&args.flowgraph()?.check()?),
         Command::List => print(&list::list()),
         Command::Show { name } => print(crate::flowgraph::built_in(&name)?.1),

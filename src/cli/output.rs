@@ -13,8 +13,8 @@ use serde::Serialize;
 use super::experiment::Experiment;
 use crate::console::{is_unread, print, print_json};
 use crate::error::refuse;
-use crate::results::{self, Figure, PlotOptions, Quantity, Record, Store, Timeline};
-use crate::{Error, Result, files, simulator, sweep};
+use crate::results::{Abscissa, Figure, PlotOptions, Quantity, Record, Store};
+use crate::{Error, Result, files};
 
 /// A results file is written whole. With more rows than this, that may take only a tenth of a sweep's time.
 const MANY_ROWS: usize = 500;
@@ -26,10 +26,16 @@ pub struct OutputArgs {
     pub json: bool,
     /// Save the results as .csv or .json; rows that the file has are kept, and a sweep resumes from them
     #[arg(long, value_name = "FILE")]
-    out: Option<PathBuf>,
+    pub out: Option<PathBuf>,
     /// What the table and the plot show
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     pub y: Quantity,
+    /// What a sweep's plot has on its x axis
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    pub x: Abscissa,
+    /// A curve's name in the legend; give one for each curve, in the legend's order, or an empty one to keep its own
+    #[arg(long = "label", value_name = "TEXT", requires = "plot")]
+    labels: Vec<String>,
     /// Draw the results; `rsvg-convert -f pdf` turns the file into a PDF
     #[arg(long, value_name = "FILE.svg")]
     plot: Option<PathBuf>,
@@ -44,30 +50,9 @@ pub struct OutputArgs {
     pub experiment: Option<Experiment>,
 }
 
-#[derive(Args)]
-#[command(
-    after_help = "Examples:\n  gcmb merge part-*.csv --out all.csv --plot all.svg\n  gcmb merge night.jsonl --y goodput --plot night.svg"
-)]
-pub struct MergeArgs {
-    /// Results of `gcmb ber --out`, or of `gcmb sweep --out`, or logs of `gcmb run --log`
-    #[arg(required = true)]
-    files: Vec<PathBuf>,
-    #[command(flatten)]
-    options: MergeOptions,
-}
-
-#[derive(Args)]
-pub struct MergeOptions {
-    /// Add up rows of one point even if different releases of gcmb made them
-    #[arg(long)]
-    mix_releases: bool,
-    #[command(flatten)]
-    pub output: OutputArgs,
-}
-
 impl OutputArgs {
     /// Refuses a bad path now, not after the sweep.
-    fn check_plot(&self) -> Result<()> {
+    pub fn check_plot(&self) -> Result<()> {
         let Some(plot) = &self.plot else { return Ok(()) };
         let ending = plot.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         if ending != "svg" {
@@ -80,23 +65,31 @@ impl OutputArgs {
         files::check_output(plot)
     }
 
-    fn open<R: Record>(&self) -> Result<Option<Store<R>>> {
+    pub fn open<R: Record>(&self) -> Result<Option<Store<R>>> {
         self.check_plot()?;
         self.out.as_deref().map(Store::open).transpose()
     }
 
-    fn show<R: Record>(&self, rows: &[R]) -> Result<()> {
-        self.show_as(&rows, || R::table(rows, self.y), || R::figure(rows, self.y))
+    pub fn show<R: Record>(&self, rows: &[R]) -> Result<()> {
+        self.show_as(&rows, || R::table(rows, self.y), || R::figure(rows, self.x, self.y))
     }
 
-    fn show_as(&self, rows: &impl Serialize, table: impl Fn() -> String, plot: impl Fn() -> Figure) -> Result<()> {
+    pub fn show_as(
+        &self,
+        rows: &impl Serialize,
+        table: impl Fn() -> String,
+        plot: impl Fn() -> Result<Figure>,
+    ) -> Result<()> {
         let printed = match &self.experiment {
             Some(hosted) => serde_json::to_string(rows).map(|text| _ = hosted.rows.set(text)).map_err(Error::failure),
             None if self.json => print_json(rows),
             None => print(&table()),
         };
         let options = PlotOptions { with_theory: self.theory, with_footnote: !self.no_footnote };
-        self.plot.iter().try_for_each(|path| files::replace(path, plot().draw(options).as_bytes())).and(printed)
+        self.plot
+            .iter()
+            .try_for_each(|path| files::replace(path, plot()?.with_labels(&self.labels)?.draw(options).as_bytes()))
+            .and(printed)
     }
 
     /// Whether the results would only go to a reader that has gone.
@@ -195,63 +188,4 @@ impl<R: Record> Sweeping<'_, R> {
             (if self.output.is_unwanted() { Ok(()) } else { outcome }).and(self.output.show(&rows))
         }
     }
-}
-
-pub fn merge(args: MergeArgs) -> Result<()> {
-    merge_parts(args.files.into_iter().map(|path| (path, None)).collect(), &args.options)
-}
-
-fn is_of_a_sweep(text: &str) -> bool {
-    text.to_lowercase().contains(sweep::Point::VERSION_COLUMN)
-}
-
-/// A part that comes with its text is not read.
-pub fn merge_parts(parts: Vec<(PathBuf, Option<String>)>, options: &MergeOptions) -> Result<()> {
-    let read = |(path, text): (PathBuf, Option<String>)| {
-        text.map_or_else(|| files::read_text(&path, results::MAX_BYTES), Ok).map(|text| (path, text))
-    };
-    let texts = parts.into_iter().map(read).collect::<Result<Vec<_>>>()?;
-    match texts.first() {
-        None => refuse!("there is nothing to merge"),
-        Some((_, text)) if results::is_log(text) => show_logs(&texts, &options.output),
-        Some((_, text)) if is_of_a_sweep(text) => merge_as::<sweep::Point>(&texts, options),
-        Some(_) => merge_as::<simulator::Row>(&texts, options),
-    }
-}
-
-fn show_logs(logs: &[(PathBuf, String)], output: &OutputArgs) -> Result<()> {
-    if output.out.is_some() {
-        refuse!("--out is for results, and these are logs: use --plot, or --json for the figures");
-    }
-    output.check_plot()?;
-    let timeline = Timeline::new(logs)?;
-    output.show_as(&timeline.spans, || timeline.table(output.y), || timeline.plot(output.y))
-}
-
-/// The figure of `rows` in JSON.
-pub fn figure_of(rows: &str, quantity: Quantity) -> Result<Figure> {
-    fn of<R: Record>(rows: &str, quantity: Quantity) -> Result<Figure> {
-        match Store::<R>::parse("rows.json".as_ref(), rows)?.rows {
-            rows if rows.is_empty() => refuse!("there are no rows to plot"),
-            rows => rows.iter().try_for_each(|row| row.check(quantity)).map(|()| R::figure(&rows, quantity)),
-        }
-    }
-    if is_of_a_sweep(rows) { of::<sweep::Point>(rows, quantity) } else { of::<simulator::Row>(rows, quantity) }
-}
-
-fn merge_as<R: Record>(
-    texts: &[(PathBuf, String)],
-    MergeOptions { mix_releases, output }: &MergeOptions,
-) -> Result<()> {
-    let store = output.open::<R>()?;
-    let parts = texts.iter().map(|(path, text)| Store::<R>::parse(path, text)).collect::<Result<Vec<_>>>()?;
-    if let Some(((path, _), _)) = texts.iter().zip(&parts).find(|(_, part)| part.rows.is_empty()) {
-        refuse!("{} holds no results", path.display());
-    }
-    let rows = results::merge(parts.into_iter().flat_map(|part| part.rows), *mix_releases)?;
-    rows.iter().try_for_each(|row| row.check(output.y))?;
-    if let Some(mut store) = store {
-        store.put_sums(&rows)?;
-    }
-    output.show(&rows)
 }

@@ -152,6 +152,11 @@ impl Flowgraph {
         self.0.blocks.iter().map(|block| &block.0).filter(|name| type_of(name).is_some_and(has_role)).cloned().collect()
     }
 
+    /// Whether it has been given a feedback codec of a user's own.
+    pub(crate) fn has_own_feedback(&self) -> bool {
+        self.0.shared.iter().any(|value| value.0.is::<NamedCodec>())
+    }
+
     /// Marks a point of a sweep, which may leave a user's code to the other points.
     pub(crate) fn for_sweep_point(mut self) -> Self {
         self.0.is_sweep_point = true;

@@ -135,7 +135,8 @@ impl Sounded {
         let is_whole = channel.columns() == tx_ports && header.training == 0;
         let all_taken = if is_whole { (0..tx_ports).map(taken).sum() } else { all };
         // A user's precoder may give the first beam more or less power than 1, and its match counts for that much.
-        let power = if header.training > 0 { first_beam_power(estimate, header.mode.code.is_one_beam(), carrier) } else { 1.0 };
+        let power =
+            if header.training > 0 { first_beam_power(estimate, header.mode.code.is_one_beam(), carrier) } else { 1.0 };
         let even = power / tx_ports as f64;
         let (got, best) = (f64::from(taken(0) / all_taken) - even, power * f64::from(ideal(0) / all) - even);
         if (got + best).is_finite() {

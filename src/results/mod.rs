@@ -20,7 +20,7 @@ pub use counts::{Counts, Total};
 pub use merge::merge;
 pub use mode::Mode;
 pub use plot::{Axis, Curve, Figure, Mark, PlotOptions};
-pub use quantity::Quantity;
+pub use quantity::{Abscissa, Quantity};
 pub use record::{Record, UNKNOWN_RELEASE};
 pub use shard::Shard;
 pub use sheet::Sheet;

@@ -7,7 +7,9 @@ use super::Quantity;
 use super::scale::{Scale, power_of_ten, round_ticks, short};
 use super::style::Style;
 use super::svg::{Point, Svg};
-use crate::text::percent;
+use crate::Result;
+use crate::error::refuse;
+use crate::text::{percent, printable};
 
 /// In 96ths of an inch.
 const WIDTH: f64 = 336.0;
@@ -52,6 +54,8 @@ pub struct Curve {
     pub label: String,
     pub scheme: String,
     pub constellation: String,
+    /// All else that tells it from the other curves, and gives it its dash.
+    pub conditions: String,
     pub marks: Vec<Mark>,
 }
 
@@ -69,6 +73,8 @@ pub struct Figure {
     /// What the marks' `theory` is.
     pub theory: &'static str,
     pub notes: Vec<String>,
+    /// What a reader must know, even of a figure that is drawn without its notes.
+    pub caveats: Vec<String>,
 }
 
 /// Cuts `text` into lines of at most a number of `letters`, between words where it can.
@@ -89,15 +95,51 @@ impl Figure {
         self.curves.iter().flat_map(|curve| &curve.marks)
     }
 
+    /// Gives the first curves these `labels`. An empty one keeps its curve's own.
+    pub fn with_labels(mut self, labels: &[String]) -> Result<Self> {
+        if labels.len() > self.curves.len() {
+            let own: Vec<&str> = self.curves.iter().map(|curve| curve.label.as_str()).collect();
+            refuse!("{} labels are given for {} curves, which are: {}", labels.len(), own.len(), own.join("; "));
+        }
+        self.curves
+            .iter_mut()
+            .zip(labels)
+            .filter(|pair| !pair.1.is_empty())
+            .for_each(|(curve, label)| curve.label = printable(label));
+        Ok(self)
+    }
+
+    /// This figure of a link, with the curves of the `simulator` in it too.
+    pub fn with_simulator(mut self, simulator: Self) -> Result<Self> {
+        if !self.axis.label.contains("SNR") {
+            refuse!("the simulator's rows are drawn against the SNR, but the link's against {}", self.axis.label);
+        }
+        self.curves.iter_mut().for_each(|curve| curve.label += ", link");
+        for mut curve in simulator.curves {
+            // Its theory is a bound, and not that of the link's band.
+            curve.marks.iter_mut().for_each(|mark| mark.theory = None);
+            self.curves.push(Curve {
+                label: curve.label + ", simulator",
+                conditions: curve.conditions + " simulator",
+                ..curve
+            });
+        }
+        let own: Vec<String> = simulator.notes.into_iter().filter(|note| !self.notes.contains(note)).collect();
+        self.notes.extend((!own.is_empty()).then(|| format!("Simulator: {}", own.join(" "))));
+        Ok(self)
+    }
+
     /// Sorts out the marks, and returns each curve's style.
     fn arrange(&mut self, with_theory: bool) -> Vec<Style> {
-        let mut styles: Vec<Style> = Vec::new();
-        for Curve { scheme, constellation, marks, .. } in &mut self.curves {
+        let (mut styles, mut variants) = (Vec::<Style>::new(), Vec::<String>::new());
+        for Curve { scheme, constellation, conditions, marks, .. } in &mut self.curves {
             marks.retain(|mark| mark.x.is_finite());
             marks.sort_by(|a, b| a.x.total_cmp(&b.x));
             marks.iter_mut().for_each(|mark| mark.theory = mark.theory.filter(|&ber| with_theory && ber > 0.0));
             let points = constellation.get(3..).and_then(|size| size.parse().ok()).unwrap_or(16);
-            styles.push(Style::new(scheme.parse().ok(), points, &styles));
+            variants.extend((!variants.contains(conditions)).then(|| conditions.clone()));
+            let variant = variants.iter().position(|other| other == conditions).unwrap_or(0);
+            styles.push(Style::new(scheme.parse().ok(), points, variant, &styles));
         }
         styles
     }
@@ -113,6 +155,7 @@ impl Figure {
             "x_names": self.axis.names,
             "x_is_logarithmic": self.across().0.is_logarithmic,
             "theory": self.theory,
+            "caveats": self.caveats,
             "curves": self.curves.iter().zip(styles).map(curve).collect::<Value>(),
         })
     }
@@ -239,7 +282,12 @@ impl Figure {
             (self.quantity == Quantity::Fer && has(|mark| mark.lost > 0.0), "Lost frames count as frame errors."),
         ];
         let remarks: Vec<&str> = remarks.into_iter().filter(|remark| remark.0).map(|remark| remark.1).collect();
-        self.notes.iter().cloned().chain((!remarks.is_empty()).then(|| remarks.join(" "))).collect()
+        self.notes
+            .iter()
+            .chain(&self.caveats)
+            .cloned()
+            .chain((!remarks.is_empty()).then(|| remarks.join(" ")))
+            .collect()
     }
 }
 

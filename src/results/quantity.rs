@@ -1,4 +1,4 @@
-//! What a plot shows against its x axis.
+//! What a plot shows along its axes.
 
 use clap::ValueEnum;
 
@@ -47,4 +47,15 @@ impl Quantity {
             value.map_or("-".into(), |value| format!("{value:.3}"))
         }
     }
+}
+
+/// What a sweep's x axis shows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum Abscissa {
+    /// The setting that was varied first
+    #[default]
+    Varied,
+    /// The measured bit rate of the CSI reports, with a curve for each kind of feedback
+    #[value(alias = "feedback_bit_s", alias = "feedback_rate", alias = "feedback")]
+    FeedbackRate,
 }

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Figure, Quantity, Sheet};
+use super::{Abscissa, Figure, Quantity, Sheet};
 use crate::Result;
 
 /// What stands for the release of a row that does not name one.
@@ -58,7 +58,7 @@ pub trait Record: Clone + Serialize + DeserializeOwned {
 
     fn table(rows: &[Self], quantity: Quantity) -> String;
 
-    fn figure(rows: &[Self], quantity: Quantity) -> Figure;
+    fn figure(rows: &[Self], x: Abscissa, quantity: Quantity) -> Result<Figure>;
 
     fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>>;
 

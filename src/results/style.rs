@@ -1,5 +1,6 @@
-//! How a curve looks. A scheme has the same colour and marker in every figure, and a constellation the same mark inside
-//! that marker. Its first curve has the scheme's own dash, and further ones have others. Markers are open, so that curves which coincide all show.
+//! How a curve looks. A scheme has the same colour and marker in every figure, and a constellation the same mark inside that marker.
+//! Curves under the first conditions have their scheme's own dash, and all curves under some further conditions share another. Markers
+//! are open, so that curves which coincide all show.
 
 use std::f64::consts::TAU;
 
@@ -39,17 +40,17 @@ pub struct Style {
 }
 
 impl Style {
-    /// The style of a scheme and a constellation of this many points, or the nearest that is not `taken`.
-    pub fn new(scheme: Option<Scheme>, points: usize, taken: &[Self]) -> Self {
+    /// The style of a scheme and a constellation of this many `points`, under the figure's `variant`-th conditions, or else the nearest
+    /// that is not `taken`.
+    pub fn new(scheme: Option<Scheme>, points: usize, variant: usize, taken: &[Self]) -> Self {
         let scheme = scheme.map_or(taken.len(), |scheme| scheme as usize) % SCHEMES.len();
         let usual = [16, 4, 64].iter().position(|&size| size == points).unwrap_or(3);
-        let is_free = |inside: &usize| !taken.iter().any(|other| (other.scheme, other.inside) == (scheme, *inside));
-        if is_free(&usual) {
-            return Self { scheme, inside: usual, dash: SCHEMES[scheme].1 };
-        }
-        let alike = taken.iter().filter(|other| other.scheme == scheme).count();
-        let inside = (0..INSIDES).find(is_free).unwrap_or((alike + alike / 12) % INSIDES);
-        Self { scheme, inside, dash: FURTHER_DASHES[(alike - 1) % FURTHER_DASHES.len()] }
+        let style = |k: usize| {
+            let further = (variant + k / INSIDES).checked_sub(1);
+            let dash = further.map_or(SCHEMES[scheme].1, |further| FURTHER_DASHES[further % FURTHER_DASHES.len()]);
+            Self { scheme, inside: (usual + k) % INSIDES, dash }
+        };
+        (0..INSIDES * FURTHER_DASHES.len()).map(style).find(|style| !taken.contains(style)).unwrap_or(style(0))
     }
 
     /// For another program to draw.

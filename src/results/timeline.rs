@@ -205,6 +205,7 @@ impl Timeline {
             quantity,
             curves: self.spans.chunk_by(|a, b| a.log == b.log).map(curve).collect(),
             theory: "",
+            caveats: Vec::new(),
             notes: vec![self.about()],
         }
     }

@@ -19,14 +19,16 @@ pub fn plot(rows: &[Row], quantity: Quantity) -> Figure {
         Mark { x: row.snr_db, value, interval: Some(interval), is_not_ml, over_budget_share, lost: 0.0, theory }
     };
     let curve = |first: &Row| {
+        let conditions: Vec<String> =
+            differences.iter().map(|condition| condition.in_words(first)).filter(|words| !words.is_empty()).collect();
         let mut words = vec![first.mode().label(with_bits)];
-        words.extend(differences.iter().map(|condition| condition.in_words(first)).filter(|words| !words.is_empty()));
-        words.extend(slope(first).map(|slope| format!("slope {slope:.1}")));
+        words.extend(conditions.iter().cloned().chain(slope(first).map(|slope| format!("slope {slope:.1}"))));
         let marks = rows.iter().filter(|row| row.curve() == first.curve()).map(mark).collect();
         Curve {
             label: words.join(", "),
             scheme: first.scheme.clone(),
             constellation: first.constellation.clone(),
+            conditions: format!("{} {} {}", first.array(), first.fec, conditions.join(", ")),
             marks,
         }
     };
@@ -37,6 +39,7 @@ pub fn plot(rows: &[Row], quantity: Quantity) -> Figure {
         quantity,
         curves: Row::first_of_each_curve(rows).map(curve).collect(),
         theory: "union bound",
+        caveats: Vec::new(),
         notes: [SNR_DEFINITION.into()]
             .into_iter()
             .chain(shared)

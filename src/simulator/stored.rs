@@ -9,7 +9,7 @@ use gcmb_blocks::modulation::Constellation;
 use super::Row;
 use crate::Result;
 use crate::error::refuse;
-use crate::results::{Figure, Quantity, Record, Sheet, UNKNOWN_RELEASE};
+use crate::results::{Abscissa, Figure, Quantity, Record, Sheet, UNKNOWN_RELEASE};
 use crate::settings::is_matrix;
 use crate::text::choose;
 
@@ -112,8 +112,11 @@ impl Record for Row {
         super::table::table(rows)
     }
 
-    fn figure(rows: &[Self], quantity: Quantity) -> Figure {
-        super::plot::plot(rows, quantity)
+    fn figure(rows: &[Self], x: Abscissa, quantity: Quantity) -> Result<Figure> {
+        if x != Abscissa::Varied {
+            refuse!("the simulator has no feedback rate, and its rows are drawn against the SNR");
+        }
+        Ok(super::plot::plot(rows, quantity))
     }
 
     fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>> {

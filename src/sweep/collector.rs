@@ -4,16 +4,14 @@ use std::sync::Arc;
 
 use gcmb_blocks::Complex32;
 use gcmb_blocks::code::Code;
-use gcmb_blocks::detect::Effort;
 use gcmb_blocks::rate::Mcs;
 
-use super::totals::Pair;
+use super::mode_counts::ModeCounts;
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{
     Block, BlockType, Declaration, Input, Link, Measurement, Meter, Port, Progress, Setting, Setup, Stop, Unit,
 };
-use crate::link::measurements::{Counted, ErrorHistory};
 use crate::link::messages::{Estimate, FrameCount, Outcome, Tally};
 
 const ANY: (f64, f64) = (0.0, 1e19);
@@ -59,53 +57,6 @@ const ENTRIES: usize = 1 << 19;
 
 pub fn modes_text(modes: impl Iterator<Item = Mcs>) -> String {
     modes.map(|Mcs { code, rate }| format!("{} {} {rate};", code.scheme(), code.constellation())).collect()
-}
-
-/// The sums of one mode's frames.
-#[derive(Clone, Debug, Default)]
-pub struct ModeCounts {
-    pub counted: Counted,
-    /// With a place for each lost frame, so that the modes' batches cover the same channels.
-    pub paired: ErrorHistory,
-    pub good_bits: u64,
-    pub closed_loop: u64,
-    pub effort: Effort,
-    pub powers: (f64, f64),
-    pub error_vector: (f64, u64),
-}
-
-impl ModeCounts {
-    fn add(&mut self, frame: Option<FrameCount>) {
-        let (bits, errors) = frame.and_then(|frame| frame.errors).unwrap_or_default();
-        self.paired.add(bits, errors);
-        let Some(frame @ FrameCount { quality, .. }) = frame else { return self.counted.frames_spanned += 1 };
-        self.counted.add(&frame);
-        self.good_bits += if frame.is_intact { bits } else { 0 };
-        self.closed_loop += u64::from(frame.header.report_age > 0);
-        self.effort += frame.effort;
-        self.powers = (self.powers.0 + quality.signal_power, self.powers.1 + quality.noise_power);
-        if let Some(power) = quality.error_vector.filter(|power| power.is_finite()) {
-            self.error_vector = (self.error_vector.0 + f64::from(power), self.error_vector.1 + 1);
-        }
-    }
-
-    /// This mode's errors beside those of the `other`, which it was interleaved with and which is called `reference`.
-    pub fn paired_with(&self, Self { paired: other, .. }: &Self, reference: String) -> Pair {
-        Pair {
-            reference,
-            bits: self.paired.bits,
-            bit_errors: self.paired.errors,
-            reference_bits: other.bits,
-            reference_bit_errors: other.errors,
-            wrong_frames: self.paired.wrong_frames,
-            reference_wrong_frames: other.wrong_frames,
-            variance: self.paired.variance_of_ratio(other),
-        }
-    }
-
-    fn bad_frames(&self) -> u64 {
-        self.counted.frames_spanned - self.counted.frames_received + self.counted.frame_errors
-    }
 }
 
 /// Published as it goes.

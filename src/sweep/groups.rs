@@ -15,13 +15,35 @@ use crate::{Flowgraph, Result};
 /// What a frame's header tells the receiver, so that it may change from one frame to the next.
 const INTERLEAVED_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
 
+/// The setting that chooses the feedback, and those that may change with it.
+const CODEC_KEYS: [&str; 2] = ["feedback.codec", "feedback.bits"];
+
 /// Where the channel moves this far within a report's age, prediction needs its past, which a draw lacks. Link
 /// adaptation always does.
 const STALE_WAVELENGTHS: f64 = 0.02;
 
+/// Settings that change together from point to point: one, or those of a whole mode.
+#[derive(Clone)]
 pub struct Variation {
-    pub key: String,
-    pub values: Vec<String>,
+    pub keys: Vec<String>,
+    /// For each point, a value for each key. `None` leaves a setting as it is.
+    pub values: Vec<Vec<Option<String>>>,
+}
+
+impl Variation {
+    /// Of one setting.
+    pub fn of(key: String, values: Vec<String>) -> Self {
+        Self { keys: vec![key], values: values.into_iter().map(|value| vec![Some(value)]).collect() }
+    }
+
+    fn apply(&self, point: usize, graph: &mut Flowgraph) {
+        let given = self.keys.iter().zip(&self.values[point]).filter_map(|(key, value)| Some((key, value.as_ref()?)));
+        given.for_each(|(key, value)| _ = graph.set(key, value));
+    }
+}
+
+pub fn varied_keys(variations: &[Variation]) -> impl Iterator<Item = &str> {
+    variations.iter().flat_map(|variation| &variation.keys).map(String::as_str)
 }
 
 pub struct Member {
@@ -56,7 +78,8 @@ impl Group {
     /// What tells a `member` from those that it is interleaved with.
     pub fn name_of(&self, Member { mode: Mcs { code, rate }, detector, .. }: &Member) -> String {
         let detector = self.detector_key.as_ref().map_or(String::new(), |_| format!(" {detector}"));
-        format!("{} {} {rate}{detector}", code.scheme(), code.constellation())
+        let codec = self.link.resolved.0.get(CODEC_KEYS[0]).map_or(String::new(), |name| format!(" {name}"));
+        format!("{} {} {rate}{detector}{codec}", code.scheme(), code.constellation())
     }
 }
 
@@ -93,7 +116,7 @@ fn with_draws(mut graph: Flowgraph, index: usize) -> Result<Flowgraph> {
 
 fn first_point(base: &Flowgraph, variations: &[Variation]) -> Flowgraph {
     let mut graph = base.clone();
-    variations.iter().for_each(|Variation { key, values }| _ = graph.set(key, &values[0]));
+    variations.iter().for_each(|variation| variation.apply(0, &mut graph));
     graph
 }
 
@@ -103,33 +126,38 @@ fn measured_link(base: &Flowgraph, variations: &[Variation], name: Option<&str>)
     if let Some(name) = name {
         return choose("link", name, &graph.links()?.iter().map(|link| link.name.as_str()).collect::<Vec<_>>());
     }
-    let link_of = |variation: &Variation| graph.link_of(variation.key.split('.').next().unwrap_or_default());
+    let link_of = |key: &str| graph.link_of(key.split('.').next().unwrap_or_default());
     // The tables `link` and `feedback` count as the first link's, but give every link its defaults.
-    let is_shared =
-        |variation: &&Variation| ["link.", "feedback."].iter().any(|table| variation.key.starts_with(table));
-    let links = variations.iter().filter(|one| !is_shared(one)).map(link_of).collect::<Result<Vec<usize>>>()?;
+    let is_shared = |key: &&str| ["link.", "feedback."].iter().any(|table| key.starts_with(table));
+    let links = varied_keys(variations).filter(|key| !is_shared(key)).map(link_of).collect::<Result<Vec<usize>>>()?;
     Ok(links.first().copied().filter(|first| links.iter().all(|link| link == first)).unwrap_or(0))
 }
 
 /// Every combination of the `variations`, in the order of the first one's values. They measure the link of this name.
-/// A point that `is_timed` runs as `gcmb run` would, so that its CPU time is its own.
+/// A point that `is_timed` runs as `gcmb run` would, so that its CPU time is its own. Groups that are to be compared come together.
 pub fn groups(
     base: &Flowgraph,
     variations: &[Variation],
     link_name: Option<&str>,
     is_timed: bool,
-) -> Result<Vec<Group>> {
+) -> Result<Vec<Vec<Group>>> {
     let (plain, base) = (base, &base.clone().for_sweep_point());
     let (link_index, mut inputs) = (measured_link(base, variations, link_name)?, Inputs::default());
     let points: usize = variations.iter().map(|variation| variation.values.len()).product();
     let (along, mut groups, mut places) = (variations[0].values.len(), Vec::<Group>::new(), BTreeMap::new());
-    for index in 0..points {
-        let (mut graph, mut rest) = (base.clone(), index);
-        for Variation { key, values } in variations.iter().rev() {
-            graph.set(key, &values[rest % values.len()]);
-            rest /= values.len();
+    let point = |mut index: usize| {
+        let mut graph = base.clone();
+        for variation in variations.iter().rev() {
+            variation.apply(index % variation.values.len(), &mut graph);
+            index /= variation.values.len();
         }
-        let graph = if is_timed { graph } else { with_draws(graph, link_index)? };
+        graph
+    };
+    let has_own_codec = base.has_own_feedback();
+    for index in 0..points {
+        let graph = point(index);
+        // A user's codec may have a memory, which a new draw would void, and its rivals must meet the same fades.
+        let graph = if is_timed || has_own_codec { graph } else { with_draws(graph, link_index)? };
         let link = graph.links()?.swap_remove(link_index);
         check(&link, variations)?;
         let settings = link.resolved.0.clone();
@@ -141,7 +169,7 @@ pub fn groups(
         let detector =
             detector_key.as_ref().and_then(|key| settings.get(key).cloned()).unwrap_or(link.detector.to_string());
         let value = |key: &str| as_json(settings.get(key).map_or("", String::as_str));
-        let varied = variations.iter().map(|variation| (variation.key.clone(), value(&variation.key))).collect();
+        let varied = varied_keys(variations).map(|key| (key.into(), value(key))).collect();
         let place = index % (points / along) * along + index / (points / along);
         let member = Member { place, varied, settings, inputs: inputs.of(&graph)?, mode: link.mode, detector };
         let group = *places.entry(shared).or_insert_with(|| {
@@ -157,7 +185,22 @@ pub fn groups(
     if !groups.iter().flat_map(|group| &group.members).any(|member| member.mode.code.scheme().is_custom()) {
         first_point(plain, variations).links()?;
     }
-    Ok(groups)
+    Ok(comparisons(groups, !is_timed && varied_keys(variations).any(|key| key == CODEC_KEYS[0])))
+}
+
+/// Gathers the groups that differ only in their feedback, if they `compare_codecs`. With one seed, an emulator gives them the same fades.
+fn comparisons(groups: Vec<Group>, compare_codecs: bool) -> Vec<Vec<Group>> {
+    let (mut all, mut places) = (Vec::<Vec<Group>>::new(), BTreeMap::new());
+    for group in groups {
+        let mut shared = group.link.resolved.0.clone();
+        if compare_codecs && group.link.is_in_lockstep() {
+            shared.retain(|key, _| !CODEC_KEYS.contains(&key.as_str()));
+        }
+        let place = *places.entry(shared).or_insert(all.len());
+        all.resize_with(all.len().max(place + 1), Vec::new);
+        all[place].push(group);
+    }
+    all
 }
 
 fn check(link: &Link, variations: &[Variation]) -> Result<()> {
@@ -168,12 +211,12 @@ fn check(link: &Link, variations: &[Variation]) -> Result<()> {
         refuse!("a sweep starts a run for each point, but a pipe in recorder.path serves only one: use gcmb run");
     }
     if let Some(name) = link.blocks_in(Role::Recorder).chain(link.blocks_in(Role::FileSink)).next()
-        && !variations.iter().any(|variation| variation.key == format!("{name}.path"))
+        && !varied_keys(variations).any(|key| key == format!("{name}.path"))
     {
         tracing::warn!("every run of this sweep writes {name}.path anew");
     }
-    match variations.iter().find(|variation| INTERLEAVED_KEYS.contains(&variation.key.as_str())) {
-        Some(Variation { key, .. }) if link.wiring.own_run_id.is_none() => {
+    match varied_keys(variations).find(|key| INTERLEAVED_KEYS.contains(key)) {
+        Some(key) if link.wiring.own_run_id.is_none() => {
             refuse!("{key} cannot be varied without a transmitter: a receiver takes it from each frame's header")
         }
         _ => Ok(()),

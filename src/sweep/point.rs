@@ -5,8 +5,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::groups::{Group, Member};
+use super::rates::Rates;
 use super::sheet::{Row, text_of};
-use super::totals::{Means, Rates, Totals};
+use super::totals::{Means, Totals};
 use crate::flowgraph::TYPES;
 use crate::link::Role;
 use crate::results::{Counts, Quantity, UNKNOWN_RELEASE};
@@ -87,8 +88,8 @@ impl From<Point> for Row {
         for part in [json!(counts), json!(means), json!(totals), json!(about), json!(rates)] {
             row.extend(part.as_object().cloned().unwrap_or_default());
         }
-        // A row from before `inputs` existed gets no empty columns that it did not have.
-        row.retain(|key, value| about.inputs.is_some() || !value.is_null() || summary.contains_key(key));
+        // A row of an earlier release gets no empty columns that it did not have.
+        row.retain(|key, value| totals.scatter.is_some() || !value.is_null() || summary.contains_key(key));
         row
     }
 }
@@ -118,20 +119,27 @@ impl Point {
         self.counts.value(quantity, self.means.goodput_bit_s.unwrap_or(f64::NAN))
     }
 
-    /// The 95 % interval. Frames that share a fade fail together, so the frame error rate has one only if none do.
+    /// The 95 % interval of a `quantity`.
     pub fn interval(&self, quantity: Quantity) -> Option<(f64, f64)> {
-        let are_independent =
-            self.about.settings.iter().any(|(key, frames)| key.ends_with(".draw_frames") && frames == 1);
+        let rates = &self.rates;
         match quantity {
-            Quantity::Ber if self.counts.bits > 0 => self.rates.ber_low.zip(self.rates.ber_high),
-            Quantity::Fer if are_independent => {
+            Quantity::Ber if self.counts.bits > 0 => rates.ber_low.zip(rates.ber_high),
+            Quantity::Fer if self.are_frames_independent() => {
                 Some(binomial_interval(self.counts.bad_frames(), self.totals.frames_sent))
+            }
+            Quantity::Fer => rates.fer_low.zip(rates.fer_high),
+            Quantity::Goodput => {
+                rates.goodput_low_bit_s.zip(rates.goodput_high_bit_s).map(|(low, high)| (low / 1e6, high / 1e6))
             }
             _ => None,
         }
     }
 
-    /// The mode that the point's BER is compared with.
+    pub fn is_measured(&self) -> bool {
+        self.totals.batches.0 > 0
+    }
+
+    /// The mode or the feedback that the point is compared with.
     pub fn reference(&self) -> Option<&str> {
         self.totals.pair.as_ref().map(|pair| pair.reference.as_str())
     }
@@ -160,6 +168,15 @@ impl Point {
 
     pub(super) fn work_out_rates(&mut self) {
         self.rates = Rates::new(&self.counts, &self.totals, self.release() == UNKNOWN_RELEASE);
+        if self.totals.scatter.is_some() {
+            let are_independent = self.are_frames_independent();
+            self.rates.add_frames(&self.counts, &self.totals, self.means.goodput_bit_s, are_independent);
+        }
+    }
+
+    /// Whether each frame has met a channel of its own.
+    fn are_frames_independent(&self) -> bool {
+        self.about.settings.iter().any(|(key, frames)| key.ends_with(".draw_frames") && frames == 1)
     }
 }
 

@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use gcmb_blocks::Array;
 
-use super::Point;
+use super::rates::{fallen_back, too_few_fades};
 use super::sheet::text_of;
+use super::{Point, fades};
 use crate::codes::abridged;
 use crate::link::Role;
 use crate::results::{BITS_DEFINITION, Mode, NOT_ML_DEFINITION, Quantity, Table};
@@ -73,10 +74,12 @@ pub fn columns(points: &[Point]) -> (Vec<String>, Vec<Vec<String>>) {
     let mut titles: Vec<String> = keys(points).into_iter().map(String::from).collect();
     let mut rows: Vec<Vec<String>> =
         (0..all.len()).map(|k| titles.iter().map(|key| value(k, key).into()).collect()).collect();
+    let has_codecs = titles.iter().any(|key| key == "feedback.codec");
+    let follows_codec = |key: &str| has_codecs && key == "feedback.bits";
     let candidates: BTreeSet<&String> = all.iter().flat_map(BTreeMap::keys).collect();
     for key in candidates.into_iter().filter(|key| (0..all.len()).any(|k| value(k, key) != value(0, key))) {
         // Draws and checksums follow from the varied settings, as a rule, and are shown only where they do not.
-        let is_implied = (key.ends_with(".draw_frames") || key.ends_with(" checksum")) && {
+        let is_implied = (key.ends_with(".draw_frames") || key.ends_with(" checksum") || follows_codec(key)) && {
             let mut seen = HashMap::new();
             rows.iter().enumerate().all(|(k, row)| *seen.entry(row).or_insert(value(k, key)) == value(k, key))
         };
@@ -90,7 +93,11 @@ pub fn columns(points: &[Point]) -> (Vec<String>, Vec<Vec<String>>) {
 
 pub fn table(points: &[Point], quantity: Quantity) -> String {
     let ((keys, values), with_bits, is_ber) = (columns(points), need_bits(points), quantity == Quantity::Ber);
-    let references: BTreeSet<&str> = points.iter().filter(|_| is_ber).filter_map(Point::reference).collect();
+    let references: BTreeSet<&str> = points
+        .iter()
+        .filter(|point| is_ber || point.rates.ratio(quantity)[0].is_some())
+        .filter_map(Point::reference)
+        .collect();
     let mut table = Table::new(points);
     for (k, key) in keys.iter().enumerate() {
         let mut rows = values.iter();
@@ -105,12 +112,11 @@ pub fn table(points: &[Point], quantity: Quantity) -> String {
         references.first().map(|&only| if references.len() == 1 { only } else { "the mode in the last column" });
     let meaning = match quantity {
         Quantity::Ber => "Theory is the BER on the measured channels, with ideal feedback and a perfect receiver.",
-        Quantity::Fer => {
-            "The FER counts lost frames too, and has an interval where each frame met a channel of its own."
-        }
+        Quantity::Fer => "The FER counts lost frames too.",
         Quantity::Goodput => "Goodput is the payload of intact frames for each second of signal.",
         Quantity::Cpu => "CPU time is that of the whole process, any emulator included, for each second of signal.",
     };
+    let compares_feedback = keys.iter().any(|key| key == "feedback.codec");
     let is_cut_short = points.iter().any(|point| point.totals.codewords_over_budget > 0);
     table
         .column_if(with_bits, "bits/use", |point| mode(point).bits_per_use())
@@ -120,21 +126,34 @@ pub fn table(points: &[Point], quantity: Quantity) -> String {
         .column("wrong", |point| point.counts.frame_errors)
         .column(quantity.title(), |point| quantity.text(point.value(quantity)))
         .column_if(quantity.is_error_rate(), "95 %", |point| between(point.interval(quantity), |end| rate(Some(end))))
+        .column_if(quantity == Quantity::Goodput, "95 %", |point| {
+            between(point.interval(quantity), |end| format!("{end:.1}"))
+        })
+        .column_if(compares_feedback, "feedback Mbit/s", |point| {
+            point.means.feedback_bit_s.map_or("-".into(), |bit_s| format!("{:.3}", bit_s / 1e6))
+        })
         .column_if(is_cut_short, "not ML", |point| point.means.over_budget_share.map_or("-".into(), percent))
         .column_if(is_ber, "theory", |point| rate(point.means.theory_ber))
-        .column_if(reference.is_some(), "ratio", |point| point.rates.ber_ratio.map_or("-".into(), times))
+        .column_if(reference.is_some(), "ratio", |point| point.rates.ratio(quantity)[0].map_or("-".into(), times))
         .column_if(reference.is_some(), "95 %", |point| {
-            between(point.rates.ber_ratio_low.zip(point.rates.ber_ratio_high), times)
+            let [_, low, high] = point.rates.ratio(quantity);
+            between(low.zip(high), times)
         })
         .column_if(references.len() > 1, "over", |point| point.reference().unwrap_or("-"))
+        .column_if(points.iter().any(|point| point.rates.caveat.is_some()), "caveat", brief_caveat)
         .note(link.map(|link| format!("The figures are those of the link {link:?}; --link chooses another.")))
         .note(Some(format!("The SNR is measured. {meaning}")))
         .note(is_cut_short.then_some(NOT_ML_DEFINITION))
         .note(cpu_caveat(points, quantity))
         .note(with_bits.then(|| format!("{BITS_DEFINITION}.")))
         .note(reference.map(|mode| {
-            format!("A ratio is the BER over that of {mode}, which was interleaved with it on the same channels.")
+            let (figure, how) = (
+                quantity.title().trim_end_matches(" Mbit/s"),
+                if compares_feedback { "met" } else { "was interleaved with it on" },
+            );
+            format!("A ratio is the {figure} over that of {mode}, which {how} the same channels.")
         }));
+    caveats(points).into_iter().for_each(|caveat| _ = table.note(Some(caveat)));
     let mut said = BTreeSet::new();
     for point in points {
         // Once for each kind: they differ only in their figures.
@@ -144,6 +163,34 @@ pub fn table(points: &[Point], quantity: Quantity) -> String {
         );
     }
     table.to_string()
+}
+
+fn brief_caveat(Point { counts, totals, .. }: &Point) -> String {
+    let words = [too_few_fades(totals).map(|_| "few-fades"), fallen_back(counts, totals).map(|_| "fell-back")];
+    Some(words.into_iter().flatten().collect::<Vec<_>>().join(","))
+        .filter(|words| !words.is_empty())
+        .unwrap_or("-".into())
+}
+
+/// One note on the points that met too few fades, and one on those that mostly fell back to another scheme.
+pub fn caveats(points: &[Point]) -> Vec<String> {
+    let few: Vec<f64> = points
+        .iter()
+        .filter(|point| too_few_fades(&point.totals).is_some())
+        .filter_map(|point| point.totals.fades)
+        .collect();
+    let fades = few.iter().copied().reduce(f64::min).map(|least| {
+        format!(
+            "{} of the {} points met too few fades for their error rates to be typical, down to {least:.0} of the {} that it takes: run more frames.",
+            few.len(),
+            points.len(),
+            fades::ENOUGH
+        )
+    });
+    let fallen: Vec<_> =
+        points.iter().filter_map(|point| Some((point, fallen_back(&point.counts, &point.totals)?))).collect();
+    let more = if fallen.len() > 1 { format!(" So did {} more points.", fallen.len() - 1) } else { String::new() };
+    fades.into_iter().chain(fallen.first().map(|(point, words)| format!("At {}: {words}{more}", name(point)))).collect()
 }
 
 /// A warning for points that were measured without `--y cpu`. The first mode of an older sweep does not say that it was interleaved.

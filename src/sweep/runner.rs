@@ -8,11 +8,12 @@ use gcmb_blocks::mix_seed;
 use num_complex::Complex64;
 use serde_json::json;
 
-use super::collector::{self, Collected, Headway, ModeCounts, SUBCARRIERS};
+use super::collector::{self, Collected, Headway, SUBCARRIERS};
 use super::groups::Member;
+use super::mode_counts::ModeCounts;
 use super::point::About;
 use super::totals::{Largest, Means, Totals};
-use super::{Group, Point};
+use super::{Group, Point, fades};
 use crate::link::Link;
 use crate::link::measurements::Counted;
 use crate::results::{Counts, Shard};
@@ -57,20 +58,65 @@ impl Limits {
     }
 }
 
+/// One run of each group that is compared, with one seed.
+#[derive(Clone, Copy, Debug)]
+pub struct Batch {
+    number: u64,
+    /// It ends after this many frames of each mode, or once each mode has this many bad ones.
+    rounds: u64,
+    errors: u64,
+}
+
+impl Batch {
+    /// The batch that brings one of the `groups` up to its limits, and that group's place. `None` if all their `points` are there.
+    pub fn next(groups: &[Group], points: &[Vec<Point>], limits: &Limits) -> Option<(usize, Self)> {
+        let number = points.iter().flatten().map(|point| point.totals.batches.0).max().unwrap_or(0);
+        let needed = |(place, (group, points)): (usize, (&Group, &Vec<Point>))| {
+            let (frames, errors) = limits.of(group);
+            let lacks = |point: &Point| {
+                (frames.saturating_sub(point.totals.frames_sent), errors.saturating_sub(point.counts.bad_frames()))
+            };
+            // A recording has nothing new to give.
+            let open = points.iter().filter(|point| !group.link.is_replay() || point.totals.batches.0 == 0).map(lacks);
+            let (rounds, errors) =
+                open.filter(|lack| lack.0.min(lack.1) > 0).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))?;
+            Some((place, Self { number, rounds, errors }))
+        };
+        groups
+            .iter()
+            .zip(points)
+            .enumerate()
+            .filter_map(needed)
+            .min_by_key(|(_, batch)| std::cmp::Reverse(batch.errors))
+    }
+
+    /// The same batch for another group, which is to meet the same fades as these `runs`.
+    pub fn as_long_as(self, runs: &[Run]) -> Self {
+        Self { rounds: runs.first().map_or(1, |run| run.point.totals.frames_sent.max(1)), errors: 1 << 50, ..self }
+    }
+}
+
+/// What one batch has measured of one point.
+pub struct Run {
+    point: Point,
+    counts: ModeCounts,
+    name: String,
+}
+
+impl Run {
+    /// The run's part of its point, with the ratios to a `reference` that met the same fades.
+    pub fn compared_with(&self, reference: Option<&Self>) -> Point {
+        let mut point = self.point.clone();
+        let is_as_long = |other: &&Self| other.counts.bad.frames == self.counts.bad.frames;
+        point.totals.pair =
+            reference.filter(is_as_long).map(|other| self.counts.paired_with(&other.counts, other.name.clone()));
+        point
+    }
+}
+
 impl<'a> Measuring<'a> {
-    /// Starts a run that brings the group's `points` up to their limits, unless they are there.
-    pub fn start(group: &'a Group, points: &[Point], limits: &Limits) -> Result<Option<Self>> {
-        let ((frames, errors), link) = (limits.of(group), &group.link);
-        let lacks = |point: &Point| {
-            (frames.saturating_sub(point.totals.frames_sent), errors.saturating_sub(point.counts.bad_frames()))
-        };
-        // A recording has nothing new to give.
-        let open = points.iter().filter(|point| !link.is_replay() || point.totals.batches.0 == 0).map(lacks);
-        let Some((rounds, errors)) =
-            open.filter(|lack| lack.0.min(lack.1) > 0).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
-        else {
-            return Ok(None);
-        };
+    pub fn start(group: &'a Group, batch: &Batch, limits: &Limits) -> Result<Self> {
+        let (&Batch { number: batch, rounds, errors }, link) = (batch, &group.link);
         let (modes, frame_samples) = (group.members.len() as u64, link.format.frame_samples() as u64);
         let has_loop = link.wiring.own_run_id.is_some()
             && group.members.iter().any(|member| member.mode.code.scheme().is_beamformed());
@@ -95,10 +141,7 @@ impl<'a> Measuring<'a> {
             let detectors: Vec<&str> = group.members.iter().map(|member| member.detector.as_str()).collect();
             group.detector_key.iter().for_each(|key| _ = graph.set(key, detectors.join(";")));
         }
-        let (batch, most) = (
-            points.iter().map(|point| point.totals.batches.0).max().unwrap_or(0),
-            (rounds + lead_in).saturating_mul(modes),
-        );
+        let most = (rounds + lead_in).saturating_mul(modes);
         let options = RunOptions {
             frames: Some(most),
             // A radio that hears nothing counts no frames.
@@ -110,7 +153,7 @@ impl<'a> Measuring<'a> {
             paced: false,
             threads: limits.threads,
         };
-        Ok(Some(Self { running: graph.start(&options)?, group, batch }))
+        Ok(Self { running: graph.start(&options)?, group, batch })
     }
 
     /// For the progress bar. It also ends any other links, once its own has enough.
@@ -123,8 +166,8 @@ impl<'a> Measuring<'a> {
         format!("{rounds} frames, {bad_frames} bad")
     }
 
-    /// Adds what the ended run has measured to the `points`.
-    pub fn add_to(&self, points: &mut [Point]) -> Result<()> {
+    /// What the ended run has measured of each of its `points`.
+    pub fn runs(&self, points: &[Point]) -> Result<Vec<Run>> {
         let Collected { modes, lead_in, channels } =
             self.running.links[self.group.link_index].measurement().unwrap_or_default();
         let ((mut whole, reading), array) =
@@ -136,8 +179,9 @@ impl<'a> Measuring<'a> {
             Trace::for_array(shape, array, 1.0, 1.0, |at| Complex64::new(entry(at).re.into(), entry(at).im.into()))
                 .ok()
                 .map(Arc::new);
-        for (index, ((point, member), counts)) in points.iter_mut().zip(&self.group.members).zip(&modes).enumerate() {
-            let mut run = self.run_of(point, (&whole, &reading), member, counts);
+        let mut runs = Vec::new();
+        for ((point, member), counts) in points.iter().zip(&self.group.members).zip(modes) {
+            let mut run = self.run_of(point, (&whole, &reading), member, &counts);
             let measured =
                 trace.clone().zip(run.means.snr_db).filter(|_| !self.group.link.auto_rate && run.counts.bits > 0);
             let mode = if self.group.link.wiring.own_run_id.is_some() { member.mode } else { reading.mode };
@@ -150,11 +194,9 @@ impl<'a> Measuring<'a> {
                 )
             };
             run.means.theory_ber = measured.map(ideal).transpose()?;
-            run.totals.pair =
-                (index > 0).then(|| counts.paired_with(&modes[0], self.group.name_of(&self.group.members[0])));
-            *point += run;
+            runs.push(Run { point: run, counts, name: self.group.name_of(member) });
         }
-        Ok(())
+        Ok(runs)
     }
 
     /// This run's part of a `point`: the summary of the `whole` run, under the figures of one mode's `own` frames.
@@ -177,6 +219,9 @@ impl<'a> Measuring<'a> {
             wall_s: whole.wall_s,
             counters: Some(whole.counters.iter().map(|(&name, &count)| (name.into(), count)).collect()),
             pair: None,
+            scatter: Some(own.scatter()),
+            fades: fades::met(&self.group.graph, self.group.link_index, link, frames * self.group.members.len() as u64),
+            fallbacks: Some(own.fallbacks(link, member)),
             error_variance,
             error_burst: Largest(burst),
             batches: Largest(self.batch + 1),
@@ -192,7 +237,7 @@ impl<'a> Measuring<'a> {
             feedback_age_s: whole.feedback_age_s.filter(|_| own.closed_loop > 0),
             beam_match: whole.beam_match.filter(|_| own.closed_loop > 0),
             feedback_bit_s: Some(whole.feedback_bit_s),
-            goodput_bit_s: Some(if bits > 0 { own.good_bits as f64 / signal_s } else { whole.goodput_bit_s }),
+            goodput_bit_s: Some(if bits > 0 { own.good.errors as f64 / signal_s } else { whole.goodput_bit_s }),
             snr_db,
             evm_db: snr_db.and(now.sounded.evm_db_since(&Default::default())),
         };

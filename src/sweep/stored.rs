@@ -7,7 +7,7 @@ use serde_json::Value;
 use super::{Point, plot, report, sheet};
 use crate::error::refuse;
 use crate::link::Role;
-use crate::results::{Figure, Quantity, Record, Sheet};
+use crate::results::{Abscissa, Figure, Quantity, Record, Sheet};
 use crate::{Error, Result};
 
 impl Record for Point {
@@ -80,8 +80,8 @@ impl Record for Point {
         report::table(rows, quantity)
     }
 
-    fn figure(rows: &[Self], quantity: Quantity) -> Figure {
-        plot::plot(rows, quantity)
+    fn figure(rows: &[Self], x: Abscissa, quantity: Quantity) -> Result<Figure> {
+        Ok(plot::plot(rows, x, quantity))
     }
 
     fn from_sheet(sheet: &Sheet) -> Result<Vec<Self>> {

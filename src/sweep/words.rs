@@ -3,7 +3,7 @@
 use crate::text::si;
 
 /// By the end of the key, without its unit. Any other key is spelled out as it is.
-const NAMES: [(&str, &str); 22] = [
+const NAMES: [(&str, &str); 23] = [
     ("snr", "SNR"),
     ("doppler", "Doppler shift"),
     ("model", "channel model"),
@@ -26,6 +26,7 @@ const NAMES: [(&str, &str); 22] = [
     ("preset", "impairments"),
     ("hold", "channel held for"),
     ("gains", "gain"),
+    ("codec", ""),
 ];
 /// By the last word of the key.
 const UNITS: [(&str, &str); 9] = [
@@ -54,7 +55,7 @@ fn name_and_unit(key: &str) -> (String, &'static str) {
     let name = NAMES.iter().find(|name| name.0 == stem).map_or_else(|| stem.replace('_', " "), |name| name.1.into());
     match table {
         "link" | "channel" | "decoder" => (name, unit),
-        _ => (format!("{} {name}", table.replace('_', " ")), unit),
+        _ => (format!("{} {name}", table.replace('_', " ")).trim_end().into(), unit),
     }
 }
 

@@ -9,6 +9,7 @@ mod ber;
 #[cfg(feature = "soapy")]
 mod boards;
 mod coded;
+mod comparisons;
 mod diagnoses;
 mod flowgraphs;
 mod formats;

@@ -23,7 +23,7 @@ fn y_chooses_what_the_table_and_the_plot_show() {
     type Of = fn(&Value) -> f64;
     let cases: [(&str, &str, usize, Of); 3] = [
         ("fer", "Frame error rate", 1, |row| (number(row, "frame_errors") + number(row, "frames_lost")) / 60.0),
-        ("goodput", "Goodput (Mbit/s)", 0, |row| number(row, "goodput_bit_s") / 1e6),
+        ("goodput", "Goodput (Mbit/s)", 1, |row| number(row, "goodput_bit_s") / 1e6),
         ("cpu", "CPU time", 0, |row| number(row, "cpu_s") / number(row, "signal_s")),
     ];
     for (y, label, place, of) in cases {
