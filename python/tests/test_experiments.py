@@ -110,3 +110,23 @@ def test_the_manuals_examples_run(pytestconfig, folder):
     np.testing.assert_allclose(names["my_mmse"](code, y, h, 0.1), code.llrs(y, h, 0.1, "mmse"), rtol=1e-2, atol=1e-2)
     for example in others:
         exec(example, names)
+
+
+def test_a_plot_holds_both_kinds_of_row_with_the_users_labels():
+    modes = ["gcmb/qam16", "svd/qam64+4"]
+    live = gcmb.sweep(vary={"channel.snr_db": [12, 16]}, modes=modes, frames=40)
+    rows = live + gcmb.ber(modes=modes, snr=[12, 16], min_errors=100)
+
+    def looks(ax):
+        return {line.get_label(): (line.get_color(), line.get_gid()) for line in ax.get_lines()}
+
+    usual = looks(rows.plot())
+    assert len({look for _, look in usual.values()}) == 4 and sum("simulator" in label for label in usual) == 2
+    assert list(looks(live.plot(y="goodput")).values()) == list(usual.values())[:2]
+    assert list(looks(rows.plot(labels=["$a", None, "c"])))[::2] == [r"\$a", "c"]
+    assert "mine" in looks(rows.plot(labels={next(iter(usual)): "mine"}))
+    twice = live.plot(live.plot(), labels=["again", "too"])
+    assert len({look for _, look in looks(twice).values()}) == 4
+    for labels, words in ((["a"] * 5, "5 labels"), ({"none": "a"}, "no curve")):
+        with pytest.raises(ValueError, match=words):
+            rows.plot(labels=labels)

@@ -6,6 +6,9 @@ mod own_detector;
 #[path = "../../examples/own_estimator.rs"]
 #[expect(dead_code, reason = "the example's main")]
 mod own_estimator;
+#[path = "../../examples/own_feedback.rs"]
+#[expect(dead_code, reason = "the example's main")]
+mod own_feedback;
 
 use gcmb::blocks::{Complex32, Matrices};
 use gcmb::graph::{BlockType, Measurement, Port, Progress, Tag, Taken, Tester};
@@ -185,4 +188,18 @@ fn a_block_has_the_stack_that_unoptimised_kernels_need() {
     let summary =
         loopback(&[]).register(GREEDY).add("greedy", "greedy").connect("estimator -> greedy").run(&options(3));
     assert_eq!(summary.unwrap().frames_received, 3);
+}
+
+/// With one receive antenna, the better of two transmit antennas has a mean gain of 1.5, of which beamforming would give 2.
+#[test]
+fn antenna_selection_gets_half_of_the_beamforming_gain_with_any_threads() {
+    let mut graph = loopback(&[("link.scheme", "one-beam"), ("link.rx_antennas", "1"), ("channel.draw_frames", "1")]);
+    graph.set_feedback("selection", own_feedback::AntennaSelection);
+    let [one, three] = [1, 3].map(|threads| {
+        let mut options = options(600);
+        options.threads = Some(threads);
+        graph.run(&options).unwrap()
+    });
+    assert!(counts(&one) == counts(&three) && (one.beam_match.unwrap() - 0.5).abs() < 0.06, "{one}");
+    assert!((one.feedback_bit_s / (48.0 / 240e-6) - 1.0).abs() < 0.01, "{one}");
 }
