@@ -238,11 +238,29 @@ def needed(flags: str, first: float, step: int = 2, limits: str = "--min-errors 
 
 
 def ldpc() -> None:
+    modes = ("gcmb/qam16", "adaptive/qam16", "svd/qam64+4", "svd/qam16")
     rows = [
-        (s, *(needed(f"--channel tdl-a --scheme {s} --fec ldpc-{rate}", 12 + 2 * k) for k, rate in enumerate(RATES)))
-        for s in ("gcmb", "adaptive", "svd")
+        (mode, *(needed(f"--channel tdl-a --modes {mode}/ldpc-{rate}", 12 + 2 * k) for k, rate in enumerate(RATES)))
+        for mode in modes
     ]
-    table(("LDPC on TDL-A", *RATES), *rows)
+    convolutional = (needed(f"--channel tdl-a --fec {rate}", 12) for rate in RATES)
+    table(("on TDL-A", *RATES), *rows, ("gcmb/qam16, convolutional", *convolutional))
+
+
+def fair() -> None:
+    """Every mode carries 6 bits in each use of the channel. One seed gives both ages the same fades."""
+    golden = [f"{scheme}/qam16/ldpc-3/4" for scheme in ("gcmb", "adaptive", "gc", "silver")]
+    modes = [*golden, "svd/qam64+4/ldpc-3/4", "svd/qam256+16/ldpc-1/2", "one-beam/qam256/ldpc-3/4"]
+    rows = []
+    for model, delay in itertools.product(("tdl-a", "flat"), (4, 85)):
+        link = f"channel.model={model} channel.draw_frames=0 feedback.delay_frames={delay} feedback.timeout_frames=2000"
+        points = gcmb(f"sweep --vary channel.snr_db=15:2:25 --modes {','.join(modes)} {link} --frames 6000")
+        curves = [{"snr_db": point["varied"]["channel.snr_db"], "fer": point["fer"]} for point in points]
+        for level in (0.1, 0.01):
+            snrs = (f"{crossing(curves[6 * k : 6 * k + 6], level, 'fer'):.1f}" for k in range(len(modes)))
+            rows.append((model, f"{delay * FRAME_MS:.0f}", f"{level:.0%}", *snrs))
+        print(model, delay, {point["fades"] for point in points}, {point["caveat"] for point in points})
+    table(("channel", "age, ms", "FER", *modes), *rows)
 
 
 def soft() -> None:
@@ -256,12 +274,6 @@ def soft() -> None:
 
 
 def coded() -> None:
-    rows = [
-        (channel, scheme, *(needed(f"--channel {channel} --scheme {scheme} --fec {rate}", 12) for rate in RATES))
-        for channel in ("flat", "tdl-a")
-        for scheme in ("gcmb", "adaptive", "svd")
-    ]
-    table(("channel", "scheme", *RATES), *rows)
     flags = "run --unpaced --frames 3000 channel.hold_frames=20 link.fec=1/2"
     for decisions in ("soft", "hard"):
         runs = [
@@ -439,6 +451,7 @@ if __name__ == "__main__":
         larger,
         coded,
         ldpc,
+        fair,
         soft,
         goodput,
         edge,
