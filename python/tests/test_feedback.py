@@ -55,6 +55,29 @@ def test_any_precoder_is_sent_at_the_links_power(scheme):
     assert payload_power(Uneven()) == pytest.approx(payload_power(None), rel=0.01)
 
 
+def test_the_training_is_on_the_air_as_the_specification_says():
+    def scramble(z):
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+        return z ^ z >> 31
+
+    class Fixed(Exact):
+        def precoder(self, report, time_s):
+            return np.broadcast_to(v, (48, 2, 2))
+
+    v, sent = np.array([[1, 2j], [-2j, -1]]) / np.sqrt(5), []
+    gcmb.run(frames=9, feedback=Fixed(), channel=lambda samples: sent.append(samples.copy()) or samples)
+    carriers = [k for k in range(-26, 27) if abs(k) not in (0, 7, 20)]
+    symbols = np.fft.fft(sent[8].reshape(2, 60, 80)[:, 8:12, 16:])[..., carriers] * np.sqrt(52) / 0.2 / 64
+    quarters = [[scramble((scramble(t + 0x9E3779B97F4A7C15) + c) % 2**64) % 4 for c in range(48)] for t in range(4)]
+    streams = np.exp(2j * np.pi * (np.array(quarters) / 4 + np.outer(range(2), range(4))[..., None] / 2))
+    expected = np.einsum("as,stc->atc", v, streams)
+    np.testing.assert_allclose(
+        symbols / np.sqrt(np.mean(abs(symbols) ** 2) / np.mean(abs(expected) ** 2)), expected, atol=1e-4
+    )
+    assert np.mean(abs(symbols) ** 2) == pytest.approx(1, rel=0.05)
+
+
 def test_water_filling_keeps_the_match_and_the_automatic_rate():
     class WaterFilling:
         def report(self, h, noise_variance, time_s):

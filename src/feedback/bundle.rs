@@ -130,6 +130,15 @@ mod tests {
         assert_eq!([69_998, 69_997, 69_996].map(|frame| control.is_acknowledged(frame).unwrap()), [true, false, true]);
     }
 
+    /// The 13 bits 1, 0, 0, … 0, 1 of a user's report on frame 70,000, as the specification lays them out.
+    #[test]
+    fn a_users_report_has_the_specified_bytes() {
+        let (format, mut csi) = (ReportFormat::new(2, 48, AngleBits::Finest, 1).unwrap(), Vec::new());
+        assert_eq!(parse(&[32, 0x34, 0x12, 0x70, 0x11, 1, 0, 11, 2, 0, 1, 0x10], format, 2, &mut csi), Some(None));
+        assert_eq!(csi, [2, 11, 0x34, 0x12, 0x70, 0x11, 1, 0, 1, 0x10]);
+        assert_eq!(Envelope::parse(&csi).map(|own| (own.about, own.bits())), Some(((0x1234, 70_000), 13)));
+    }
+
     proptest! {
         #![proptest_config(crate::seeded(500))]
         #[test]

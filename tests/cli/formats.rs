@@ -55,6 +55,18 @@ fn frames_of_version_2_give_their_payload_and_their_feedback() {
     assert!(number(&summary, "feedback_received") > 0.0 && number(&summary, "feedback_air_share") > 0.0, "{summary}");
 }
 
+#[test]
+fn frames_with_a_users_code_or_with_precoded_training_decode() {
+    let bench = samples_in("tests/data/v3");
+    for name in ["own-code", "trained"] {
+        let summary = bench.run(&format!("replay player.path={name}"));
+        assert!(
+            counts(&summary) == [5.0, 5.0, 0.0, 0.0, 3840.0, 0.0] && number(&summary, "closed_loop_share") == 0.6,
+            "{summary}"
+        );
+    }
+}
+
 /// The counts are those that version 1 gave as it recorded. Their IQ imbalance makes today's estimator disagree with it.
 #[test]
 fn closed_loop_recordings_follow_the_reports_of_version_1() {
