@@ -254,10 +254,10 @@ def fair() -> None:
     rows = []
     for model, delay in itertools.product(("tdl-a", "flat"), (4, 85)):
         link = f"channel.model={model} channel.draw_frames=0 feedback.delay_frames={delay} feedback.timeout_frames=2000"
-        points = gcmb(f"sweep --vary channel.snr_db=15:2:25 --modes {','.join(modes)} {link} --frames 6000")
+        points = gcmb(f"sweep --vary channel.snr_db=16:1:25 --modes {','.join(modes)} {link} --frames 6000")
         curves = [{"snr_db": point["varied"]["channel.snr_db"], "fer": point["fer"]} for point in points]
         for level in (0.1, 0.01):
-            snrs = (f"{crossing(curves[6 * k : 6 * k + 6], level, 'fer'):.1f}" for k in range(len(modes)))
+            snrs = (f"{crossing(curves[10 * k : 10 * k + 10], level, 'fer'):.1f}" for k in range(len(modes)))
             rows.append((model, f"{delay * FRAME_MS:.0f}", f"{level:.0%}", *snrs))
         print(model, delay, {point["fades"] for point in points}, {point["caveat"] for point in points})
     table(("channel", "age, ms", "FER", *modes), *rows)

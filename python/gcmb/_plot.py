@@ -69,7 +69,7 @@ def plot(
     if figure["caveats"]:
         ax.set_title(_literal(textwrap.fill(" ".join(figure["caveats"]), 110)), fontsize="x-small", loc="left")
     ax.grid(which="both", alpha=0.3)
-    ax.legend(fontsize="small")
+    ax.legend(fontsize="small", handlelength=4)
     return ax
 
 
@@ -94,7 +94,7 @@ def _relabel(curves: list[dict[str, Any]], labels: Sequence[str | None] | Mappin
 def _free_dashes(ax: "Axes", style: Mapping[str, Any]) -> list[float]:
     """The dashes of a `style`, or others if an earlier call has drawn a curve on `ax` that looks just so."""
     taken = {line.get_gid() for line in ax.get_lines()}
-    choices: list[list[float]] = [style["dashes"], *([3 * k, 2, 1, 2] for k in range(1, len(taken) + 1))]
+    choices: list[list[float]] = [style["dashes"], *([3.0 * k, 2, 1, 2] for k in range(1, len(taken) + 1))]
     return next(dashes for dashes in choices if _look(style, dashes) not in taken)
 
 

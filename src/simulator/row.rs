@@ -13,7 +13,7 @@ use super::bound::rayleigh_union_bound;
 use super::{Channel, Conditions, FeedbackQuality, Point};
 use crate::codes;
 use crate::results::Mode;
-use crate::stats::interval_of_draws;
+use crate::stats::{binomial_interval, interval_of_draws};
 
 pub const FORMAT_VERSION: u32 = 1;
 
@@ -77,6 +77,10 @@ macro_rules! counts_and_row {
             pub code: String,
             #[serde(default)]
             pub over_budget_share: f64,
+            #[serde(default)]
+            pub fer_low: Option<f64>,
+            #[serde(default)]
+            pub fer_high: Option<f64>,
         }
 
         impl Row {
@@ -255,6 +259,7 @@ impl Row {
         (self.ser_low, self.ser_high) =
             interval_of_draws(self.symbol_errors, self.symbol_errors_squared, self.draws, self.symbols);
         self.fer = self.is_coded().then(|| ratio(self.wrong_draws, self.draws));
+        (self.fer_low, self.fer_high) = self.fer.map(|_| binomial_interval(self.wrong_draws, self.draws)).unzip();
         self.mean_nodes = ratio(self.nodes, self.codewords);
         self.over_budget_share = ratio(self.over_budget, self.codewords);
     }

@@ -26,6 +26,9 @@ pub fn table(rows: &[Row]) -> String {
         .column("BER", |row| rate(Some(row.ber)))
         .column("95 %", |row| format!("{:.2e}..{:.2e}", row.ber_low, row.ber_high))
         .column_if(is_coded, "FER", |row| rate(row.fer))
+        .column_if(is_coded, "95 %", |row| {
+            row.fer_low.zip(row.fer_high).map_or("-".into(), |(low, high)| format!("{low:.2e}..{high:.2e}"))
+        })
         .column("SER", |row| rate(Some(row.ser)))
         .column("95 %", |row| format!("{:.2e}..{:.2e}", row.ser_low, row.ser_high))
         .column("nodes", |row| format!("{:.1}", row.mean_nodes))

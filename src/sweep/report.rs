@@ -189,7 +189,7 @@ pub fn caveats(points: &[Point]) -> Vec<String> {
     });
     let fallen: Vec<_> =
         points.iter().filter_map(|point| Some((point, fallen_back(&point.counts, &point.totals)?))).collect();
-    let more = if fallen.len() > 1 { format!(" So did {} more points.", fallen.len() - 1) } else { String::new() };
+    let more = if fallen.len() > 1 { format!(" In all, {} points did.", fallen.len()) } else { String::new() };
     fades.into_iter().chain(fallen.first().map(|(point, words)| format!("At {}: {words}{more}", name(point)))).collect()
 }
 

@@ -27,6 +27,9 @@ fn whole_modes_are_interleaved_and_resume() {
     }
     let simulated = rows(&bench, &format!("ber --snr 12 --fec ldpc-3/4 --min-errors 3 {modes}"));
     assert_eq!(simulated.iter().map(mode).collect::<Vec<_>>(), expected);
+    assert!(
+        simulated.iter().all(|row| (number(row, "fer_low")..=number(row, "fer_high")).contains(&number(row, "fer")))
+    );
 
     bench.fails(2, "sweep --modes gcmb", &["SCHEME/CONSTELLATION"]);
     bench.fails(2, "sweep --modes gcmb/qam64+4", &["qam64+4", "svd"]);
