@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
-use super::Trace;
+use super::trace::{Taps, Trace};
 use crate::linalg::{narrow, widen};
 use crate::resample::interpolation_tap;
 use crate::{Array, Error, ensure};
@@ -16,14 +16,6 @@ const MAX_VALUES: usize = 1 << 27;
 /// The frequency response is kept on the occupied subcarriers of an FFT of this size.
 const FFT_SIZE: f64 = 64.0;
 const OCCUPIED: usize = 52;
-
-/// Impulse responses whose taps are one sample apart.
-#[derive(Clone, Debug)]
-pub(super) struct Taps {
-    pub delays_s: Vec<f64>,
-    /// By snapshot, tap, receiver and transmitter.
-    pub values: Vec<Complex32>,
-}
 
 impl Trace {
     /// A trace of paths. `path([snapshot, path, rx, tx])` gives one's gain and its delay in samples, for all indices within the

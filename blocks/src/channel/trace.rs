@@ -6,7 +6,6 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use num_complex::{Complex32, Complex64};
 
-use super::echoes::Taps;
 use crate::linalg::{narrow, widen};
 use crate::{Array, Error, ensure};
 
@@ -24,6 +23,14 @@ pub struct Trace {
     scale: f32,
     /// For a channel that was given over delay, which is then played as it is.
     taps: Option<Taps>,
+}
+
+/// Impulse responses whose taps are one sample apart.
+#[derive(Clone, Debug)]
+pub(super) struct Taps {
+    pub delays_s: Vec<f64>,
+    /// By snapshot, tap, receiver and transmitter.
+    pub values: Vec<Complex32>,
 }
 
 impl Trace {
