@@ -84,6 +84,7 @@ class Faults(unittest.TestCase):
                     "lost": (cut(cable(sent), 6000, 1904), "Samples are lost"),
                     "lost at the transmitter": (cable(cut(sent, 30011, 500)), "Samples are lost.* by 50[01] samples"),
                     "a few lost": (cut(cable(sent), 20011, 37), "Samples are lost"),
+                    "a few lost from each buffer": (cut(cable(sent), 4096, 24), "Samples are lost"),
                     "repeated": (stuffed(cable(sent), 16384, 2048), "Samples are repeated or paused"),
                     "a buffer again": (stuffed(cable(sent), 32768, 16384), "Samples are repeated or paused"),
                     "paused": (cable(stuffed(sent, 20011, 1500, zeros=True)), "Samples are repeated or paused"),
@@ -97,6 +98,7 @@ class Faults(unittest.TestCase):
     def test_a_sample_rate_that_is_off_is_named_with_its_size(self):
         sent = self.send(["link.constellation=qam64"])
         sizes = {1.002: "0.[12]. % more", 0.995: "0.[45]. % fewer", 1.024: "2.[34]. % more", 0.96: "(3.9|4.0). % fewer"}
+        sizes |= {0.99: "(0.9|1.0). % fewer", 0.994: "0.[56]. % fewer", 1.005: "0.[45]. % more", 1.01: "1.0. % more"}
         self.named({ratio: (cable(stretched(sent, ratio)), f"rate is off.* {sizes[ratio]}") for ratio in sizes})
 
     def test_slips_and_gain_steps_are_ridden_out(self):

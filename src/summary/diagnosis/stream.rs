@@ -18,19 +18,22 @@ impl Span<'_> {
         let late = (self.count(|t| t.heard.continuity.late.0), self.count(|t| t.heard.continuity.late.1));
         let (count, samples) = if early.0 >= late.0 { early } else { late };
         let breaks = Finding::Breaks { frames: count, samples: samples / count, are_early: early.0 >= late.0 };
+        let are_breaks = explains(early.0 + late.0);
         (notable(measured.slip_share).map(|share| Finding::Slips { share }))
-            .or(self.rate_of_frames().and_then(|ratio| wrong_rate(ratio, false)))
-            .or(explains(early.0 + late.0).then_some(breaks))
+            .or(self.rate_of_frames(are_breaks).and_then(|ratio| wrong_rate(ratio, false)))
+            .or(are_breaks.then_some(breaks))
             .or(notable(measured.dropout_share).map(|share| Finding::Dropouts { share }))
             .or(notable(measured.gain_step_share).map(|share| Finding::GainSteps { share }))
     }
 
     /// The samples that frames take, over those that they should, if that is steady and the pilots drift to match.
-    fn rate_of_frames(&self) -> Option<f64> {
+    /// From about 0.5 % the pilots' drift cannot be measured, and the frames `seem_broken`. But breaks are not alike in every frame.
+    fn rate_of_frames(&self, seem_broken: bool) -> Option<f64> {
         let ratio = self.count(|t| t.heard.continuity.steady.2) / self.count(|t| t.heard.continuity.steady.1);
         let (steady, continuity) = (self.count(|t| t.heard.continuity.steady.0), &self.now.heard.continuity);
         let drifts = continuity.steady_sfo - self.before.heard.continuity.steady_sfo > steady * WRONG_RATES.start / 3.0;
-        (steady > 0.5 * self.count(|t| t.heard.headers) && drifts).then_some(ratio)
+        let steady_share = steady / self.count(|t| t.heard.headers);
+        ((steady_share > 0.5 && drifts) || (steady_share > 0.9 && seem_broken)).then_some(ratio)
     }
 
     /// Where no header is read, the preambles still come at the transmitter's pace.
