@@ -1,7 +1,8 @@
 //! Smoothing across subcarriers that leaves jumps alone.
 //!
-//! H·V̂ is smooth only in pieces: a codebook changes its entry, and an SVD the sign of a beam. Each value therefore moves towards the
-//! line between its two neighbours, unless it is farther from that line than noise would put it.
+//! H·V̂ is smooth only in pieces, as a codebook changes its entry. Each value therefore moves towards the line between its two
+//! neighbours, unless it is farther from that line than noise would put it. A mere change of sign is followed, because LAPACK's SVD
+//! makes one at about every fourth subcarrier.
 
 use crate::frame::Format;
 use crate::{Complex32, Matrices};
@@ -20,6 +21,8 @@ pub(super) struct PiecewiseSmoother {
     /// One column, by subcarrier and row, and each entry's distance from the line.
     values: Vec<Complex32>,
     distances: Vec<Complex32>,
+    /// The sign that makes each subcarrier follow on from the one before.
+    signs: Vec<f32>,
 }
 
 impl PiecewiseSmoother {
@@ -27,19 +30,17 @@ impl PiecewiseSmoother {
         let numbers: Vec<i32> = format.data_subcarriers(0).collect();
         let follows_gap = (0..numbers.len()).map(|k| k > 0 && numbers[k] - numbers[k - 1] > 1).collect();
         let room = vec![Complex32::ZERO; format.carriers() * format.rx_ports()];
-        Self { follows_gap, values: room.clone(), distances: room }
+        Self { follows_gap, values: room.clone(), distances: room, signs: vec![1.0; format.carriers()] }
     }
 
     /// Smooths one `column` of the `matrices`, whose entries carry white noise of `variance`.
     pub fn smooth(&mut self, matrices: &mut Matrices, column: usize, variance: f32) {
-        let (Self { follows_gap, values, distances }, carriers, rows) = (self, matrices.carriers(), matrices.rows());
-        for (carrier, values) in values.chunks_exact_mut(rows).enumerate() {
+        let (carriers, rows) = (matrices.carriers(), matrices.rows());
+        for (carrier, values) in self.values.chunks_exact_mut(rows).enumerate() {
             values.iter_mut().enumerate().for_each(|(row, value)| *value = matrices.get(carrier, row, column));
         }
-        // The mean delay turns each subcarrier against the one before, which is no roughness.
-        let turn: Complex32 = values.iter().zip(&values[rows..]).map(|(before, after)| after * before.conj()).sum();
-        let turn = Complex32::cis(turn.arg());
-        let turns = [turn, turn * turn];
+        let turns = self.even_out_signs(rows, variance);
+        let Self { follows_gap, values, distances, signs } = self;
         for (noise, step) in PASSES {
             let per_noise = (NOISE_LIKE * noise * variance * rows as f32).max(1e-30).recip();
             distances.fill(Complex32::ZERO);
@@ -58,7 +59,30 @@ impl PiecewiseSmoother {
             values.iter_mut().zip(&*distances).for_each(|(value, distance)| *value -= distance);
         }
         for (carrier, values) in values.chunks_exact(rows).enumerate() {
-            values.iter().enumerate().for_each(|(row, &value)| matrices.set(carrier, row, column, value));
+            values
+                .iter()
+                .enumerate()
+                .for_each(|(row, &value)| matrices.set(carrier, row, column, value * signs[carrier]));
         }
+    }
+
+    /// Takes the changes of sign out of the values. Returns what the mean delay turns them by over one subcarrier and over two, which
+    /// is no roughness.
+    fn even_out_signs(&mut self, rows: usize, variance: f32) -> [Complex32; 2] {
+        let Self { follows_gap, values, signs, .. } = self;
+        let overlap = |values: &[Complex32], carrier: usize| -> Complex32 {
+            (carrier * rows..).take(rows).map(|place| values[place] * values[place - rows].conj()).sum()
+        };
+        // A square has no sign.
+        let twice: Complex32 = (1..signs.len()).map(|carrier| overlap(values, carrier).powu(2)).sum();
+        let turns = [0.5, 1.0].map(|share| Complex32::cis(share * twice.arg()));
+        for carrier in 1..signs.len() {
+            let agreement = (overlap(values, carrier) * turns[usize::from(follows_gap[carrier])].conj()).re;
+            // Where noise is all there is, the sign stays as it was.
+            let sign = if agreement.abs() > variance { agreement.signum() } else { signs[carrier - 1] };
+            signs[carrier] = sign;
+            values[carrier * rows..][..rows].iter_mut().for_each(|value| *value *= sign);
+        }
+        turns
     }
 }
