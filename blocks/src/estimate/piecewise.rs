@@ -66,14 +66,14 @@ impl PiecewiseSmoother {
         }
     }
 
-    /// Takes the changes of sign out of the values. Returns what the mean delay turns them by over one subcarrier and over two, which
-    /// is no roughness.
+    /// Takes the changes of sign out of the values. Returns the phase step that the mean delay gives over one subcarrier and over
+    /// two, which the smoothing must keep.
     fn even_out_signs(&mut self, rows: usize, variance: f32) -> [Complex32; 2] {
         let Self { follows_gap, values, signs, .. } = self;
         let overlap = |values: &[Complex32], carrier: usize| -> Complex32 {
             (carrier * rows..).take(rows).map(|place| values[place] * values[place - rows].conj()).sum()
         };
-        // A square has no sign.
+        // Squaring the overlaps removes their signs, and doubles the phase step.
         let twice: Complex32 = (1..signs.len()).map(|carrier| overlap(values, carrier).powu(2)).sum();
         let turns = [0.5, 1.0].map(|share| Complex32::cis(share * twice.arg()));
         for carrier in 1..signs.len() {

@@ -27,7 +27,7 @@ impl Span<'_> {
     }
 
     /// The samples that frames take, over those that they should, if that is steady and the pilots drift to match.
-    /// From about 0.5 % the pilots' drift cannot be measured, and the frames `seem_broken`. But breaks are not alike in every frame.
+    /// From about 0.5 % the pilots' drift cannot be measured, and the frames `seem_broken`. Unlike a wrong rate, real breaks differ from frame to frame.
     fn rate_of_frames(&self, seem_broken: bool) -> Option<f64> {
         let ratio = self.count(|t| t.heard.continuity.steady.2) / self.count(|t| t.heard.continuity.steady.1);
         let (steady, continuity) = (self.count(|t| t.heard.continuity.steady.0), &self.now.heard.continuity);
