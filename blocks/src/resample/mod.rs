@@ -5,10 +5,13 @@
 //! delays the signal: fast sample L·n is slow sample n. So the output lags the input, and `finish` gives the rest.
 
 mod decimator;
+mod delay;
+pub(crate) mod fractional;
 mod interpolator;
 mod polyphase;
 
 pub use decimator::Decimator;
+pub(crate) use delay::DelayLines;
 pub use interpolator::Interpolator;
 pub(crate) use polyphase::interpolation_tap;
 
