@@ -4,16 +4,13 @@
 //! looked for where it is expected, with no need for its preamble. Where it is strong, that is tried only after the search
 //! has passed the place in vain. Until a first frame has come, there is only the search.
 
-use std::f32::consts::TAU;
-
-use super::acquisition::{Acquisition, Counts, Found, Shared};
+use super::acquisition::{Acquisition, Counts, Found, HeardBeacon, Shared};
 use super::front_end::{FrontEnd, Tracking};
 use super::header_prior::HeaderPrior;
 use super::header_reader::HeaderReader;
 use super::search::Search;
-use crate::Complex32;
 use crate::frame::{Format, Frame};
-use crate::sync::{Location, Prefilter};
+use crate::sync::{Location, MeanDelay, Prefilter};
 
 /// Below this ratio of signal to noise, what earlier frames tell is more exact than what a preamble does.
 const WEAK: f32 = 5.0;
@@ -100,15 +97,11 @@ pub(super) struct Flywheel {
     is_tried: bool,
     /// As they were after the last frame.
     counts: Counts,
-    /// Pairs of subcarriers that are `spacing` apart, whose phases give the mean delay.
-    pairs: Vec<(usize, usize)>,
-    spacing: usize,
+    mean_delay: MeanDelay,
 }
 
 impl Flywheel {
     pub fn new(format: &Format) -> Self {
-        // Delays of up to twice the cyclic prefix can then be told apart.
-        let spacing = (format.fft_size() / (4 * format.cyclic_prefix())).max(1);
         Self {
             format: *format,
             search: Search::new(format),
@@ -118,8 +111,7 @@ impl Flywheel {
             next: 1,
             is_tried: false,
             counts: Counts::default(),
-            pairs: format.carrier_pairs(spacing),
-            spacing,
+            mean_delay: MeanDelay::new(format),
         }
     }
 
@@ -135,18 +127,7 @@ impl Flywheel {
             .clean(location.start - Prefilter::HISTORY..location.end(&self.format, self.format.head_symbols()), None);
         let decoded = self.reader.read_expected(front_end, &location, track.noise_variance, frame);
         let header = decoded.or_else(|| self.prior.read(self.next, self.reader.llrs()))?;
-        Found::new(&self.format, header, location).filter(|_| header.run_id == track.run_id)
-    }
-
-    fn mean_delay(&self, frame: &Frame) -> f32 {
-        let (channel, mut sum) = (&frame.sounded, Complex32::ZERO);
-        for (row, column) in (0..channel.rows() * channel.columns()).map(|k| (k % channel.rows(), k / channel.rows())) {
-            let step = |&(lower, upper): &(usize, usize)| {
-                channel.get(lower, row, column) * channel.get(upper, row, column).conj() / frame.noise_at(lower, row)
-            };
-            sum += self.pairs.iter().map(step).sum::<Complex32>();
-        }
-        sum.arg() / TAU * self.format.fft_size() as f32 / self.spacing as f32
+        Found::new(&self.format, header, location).filter(|_| header.run_id == track.run_id && header.beacon.is_none())
     }
 }
 
@@ -197,7 +178,7 @@ impl Acquisition for Flywheel {
             frames: 1.0,
             start: frame.start,
             samples: frame.samples as i64,
-            delay: self.mean_delay(frame),
+            delay: self.mean_delay.of(frame),
             drift: 0.0,
             cfo: frame.carrier_offset,
             noise_variance: frame.noise_variance * at_antenna,
@@ -237,6 +218,10 @@ impl Acquisition for Flywheel {
 
     fn earliest(&self) -> i64 {
         self.search.earliest().min(self.track.map_or(i64::MAX, |track| track.location(&self.format, self.next).start))
+    }
+
+    fn take_beacon(&mut self) -> Option<HeardBeacon> {
+        self.search.take_beacon()
     }
 
     fn boxed(&self) -> Box<dyn Acquisition> {
