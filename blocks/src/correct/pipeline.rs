@@ -89,9 +89,14 @@ impl Corrections {
         !self.list.is_empty()
     }
 
-    /// Whether the next frame may be left to a follower, and is work enough to be worth a copy of its samples.
-    pub fn may_pass_on(&self) -> bool {
-        self.history.is_routine() && self.are_costly()
+    /// Whether I and Q are exchanged on any chain.
+    pub fn are_swapping(&self) -> bool {
+        self.swapped != Chains::NONE
+    }
+
+    /// Whether nothing needs to be learnt from the next frame.
+    pub fn is_routine(&self) -> bool {
+        self.history.is_routine()
     }
 
     /// Whether the last frame had an impairment.

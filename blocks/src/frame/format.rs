@@ -65,6 +65,8 @@ impl Default for Format {
 impl Format {
     /// The longest frame, in samples.
     pub const MAX_FRAME_SAMPLES: usize = 1 << 19;
+    /// The symbols of the default frame.
+    pub(crate) const USUAL_SYMBOLS: usize = 60;
 
     /// Frames of at most `frame_symbols` OFDM symbols, overhead included. The data is rounded down to whole codewords.
     pub fn new(
@@ -198,6 +200,11 @@ impl Format {
     /// The columns and the rows of H.
     pub fn ports(&self) -> Array {
         Array { tx: self.tx_ports, rx: self.rx_ports }
+    }
+
+    /// The format as one receive antenna hears it by itself.
+    pub(crate) fn for_one_antenna(self) -> Self {
+        Self { rx_ports: self.subbands(), ..self }
     }
 
     /// The total transmit power, in squares of [`TRANSMIT_RMS`]. It does not depend on the antennas.

@@ -1,5 +1,6 @@
 //! The frame header's fields and bytes.
 
+use super::beacon::Beacon;
 use super::mcs::Mcs;
 use crate::code::{Code, Scheme};
 use crate::fec::CodeRate;
@@ -39,6 +40,8 @@ pub struct Header {
     pub spreads_one_beam: bool,
     /// The checksum of a user's code that the header names, until a receiver has put that code into `mode`.
     pub(crate) named_code: Option<u16>,
+    /// Set if this stands for a beacon, which has no body. A receiver never gives out such a header.
+    pub(crate) beacon: Option<Beacon>,
 }
 
 impl Header {
@@ -47,6 +50,10 @@ impl Header {
 
     /// The largest [`Self::training`].
     pub const MOST_TRAINING: u8 = 3;
+
+    pub(crate) fn of_beacon(beacon: Beacon) -> Self {
+        Self { run_id: beacon.run_id, beacon: Some(beacon), ..Self::default() }
+    }
 
     /// The OFDM symbols that follow the header.
     pub fn body_symbols(&self) -> usize {
@@ -100,6 +107,7 @@ impl Header {
         bytes[5..9].copy_from_slice(&self.sequence.to_le_bytes());
         bytes[9..11].copy_from_slice(&self.report_age.to_le_bytes());
         bytes[11..13].copy_from_slice(&(self.data_symbols | u16::from(pairs >> 3) << DATA_BITS).to_le_bytes());
+        self.beacon.inspect(|beacon| bytes[..13].copy_from_slice(&beacon.to_fields()));
         let crc = crc32fast::hash(&bytes[..13]) ^ u32::from(checksum.unwrap_or(0)) << 16;
         bytes[13..].copy_from_slice(&crc.to_le_bytes());
         bytes
@@ -138,6 +146,7 @@ impl Header {
             training: first >> TRAINING_SHIFT,
             spreads_one_beam: first & 8 != 0,
             named_code,
+            beacon: None,
         })
     }
 }

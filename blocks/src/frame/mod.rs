@@ -1,5 +1,6 @@
 //! The air interface: what a frame holds, how it is made, and what a received one is.
 
+mod beacon;
 mod format;
 mod header;
 mod mcs;
@@ -10,6 +11,7 @@ mod training;
 mod transmitter;
 mod truth;
 
+pub(crate) use beacon::{Beacon, SkewNote};
 pub use format::{Format, Layout, TRANSMIT_RMS};
 pub(crate) use format::{MAX_FFT_SIZE, PREAMBLE_SYMBOLS, SEGMENT};
 pub use header::Header;

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::beacon::Beacon;
 use super::robust::RobustCode;
 use super::{Format, Header, TRANSMIT_RMS};
 use crate::simd::*;
@@ -85,7 +86,8 @@ impl Training {
 
     /// The header in a received `head`, if its CRC holds.
     pub fn decode_header(&mut self, head: &Matrices, channel: &Matrices) -> Option<Header> {
-        Header::parse(self.code.decode(Header::BYTES, head, self.header_columns(), channel))
+        let bytes = self.code.decode(Header::BYTES, head, self.header_columns(), channel);
+        Header::parse(bytes).or_else(|| Beacon::parse(bytes).map(Header::of_beacon))
     }
 
     /// The LLRs that this went by, in some scale.

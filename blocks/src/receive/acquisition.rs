@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::front_end::{FrontEnd, Tracking};
 use super::spacing::Spacing;
 use crate::correct::Stretch;
-use crate::frame::{Format, Frame, Header, Truth};
+use crate::frame::{Beacon, Format, Frame, Header, Truth};
 use crate::sync::Location;
 
 /// A frame whose header is decoded.
@@ -28,7 +28,7 @@ impl Found {
         let fits = format.samples_with(header.body_symbols()) <= Format::MAX_FRAME_SAMPLES
             && code.size() == format.streams()
             && usize::from(header.data_symbols).is_multiple_of(code.uses());
-        (is_known && fits).then_some(Self { header, location })
+        ((is_known && fits) || header.beacon.is_some()).then_some(Self { header, location })
     }
 
     pub fn stretch(&self, format: &Format) -> Stretch {
@@ -40,11 +40,25 @@ impl Found {
     }
 }
 
+/// A beacon that the search has passed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct HeardBeacon {
+    pub beacon: Beacon,
+    /// The position at which it began, by the channel's mean delay.
+    pub arrival: f64,
+    /// In cycles per sample.
+    pub cfo: f64,
+    /// At the antenna: N0, and the power on a subcarrier with it.
+    pub noise_variance: f32,
+    pub power: f32,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Counts {
     pub detections: u64,
     pub false_starts: u64,
     pub ignored_frames: u64,
+    pub beacons: u64,
 }
 
 /// What the receiver and its acquisition share.
@@ -86,6 +100,11 @@ pub(super) trait Acquisition: Send + Sync {
     fn earliest(&self) -> i64;
 
     fn tell(&mut self, _truth: &Truth) {}
+
+    /// The oldest of the latest few beacons that has not been taken.
+    fn take_beacon(&mut self) -> Option<HeardBeacon> {
+        None
+    }
 
     fn boxed(&self) -> Box<dyn Acquisition>;
 }

@@ -64,6 +64,13 @@ impl HeaderReader {
         self.read_whitened(frame).or_else(|| self.read_smoothed(frame))
     }
 
+    /// Sounds the channel of a `frame` that is only a head, with this `header`.
+    pub fn sound(&mut self, header: &Header, frame: &mut Frame) {
+        self.training.set_header(header);
+        frame.sounded_share =
+            self.training.least_squares(&frame.head, self.training.known_symbols(), &mut frame.sounded);
+    }
+
     /// Of the coded bits of the header that was tried last.
     pub fn llrs(&self) -> &[f32] {
         self.training.header_llrs()

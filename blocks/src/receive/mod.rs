@@ -13,6 +13,7 @@ mod receiver;
 mod search;
 mod spacing;
 
+pub(crate) use acquisition::HeardBeacon;
 pub use follower::{Follower, Located};
 pub use receiver::{Next, Receiver};
 

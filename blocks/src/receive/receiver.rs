@@ -1,6 +1,6 @@
 //! From an unframed stream of samples to frames.
 
-use super::acquisition::{Acquisition, Found, Shared};
+use super::acquisition::{Acquisition, Found, HeardBeacon, Shared};
 use super::flywheel::Flywheel;
 use super::follower::Located;
 use super::front_end::FrontEnd;
@@ -20,6 +20,13 @@ enum State {
     Found(Found),
     /// For the last sample of a frame that needs a pass.
     Demodulating(Found),
+}
+
+/// What may become of a frame that the receiver need not learn from.
+enum Shortcut<'a> {
+    None,
+    Follower(&'a mut Located),
+    Place { most_noise: f32 },
 }
 
 /// What [`Receiver::next_or_located`] has filled.
@@ -123,6 +130,25 @@ impl Receiver {
         self.shared.counts.ignored_frames
     }
 
+    /// The beacons that were passed over. A transmitter sends them to have the [skew](crate::align) of its boards measured.
+    pub fn beacons(&self) -> u64 {
+        self.shared.counts.beacons
+    }
+
+    pub(crate) fn take_beacon(&mut self) -> Option<HeardBeacon> {
+        self.acquisition.take_beacon()
+    }
+
+    /// No frame that is still to come starts before this position.
+    pub(crate) fn searched(&self) -> i64 {
+        self.acquisition.earliest() - FrontEnd::history(&self.format) as i64
+    }
+
+    /// Whether the frames were found with I and Q exchanged.
+    pub(crate) fn is_mirrored(&self) -> bool {
+        self.passes.front_end.corrections.are_swapping()
+    }
+
     /// Sets the level at which I and Q count as clipped. It is 1 at first.
     pub fn set_full_scale(&mut self, level: f32) {
         self.passes.front_end.input.full_scale = level;
@@ -141,7 +167,14 @@ impl Receiver {
     /// Fills `frame` with the next frame whose header is good. Returns false, with `frame` unspecified, if that takes
     /// more samples.
     pub fn next_frame(&mut self, frame: &mut Frame) -> bool {
-        self.next(frame, None).is_some()
+        self.next(frame, Shortcut::None).is_some()
+    }
+
+    /// As [`Self::next_frame`], for a caller that needs little but each frame's place. On a steady link it passes over three frames in
+    /// four, if their heads show at most this much noise at the antenna. Of those, [`Next::Located`], it fills only the header, the
+    /// start and the length.
+    pub(crate) fn next_or_place(&mut self, frame: &mut Frame, most_noise: f32) -> Option<Next> {
+        self.next(frame, Shortcut::Place { most_noise })
     }
 
     /// As [`Self::next_frame`], for a receiver whose work is shared among threads. On a steady link that needs corrections, it
@@ -150,10 +183,10 @@ impl Receiver {
         if self.passes.front_end.corrections.are_costly() {
             located.make_room(&self.format);
         }
-        self.next(frame, Some(located))
+        self.next(frame, Shortcut::Follower(located))
     }
 
-    fn next(&mut self, frame: &mut Frame, mut located: Option<&mut Located>) -> Option<Next> {
+    fn next(&mut self, frame: &mut Frame, mut shortcut: Shortcut) -> Option<Next> {
         loop {
             let front_end = &mut self.passes.front_end;
             self.state = match self.state {
@@ -164,7 +197,7 @@ impl Receiver {
                     return None;
                 }
                 State::Found(found) => {
-                    if located.as_mut().is_some_and(|located| self.pass_on(found, located)) {
+                    if self.pass_on(found, &mut shortcut, frame) {
                         return Some(Next::Located);
                     }
                     self.passes.begin();
@@ -191,17 +224,30 @@ impl Receiver {
         }
     }
 
-    /// Leaves a frame to a follower, if nothing has to learn from it.
-    fn pass_on(&mut self, found: Found, located: &mut Located) -> bool {
+    /// Takes the `shortcut` with a frame whose head is in `frame`, if nothing has to learn from it.
+    fn pass_on(&mut self, found: Found, shortcut: &mut Shortcut, frame: &mut Frame) -> bool {
         let (front_end, position) = (&mut self.passes.front_end, found.span(&self.format).end - PERIOD as i64);
-        let is_passed =
-            front_end.corrections.may_pass_on() && self.acquisition.pass_on(&found, position, self.shared.counts);
-        if is_passed {
-            located.fill(found, front_end);
-            front_end.corrections.pass_on();
-            self.state = State::Searching;
+        let is_open = match *shortcut {
+            Shortcut::None => false,
+            Shortcut::Follower(_) => front_end.corrections.are_costly(),
+            Shortcut::Place { most_noise } => frame.noise_variance <= most_noise * frame.gain.powi(2),
+        };
+        if !(is_open
+            && front_end.corrections.is_routine()
+            && self.acquisition.pass_on(&found, position, self.shared.counts))
+        {
+            return false;
         }
-        is_passed
+        match shortcut {
+            Shortcut::Follower(located) => located.fill(found, front_end),
+            _ => {
+                (frame.header, frame.start) = (found.header, found.location.start);
+                frame.samples = self.format.samples_with(found.header.body_symbols());
+            }
+        }
+        front_end.corrections.pass_on();
+        self.state = State::Searching;
+        true
     }
 
     /// Lets every stage keep what an accepted frame has taught it.

@@ -1,11 +1,13 @@
 //! Acquisition from the samples alone: detect a preamble, confirm it on the sounding symbols, and decode the header.
 
-use super::acquisition::{Acquisition, Counts, Found, Shared};
+use std::collections::VecDeque;
+
+use super::acquisition::{Acquisition, Counts, Found, HeardBeacon, Shared};
 use super::front_end::FrontEnd;
 use super::header_reader::HeaderReader;
 use crate::correct::{Backoff, Chains, Event, Stretch};
-use crate::frame::{Format, Frame, PERIOD, Training};
-use crate::sync::{Location, Prefilter, Timing, preamble};
+use crate::frame::{Beacon, Format, Frame, Header, PERIOD, Training};
+use crate::sync::{Location, MeanDelay, Prefilter, Timing, preamble};
 
 /// The samples that are cleaned at a time while it looks for a preamble.
 const SPAN: usize = 512;
@@ -21,6 +23,10 @@ const PREFILTER_NOISE: f32 = 1.0 / 16.0;
 /// The prefilter is fitted to a frame's noise again after this many frames, and then kept through this many idle stretches.
 const PREFILTER_PERIOD: u64 = 12;
 const PREFILTER_STRETCHES: u32 = 8;
+/// The most beacons that wait to be taken.
+const KEPT_BEACONS: usize = 16;
+/// The idle stretches after a beacon that are not studied.
+const BEACON_STRETCHES: u32 = 16;
 
 #[derive(Clone)]
 pub(super) struct Search {
@@ -41,6 +47,8 @@ pub(super) struct Search {
     /// Exploring is allowed from here on.
     next_exploration: i64,
     frames: u64,
+    beacons: VecDeque<HeardBeacon>,
+    mean_delay: MeanDelay,
 }
 
 /// What came of one preamble.
@@ -70,6 +78,8 @@ impl Search {
             idle_backoff: Backoff::default(),
             next_exploration: i64::MIN / 2,
             frames: 0,
+            beacons: VecDeque::with_capacity(KEPT_BEACONS),
+            mean_delay: MeanDelay::new(format),
         }
     }
 
@@ -191,6 +201,25 @@ impl Search {
         None
     }
 
+    /// Notes a `beacon` whose head is in `frame`.
+    fn keep_beacon(&mut self, beacon: Beacon, location: Location, frame: &mut Frame) {
+        // Beacons and the silence between them would pass for spurs and coloured noise.
+        self.idle_backoff.wait_at_least(BEACON_STRETCHES);
+        self.reader.sound(&Header::of_beacon(beacon), frame);
+        let (arrival, at_antenna) = (location.start as f64 + f64::from(self.mean_delay.of(frame)), frame.gain.powi(-2));
+        let (noise_variance, power) = (frame.noise_variance * at_antenna, frame.head.mean_power() * at_antenna);
+        if self.beacons.len() == KEPT_BEACONS {
+            self.beacons.pop_front();
+        }
+        self.beacons.extend(arrival.is_finite().then_some(HeardBeacon {
+            beacon,
+            arrival,
+            cfo: location.cfo,
+            noise_variance,
+            power,
+        }));
+    }
+
     /// Moves past the preamble of a frame at `start`, or else a little way on.
     fn skip(&mut self, start: Option<i64>) {
         let past_preamble = start.map_or(self.position, |start| start + self.format.preamble_samples() as i64);
@@ -218,6 +247,11 @@ impl Acquisition for Search {
                 Some(own) if Some(own.header.run_id) == *ignored_run => {
                     (self.alias, counts.ignored_frames) = (last, counts.ignored_frames + 1);
                     self.skip(Some(own.location.start));
+                }
+                Some(Found { header, location }) if let Some(beacon) = header.beacon => {
+                    counts.beacons += 1;
+                    self.keep_beacon(beacon, location, frame);
+                    self.skip(Some(location.start));
                 }
                 Some(Found { header, location }) => {
                     counts.detections += 1;
@@ -253,6 +287,10 @@ impl Acquisition for Search {
 
     fn earliest(&self) -> i64 {
         self.position.min(self.idle_start)
+    }
+
+    fn take_beacon(&mut self) -> Option<HeardBeacon> {
+        self.beacons.pop_front()
     }
 
     fn boxed(&self) -> Box<dyn Acquisition> {
