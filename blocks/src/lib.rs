@@ -43,6 +43,7 @@ mod named;
 #[macro_use]
 mod simd;
 
+pub mod align;
 mod array;
 pub mod beamform;
 pub mod channel;
@@ -63,6 +64,8 @@ mod receive;
 mod released;
 pub mod resample;
 pub mod staged;
+#[doc(hidden)]
+pub mod survey;
 mod sync;
 
 pub use array::Array;

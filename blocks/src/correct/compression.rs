@@ -1,7 +1,7 @@
 //! Measuring an amplifier's compression, which is not corrected.
 //!
 //! To the third order an amplifier adds c·|x|²·x to its input x (Schenk, *RF Imperfections in High-rate Wireless Systems*,
-//! 2008, chapter 6). The head's x is known, so its residual is regressed on that term after the channel.
+//! 2008, chapter 6). The head's x is known, so its residual is regressed on that term after the channel, for each amplifier by itself.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use rustfft::{Fft, FftPlanner};
 use super::correction::{Correction, Pass};
 use super::impairments::{Impairments, Share};
 use crate::frame::{Format, Frame, pilot_sign};
-use crate::{Complex32, Matrices};
+use crate::{Complex32, MAX_PORTS, Matrices};
 
 /// One frame in this many is measured, if its head is this much noisier than its preamble.
 const PERIOD: u64 = 32;
@@ -28,7 +28,8 @@ pub(super) struct Compression {
     /// The third-order term as it is sent, what no channel explains of it, H, and that term at the receiver.
     cubic: Matrices,
     work: [Matrices; 3],
-    power: Share,
+    /// By transmit antenna.
+    powers: [Share; MAX_PORTS],
 }
 
 impl Compression {
@@ -42,15 +43,15 @@ impl Compression {
             fft,
             cubic: shaped(format.tx_ports()),
             work: [format.tx_ports(), format.rx_ports(), format.rx_ports()].map(shaped),
-            power: Share::default(),
+            powers: Default::default(),
         }
     }
 
-    fn cube(&mut self, sent: &Matrices) {
+    /// The term of one `antenna`, with zeros for the others.
+    fn cube(&mut self, sent: &Matrices, antenna: usize) {
         let format = &self.format;
-        for (column, antenna) in
-            (0..sent.columns()).flat_map(|column| (0..format.tx_antennas()).map(move |k| (column, k)))
-        {
+        self.cubic.clear();
+        for column in 0..sent.columns() {
             let ports = (0..format.tx_ports()).filter(|&port| format.antenna_of(port) == antenna);
             let cells = || {
                 ports.clone().flat_map(|port| {
@@ -71,9 +72,9 @@ impl Compression {
         }
     }
 
-    /// The term's power over the signal's, or 0 if noise could feign it.
-    fn regress(&mut self, Pass { head, .. }: &mut Pass, frame: &Frame) -> f32 {
-        self.cube(head.sent());
+    /// The power of one `antenna`'s term over the signal's, or 0 if noise could feign it.
+    fn regress(&mut self, Pass { head, .. }: &mut Pass, frame: &Frame, antenna: usize) -> f32 {
+        self.cube(head.sent(), antenna);
         let [unexplained, channel, expected] = &mut self.work;
         head.residual_of(&self.cubic, unexplained);
         head.channel(&frame.head, channel);
@@ -81,7 +82,7 @@ impl Compression {
         let (correlation, energy) = head.residual.correlation_with(expected);
         let (explained, values) =
             (correlation.norm_sqr() / energy, (expected.carriers() * expected.rows()) as f32 * head.freedom());
-        if explained > SIGNIFICANT.max(EXPLAINED * values) * frame.head_noise {
+        if explained > SIGNIFICANT.max(EXPLAINED * values / self.format.tx_antennas() as f32) * frame.head_noise {
             explained / values / frame.head.mean_power()
         } else {
             0.0
@@ -92,12 +93,16 @@ impl Compression {
 impl Correction for Compression {
     fn commit(&mut self, pass: &mut Pass, frame: &mut Frame) {
         if pass.history.is_due(PERIOD) {
-            let power = if frame.head_noise > SUSPECT * frame.noise_floor { self.regress(pass, frame) } else { 0.0 };
-            self.power.add(power, PERIOD as f32);
+            let is_suspect = frame.head_noise > SUSPECT * frame.noise_floor;
+            for antenna in 0..self.format.tx_antennas() {
+                let power = if is_suspect { self.regress(pass, frame, antenna) } else { 0.0 };
+                self.powers[antenna].add(power, PERIOD as f32);
+            }
         }
     }
 
     fn report(&self, _: Option<f32>, impairments: &mut Impairments) {
-        impairments.compression = self.power.mean;
+        impairments.compressions = self.powers.map(|power| power.mean);
+        impairments.compression = impairments.compressions.iter().sum();
     }
 }

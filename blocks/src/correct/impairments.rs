@@ -52,6 +52,8 @@ pub struct Impairments {
     pub dropout_share: f32,
     /// The distortion that an amplifier's third-order term explains.
     pub compression: f32,
+    /// Each transmit chain's part of that.
+    pub compressions: [f32; MAX_PORTS],
 }
 
 /// A mean over the last few thousand frames.
