@@ -7,7 +7,7 @@ use super::settings::{SETTINGS, channel_settings, draws, front_end};
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{Block, BlockType, Declaration, Input, Knob, Output, Port, Progress, Role, Setup, Taken};
-use crate::link::messages::{Framed, Samples, TrueChannel};
+use crate::link::messages::{Filler, Framed, Samples, TrueChannel};
 
 pub const TYPE: BlockType = BlockType::new(
     "channel_emulator",
@@ -55,6 +55,11 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             "link.csi=perfect does not work with rx_gains_db, rx_iq_skews, droop_db, swap_iq or a preset: unset them, or set link.csi=estimated"
         );
     }
+    if tells_truth && (settings.boards.are_any() || setup.link().is_aligned()) {
+        refuse!(
+            "link.csi=perfect does not work with link.alignment=on, or with a delay or a clock for each antenna: set link.csi=estimated"
+        );
+    }
     let (leak, leak_db) = (setup.input("leak")?, setup.settings().number("leak_db").ok());
     if leak_db.is_some() && !leak.is_connected() {
         refuse!(
@@ -99,6 +104,9 @@ impl Block for ChannelEmulator {
             let sequence = tags.get().map(|Framed(header)| header.sequence);
             tags.remove::<Framed>();
             sent.check(self.antennas)?;
+            if tags.get::<Filler>().is_some() {
+                self.emulator.expect_filler();
+            }
             self.emulator.set_snr_db(self.snr_db.get());
             self.doppler_hz.as_ref().map_or(Ok(()), |knob| self.emulator.set_doppler_hz(knob.get()))?;
             let own = self.own.take();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use gcmb_blocks::Array;
-use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Clusters, Model};
+use gcmb_blocks::channel::{ChannelImpairments, ChannelSettings, Clusters, Model, SeparateBoards};
 
 use crate::error::refuse;
 use crate::link::kit::{Link, Setting, Settings, Unit};
@@ -11,6 +11,7 @@ use crate::{Result, trace};
 
 const ANGLES: (f64, f64) = (-360.0, 360.0);
 const CLUSTER_KEYS: [&str; 5] = ["clusters", "angle_spread_deg", "antenna_spacing", "tx_angles_deg", "rx_angles_deg"];
+const DELAYS: (f64, f64) = (0.0, 20e6);
 const LEVELS: (f64, f64) = (-100.0, 40.0);
 const OFFSETS: (f64, f64) = (-5e9, 5e9);
 
@@ -111,6 +112,19 @@ pub const SETTINGS: &[Setting] = &[
         Unit::Hertz,
         (0.0, 1e12),
         "turns clock_ppm into a carrier offset; link.frequency_hz takes the place of this default",
+    ),
+    Setting::numbers(
+        "tx_delays",
+        Unit::None,
+        DELAYS,
+        "the samples by which each transmit antenna is late, as on a board of its own; see link.alignment",
+    ),
+    Setting::numbers("rx_delays", Unit::None, DELAYS, "the samples by which each receive antenna's stream is late"),
+    Setting::numbers(
+        "rx_clocks_ppm",
+        Unit::Ppm,
+        (-100.0, 100.0),
+        "how much faster each receive antenna's own crystal runs, on carrier and sample clock",
     ),
     Setting::number("dc_offset", "0", Unit::None, (0.0, 10.0), "as a share of full scale; each antenna sends 0.2 RMS"),
     Setting::number("iq_gain_db", "0", Unit::Decibels, (-20.0, 20.0), "the gain on Q over that on I"),
@@ -227,7 +241,15 @@ pub fn draws(settings: &Settings, link: &Link) -> Result<Option<(u64, u64)>> {
             "draw_frames and hold_frames both draw channels: set one of them to 0; for static channels, use draw_frames with doppler_hz=0"
         );
     }
-    let on_the_way = (settings.count("delay_samples").unwrap_or(500) + 64) / link.format.frame_samples();
+    let (frame, longest) = (link.format.frame_samples(), |key: &str| {
+        settings.numbers(key).unwrap_or_default().iter().fold(0.0, |a: f64, &b| a.max(b)) as usize
+    });
+    // An aligner waits a frame longer for a stream that has missed a header.
+    let in_boards = longest("tx_delays").next_multiple_of(frame)
+        + longest("tx_delays").min(1) * frame
+        + longest("rx_delays")
+        + frame * usize::from(link.is_aligned());
+    let on_the_way = (settings.count("delay_samples").unwrap_or(500) + 64 + in_boards) / frame;
     // This many reports are all lost once in a hundred times.
     let repeats = if link.feedback_loss < 1.0 && link.has_csi_reports {
         (0.01f64.ln() / link.feedback_loss.ln()).ceil() as u64
@@ -307,8 +329,22 @@ pub fn channel_settings(settings: &Settings, link: &Link) -> Result<ChannelSetti
         channel.flaws = ChannelImpairments::cheap_boards(sample_rate);
     }
     set_impairments(settings, antennas, sample_rate, &mut channel.flaws)?;
+    let SeparateBoards { tx_delays, rx_delays, rx_clocks_ppm, .. } = &mut channel.boards;
+    set_list(settings, "tx_delays", (antennas.tx, "antennas"), tx_delays)?;
+    set_list(settings, "rx_delays", (antennas.rx, "antennas"), rx_delays)?;
+    set_list(settings, "rx_clocks_ppm", (antennas.rx, "antennas"), rx_clocks_ppm)?;
     set_propagation(settings, antennas, sample_rate, &mut channel)?;
     Ok(channel)
+}
+
+/// Overrides a `list` if its `key` is set. It may have at `most` one value for each of `what`.
+fn set_list(settings: &Settings, key: &str, (most, what): (usize, &str), list: &mut Vec<f64>) -> Result<()> {
+    match settings.numbers(key) {
+        Ok(values) if values.len() > most => refuse!("{key} has {} values for {most} {what}", values.len()),
+        Ok(values) => *list = values.into(),
+        Err(_) => {}
+    }
+    Ok(())
 }
 
 /// Overrides those of `impairments` that are set.
@@ -321,7 +357,7 @@ fn set_impairments(
     impairments.spurs_hz = settings.numbers("spurs_hz").unwrap_or(&impairments.spurs_hz).into();
     let (tx, rx, spurs) =
         ((antennas.tx, "antennas"), (antennas.rx, "antennas"), (impairments.spurs_hz.len(), "spurs_hz"));
-    for (field, key, (most, what)) in [
+    for (field, key, most) in [
         (&mut impairments.tx_iq_gains_db, "tx_iq_gains_db", tx),
         (&mut impairments.tx_iq_phases_deg, "tx_iq_phases_deg", tx),
         (&mut impairments.rx_iq_gains_db, "rx_iq_gains_db", rx),
@@ -330,11 +366,7 @@ fn set_impairments(
         (&mut impairments.rx_gains_db, "rx_gains_db", rx),
         (&mut impairments.spur_levels_db, "spur_levels_db", spurs),
     ] {
-        match settings.numbers(key) {
-            Ok(values) if values.len() > most => refuse!("{key} has {} values for {most} {what}", values.len()),
-            Ok(values) => *field = values.into(),
-            Err(_) => {}
-        }
+        set_list(settings, key, most, field)?;
     }
     (impairments.neighbour_hz, impairments.neighbour_width_hz) = (sample_rate / 4.0, sample_rate / 10.0);
     for (field, key) in [

@@ -2,6 +2,7 @@
 
 use num_complex::Complex32;
 
+use super::boards::{ReceiveBoards, TransmitBoards};
 use super::chains::TransmitChains;
 use super::clock::Clock;
 use super::filtering::Line;
@@ -21,11 +22,14 @@ pub struct Emulator {
     /// From one independent channel to the next, or 0.
     draw_frames: u64,
     transmitters: Option<TransmitChains>,
+    boards: Option<(TransmitBoards, ReceiveBoards)>,
     multipath: Multipath,
     clock: Clock,
     front_end: FrontEnd,
     resampled: Vec<Line>,
     frames: u64,
+    /// Whether the next samples are no frame.
+    is_filler: bool,
     samples: u64,
     truth: Truth,
 }
@@ -37,6 +41,7 @@ impl Emulator {
         ensure!(settings.clock_ppm.abs() <= MAX_CLOCK_PPM, "the clock error must be within ±{MAX_CLOCK_PPM} ppm");
         let (tx_antennas, rx_antennas, impairments) = (format.tx_antennas(), format.rx_antennas(), &settings.flaws);
         impairments.check(sample_rate)?;
+        settings.boards.check()?;
         let fading = Fading::for_array(settings, format.physical_array(), mix_seed(seed, 1))?;
         let delay = settings.delay_samples.unwrap_or(mix_seed(seed, 2) as usize % 500);
         let front_end = FrontEnd::new(settings, format, sample_rate, mix_seed(seed, 3));
@@ -48,10 +53,15 @@ impl Emulator {
             transmitters: impairments
                 .touch_transmitter()
                 .then(|| TransmitChains::new(impairments, tx_antennas, sample_rate, mix_seed(seed, 4))),
+            boards: settings.boards.are_any().then(|| {
+                let transmitters = TransmitBoards::new(&settings.boards, tx_antennas, format.frame_samples());
+                (transmitters, ReceiveBoards::new(&settings.boards, rx_antennas, settings.carrier_hz / sample_rate))
+            }),
             multipath: Multipath::new(fading, tx_antennas, rx_antennas, sample_rate, settings.hold_frames > 0)?,
             clock: Clock::new(rx_antennas, delay, clock_offset),
             resampled: vec![Line::default(); rx_antennas],
             frames: 0,
+            is_filler: false,
             samples: 0,
             truth: Truth {
                 carrier_offset: front_end.carrier_offset(),
@@ -108,8 +118,10 @@ impl Emulator {
         assert!(frame.len() == self.format.tx_antennas() && equal, "one vector for each antenna, all of one length");
         self.truth.arrival = self.clock.arrival(self.samples + self.multipath.lead as u64);
         self.truth.carrier_phase = self.front_end.carrier_phase(self.truth.arrival);
-        let redraw = self.draw_frames > 0 && self.frames > 0 && self.frames.is_multiple_of(self.draw_frames);
-        self.frames += 1;
+        let is_frame = !std::mem::take(&mut self.is_filler);
+        let on_air = self.frames.saturating_sub(self.transmit_delay().div_ceil(self.format.frame_samples()) as u64);
+        let redraw = is_frame && self.draw_frames > 0 && on_air > 0 && on_air.is_multiple_of(self.draw_frames);
+        self.frames += u64::from(is_frame);
         self.run(frame, frame[0].len(), redraw, (own, scale), output);
         let Truth { taps, profile, .. } = &mut self.truth;
         profile.clear();
@@ -119,10 +131,20 @@ impl Emulator {
         }
     }
 
+    /// Says that the next samples are sent between the frames, as beacons are, and do not count towards a new draw of the channel.
+    pub fn expect_filler(&mut self) {
+        self.is_filler = true;
+    }
+
+    fn transmit_delay(&self) -> usize {
+        self.boards.as_ref().map_or(0, |(transmitters, _)| transmitters.longest_delay())
+    }
+
     /// Replaces `output` with what is still on its way after the last frame.
     pub fn flush(&mut self, output: &mut Vec<Vec<Complex32>>) {
         let tail = self.multipath.lead + self.multipath.length() + self.clock.tail() + self.format.preamble_samples();
-        self.run(&[], tail, false, (&[], 0.0), output);
+        let in_boards = self.transmit_delay() + self.boards.as_ref().map_or(0, |(_, receivers)| receivers.tail());
+        self.run(&[], tail + in_boards, false, (&[], 0.0), output);
     }
 
     /// The level at which I and Q are clipped; the largest number if they are not.
@@ -150,9 +172,12 @@ impl Emulator {
         output: &mut Vec<Vec<Complex32>>,
     ) {
         let input = self.transmitters.as_mut().filter(|_| !input.is_empty()).map_or(input, |chains| chains.run(input));
+        let (transmitters, receivers) = self.boards.as_mut().map(|boards| (&mut boards.0, &mut boards.1)).unzip();
+        let input = transmitters.map_or(input, |boards| boards.run(input, count));
         self.multipath.filter(input, count, redraw, &mut self.clock.lines, self.clock.filled, &mut self.truth.taps);
         self.samples += count as u64;
         let produced = self.clock.run(count, &mut self.resampled);
+        let produced = receivers.map_or(produced, |boards| boards.run(&mut self.resampled, produced));
         self.front_end.run(&mut self.resampled, produced, leak, output);
     }
 }

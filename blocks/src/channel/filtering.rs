@@ -31,6 +31,13 @@ impl Line {
         self.im.resize(length, 0.0);
     }
 
+    /// Overwrites it from `first` on with `count` samples of `other`, and keeps a block of room after them.
+    pub fn put(&mut self, first: usize, other: &Self, count: usize) {
+        self.resize(self.len().max(first + count + BLOCK));
+        self.re[first..][..count].copy_from_slice(&other.re[..count]);
+        self.im[first..][..count].copy_from_slice(&other.im[..count]);
+    }
+
     /// Moves `range` to the front, and keeps the length.
     pub fn shift_down(&mut self, range: std::ops::Range<usize>) {
         self.re.copy_within(range.clone(), 0);

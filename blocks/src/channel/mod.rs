@@ -1,5 +1,6 @@
 //! The channel emulator: multipath fading, an unknown delay, oscillator error, noise and a radio's front end.
 
+mod boards;
 mod chains;
 mod clock;
 mod clusters;
@@ -19,6 +20,7 @@ mod trace;
 
 #[allow(deprecated)]
 pub use crate::released::Flaws;
+pub use boards::SeparateBoards;
 pub use clusters::Clusters;
 pub use emulator::Emulator;
 pub use fading::Fading;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ChannelImpairments, Clusters, Trace};
+use super::{ChannelImpairments, Clusters, SeparateBoards, Trace};
 
 named_enum! {
     /// The propagation between the antennas. Entries of H have unit mean power.
@@ -73,6 +73,8 @@ pub struct ChannelSettings {
     pub converter_bits: u32,
     /// What real boards and a busy band add.
     pub flaws: ChannelImpairments,
+    /// The delays and clocks of antennas that are on boards of their own.
+    pub boards: SeparateBoards,
 }
 
 impl ChannelSettings {
@@ -106,6 +108,7 @@ impl Default for ChannelSettings {
             clip_level: 0.0,
             converter_bits: 0,
             flaws: ChannelImpairments::default(),
+            boards: SeparateBoards::default(),
         }
     }
 }
