@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use gcmb_blocks::code::Code;
 use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::rate::RateAdapter;
@@ -68,6 +69,10 @@ pub struct Sink<D> {
     delivered: Meter<Delivered>,
 }
 
+fn adapter(link: &Link, code: &Code) -> RateAdapter {
+    if link.keeps_scheme { RateAdapter::within_scheme(code) } else { RateAdapter::new(code) }
+}
+
 impl<D: Delivery> Sink<D> {
     pub fn build(setup: &Setup, delivery: D) -> Result<Box<dyn Block>> {
         let code = &setup.link().mode.code;
@@ -77,7 +82,7 @@ impl<D: Delivery> Sink<D> {
             input,
             return_path,
             control: None,
-            adapter: RateAdapter::new(code),
+            adapter: adapter(setup.link(), code),
             has_heard_ldpc: false,
             asks_for_ldpc: false,
             report: Vec::new(),
@@ -103,7 +108,7 @@ impl<D: Delivery> Sink<D> {
         // A sweep that interleaves schemes follows no request.
         let is_interleaved = !self.link.wiring.schedule.turns.is_empty();
         if !is_chosen && !is_interleaved {
-            self.adapter = RateAdapter::new(code);
+            self.adapter = adapter(&self.link, code);
         }
         let control = self.control.get_or_insert(Control::new(header.run_id, header.sequence));
         control.note(header.sequence, intact);

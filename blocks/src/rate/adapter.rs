@@ -94,7 +94,18 @@ impl RateAdapter {
         let with_beams = [Some(Scheme::OneBeam), (code.size() == 2 && code.streams() == 2).then_some(Scheme::Svd)];
         let is_other = |other: Code| code.scheme().is_beamformed() && Family::of(&other) != Family::of(code);
         let others = with_beams.into_iter().flatten();
-        let others = others.filter(|&other| Code::new(other, code.size(), Constellation::Qam4).is_ok_and(is_other));
+        Self::among(
+            code,
+            others.filter(|&other| Code::new(other, code.size(), Constellation::Qam4).is_ok_and(is_other)),
+        )
+    }
+
+    /// One that never leaves `code`'s scheme, for comparing schemes.
+    pub fn within_scheme(code: &Code) -> Self {
+        Self::among(code, std::iter::empty())
+    }
+
+    fn among(code: &Code, others: impl Iterator<Item = Scheme>) -> Self {
         let family = Constellation::WITH_PAIRS.iter().filter(|c| c.is_hex() == code.constellation().is_hex());
         let own = |other: Code| other.with_dispersion(code.own_dispersion());
         let codes = |scheme: Scheme| family.clone().flat_map(move |&c| Code::new(scheme, code.size(), c).map(own));

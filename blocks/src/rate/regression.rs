@@ -11,8 +11,16 @@ const UNUSUAL: f32 = 3.0;
 /// Pairs that lie within one lag are much alike. With this many lags of them, the variance is taken to be twice what they show.
 const FEW_LAGS: f32 = 8.0;
 
+/// A step of the level makes one lag of predictions miss by more than this many standard deviations and decibels. Those say nothing
+/// of the next, and are passed over: for up to this many lags at a time, and this share of all pairs, so that real fading is still learnt.
+const SURPRISE: (f32, f32) = (4.0, 1.0);
+const STEP_LAGS: f32 = 3.0;
+const STEP_SHARE: f32 = 0.15;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Regression {
+    /// The pairs that may still be passed over.
+    credit: f32,
     pairs: f32,
     lag: f32,
     /// Of the predicted and of the real values.
@@ -24,6 +32,12 @@ pub(super) struct Regression {
 impl Regression {
     /// Takes one more pair, whose prediction was `lag` frames old, and forgets over `memory` pairs.
     pub fn add(&mut self, predicted: f32, real: f32, lag: f32, memory: f32) {
+        let (expected, variance) = self.expect(predicted);
+        self.credit = (self.credit + STEP_SHARE).min(STEP_LAGS * (lag + 8.0));
+        if self.credit >= 1.0 && (real - expected).abs() > SURPRISE.0 * variance.sqrt() + SURPRISE.1 {
+            self.credit -= 1.0;
+            return;
+        }
         (self.pairs, self.lag) = ((self.pairs + 1.0).min(memory), lag);
         let (share, deviations) = (self.pairs.recip(), [predicted - self.means[0], real - self.means[1]]);
         for k in 0..2 {
