@@ -1,7 +1,7 @@
 //! The UDP datagram that carries one report from a receiver to its transmitter.
 
 use super::{Control, envelope};
-use crate::link::messages::{CONTROL, CSI};
+use crate::link::messages::{CONTROL, CSI, SKEW};
 
 const PREFIX: [u8; 5] = *b"GCMB\x01";
 /// The most that UDP carries.
@@ -10,9 +10,9 @@ pub const OVERHEAD: usize = PREFIX.len() + 1 + 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Datagram<'a> {
-    /// [`CSI`] or [`CONTROL`].
+    /// [`CSI`], [`CONTROL`] or [`SKEW`].
     pub kind: u8,
-    /// The transmitter run and the frame that the report is about.
+    /// The transmitter run and the frame that the report is about. A skew report is about no frame, and has zeros.
     pub run_id: u16,
     pub sequence: u32,
     pub report: &'a [u8],
@@ -34,6 +34,7 @@ pub fn parse(bytes: &[u8]) -> Option<Datagram<'_>> {
     let (run_id, sequence) = match kind {
         CSI => envelope::about(report)?,
         CONTROL => Control::parse(report).map(|control| (control.run_id, control.sequence))?,
+        SKEW => (0, 0),
         _ => return None,
     };
     Some(Datagram { kind, run_id, sequence, report })

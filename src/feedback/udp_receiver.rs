@@ -7,13 +7,18 @@ use super::datagram::{self, Datagram};
 use crate::Result;
 use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Output, Pace, Port, Progress, Role, Setting, Setup};
 use crate::link::measurements::Reported;
-use crate::link::messages::{CSI, Control, Csi, Departure, Feedback, frames_between};
+use crate::link::messages::{CSI, Control, Csi, Departure, Feedback, SKEW, Skew, frames_between};
 use crate::socket;
 
 pub const TYPE: BlockType = BlockType::new(
     "feedback_receiver",
     "takes reports from the receiver over UDP",
-    &[Port::output::<Csi>("csi"), Port::output::<Control>("control"), Port::input::<Departure>("sent").listening()],
+    &[
+        Port::output::<Csi>("csi"),
+        Port::output::<Control>("control"),
+        Port::output::<Skew>("skew"),
+        Port::input::<Departure>("sent").listening(),
+    ],
     &[
         Setting::text("bind", "127.0.0.1:5801", "this computer's address"),
         Setting::text("peer", "127.0.0.1:5802", "the receiver's address, and the only one heard; port 0 is any"),
@@ -29,6 +34,7 @@ const BURST: usize = 64;
 struct FeedbackReceiver {
     csi: Output<Csi>,
     control: Output<Control>,
+    skew: Output<Skew>,
     bind: SocketAddr,
     peer: SocketAddr,
     socket: Option<UdpSocket>,
@@ -44,12 +50,14 @@ struct FeedbackReceiver {
 
 fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     let (bind, peer) = (socket::address(setup.settings(), "bind")?, socket::address(setup.settings(), "peer")?);
-    let (mut csi, mut control) = (setup.output("csi")?, setup.output("control")?);
+    let (mut csi, mut control, mut skew) = (setup.output("csi")?, setup.output("control")?, setup.output("skew")?);
     csi.set_buffers(BURST);
     control.set_buffers(BURST);
+    skew.set_buffers(BURST);
     Ok(Box::new(FeedbackReceiver {
         csi,
         control,
+        skew,
         bind,
         peer,
         socket: None,
@@ -80,6 +88,9 @@ impl FeedbackReceiver {
         let Some(Datagram { kind, run_id, sequence, report }) = datagram::parse(&self.buffer[..length]) else {
             return "reports_malformed";
         };
+        if kind == SKEW {
+            return forward(&mut self.skew, report);
+        }
         // A report on a frame that is not yet sent would make every real one look old.
         if self.own_run_id != Some(run_id) || frames_between(sequence, self.last_sent) < 0 {
             return "reports_foreign";

@@ -6,13 +6,13 @@ use super::datagram;
 use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{Block, BlockType, Counters, Input, Meter, Pace, Port, Progress, Role, Setting, Setup};
-use crate::link::messages::{Control, Csi, Feedback};
+use crate::link::messages::{Control, Csi, Feedback, Skew};
 use crate::socket;
 
 pub const TYPE: BlockType = BlockType::new(
     "feedback_sender",
     "sends reports to the transmitter over UDP",
-    &[Port::input::<Csi>("csi"), Port::input::<Control>("control")],
+    &[Port::input::<Csi>("csi"), Port::input::<Control>("control"), Port::input::<Skew>("skew").listening()],
     &[
         Setting::text("bind", "127.0.0.1:5802", "this computer's address"),
         Setting::text("peer", "127.0.0.1:5801", "the transmitter's address"),
@@ -25,6 +25,7 @@ pub const TYPE: BlockType = BlockType::new(
 struct FeedbackSender {
     csi: Input<Csi>,
     control: Input<Control>,
+    skew: Input<Skew>,
     bind: SocketAddr,
     peer: SocketAddr,
     socket: Option<UdpSocket>,
@@ -47,6 +48,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     Ok(Box::new(FeedbackSender {
         csi,
         control,
+        skew: setup.input("skew")?,
         bind,
         peer,
         socket: None,
@@ -71,10 +73,11 @@ impl Block for FeedbackSender {
     }
 
     fn work(&mut self) -> Result<Progress> {
-        let (csi, control) = (
-            self.csi.take().inspect(|report| self.send(report)),
-            self.control.take().inspect(|report| self.send(report)),
-        );
-        Ok(if csi.is_some() || control.is_some() { Progress::Worked } else { Progress::Idle })
+        let sent = [
+            self.csi.take().map(|report| self.send(&report)),
+            self.control.take().map(|report| self.send(&report)),
+            self.skew.take().map(|report| self.send(&report)),
+        ];
+        Ok(if sent == [None; 3] { Progress::Idle } else { Progress::Worked })
     }
 }

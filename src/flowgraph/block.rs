@@ -20,6 +20,7 @@ pub(super) fn named_link<'a>(graph: &'a Description, block: &Planned) -> Option<
     graph.assignments.iter().rfind(|set| is_free && set.table == block.name && set.key == LINK)
 }
 
+#[derive(Clone)]
 pub(super) struct Planned {
     pub name: String,
     pub kind: BlockType,
@@ -27,6 +28,8 @@ pub(super) struct Planned {
     pub settings: Settings,
     /// Its place among the links.
     pub link: usize,
+    /// Which of a radio's boards it is, and how many that has.
+    pub board: (usize, usize),
 }
 
 impl Planned {
@@ -133,6 +136,7 @@ impl Planned {
             (kind.build)(&Setup {
                 index,
                 replica,
+                board: self.board,
                 name,
                 type_name,
                 ports,
@@ -166,7 +170,7 @@ pub(super) fn plan_block(graph: &Description, name: &str, origin: &Origin) -> Re
     let chosen = choose("block type", &declared.value, &names).map_err(|error| error.at(&declared.origin))?;
     let Some(&kind) = graph.types.get(chosen) else { return Ok(None) };
     let settings = Settings::defaults(kind.settings)?;
-    let mut block = Planned { name: name.into(), kind, origin: origin.clone(), settings, link: 0 };
+    let mut block = Planned { name: name.into(), kind, origin: origin.clone(), settings, link: 0, board: (0, 1) };
     let names_link = named_link(graph, &block).is_some();
     let own = || graph.assignments.iter().filter(|set| set.table == name);
     let former =

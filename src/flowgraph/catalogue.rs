@@ -4,9 +4,9 @@ use crate::channel::{emulator, gain};
 use crate::data::{file_sink, file_source, tun, udp};
 use crate::export;
 use crate::link::BlockType;
-use crate::receiver::{ber_counter, channel_estimator, fec_decoder, gcmb_decoder, ofdm_rx, sink};
+use crate::receiver::{aligner, ber_counter, channel_estimator, fec_decoder, gcmb_decoder, ofdm_rx, sink};
 use crate::recording::{player, recorder};
-use crate::transmitter::{fec_encoder, golden_encoder, ofdm_tx, qam_mapper, source, svd_precoder};
+use crate::transmitter::{deskewer, fec_encoder, golden_encoder, ofdm_tx, qam_mapper, source, svd_precoder};
 use crate::{feedback, radio};
 
 pub const TYPES: &[BlockType] = &[
@@ -19,12 +19,14 @@ pub const TYPES: &[BlockType] = &[
     golden_encoder::TYPE,
     svd_precoder::TYPE,
     ofdm_tx::TYPE,
+    deskewer::TYPE,
     emulator::TYPE,
     gain::TYPE,
     radio::types::SINK,
     radio::types::SOURCE,
     recorder::TYPE,
     player::TYPE,
+    aligner::TYPE,
     ofdm_rx::TYPE,
     channel_estimator::TYPE,
     gcmb_decoder::TYPE,

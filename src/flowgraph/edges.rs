@@ -4,6 +4,7 @@ use super::block::Planned;
 use super::description::Origin;
 use crate::Result;
 use crate::error::refuse;
+use crate::link::Role;
 use crate::runtime::Port;
 use crate::text::choose;
 
@@ -18,6 +19,23 @@ pub(super) struct Wire {
     pub to: End,
     pub label: String,
     pub origin: Origin,
+}
+
+impl Wire {
+    /// An edge that the planner adds, from an output to an input. Each is given by its block's place and its own name.
+    pub fn between(blocks: &[Planned], from: (usize, &str), to: (usize, &str)) -> Result<Self> {
+        let end = |(block, name): (usize, &str), is_input: bool| match blocks[block]
+            .kind
+            .ports
+            .iter()
+            .find(|port| (port.name, port.is_input) == (name, is_input))
+        {
+            Some(port) => Ok((block, port)),
+            None => refuse!("the block {:?} needs a port {name:?} for its role", blocks[block].name),
+        };
+        let label = format!("{}.{} -> {}.{}", blocks[from.0].name, from.1, blocks[to.0].name, to.1);
+        Ok(Self { from: end(from, false)?, to: end(to, true)?, label, origin: blocks[to.0].origin.clone() })
+    }
 }
 
 /// The edges that `chains` describe.
@@ -44,7 +62,11 @@ pub(super) fn complete(
             continue;
         }
         let link = if port.listens_across { across(block.link) } else { Some(block.link) };
-        let mut outputs = ends().filter(|(sender, other)| !other.is_input && Some(blocks[*sender].link) == link);
+        // What has come from a peer must not be sent back to it.
+        let is_echo = |sender: &Planned| [sender.kind.role, block.kind.role] == [Some(Role::FeedbackPeer); 2];
+        let mut outputs = ends().filter(|(sender, other)| {
+            !other.is_input && Some(blocks[*sender].link) == link && !is_echo(&blocks[*sender])
+        });
         if let Some((sender, output)) = outputs.find(|(_, other)| port.is_listening && other.type_id == port.type_id) {
             let chain = format!("{}.{} -> {}.{}", blocks[sender].name, output.name, block.name, port.name);
             add_chain(blocks, &chain, &block.origin, wires)?;

@@ -1,6 +1,8 @@
 //! Flowgraphs: described in TOML or in Rust, checked, and run.
 
+mod alignment;
 mod block;
+mod boards;
 mod catalogue;
 mod description;
 mod edges;
@@ -57,7 +59,8 @@ pub(crate) const BUILT_IN: &[(&str, &str)] = built_in!(
     "usrp-duplex",
     "hackrf",
     "hackrf-tx",
-    "hackrf-rx"
+    "hackrf-rx",
+    "hackrf-array"
 );
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
@@ -208,7 +211,10 @@ impl Flowgraph {
 
     /// Checks the graph and starts it.
     pub fn start(&self, options: &RunOptions) -> Result<Running> {
-        Running::start(&Plan::new(&self.0)?, options)
+        let settings = || self.0.assignments.iter().map(|set| (format!("{}.{}", set.table, set.key), &set.value));
+        Plan::new(&self.0)
+            .and_then(|plan| Running::start(&plan, options))
+            .map_err(|error| error.naming_path(settings()))
     }
 
     /// Checks the graph and runs it to its end.

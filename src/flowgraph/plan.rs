@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::alignment::align;
 use super::block::{LINK, Planned, plan_block};
+use super::boards;
 use super::description::Description;
 use super::edges::{Wire, complete, sort, wire};
 use super::links::{blame, check_crossings, check_own_code_is_used, divide, plan_link};
@@ -55,7 +57,8 @@ impl<'a> Plan<'a> {
                 names[0] == LINK && stations.iter().any(|one| [[link, 0], [0, link]].contains(&[one.hears, one.sends]));
             plan_link(graph, name, is_way_back && link > 0, blocks.iter().filter(|block| block.link == link))
         };
-        let links = names.iter().enumerate().map(plan).collect::<Result<Vec<Link>>>()?;
+        let mut links = names.iter().enumerate().map(plan).collect::<Result<Vec<Link>>>()?;
+        align(graph, &stations, &mut links, &mut blocks, &mut wires)?;
         complete(
             &blocks,
             |link| stations.iter().find(|station| station.hears == link).map(|station| station.sends),
@@ -111,26 +114,29 @@ impl<'a> Plan<'a> {
     /// The blocks for a number of `workers`, in the order of the data. `lenient` passes over those that lack a required setting.
     pub fn build(&self, links: &mut [Watched], workers: usize, lenient: bool) -> Result<Vec<Arc<Node>>> {
         self.links.iter().for_each(|link| codes::describe(&link.mode.code));
+        let (mut blocks, mut wires) = (self.blocks.clone(), self.wires.clone());
+        boards::expand(&mut blocks, &mut wires)?;
         let edge = |Wire { from, to, label, .. }: &Wire| {
-            let lanes = self.blocks[from.0].replicas(workers).max(self.blocks[to.0].replicas(workers));
+            let lanes = blocks[from.0].replicas(workers).max(blocks[to.0].replicas(workers));
             // A block ends without waiting for feedback. A recorder must wait for the last reports of its own link's receiver.
-            let [sender, taker] = [from.0, to.0].map(|block| &self.blocks[block]);
-            let is_fed = self.wires.iter().any(|wire| wire.to.0 == from.0 && !wire.to.1.is_feedback);
+            let [sender, taker] = [from.0, to.0].map(|block| &blocks[block]);
+            let is_fed = wires.iter().any(|wire| wire.to.0 == from.0 && !wire.to.1.is_feedback);
             let is_awaited = taker.kind.role == Some(Role::Recorder) && sender.link == taker.link && is_fed;
             Edge::new(label.clone(), (from.0, from.1.name), (to.0, to.1.name), to.1.is_feedback && !is_awaited)
                 .with_lanes(lanes)
         };
-        let edges: Vec<Arc<Edge>> = self.wires.iter().map(edge).map(Arc::new).collect();
+        let edges: Vec<Arc<Edge>> = wires.iter().map(edge).map(Arc::new).collect();
         let mut nodes = Vec::new();
-        for &index in &self.order {
-            let block @ Planned { name, origin, .. } = &self.blocks[index];
+        for index in sort(&blocks, &wires)? {
+            let block @ Planned { name, origin, .. } = &blocks[index];
             if lenient && block.missing().is_some() {
                 continue;
             }
             block.check_complete()?;
+            let table = name.split('.').next().unwrap_or(name);
             nodes.extend(block.build(index, &edges, workers, &mut links[block.link]).map_err(|error| {
                 let named = (self.graph.assignments.iter())
-                    .rfind(|set| set.table == *name && set.key != "type" && error.to_string().contains(&set.key));
+                    .rfind(|set| set.table == table && set.key != "type" && error.to_string().contains(&set.key));
                 error.at(format_args!("{}: block {name:?}", named.map_or(origin, |assignment| &assignment.origin)))
             })?);
         }

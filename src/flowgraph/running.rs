@@ -55,7 +55,7 @@ impl Running {
         }
     }
 
-    /// Changes a setting at once: an emulator's `snr_db` or `doppler_hz`, a radio's `gains`, `link.constellation`,
+    /// Changes a setting at once: an emulator's `snr_db` or `doppler_hz`, a radio's `gains`, `link.scheme`, `link.constellation`, `link.fec`,
     /// `feedback.off`, or a [knob](crate::graph::Setup::knob) of your own block. The summary's totals run on, and its counter
     /// `live_changes` says that they mix settings.
     pub fn set(&self, key: &str, value: impl std::fmt::Display) -> Result<()> {
@@ -65,7 +65,8 @@ impl Running {
     /// Waits for the end. The error is that of the first block that failed, or names the edge of a stall.
     pub fn wait(&mut self) -> Result<()> {
         while !self.wait_for(Duration::from_secs(1)) {}
-        self.scheduler.failure().cloned().map_or(Ok(()), Err)
+        let named = |error: &Error| error.clone().naming_path(self.links[0].link.resolved.0.clone());
+        self.scheduler.failure().map(named).map_or(Ok(()), Err)
     }
 
     /// Waits for the end for at most `timeout`, and returns whether it has come.

@@ -25,6 +25,8 @@ pub struct BlockType {
     pub(crate) settle: Option<Settle>,
     /// Empty, unless these are built in its place.
     pub(crate) stages: &'static [BlockType],
+    /// For a radio: what stands in its place, between the link and its boards, if its `args` name several.
+    pub(crate) hub: Option<&'static BlockType>,
 }
 
 impl BlockType {
@@ -49,6 +51,7 @@ impl BlockType {
             declare: None,
             settle: None,
             stages: &[],
+            hub: None,
         }
     }
 
@@ -87,6 +90,10 @@ impl BlockType {
     #[must_use]
     pub const fn replicated(self) -> Self {
         Self { is_replicated: true, ..self }
+    }
+
+    pub(crate) const fn with_hub(self, hub: &'static Self) -> Self {
+        Self { hub: Some(hub), ..self }
     }
 
     /// `presets` gives `link.*` and `feedback.*` values that the block's input brings along, as a recording does. The

@@ -15,7 +15,7 @@ pub struct Gaps {
     pub(crate) total_s: f64,
     /// The start and the length of each.
     longest: [(f64, f64); LISTED],
-    /// When the last good frame ended. `None` before the first one, except in emulation: radios do not start together.
+    /// When the last good frame ended. `None` before the first one, except in emulation without beacons: radios do not start together.
     last_s: Option<f64>,
     /// False where frames have no times, or some are not meant to count.
     is_timed: bool,
@@ -28,7 +28,7 @@ impl Gaps {
     pub fn new(link: &Link) -> Self {
         let is_timed = link.wiring.schedule.draws.is_none();
         Self {
-            last_s: link.wiring.own_run_id.filter(|_| link.is_in_lockstep()).map(|_| 0.0),
+            last_s: link.wiring.own_run_id.filter(|_| link.is_in_lockstep() && !link.is_aligned()).map(|_| 0.0),
             is_timed,
             ..Self::default()
         }

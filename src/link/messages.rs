@@ -11,7 +11,9 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
 use gcmb_blocks::{Complex32, Matrices};
 
-pub use super::tags::{Clock, Deadline, DerivedReports, Framed, Piggyback, Quality, StreamSnrs, TooCostly};
+pub use super::tags::{
+    Clock, Deadline, DerivedReports, DetectionTime, Filler, Framed, Piggyback, Quality, Skipped, StreamSnrs, TooCostly,
+};
 use crate::runtime::{Message, Tags};
 use crate::{Error, Result};
 
@@ -49,7 +51,8 @@ pub struct Codewords {
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Samples {
-    /// Each antenna's samples, all of one length. Full scale is ±1.
+    /// Each antenna's samples, all of one length. In a [draft](crate::graph::Port::taking_drafts) from several boards, only one
+    /// board's antennas have any. Full scale is ±1.
     pub antennas: Vec<Vec<Complex32>>,
     /// Samples that a radio is known to have dropped just before these.
     pub dropped_before: u64,
@@ -298,10 +301,15 @@ pub struct FrameCount {
     pub quality: Quality,
     /// What the detector did.
     pub effort: Effort,
+    /// The frames that a sweep's receiver had left out by then.
+    pub skipped_before: u64,
+    /// The detector's CPU time.
+    pub detection_s: f64,
 }
 
 /// What became of some frames.
 #[derive(Clone, Copy, Debug)]
+#[expect(clippy::large_enum_variant, reason = "a box would allocate for every frame")]
 pub enum Outcome {
     /// One came.
     Received(FrameCount),
@@ -334,11 +342,15 @@ pub struct Feedback<const KIND: u8> {
 pub const CSI: u8 = 1;
 /// The kind of [`Control`].
 pub const CONTROL: u8 = 2;
+/// The kind of [`Skew`].
+pub const SKEW: u8 = 3;
 
 /// The beams that the receiver measured.
 pub type Csi = Feedback<CSI>;
 /// Its acknowledgements, and the rate that it asks for.
 pub type Control = Feedback<CONTROL>;
+/// How late each of the transmitter's boards is, or a request to have that measured again.
+pub type Skew = Feedback<SKEW>;
 
 /// A source's word that a frame has left. It serves to time the frame, and never to decode it.
 #[derive(Clone, Copy, Debug, Default)]
@@ -352,6 +364,19 @@ pub struct Departure {
 
 impl Message for Departure {
     const NAME: &'static str = "departure";
+    const IS_FEEDBACK: bool = true;
+}
+
+/// A deskewer's word that it has moved a board, whose phase has then jumped. Reports on earlier frames describe another channel.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Jump {
+    /// The number of the first frame after it.
+    pub sequence: u32,
+}
+
+impl Message for Jump {
+    const NAME: &'static str = "jump";
     const IS_FEEDBACK: bool = true;
 }
 
@@ -380,7 +405,11 @@ impl Message for Estimate {
 }
 
 impl<const KIND: u8> Message for Feedback<KIND> {
-    const NAME: &'static str = if KIND == CSI { "csi" } else { "control" };
+    const NAME: &'static str = match KIND {
+        CSI => "csi",
+        SKEW => "skew",
+        _ => "control",
+    };
     const IS_FEEDBACK: bool = true;
 }
 

@@ -30,4 +30,8 @@ pub enum Role {
     Saver,
     /// Carries reports to or from another process, between the addresses `bind` and `peer`.
     FeedbackPeer,
+    /// Aligns the streams of several receiving boards, in front of the demodulator.
+    Aligner,
+    /// Delays the earlier ones of several transmitting boards, behind the modulator.
+    Deskewer,
 }

@@ -51,6 +51,12 @@ pub const LINK_SETTINGS: &[Setting] = &[
         "auto lets the receiver choose the constellation, the LDPC code and the use of the beams",
     ),
     Setting::choice(
+        "rate_schemes",
+        "",
+        &["any", "own"],
+        "own keeps link.rate=auto on link.scheme; unset is any, except in a sweep that compares schemes",
+    ),
+    Setting::choice(
         "detector",
         "hybrid",
         Detector::NAMES_WITH_LINEAR,
@@ -67,6 +73,12 @@ pub const LINK_SETTINGS: &[Setting] = &[
         "on",
         &["on", "off"],
         "off is the plain receiver: it measures the boards' impairments, but corrects none",
+    ),
+    Setting::choice(
+        "alignment",
+        "",
+        &["on", "off"],
+        "on brings antennas that are on separate boards into step; unset is on only where an end has several boards",
     ),
     Setting::count(
         "node_budget",
@@ -146,6 +158,10 @@ with_released_fields! {
         pub mode: Mcs,
         /// `link.rate=auto`.
         pub auto_rate: bool,
+        /// `link.alignment=on`.
+        pub(crate) has_alignment: bool,
+        /// `link.rate_schemes=own`.
+        pub(crate) keeps_scheme: bool,
         /// `link.detector`.
         pub detector: Detector,
         /// `link.node_budget`.
@@ -182,8 +198,8 @@ with_released_fields! {
         pub(crate) roles: Vec<(String, Role)>,
         pub(crate) shared: Shared,
         coerced_rate: OnceLock<f64>,
-        /// When its recorder closed the pipe to another program.
-        pub(crate) pipe_closed: OnceLock<Instant>,
+        /// When its recorder closed the pipe to another program, and the samples that it had sent.
+        pub(crate) pipe_closed: OnceLock<(Instant, u64)>,
     }
 }
 
@@ -205,14 +221,20 @@ impl Link {
             Ok(code.check_array(array).map(|()| array)?)
         };
         let array = array().map_err(|error| (error, &["tx_antennas", "rx_antennas", "antennas", "scheme"][..]))?;
-        let format = || -> Result<Format> {
-            let (fft_size, prefix, symbols) =
-                (link.count("fft_size")?, link.count("cyclic_prefix")?, link.count("frame_symbols")?);
-            Ok(Format::for_array(code.size(), array, link.parsed("layout")?, fft_size, prefix, symbols)?
-                .with_dispersion(own)?)
+        // Each key is tried with those before it, and with safe values for the rest, so that only those can be blamed.
+        const KEYS: [&str; 7] =
+            ["antennas", "tx_antennas", "rx_antennas", "layout", "fft_size", "cyclic_prefix", "frame_symbols"];
+        let format = |keys: &'static [&'static str], own| {
+            let count = |key: &str, safe: usize| if keys.contains(&key) { link.count(key) } else { Ok(safe) };
+            let build = || -> Result<Format> {
+                let sizes = (count("fft_size", 128)?, count("cyclic_prefix", 16)?, count("frame_symbols", 60)?);
+                let format = Format::for_array(code.size(), array, link.parsed("layout")?, sizes.0, sizes.1, sizes.2)?;
+                Ok(format.with_dispersion(own)?)
+            };
+            build().map_err(|error| (error, keys))
         };
-        let keys = &["fft_size", "cyclic_prefix", "frame_symbols", "layout", "antennas", "tx_antennas", "rx_antennas"];
-        let format = format().map_err(|error| (error, &keys[..]))?;
+        (4..KEYS.len()).try_for_each(|keys| format(&KEYS[..keys], None).map(drop))?;
+        let format = format(&KEYS, own)?;
         Self::with(code, format, link, feedback).map_err(|error| (error, &["grouping", "codec"][..]))
     }
 
@@ -227,6 +249,8 @@ impl Link {
             name: "link".into(),
             mode: Mcs { code, rate: link.parsed("fec")? },
             auto_rate: link.text("rate")? == "auto",
+            has_alignment: link.text("alignment").is_ok_and(|alignment| alignment == "on"),
+            keeps_scheme: link.text("rate_schemes").is_ok_and(|schemes| schemes == "own"),
             detector: link.parsed("detector")?,
             node_budget: link.count("node_budget").ok(),
             soft_decisions: link.text("decisions")? == "soft",
@@ -273,6 +297,11 @@ impl Link {
     /// Whether it is one direction of a two-way link.
     pub fn is_two_way(&self) -> bool {
         self.wiring.carries_feedback() || self.wiring.is_fed_back_on_air
+    }
+
+    /// `link.alignment=on`.
+    pub fn is_aligned(&self) -> bool {
+        self.has_alignment
     }
 
     /// `feedback.prediction=on`.
@@ -348,7 +377,7 @@ impl Link {
 
     /// How many frames old a CSI report may be when it is used, and so how many the receiver keeps. A power of two.
     pub fn report_history(&self) -> usize {
-        let queued_in_radios = if self.is_in_lockstep() { 64 } else { 4096 };
+        let queued_in_radios = if self.is_in_lockstep() && !self.is_aligned() { 64 } else { 4096 };
         (self.feedback_delay * (1 + u64::from(self.is_two_way())) + self.feedback_timeout + queued_in_radios)
             .next_power_of_two() as usize
     }
@@ -361,7 +390,10 @@ impl Link {
     /// Whether a recorder of the flowgraph has taken standard output.
     pub(crate) fn writes_standard_output(&self) -> bool {
         let path = |name: &str| self.resolved.0.get(&format!("{name}.path"));
-        self.blocks_in(Role::Recorder).filter_map(path).any(|path| is_standard_output(Path::new(path)))
+        self.blocks_in(Role::Recorder)
+            .chain(self.blocks_in(Role::FileSink))
+            .filter_map(path)
+            .any(|path| is_standard_output(Path::new(path)))
     }
 
     /// `link.frequency_hz`.

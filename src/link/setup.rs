@@ -27,6 +27,8 @@ pub struct Setup<'a> {
     pub(crate) index: usize,
     /// Which one is being built, if the block has replicas.
     pub(crate) replica: Option<usize>,
+    /// Which of a radio's boards is being built, and how many it has.
+    pub(crate) board: (usize, usize),
     pub(crate) name: &'a str,
     pub(crate) type_name: &'static str,
     pub(crate) ports: &'static [Port],
@@ -46,10 +48,29 @@ impl Setup<'_> {
         Ok(Input::new(self.own.inputs.iter().find(|edge| edge.to.1 == port), self.replica).of_port(declared))
     }
 
+    /// An input for each edge to a `port`. Only the planner makes several, for a radio's boards.
+    pub(crate) fn inputs<T: Message>(&self, port: &str) -> Vec<Input<T>> {
+        self.own.inputs.iter().filter(|edge| edge.to.1 == port).map(|edge| Input::new(Some(edge), None)).collect()
+    }
+
     /// The declared output `port`.
     pub fn output<T: Message>(&self, port: &str) -> Result<Output<T>> {
         Port::find::<T>(self.ports, self.type_name, port, false)?;
-        let mut output = Output::new(self.own.outputs.iter().filter(|edge| edge.from.1 == port), self.replica);
+        Ok(self.output_to(self.own.outputs.iter().filter(|edge| edge.from.1 == port)))
+    }
+
+    /// An output of its own for each edge from a `port`.
+    pub(crate) fn outputs<T: Message>(&self, port: &str) -> Vec<Output<T>> {
+        self.own
+            .outputs
+            .iter()
+            .filter(|edge| edge.from.1 == port)
+            .map(|edge| self.output_to([edge].into_iter()))
+            .collect()
+    }
+
+    fn output_to<'a, T: Message>(&self, edges: impl Iterator<Item = &'a Arc<Edge>>) -> Output<T> {
+        let mut output = Output::new(edges, self.replica);
         if self.must_keep_queues_short() && !T::IS_FEEDBACK {
             output.keep_short(1);
         } else if self.link.has_radio() && [Codewords::NAME, Samples::NAME].contains(&T::NAME) {
@@ -58,7 +79,7 @@ impl Setup<'_> {
         } else if self.link.format.frame_samples() > LONG_FRAME && !T::IS_FEEDBACK {
             output.keep_short(output.lanes() + 1);
         }
-        Ok(output)
+        output
     }
 
     /// A radio's transmitter fills its queues, and every frame in them delays a station's packets and feedback.

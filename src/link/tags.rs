@@ -15,6 +15,12 @@ pub struct Framed(pub Header);
 
 impl Tag for Framed {}
 
+/// Marks samples that were sent between two frames, as a beacon is. The feedback does not count them as a frame time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Filler;
+
+impl Tag for Filler {}
+
 /// A station's feedback on the other direction, on its way from the source to the modulator.
 #[derive(Debug, Default)]
 #[non_exhaustive]
@@ -58,6 +64,18 @@ impl Tag for Clock {}
 pub struct Deadline(pub Option<Instant>);
 
 impl Tag for Deadline {}
+
+/// From the receiver of a sweep or a comparison: the frames that it has left out so far, to keep up with a radio.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Skipped(pub u64);
+
+impl Tag for Skipped {}
+
+/// From a detector: the CPU time that this frame has taken it, in seconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct DetectionTime(pub f64);
+
+impl Tag for DetectionTime {}
 
 /// From a detector: whether this frame's mode is more than the computer can decode in time.
 #[derive(Clone, Copy, Debug, Default)]

@@ -33,6 +33,9 @@ pub enum Declaration {
     DeliveryJudge,
     /// It wants these schemes interleaved, frame by frame.
     Interleaving(Vec<Mcs>),
+    /// It counts for a sweep, which interleaves these schemes.
+    #[doc(hidden)]
+    Sweep(Vec<Mcs>),
     /// It plays a recording.
     #[doc(hidden)]
     Player(PastReports),
@@ -70,6 +73,8 @@ pub struct Wiring {
     pub past_reports: PastReports,
     /// The link whose feedback rides on this one's frames.
     pub(crate) carries_feedback_of: Option<OtherDirection>,
+    /// Whether a sweep measures it, so that no frame may be hurried.
+    pub is_swept: bool,
     /// The carriers of its radios.
     pub(crate) transmit_hz: Option<f64>,
     pub(crate) receive_hz: Option<f64>,
@@ -108,6 +113,7 @@ impl Default for Wiring {
             carries_feedback_of: None,
             transmit_hz: None,
             receive_hz: None,
+            is_swept: false,
             writes_pipe: false,
             reads_pipe: false,
         }
@@ -138,6 +144,10 @@ impl Wiring {
             Declaration::Receiver(hz) => self.receive_hz = hz,
             Declaration::DeliveryJudge => self.is_delivery_judged = true,
             Declaration::Interleaving(modes) => self.schedule.turns.extend(modes),
+            Declaration::Sweep(modes) => {
+                self.schedule.turns.extend(modes);
+                self.is_swept = true;
+            }
             Declaration::Player(reports) => self.past_reports = reports,
             Declaration::PipePlayer => self.reads_pipe = true,
             Declaration::Recorder { is_piped } => self.writes_pipe |= is_piped,

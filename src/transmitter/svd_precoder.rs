@@ -9,12 +9,17 @@ use crate::Result;
 use crate::feedback::ReportFollower;
 use crate::link::kit::{Block, BlockType, Counters, Input, Link, Meter, Output, Port, Progress, Setup};
 use crate::link::measurements::Precoded;
-use crate::link::messages::{Codewords, Csi};
+use crate::link::messages::{Codewords, Csi, Jump, frames_between};
 
 pub const TYPE: BlockType = BlockType::new(
     "svd_precoder",
     "precodes each subcarrier as the latest CSI report says; open-loop without one",
-    &[Port::input::<Codewords>("in"), Port::input::<Csi>("csi"), Port::output::<Codewords>("out")],
+    &[
+        Port::input::<Codewords>("in"),
+        Port::input::<Csi>("csi"),
+        Port::output::<Codewords>("out"),
+        Port::input::<Jump>("jump").listening(),
+    ],
     &[],
     build,
 );
@@ -33,6 +38,9 @@ struct Beams {
     staleness: Staleness,
     /// The sequence number that the report in use measured, and the frame at which it came.
     in_use: Option<(u32, u64)>,
+    /// The latest jump of a board's phase, until a report on a later frame is in use.
+    jumps: Input<Jump>,
+    jump: Option<Jump>,
     frames: u64,
     precoded: Meter<Precoded>,
     counters: Meter<Counters>,
@@ -47,6 +55,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         spreading: Precoder::spreading(format.carriers(), format.tx_ports(), format.streams()),
         trained: TrainedPrecoding::new(format),
         in_use: None,
+        jumps: setup.input("jump")?,
+        jump: None,
         frames: 0,
         precoded: setup.meter(Precoded::default()),
         counters: setup.counters(),
@@ -58,7 +68,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 impl Beams {
     /// Follows the reports that are due for the frame with this `header`. Returns the age of the one in use, or 0 if none is fresh.
     fn catch_up(&mut self, header: &Header) -> Result<u16> {
-        let Self { reports, staleness, in_use, frames, link, .. } = self;
+        self.jump = std::iter::from_fn(|| self.jumps.take()).last().map(|jump| *jump).or(self.jump);
+        let Self { reports, staleness, in_use, jump, frames, link, .. } = self;
         let (schedule, age) = (&link.wiring.schedule, |measured: u32| header.sequence.wrapping_sub(measured));
         reports.follow(link, *frames, header, |precoder, measured| {
             let draw = |sequence: u32| schedule.draw(schedule.index(sequence));
@@ -70,7 +81,10 @@ impl Beams {
             }
         })?;
         let is_stale = |&mut (measured, came): &mut (u32, u64)| {
-            *frames - came > link.feedback_timeout || !(1..link.report_history()).contains(&(age(measured) as usize))
+            jump.take_if(|jump| frames_between(jump.sequence, measured) >= 0);
+            jump.is_some()
+                || *frames - came > link.feedback_timeout
+                || !(1..link.report_history()).contains(&(age(measured) as usize))
         };
         if in_use.take_if(is_stale).is_some() {
             reports.precoder.reset();
