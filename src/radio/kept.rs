@@ -3,7 +3,9 @@
 use std::sync::{MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::boards::{self, Board};
+use soapysdr::Device;
+
+use super::boards;
 use super::settings::Pairs;
 use crate::{Error, Result};
 
@@ -15,7 +17,7 @@ struct Kept {
     args: Pairs,
     chosen: Pairs,
     opened_with: Pairs,
-    board: Board,
+    board: Device,
 }
 
 #[expect(clippy::disallowed_types, reason = "taken only as a radio opens")]
@@ -49,11 +51,11 @@ pub fn chosen(name: &str, args: &Pairs) -> Option<Pairs> {
 }
 
 /// The board that the block `name` had, unless it is now to be `opened_with` other arguments.
-pub fn open(name: &str, args: &Pairs, chosen: &Pairs, opened_with: Pairs) -> Result<Board> {
+pub fn open(name: &str, args: &Pairs, chosen: &Pairs, opened_with: Pairs) -> Result<Device> {
     let mut stale = Vec::new();
     if let Some(all) = kept().as_mut() && let Some(own) = all.iter().find(|kept| kept.name == name) {
         if own.opened_with == opened_with {
-            return Ok(boards::share(&own.board, chosen));
+            return Ok(own.board.clone());
         }
         // While another block holds the board, SoapySDR would hand it back as it is.
         let address = boards::address(&own.chosen);
@@ -62,7 +64,7 @@ pub fn open(name: &str, args: &Pairs, chosen: &Pairs, opened_with: Pairs) -> Res
     drop(stale);
     let board = boards::open(&opened_with, chosen)?;
     if let Some(all) = kept().as_mut() {
-        let (name, args, board) = (name.into(), args.clone(), boards::share(&board, chosen));
+        let (name, args, board) = (name.into(), args.clone(), board.clone());
         all.push(Kept { name, args, chosen: chosen.clone(), opened_with, board });
     }
     Ok(board)

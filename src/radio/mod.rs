@@ -1,5 +1,6 @@
 //! SoapySDR radios. `docs/drivers.md` lists the driver behaviour that this code allows for.
 
+mod hub;
 mod settings;
 mod status;
 pub mod types;
@@ -15,13 +16,13 @@ cfg_select! {
         mod kept;
         mod lead;
         mod opening;
+        mod permission;
         mod probe;
         mod reader;
         mod sink;
         mod source;
         mod stamps;
         mod tuner;
-        mod unplugged;
         mod writer;
         pub use kept::{close_kept, keep_open};
         pub use probe::probe;

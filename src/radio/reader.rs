@@ -8,7 +8,6 @@ use soapysdr::{ErrorCode, RxStream};
 use super::boards::{describe, to_args};
 use super::device::{CALL_TIMEOUT_US, Radio};
 use super::stamps::Stamps;
-use super::unplugged::Guarded;
 use crate::Result;
 use crate::link::kit::{Counters, Meter};
 use crate::link::messages::Samples;
@@ -19,7 +18,7 @@ const START_DELAY_NS: i64 = 100_000_000;
 const UNSEEN_PAUSE: Duration = Duration::from_secs(2);
 
 pub struct Reader {
-    stream: Guarded<RxStream<Complex32>>,
+    stream: RxStream<Complex32>,
     pub radio: Radio,
     pub mtu: usize,
     /// The radio's time when the stream was started by it, until samples come.
@@ -57,7 +56,7 @@ impl Reader {
             last_read: Instant::now(),
             longest_pause: Duration::ZERO,
             told_overflows: 0,
-            stream: radio.guard(stream),
+            stream,
             radio,
         })
     }

@@ -12,7 +12,9 @@ pub type Pairs = Vec<(String, String)>;
 #[derive(Clone, Debug)]
 #[cfg_attr(not(feature = "soapy"), expect(dead_code, reason = "without radios the settings are only checked"))]
 pub struct RadioSettings {
+    /// The radio's table in the flowgraph, and the name of this board of it.
     pub name: String,
+    pub board_name: String,
     pub args: Pairs,
     pub stream_args: Pairs,
     pub frequency_hz: Option<f64>,
@@ -81,7 +83,9 @@ fn pairs(what: &str, text: &str) -> Result<Pairs> {
 }
 
 pub fn device_args(text: &str) -> Result<Pairs> {
-    let mut args = pairs("args", text)?;
+    // A bare first word is the driver.
+    let is_bare = text.split(',').next().is_some_and(|first| !first.trim().is_empty() && !first.contains('='));
+    let mut args = pairs("args", &if is_bare { format!("driver={}", text.trim_start()) } else { text.into() })?;
     let Some((_, driver)) = args.iter_mut().find(|(key, _)| key == "driver") else {
         refuse!(
             "args must name a driver, as in driver=uhd or driver=hackrf; without one every module searches, some on the network"
@@ -100,14 +104,21 @@ pub fn device_args(text: &str) -> Result<Pairs> {
 impl RadioSettings {
     pub fn new(setup: &Setup, is_transmitter: bool) -> Result<Self> {
         let (settings, format) = (setup.settings(), setup.format());
-        let count = if is_transmitter { format.tx_antennas() } else { format.rx_antennas() };
+        let (all, boards) = (if is_transmitter { format.tx_antennas() } else { format.rx_antennas() }, setup.board.1);
+        if !all.is_multiple_of(boards) {
+            let key = if is_transmitter { "link.tx_antennas" } else { "link.rx_antennas" };
+            refuse!(
+                "args names {boards} boards, which cannot share the link's {all} antennas evenly: see {key} and link.layout"
+            );
+        }
+        let count = all / boards;
         let text = |key: &str| settings.text(key).unwrap_or("");
         let channels: Vec<usize> = match items(text("channels")).map(str::parse).collect::<Result<Vec<_>, _>>() {
             Ok(channels) if channels.is_empty() => (0..count).collect(),
             Ok(channels) if channels.len() == count && (1..count).all(|k| !channels[..k].contains(&channels[k])) => {
                 channels
             }
-            _ => refuse!("channels must be {count} different numbers, one for each antenna of the link"),
+            _ => refuse!("channels must be {count} different numbers, one for each antenna that the board serves"),
         };
         let antennas: Vec<String> = items(text("antennas")).map(str::to_owned).collect();
         if ![0, 1, count].contains(&antennas.len()) {
@@ -118,7 +129,8 @@ impl RadioSettings {
             refuse!("gains cannot be auto on a transmitter: gcmb never raises its power by itself");
         }
         Ok(Self {
-            name: setup.name().into(),
+            name: setup.name().split('.').next().unwrap_or_default().into(),
+            board_name: setup.name().into(),
             args: device_args(text("args"))?,
             stream_args: pairs("stream_args", text("stream_args"))?,
             frequency_hz: settings.number("frequency_hz").ok().or(setup.link().frequency_hz()),

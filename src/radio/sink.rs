@@ -7,6 +7,7 @@ use soapysdr::Direction;
 
 use super::settings::RadioSettings;
 use super::device::{Patience, Radio};
+use super::drivers::DELICATE_DBM;
 use super::status::{Intercom, Phase};
 use super::writer::Writer;
 use crate::Result;
@@ -51,7 +52,7 @@ struct Sink {
 
 impl Sink {
     fn transmit(&mut self) -> Result<Progress> {
-        let receiver = self.intercom.other().map_or(Phase::Running, |receiver| receiver.phase);
+        let receiver = self.intercom.other().map_or(Phase::Running, |(phase, _)| phase);
         if receiver < Phase::Settling {
             return Ok(Progress::WaitUntil(Instant::now() + Duration::from_millis(1)));
         }
@@ -90,6 +91,20 @@ impl Sink {
     }
 }
 
+/// A board may send this much more than its figures say. One without figures is taken to reach the second at its full gain.
+const STRONGER_DB: f64 = 10.0;
+const MOST_DBM: f64 = 20.0;
+
+/// Before anything is sent at a gain of up to `gain_db`.
+fn warn_of_bare_cable(radio: &Radio, gain_db: f64) {
+    let by_range = MOST_DBM - (radio.gains.range_db().1 - gain_db);
+    let peak_dbm = radio.driver.levels.map_or(by_range, |levels| levels.output_dbm + gain_db + STRONGER_DB);
+    if peak_dbm > DELICATE_DBM {
+        let (name, needed_db) = (&radio.settings.name, ((peak_dbm - DELICATE_DBM) / 5.0).ceil() * 5.0);
+        tracing::warn!("{name}: at a gain of {gain_db} dB its peaks may reach {peak_dbm:.0} dBm, which can destroy a receiver on a bare cable. A cable needs an attenuator of at least {needed_db} dB");
+    }
+}
+
 fn publish(radio: &Radio, meter: &mut Meter<Tuned>) -> Result<()> {
     radio.describe(false).map(|now| meter.update(|tuned| *tuned = now))
 }
@@ -97,8 +112,7 @@ fn publish(radio: &Radio, meter: &mut Meter<Tuned>) -> Result<()> {
 impl Block for Sink {
     fn start(&mut self) -> Result<()> {
         let Some(counters) = self.counters.take() else { return Ok(()) };
-        let other = self.intercom.other().map(|receiver| &receiver.claim);
-        let radio = Radio::open(&self.settings, Direction::Tx, &self.link, other, self.patience.clone())?;
+        let radio = Radio::open(&self.settings, Direction::Tx, &self.link, &self.intercom.claims(), self.patience.clone())?;
         let (gain_db, (least_db, most_db)) = (radio.gains.total_db(), radio.gains.range_db());
         let ceiling_db = self.ceiling_db.unwrap_or(gain_db);
         if gain_db > ceiling_db {
@@ -106,6 +120,7 @@ impl Block for Sink {
         }
         self.gain_db.limit((least_db, ceiling_db.min(most_db)));
         self.gain_db.set(gain_db);
+        warn_of_bare_cable(&radio, ceiling_db.min(most_db));
         let radio = &mut self.writer.insert(Writer::new(radio, self.lead_ns, counters)?).radio;
         radio.prepare(&self.link)?;
         publish(radio, &mut self.tuned)?;

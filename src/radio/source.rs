@@ -28,7 +28,7 @@ pub fn build_source(setup: &Setup, settings: RadioSettings) -> Result<Box<dyn Bl
     Ok(Box::new(Source {
         output: setup.output("out")?,
         intercom: Intercom::new(setup, "transmitter", &settings.args)?,
-        board: setup.input("board")?,
+        board: setup.inputs("board").into_iter().nth(setup.board.0),
         patience: Patience::new(&settings, setup.watchdog()),
         gain: GainControl {
             agc: None,
@@ -112,8 +112,8 @@ impl GainControl {
 struct Source {
     output: Output<Samples>,
     intercom: Intercom<false, true>,
-    /// From the transmitter of its station.
-    board: Input<Transmitting>,
+    /// From the transmitting board of its station that has the same number.
+    board: Option<Input<Transmitting>>,
     settings: RadioSettings,
     backlog_s: Option<f64>,
     patience: Patience,
@@ -146,11 +146,10 @@ impl Source {
 
 impl Block for Source {
     fn start(&mut self) -> Result<()> {
-        if let Some(beside) = std::iter::from_fn(|| self.board.take()).last() {
+        if let Some(beside) = std::iter::from_fn(|| self.board.as_mut()?.take()).last() {
             self.settings.args = boards::beside(&self.settings.args, &beside.claim);
         }
-        let other = self.intercom.other().map(|transmitter| &transmitter.claim);
-        let radio = Radio::open(&self.settings, Direction::Rx, &self.link, other, self.patience.clone())?;
+        let radio = Radio::open(&self.settings, Direction::Rx, &self.link, &self.intercom.claims(), self.patience.clone())?;
         let reader = self.reader.insert(Reader::new(radio)?);
         reader.radio.prepare(&self.link)?;
         let band = reader.radio.band;
@@ -185,7 +184,7 @@ impl Block for Source {
             return Ok(Progress::Worked);
         }
         // Asked after the read: the transmitter speaks before it writes, so no frame is in samples that are held back.
-        let transmitter = self.intercom.other().map(|transmitter| (transmitter.phase, reader.radio.samples_in(transmitter.queued_s)));
+        let transmitter = self.intercom.other().map(|(phase, queued_s)| (phase, reader.radio.samples_in(queued_s)));
         let own = self.intercom.own.phase;
         let is_steady = match (transmitter, &mut self.gain.agc) {
             (Some((Phase::Closed | Phase::Open, _)), Some(_)) => false,

@@ -27,6 +27,13 @@ pub struct Claim {
     pub serial: String,
 }
 
+/// What the link's other boards have asked for, or got.
+#[derive(Default)]
+pub struct Claims {
+    pub other_end: Vec<Claim>,
+    pub siblings: Vec<Claim>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Status<const IS_TRANSMITTER: bool> {
     pub phase: Phase,
@@ -43,20 +50,39 @@ impl<const IS_TRANSMITTER: bool> Message for Status<IS_TRANSMITTER> {
     const IS_FEEDBACK: bool = true;
 }
 
-/// One radio's ends of both edges.
+/// Some boards' latest words.
+struct Listener<const IS_TRANSMITTER: bool>(Vec<(Input<Status<IS_TRANSMITTER>>, Status<IS_TRANSMITTER>)>);
+
+impl<const IS_TRANSMITTER: bool> Listener<IS_TRANSMITTER> {
+    fn new(setup: &Setup, port: &str) -> Self {
+        Self(setup.inputs(port).into_iter().map(|input| (input, Status::default())).collect())
+    }
+
+    /// Of the boards that have not ended.
+    fn latest(&mut self) -> impl Iterator<Item = &Status<IS_TRANSMITTER>> + Clone {
+        for (input, latest) in &mut self.0 {
+            while let Some(status) = input.take() {
+                latest.clone_from(&status);
+            }
+        }
+        self.0.iter().filter(|(input, _)| !input.has_ended()).map(|(_, latest)| latest)
+    }
+}
+
+/// One board's ends of the edges to the other end's boards, and to the other boards of its own radio.
 pub struct Intercom<const OWN: bool, const OTHER: bool> {
     pub own: Status<OWN>,
-    other: Status<OTHER>,
     output: Output<Status<OWN>>,
-    input: Input<Status<OTHER>>,
+    others: Listener<OTHER>,
+    siblings: Listener<OWN>,
 }
 
 impl<const OWN: bool, const OTHER: bool> Intercom<OWN, OTHER> {
-    /// Says at once which board is wanted, so that the end which opens first leaves that one free.
+    /// Says at once which board is wanted, so that those which open first leave that one free.
     pub fn new(setup: &Setup, input: &str, args: &Pairs) -> Result<Self> {
         let own = Status { claim: Claim { args: args.clone(), ..Claim::default() }, ..Status::default() };
-        let mut intercom =
-            Self { own, other: Status::default(), output: setup.output("status")?, input: setup.input(input)? };
+        let (others, siblings) = (Listener::new(setup, input), Listener::new(setup, "siblings"));
+        let mut intercom = Self { own, output: setup.output("status")?, others, siblings };
         intercom.tell(Phase::Closed);
         Ok(intercom)
     }
@@ -70,15 +96,23 @@ impl<const OWN: bool, const OTHER: bool> Intercom<OWN, OTHER> {
         }
     }
 
-    /// The other radio's latest word; `None` if there is no other, or it has ended.
-    pub fn other(&mut self) -> Option<&Status<OTHER>> {
-        while let Some(status) = self.input.take() {
-            self.other.clone_from(&status);
-        }
-        (!self.input.has_ended()).then_some(&self.other)
+    /// How far all boards of the other end have come, and the longest signal time that one has queued. `None` if there are none, or
+    /// they have ended.
+    pub fn other(&mut self) -> Option<(Phase, f64)> {
+        // A board cannot end while its words wait for a sibling.
+        self.siblings.latest().for_each(drop);
+        self.others.latest().map(|other| (other.phase, other.queued_s)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
     }
 
     pub fn has_other(&self) -> bool {
-        self.input.is_connected()
+        !self.others.0.is_empty()
+    }
+
+    pub fn claims(&mut self) -> Claims {
+        let (other_end, siblings) = (
+            self.others.latest().map(|other| other.claim.clone()),
+            self.siblings.latest().map(|sibling| sibling.claim.clone()),
+        );
+        Claims { other_end: other_end.collect(), siblings: siblings.collect() }
     }
 }

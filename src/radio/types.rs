@@ -1,5 +1,6 @@
 //! The radio blocks' types. They exist in every build, so that radio flowgraphs can be listed and checked.
 
+use super::hub::{JOINER, SPLITTER};
 use super::settings::RadioSettings;
 use super::status::{Receiving, Transmitting};
 use super::{build_sink, build_source};
@@ -10,7 +11,7 @@ use crate::link::messages::Samples;
 macro_rules! settings {
     ($($more:expr),*) => {
         &[
-            Setting::text("args", "", "SoapySDR device arguments, such as driver=uhd,serial=31AB2C0").required(),
+            Setting::text("args", "", "SoapySDR device arguments, such as driver=uhd,serial=31AB2C0; for several boards, one part for each, with ; between them").required(),
             Setting::number("frequency_hz", "", Unit::Hertz, (1e3, 1e12), "unset is link.frequency_hz"),
             Setting::number("bandwidth_hz", "", Unit::Hertz, (1e3, 1e10), "the analogue filter; unset is the narrowest that passes the link's band"),
             Setting::text("channels", "", "the device's channels, such as 0,1; unset takes the first"),
@@ -37,6 +38,7 @@ pub const SOURCE: BlockType = BlockType::new(
         Port::output::<Receiving>("status"),
         Port::input::<Transmitting>("transmitter").listening(),
         Port::input::<Transmitting>("board").listening_across(),
+        Port::input::<Receiving>("siblings"),
     ],
     settings!(Setting::number(
         "backlog_ms",
@@ -48,6 +50,7 @@ pub const SOURCE: BlockType = BlockType::new(
     |setup| build_source(setup, RadioSettings::new(setup, false)?),
 )
 .declaring(|settings, _, link| Ok(Declaration::Receiver(carrier_hz(settings, link))))
+.with_hub(&JOINER)
 .paced_by(Pace::Device);
 
 pub const SINK: BlockType = BlockType::new(
@@ -57,6 +60,7 @@ pub const SINK: BlockType = BlockType::new(
         Port::input::<Samples>("in"),
         Port::input::<Receiving>("receiver").listening(),
         Port::output::<Transmitting>("status"),
+        Port::input::<Transmitting>("siblings"),
     ],
     settings!(
         Setting::number(
@@ -77,6 +81,7 @@ pub const SINK: BlockType = BlockType::new(
     |setup| build_sink(setup, RadioSettings::new(setup, true)?),
 )
 .declaring(|settings, _, link| Ok(Declaration::Transmitter(carrier_hz(settings, link))))
+.with_hub(&SPLITTER)
 .paced_by(Pace::Device);
 
 fn carrier_hz(settings: &Settings, link: &Link) -> Option<f64> {

@@ -13,7 +13,6 @@ use super::device::{CALL_TIMEOUT_US, Radio};
 use super::drivers::with_defaults;
 use super::lead::Lead;
 use super::settings::value_of;
-use super::unplugged::Guarded;
 use crate::Result;
 use crate::link::kit::{Counters, Meter};
 
@@ -36,7 +35,7 @@ struct Burst {
 }
 
 pub struct Writer {
-    stream: Guarded<TxStream<Complex32>>,
+    stream: TxStream<Complex32>,
     pub radio: Radio,
     pub mtu: usize,
     /// One for each channel if it oversamples, and what they gave last.
@@ -83,7 +82,7 @@ impl Writer {
             clock_ns: 0,
             lead: Lead::new(lead_ns),
             untimed_buffers: buffers.min(64) + HIDDEN_BUFFERS + radio.driver.hidden_queue / mtu,
-            stream: radio.guard(stream),
+            stream,
             radio,
             mtu,
             counters,
