@@ -3,9 +3,9 @@
 use soapysdr::{Args, Device};
 
 use super::drivers::{Driver, with_defaults};
+use super::permission;
 use super::settings::{Pairs, value_of};
-use super::status::Claim;
-use super::unplugged::Guarded;
+use super::status::{Claim, Claims};
 use crate::error::refuse;
 use crate::{Error, Result};
 
@@ -15,8 +15,6 @@ const ADDRESS_KEYS: &[&str] = &["serial", "uri", "addr"];
 const NAMING_KEYS: &[&str] = &["addr0", "mgmt_addr", "resource", "name", "hostname", "hackrf", "index", "instance", "label"];
 /// Where drivers keep the serial of a board that is open.
 const SERIAL_KEYS: &[&str] = &["mboard_serial", "serial", "boardSerialNumber", "hw_serial"];
-
-pub type Board = Guarded<Device>;
 
 pub fn to_args(pairs: &Pairs) -> Args {
     pairs.iter().map(|(key, value)| (key.as_str(), value.as_str())).collect()
@@ -36,18 +34,15 @@ pub fn search(args: &Pairs) -> Vec<Pairs> {
 }
 
 /// Opens what a search for `args` has `found`.
-pub fn open(args: &Pairs, found: &Pairs) -> Result<Board> {
+pub fn open(args: &Pairs, found: &Pairs) -> Result<Device> {
     // A search for combined USRPs gives type0 and type1, and SoapyUHD insists on a type.
     let typed = with_defaults(args, value_of(found, "type0").map(|kind| ("type", kind)));
-    Device::new(to_args(&typed)).map(|device| share(&device, found)).map_err(|error| {
+    Device::new(to_args(&typed)).map_err(|error| {
         let (args, cause) = (text(args), describe(&error));
-        Error::failure(format!("cannot open the radio {args}: {cause}. Is it plugged in and free, and its SoapySDR module installed?"))
+        let advice = permission::advice(Driver::of(found).usb_vendors);
+        let advice = advice.as_deref().unwrap_or("Is it plugged in and free, and its SoapySDR module installed?");
+        Error::failure(format!("cannot open the radio {args}: {cause}. {advice}"))
     })
-}
-
-/// Another handle on a `device` that was `found` so.
-pub fn share(device: &Device, found: &Pairs) -> Board {
-    Guarded::new(device.clone(), device, Driver::of(found))
 }
 
 pub fn address(found: &Pairs) -> Pairs {
@@ -58,19 +53,21 @@ fn names_a_board(args: &Pairs) -> bool {
     ADDRESS_KEYS.iter().chain(NAMING_KEYS).any(|key| value_of(args, key).is_some())
 }
 
-/// `args` with all that a search says of the board to open, which is not the `other` end's unless the user named it.
-pub fn choose(args: &Pairs, other: Option<&Claim>) -> Result<Pairs> {
-    let other = other.filter(|other| value_of(&other.args, "driver") == value_of(args, "driver"));
-    let taken = match other {
-        Some(other) if other.address.is_empty() && names_a_board(&other.args) && !names_a_board(args) => {
-            search(&other.args).first().map(address)
-        }
-        other => other.map(|other| other.address.clone()),
+/// `args` with all that a search says of the board to open, which is none that others have a claim on unless the user named it.
+pub fn choose(args: &Pairs, claims: &Claims) -> Result<Pairs> {
+    let others = || claims.other_end.iter().chain(&claims.siblings).filter(|other| value_of(&other.args, "driver") == value_of(args, "driver"));
+    let claimed = |other: &Claim| match other.address.is_empty() && names_a_board(&other.args) && !names_a_board(args) {
+        true => search(&other.args).first().map(address),
+        false => Some(other.address.clone()),
     };
-    let (found, taken) = (search(args), taken.filter(|taken| !taken.is_empty()));
-    let chosen = match (found.iter().find(|board| Some(address(board)) != taken), &taken) {
+    let (found, taken): (_, Vec<Pairs>) = (search(args), others().filter_map(claimed).filter(|taken| !taken.is_empty()).collect());
+    let chosen = match (found.iter().find(|board| !taken.contains(&address(board))), &taken[..]) {
         // A search may leave out a board that is open.
-        (None, Some(taken)) if !names_a_board(args) => return Err(only_one(&text(taken))),
+        (None, [only]) if !names_a_board(args) && others().count() == 1 && claims.siblings.is_empty() => return Err(only_one(&text(only))),
+        (None, [_, ..]) if !names_a_board(args) => {
+            let (free, needed) = (taken.iter().map(text).collect::<Vec<_>>().join("; "), others().count() + 1);
+            refuse!("the link needs {needed} such boards, and only these were found: {free}. Plug in the others, and see `gcmb probe`")
+        }
         (free, _) => free.or(found.first()),
     };
     Ok(with_defaults(args, chosen.into_iter().flatten().map(|(key, value)| (key.as_str(), value.as_str()))))
@@ -101,14 +98,18 @@ pub fn serial(device: &Device, chosen: &Pairs) -> String {
     told.or(searched).unwrap_or_default().into()
 }
 
-/// Fails if both ends have got one board that cannot do both, or by no wish of the user's.
-pub fn check_pair(own: &Claim, other: &Claim, board: &str, is_full_duplex: bool) -> Result<()> {
-    let is_alike = match own.serial.is_empty() {
+/// Whether two claims are on one board.
+pub fn is_alike(own: &Claim, other: &Claim) -> bool {
+    match own.serial.is_empty() {
         true => own.args == other.args,
         false => own.serial == other.serial && value_of(&own.args, "driver") == value_of(&other.args, "driver"),
-    };
+    }
+}
+
+/// Fails if both ends have got one board that cannot do both, or by no wish of the user's.
+pub fn check_pair(own: &Claim, other: &Claim, board: &str, is_full_duplex: bool) -> Result<()> {
     let is_wished = own.serial.is_empty() || (names_a_board(&own.args) && names_a_board(&other.args));
-    match is_alike {
+    match is_alike(own, other) {
         false => {}
         _ if !is_full_duplex => {
             refuse!("{board} is half-duplex and cannot both transmit and receive: give the two radio blocks' args different serials")

@@ -5,18 +5,17 @@
 
 use std::time::{Duration, Instant};
 
-use soapysdr::Direction;
+use soapysdr::{Device, Direction};
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
 use super::band::Band;
-use super::boards::{self, Board, describe};
+use super::boards::{self, describe};
 use super::drivers::Driver;
 use super::gains::{Chains, Gains};
 use super::opening::{device_args, fastest_rate};
 use super::settings::{RadioSettings, value_of};
-use super::status::Claim;
+use super::status::{Claim, Claims};
 use super::tuner::{Tuner, is_same_rate};
-use super::unplugged::Guarded;
 use super::kept;
 use crate::error::refuse;
 use crate::link::kit::{Link, Watchdog};
@@ -26,8 +25,9 @@ use crate::{Error, Result};
 
 /// The longest that one read or write may wait, so that a stop is soon noticed.
 pub const CALL_TIMEOUT_US: i64 = 300_000;
-/// Above the ordinary threads, and below the kernel's interrupt threads at 50, which move the USB data.
-const REAL_TIME_PRIORITY: u8 = 20;
+/// Above the ordinary threads. On Linux it is below the kernel's interrupt threads at 50, which move the USB data. On macOS
+/// ordinary threads have 31, and 47 is the top.
+const REAL_TIME_PRIORITY: u8 = if cfg!(target_os = "macos") { 47 } else { 20 };
 
 impl From<soapysdr::Error> for Error {
     fn from(error: soapysdr::Error) -> Self {
@@ -77,7 +77,7 @@ impl Patience {
 }
 
 pub struct Radio {
-    pub device: Board,
+    pub device: Device,
     pub driver: &'static Driver,
     pub settings: RadioSettings,
     pub claim: Claim,
@@ -99,8 +99,8 @@ fn ask_for_real_time(name: &str) {
 }
 
 impl Radio {
-    /// Opens a board that is not the `other` end's, and sets it up as far as a stream needs, at its least gain.
-    pub fn open(settings: &RadioSettings, direction: Direction, link: &Link, other: Option<&Claim>, patience: Patience) -> Result<Self> {
+    /// Opens a board that is not among the others' `claims`, and sets it up as far as a stream needs, at its least gain.
+    pub fn open(settings: &RadioSettings, direction: Direction, link: &Link, claims: &Claims, patience: Patience) -> Result<Self> {
         let Some(frequency_hz) = settings.frequency_hz else {
             let table = if link.is_two_way() { &settings.name } else { "link" };
             refuse!("no frequency is set, and gcmb never picks one: add --set {table}.frequency_hz=... with one that you may use");
@@ -109,11 +109,11 @@ impl Radio {
             ask_for_real_time(&settings.name);
         }
         patience.expect_slow(&"the driver's search for boards");
-        let chosen = kept::chosen(&settings.name, &settings.args).map_or_else(|| boards::choose(&settings.args, other), Ok)?;
+        let chosen = kept::chosen(&settings.board_name, &settings.args).map_or_else(|| boards::choose(&settings.args, claims), Ok)?;
         let driver = Driver::of(&chosen);
-        let band_on = |board: Option<&Board>| Band::new(settings, frequency_hz, link.sample_rate, fastest_rate(driver, board, direction, &settings.channels));
+        let band_on = |board: Option<&Device>| Band::new(settings, frequency_hz, link.sample_rate, fastest_rate(driver, board, direction, &settings.channels));
         patience.expect_slow(&"opening the radio");
-        let device = kept::open(&settings.name, &settings.args, &chosen, device_args(settings, &chosen, &band_on(None)?)?)?;
+        let device = kept::open(&settings.board_name, &settings.args, &chosen, device_args(settings, &chosen, &band_on(None)?)?)?;
         let claim = Claim { args: settings.args.clone(), address: boards::address(&chosen), serial: boards::serial(&device, &chosen) };
         let board = format!("{} {}", device.hardware_key()?, claim.serial).trim().to_owned();
         if link.is_two_way() && !device.full_duplex(direction, 0)? {
@@ -124,10 +124,13 @@ impl Radio {
         }
         let available = device.num_channels(direction)?;
         if settings.channels.iter().any(|&channel| channel >= available) {
-            let (channels, driver) = (&settings.channels, value_of(&settings.args, "driver").unwrap_or_default());
-            refuse!("the link needs channels {channels:?}, but the radio has {available}; lower link.tx_antennas or link.rx_antennas, or, if the radio has only one channel, use the hackrf flowgraphs (link.layout=subbands) with args=driver={driver}");
+            let (lacks, channels, driver) = (driver.lacks_channels, &settings.channels, value_of(&settings.args, "driver").unwrap_or_default());
+            refuse!("the link needs channels {channels:?}, but the radio has {available}; lower link.tx_antennas or link.rx_antennas, name a board for each antenna as in args=\"driver={driver};driver={driver}\", or use the hackrf flowgraphs (link.layout=subbands) with args=driver={driver}{lacks}");
         }
-        if let Some(other) = other {
+        if claims.siblings.iter().any(|sibling| boards::is_alike(&claim, sibling)) {
+            refuse!("{board} is named twice in {}.args: give each part the serial of another board", settings.name);
+        }
+        for other in &claims.other_end {
             boards::check_pair(&claim, other, &board, device.full_duplex(direction, settings.channels[0])?)?;
         }
 
@@ -148,10 +151,6 @@ impl Radio {
     fn tuner(&self) -> Tuner<'_> {
         let Self { device, direction, driver, settings, band, .. } = self;
         Tuner { device, direction: *direction, driver, settings, band: *band }
-    }
-
-    pub fn guard<T>(&self, stream: T) -> Guarded<T> {
-        Guarded::new(stream, &self.device, self.driver)
     }
 
     fn chains(&self) -> Chains<'_> {
@@ -233,7 +232,7 @@ impl Radio {
     pub fn describe(&self, is_gain_auto: bool) -> Result<Tuned> {
         self.patience.expect(&"reading the settings back");
         let (name, channels) = (&self.settings.name, &self.settings.channels);
-        let mut report = format!("{name}: {}", self.board);
+        let mut report = format!("{}: {}", self.settings.board_name, self.board);
         let mut ports = Vec::new();
         for &channel in channels {
             report += &format!(", channel {channel}: {}{}", self.gains.read_back(self.chains(), channel), self.tuner().read_back(channel)?);
@@ -254,6 +253,8 @@ impl Radio {
             oversampling: self.band.oversampling,
             tells_losses: channels.len() <= self.driver.tells_losses[usize::from(self.direction == Direction::Tx)],
             levels: self.driver.levels,
+            step: if self.driver.sample_bytes > 2.0 { 2f64.powi(-11) } else { 2f64.powi(-7) },
+            losses: 0,
         })
     }
 

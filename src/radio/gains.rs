@@ -19,6 +19,8 @@ struct Stage {
     db: f64,
     /// Whether it moves with the total.
     is_free: bool,
+    /// What it gets before any other stage.
+    head_start_db: f64,
     /// −1 if the driver's number is a reduction, and otherwise 1. `range` and `db` are gains either way.
     sign: f64,
 }
@@ -72,7 +74,7 @@ impl Chains<'_> {
 
     fn overall(&self) -> Result<Stage> {
         let range = self.device.gain_range(self.direction, self.channels[0])?;
-        Ok(Stage { name: String::new(), db: range.minimum, range, is_free: true, sign: 1.0 })
+        Ok(Stage { name: String::new(), db: range.minimum, range, is_free: true, head_start_db: 0.0, sign: 1.0 })
     }
 
     /// Sets each named stage to its least, and returns them. A radio that takes no names has none.
@@ -85,7 +87,8 @@ impl Chains<'_> {
                 true => (-1.0, Range { minimum: -range.maximum, maximum: -range.minimum, ..range }),
                 false => (1.0, range),
             };
-            let stage = Stage { is_free: !driver.amplifiers.contains(&name.as_str()), name, db: range.minimum, range, sign };
+            let head_start_db = driver.first_stage.filter(|first| first.0 == name).map_or(0.0, |first| first.1);
+            let stage = Stage { is_free: !driver.amplifiers.contains(&name.as_str()), head_start_db, name, db: range.minimum, range, sign };
             self.write(&stage).ok().map(|()| stage)
         };
         let mut stages: Vec<Stage> = self.device.list_gains(self.direction, first).unwrap_or_default().into_iter().filter_map(rest).collect();
@@ -146,14 +149,14 @@ impl Gains {
         (end(|range| range.minimum), end(|range| range.maximum))
     }
 
-    /// Gives each free stage about the same share of its range, so that none is starved or overdriven. The sum does not
-    /// exceed `total_db`, unless that is below the least.
+    /// After any head start, gives each free stage about the same share of its range, so that none is starved or overdriven.
+    /// The sum does not exceed `total_db`, unless that is below the least.
     pub fn spread(&mut self, total_db: f64) {
         let (least, most) = self.range_db();
         let (mut left, mut span) = ((total_db - least).max(0.0), most - least);
         for stage in self.0.iter_mut().filter(|stage| stage.is_free) {
             let Range { minimum, maximum, .. } = stage.range;
-            let share = left * (maximum - minimum) / span.max(1e-9);
+            let share = (left * (maximum - minimum) / span.max(1e-9)).max(stage.head_start_db);
             stage.db = stage.snap(minimum + share, f64::round).min(stage.snap(minimum + left, f64::floor));
             (left, span) = (left - (stage.db - minimum), span - (maximum - minimum));
         }
@@ -204,17 +207,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_hackrfs_gain_is_spread_evenly_in_its_steps_and_its_amplifier_stays_off() {
-        let stage = |name: &str, maximum, step| Stage { name: name.into(), range: Range { minimum: 0.0, maximum, step }, db: 0.0, is_free: name != "AMP", sign: 1.0 };
+    fn a_hackrfs_gain_goes_to_its_lna_first_and_its_amplifier_stays_off() {
+        let stage = |name: &str, maximum, step| Stage { name: name.into(), range: Range { minimum: 0.0, maximum, step }, db: 0.0, is_free: name != "AMP", head_start_db: if name == "LNA" { 32.0 } else { 0.0 }, sign: 1.0 };
         let mut gains = Gains(vec![stage("AMP", 14.0, 14.0), stage("LNA", 40.0, 8.0), stage("VGA", 62.0, 2.0)]);
         for total in -5..110 {
             gains.spread(total.into());
             let [amplifier, lna, vga] = [0, 1, 2].map(|index| gains.0[index].db);
             assert_eq!((amplifier, lna % 8.0, lna + vga), (0.0, 0.0, f64::from(total.clamp(0, 102) / 2 * 2)));
-            assert!((lna / 40.0 - vga / 62.0).abs() < 0.2, "{gains:?}");
+            assert!(lna >= 32.0 || vga < 8.0, "{gains:?}");
         }
         assert_eq!(gains.higher(), "");
         gains.spread(20.0);
-        assert_eq!(gains.higher(), "LNA=8,VGA=22");
+        assert_eq!(gains.higher(), "LNA=24,VGA=6");
     }
 }

@@ -1,7 +1,9 @@
 //! Opening a board, with what its driver must be told at once.
 
+use soapysdr::Device;
+
 use super::band::Band;
-use super::boards::{self, Board};
+use super::boards;
 use super::drivers::{Driver, with_defaults};
 use super::settings::{Pairs, RadioSettings, value_of};
 use crate::Result;
@@ -40,7 +42,7 @@ fn shared_sources(settings: &RadioSettings) -> Result<Pairs> {
 }
 
 /// What a board's rate may be raised to by oversampling, as far as its driver tells.
-pub fn fastest_rate(driver: &Driver, board: Option<&Board>, direction: soapysdr::Direction, channels: &[usize]) -> f64 {
+pub fn fastest_rate(driver: &Driver, board: Option<&Device>, direction: soapysdr::Direction, channels: &[usize]) -> f64 {
     let stated = || {
         let ranges = board?.get_sample_rate_range(direction, channels[0]).ok()?;
         ranges.iter().map(|range| range.maximum).reduce(f64::max)

@@ -11,7 +11,7 @@ use crate::text::si;
 /// What the device offers, and which flowgraphs fit it. Nothing is tuned or transmitted.
 pub fn probe(args: &str) -> Result<String> {
     let args = device_args(args)?;
-    let (found, chosen) = (search(&args), choose(&args, None)?);
+    let (found, chosen) = (search(&args), choose(&args, &Default::default())?);
     let device = open(&args, &chosen)?;
     // The driver's own key is a USRP's type, which opens nothing.
     let mut lines = vec![format!("{} (driver={})", device.hardware_key()?, value_of(&args, "driver").unwrap_or_default())];
@@ -33,6 +33,10 @@ pub fn probe(args: &str) -> Result<String> {
             _ => format!("  usrp-{suffix} and usrp: MIMO with link.antennas = {}", sizes.join(", ")),
         });
     }
+    if [Direction::Rx, Direction::Tx].into_iter().any(|direction| device.num_channels(direction).is_ok_and(|channels| channels == 1)) {
+        fits.push("  hackrf-array, with two such boards at one end or at both: 2x2 MIMO".into());
+    }
+    lines.extend(Driver::of(&chosen).lacks_channels.strip_prefix(". ").map(String::from));
     if found.len() > 1 {
         lines.push("boards found, of which this is the first:".into());
         lines.extend(found.iter().map(|board| format!("  {}", text(&address(board)))));
@@ -56,10 +60,14 @@ fn describe_channel(device: &Device, driver: &Driver, direction: Direction, line
     lines.push(format!("  bandwidth: {}", span(device.bandwidth_range(direction, 0)?, "Hz")));
     lines.push(format!("  antennas: {}", list(device.antennas(direction, 0)?)));
     let decibels = |range: Range| format!("{} dB to {} dB", range.minimum, range.maximum);
-    lines.push(format!("  gain: {}", decibels(device.gain_range(direction, 0)?)));
-    for name in device.list_gains(direction, 0)? {
-        let range = device.gain_element_range(direction, 0, name.as_str()).ok();
-        lines.extend(range.filter(|range| range.maximum > range.minimum).map(|range| format!("  gain {name}: {}", decibels(range))));
+    let stage = |name: String| Some((device.gain_element_range(direction, 0, name.as_str()).ok().filter(|range| range.maximum > range.minimum)?, name));
+    let (stages, mut overall): (Vec<_>, _) = (device.list_gains(direction, 0)?.into_iter().filter_map(stage).collect(), device.gain_range(direction, 0)?);
+    let is_amplifier = |name: &str| driver.amplifiers.contains(&name) && !driver.spreads_gain;
+    // The range of `gains` as one number.
+    overall.maximum -= stages.iter().filter(|(_, name)| is_amplifier(name)).map(|(range, _)| range.maximum - range.minimum).sum::<f64>();
+    lines.push(format!("  gain: {}", decibels(overall)));
+    for (range, name) in stages {
+        lines.push(format!("  gain {name}: {}{}", decibels(range), if is_amplifier(&name) { ", on top of that and only by its name" } else { "" }));
     }
     Ok(())
 }

@@ -177,6 +177,13 @@ impl Tuner<'_> {
         offset_hz != 0.0 && self.device.component_frequency(self.direction, channel, "RF").is_ok_and(is_near)
     }
 
+    /// The direction whose oscillator this one uses.
+    fn oscillator_side(&self, channel: usize) -> Direction {
+        let oscillator_hz = |direction| self.device.component_frequency(direction, channel, "RF").ok();
+        let is_shared = self.driver.shares_oscillator && oscillator_hz(Direction::Tx) == oscillator_hz(Direction::Rx);
+        if is_shared { Direction::Tx } else { self.direction }
+    }
+
     /// Fails unless the radio is locked, at its frequency, and at its rate. A lock may take up to `patience`.
     pub fn verify(&self, patience: Duration) -> Result<()> {
         let Self { device, direction, settings, band, .. } = *self;
@@ -201,7 +208,7 @@ impl Tuner<'_> {
         for &channel in &settings.channels {
             if has(device.list_channel_sensors(direction, channel), "lo_locked") {
                 let fault = "the radio's oscillator does not lock: check clock_source and its reference";
-                await_lock(&|| device.read_channel_sensor(direction, channel, "lo_locked"), fault)?;
+                await_lock(&|| device.read_channel_sensor(self.oscillator_side(channel), channel, "lo_locked"), fault)?;
             }
             let (tuned, rate) = (self.frequency_hz(channel)?, device.sample_rate(direction, channel)?);
             if !self.is_tuned(channel)? || self.lacks_offset(channel) {

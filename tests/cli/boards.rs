@@ -26,8 +26,9 @@ fn clean_frames(boards: &str, line: &str, frames: f64) -> (Bench, Value) {
     assert_eq!(counts(&summary)[..3], [frames, frames, 0.0], "{summary}");
     assert!(number(&summary, "ber") < 1e-5, "{summary}");
     let is_mute = boards.contains("bladeRF") || boards.contains("Pluto");
-    let none = if is_mute { Value::Null } else { 0.into() };
-    assert_eq!([&summary["overflows"], &summary["underflows"]], [&none; 2], "{summary}");
+    let none =
+        [is_mute, is_mute || boards.contains("Lime")].map(|is_mute| if is_mute { Value::Null } else { 0.into() });
+    assert_eq!([&summary["overflows"], &summary["underflows"]], none.each_ref(), "{summary}");
     let log = bench.text("air.log");
     assert!(log.contains("ended with zeros") && !log.contains("as it came"), "{log}");
     (bench, summary)
@@ -172,7 +173,7 @@ fn a_bladerf_transmits_at_the_gain_that_is_shown() {
 
 #[test]
 fn boards_with_one_channel_run_in_the_subband_layouts() {
-    let pluto = "tx.args=driver=plutosdr rx.args=driver=plutosdr link.sample_rate=4M";
+    let pluto = "tx.args=driver=plutosdr rx.args=driver=plutosdr link.sample_rate=2.5M";
     let (bench, summary) = closed_run("Pluto:usb:1.4,Pluto:usb:2.7", &format!("hackrf {pluto}"));
     assert_eq!(radios_named(&summary), ["tx: ADALM-PLUTO 10441.4", "rx: ADALM-PLUTO 10442.7"]);
     bench.fails(2, &format!("run usrp {PATIENT} {pluto}"), &["hackrf flowgraphs", "driver=plutosdr"]);
@@ -260,7 +261,8 @@ fn a_narrow_link_runs_on_hackrfs_at_their_best_rate_and_off_their_centre() {
     let (summary, notes) = bench.start(&format!("run hackrf --frames 100 {PATIENT} {narrow}")).end(0);
     let summary: Value = serde_json::from_str(&summary).unwrap();
     assert_eq!(counts(&summary)[..4], [100.0, 100.0, 0.0, 0.0], "{summary}");
-    assert!(number(&summary, "sample_rate") == 1e6 && !notes.contains("warning"), "{notes}");
+    assert!(number(&summary, "sample_rate") == 1e6, "{summary}");
+    assert!(notes.lines().all(|note| !note.contains("warning") || note.contains("on a bare cable")), "{notes}");
     assert!(
         logged(&bench, "frequency").contains(&914_333_333.0) && summary["impairments"]["spurs"][0].is_null(),
         "{summary}"

@@ -160,7 +160,8 @@ fn a_run_that_hears_nothing_says_what_to_try_in_order() {
             "0 dB of gain.",
             "(1) Set rx.gains=auto",
             "(2) Check that the transmitter runs",
-            "(3) The signal is at least 27 dB",
+            "(3) Check the cable",
+            "(4) The signal is at least 27 dB",
         ],
     );
 }

@@ -11,7 +11,7 @@ const BOARDS: [(&str, &str, &str); 7] = [
     ("N310", "n310", "usrp"),
     ("LimeSDR", "LimeSDR", "usrp tx.args=driver=lime rx.args=driver=lime"),
     ("bladeRF", "bladeRF", "usrp tx.args=driver=bladerf rx.args=driver=bladerf"),
-    ("PlutoSDR", "Pluto", "hackrf tx.args=driver=plutosdr rx.args=driver=plutosdr link.sample_rate=4M"),
+    ("PlutoSDR", "Pluto", "hackrf tx.args=driver=plutosdr rx.args=driver=plutosdr link.sample_rate=2.5M"),
     ("HackRF", "B200", "hackrf"),
 ];
 
@@ -34,7 +34,11 @@ fn commands() -> Vec<String> {
     let lines = text.lines().filter_map(|line| line.trim().strip_prefix("gcmb ")?.split(" #").next());
     let is_on_radios =
         |line: &&str| line.split(' ').nth(1).is_some_and(|name| name.starts_with("usrp") || name.starts_with("hackrf"));
-    lines.filter(is_on_radios).map(String::from).collect()
+    lines
+        .filter(|line| line.starts_with("run") || line.starts_with("sweep"))
+        .filter(is_on_radios)
+        .map(String::from)
+        .collect()
 }
 
 fn bench_for(line: &str) -> Bench {
@@ -47,6 +51,7 @@ fn bench_for(line: &str) -> Bench {
     };
     let more = match () {
         _ if line.contains("rtlsdr") || line.contains("sdrplay") => "AIR_TX_RATE=8e6",
+        _ if line.contains("hackrf-array") => "HACKRF_ARRAY=1 AIR_SECOND_PPM=-10",
         _ if line.contains("duplex") => "AIR_BACK_HZ=2.47e9",
         _ => "",
     };
@@ -95,7 +100,7 @@ fn every_radio_command_gives_a_working_link() {
             let rows = start(&bench, line, "--frames 100").summary();
             let by_snr = |a: &&Value, b: &&Value| number(a, "snr_db").total_cmp(&number(b, "snr_db"));
             assert_works(line, rows.as_array().unwrap().iter().max_by(by_snr).unwrap());
-        } else if !name.contains('-') {
+        } else if !name.contains('-') || name.ends_with("array") {
             assert_works(line, &start(&bench, line, "--frames 100").summary());
         } else if name.ends_with("duplex") {
             let clock = Clock::holding(&bench, 100_000);

@@ -146,9 +146,9 @@ fn a_radio_that_vanishes_ends_the_run_with_the_summary() {
     for (settings, words) in [
         (format!("{TX} {RX},vanish_at=3e5 rx.timeout_s=2"), "NO_DEVICE"),
         (format!("{TX},vanish_at=3e5 tx.timeout_s=2 {RX}"), "block \"tx\""),
-        // UHD would abort the process if a B210 were then closed.
+        // UHD aborts the process in the next call.
         ("tx.timeout_s=300 rx.args=driver=uhd,vanish_at=6e5 rx.timeout_s=2".into(), "NO_DEVICE"),
-        ("rx.timeout_s=300 tx.args=driver=uhd,vanish_at=6e5 tx.timeout_s=2".into(), "block \"tx\""),
+        ("rx.timeout_s=300 tx.args=driver=uhd,vanish_at=6e5 tx.timeout_s=2".into(), "NO_DEVICE"),
     ] {
         let (summary, message) = usrps("BOARDS=B210:1,B210:2").start(&format!("run usrp {LINK} {settings}")).end(1);
         assert!(message.contains("vanished") && message.contains(words), "{message}");
@@ -245,7 +245,12 @@ fn a_file_crosses_between_two_processes() {
     bench.write("in", noise(400_000));
     let (tx, rx) = two_ends("usrp", &format!("{LINK} {TX}"), &format!("{LINK} {RX},overflow_at=4e5"));
     let receiver = bench.start(&format!("{rx} sink.type=file_sink sink.path=out sink.timeout_s=1000"));
-    bench.start(&format!("{tx} source.type=file_source source.path=in source.timeout_s=1000 link.rate=auto")).summary();
+    let sender = bench.start(
+        &format!("{tx} source.type=file_source source.path=in source.timeout_s=1000 link.rate=auto")
+            .replace("--json", ""),
+    );
+    let text = sender.end(0).0;
+    assert!(text.contains("file      all ") && !text.contains("0 received"), "{text}");
     receiver.summary();
     assert!(bench.read("out") == noise(400_000));
 }

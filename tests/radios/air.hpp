@@ -16,6 +16,8 @@
 //
 // A carrier of GCMB_AIR_BACK_HZ has an air of its own, for the way back between two stations, and neither air runs far ahead
 // of the other. A station's transmitter gets into its receiver at GCMB_AIR_LEAK_DB over a wanted signal.
+//
+// One end may be two boards, each with a *lane* of the air and a time of its own. The air's time is then the slower lane's.
 #pragma once
 #include <fcntl.h>
 #include <signal.h>
@@ -55,6 +57,19 @@ inline std::string air_path() {
 
 inline void log_event(const std::string &event) { std::ofstream(air_path() + ".log", std::ios::app) << event + "\n"; }
 
+// How far each of an end's boards has come; 0 before its start.
+struct Lanes {
+  std::atomic<int64_t> times[2], has_stopped[2];
+
+  // Of the boards that run; 0 if none does.
+  int64_t least() const {
+    int64_t least = 0;
+    for (int lane = 0; lane < 2; lane++)
+      if (const int64_t time = times[lane]; time > 0 && !has_stopped[lane]) least = least ? std::min(least, time) : time;
+    return least;
+  }
+};
+
 struct Air {
   static constexpr int64_t RING = 1 << 21;
   static constexpr int MAX_CHANNELS = 6;
@@ -66,6 +81,7 @@ struct Air {
   std::atomic<int64_t> epoch_ns;
   // The transmitter's: its output at the least gain, its gain above that, and the middle of its band.
   std::atomic<double> least_dbm, transmit_gain_db, centre_hz;
+  Lanes sending, hearing;
   Sample ring[MAX_CHANNELS][RING];
 
   static constexpr int64_t MOST_AHEAD = 8192;
@@ -133,4 +149,15 @@ struct Air {
     }
     written = start + count;
   }
+
+  // The same for one board of two.
+  template <class Source>
+  void transmit_on(int lane, int64_t start, int64_t count, Source sample) {
+    for (int64_t time = std::max(sending.times[lane].load(), start - RING); time < start; time++) ring[lane][time & (RING - 1)] = {};
+    for (int64_t n = 0; n < count; n++) ring[lane][(start + n) & (RING - 1)] = sample(n);
+    sending.times[lane] = start + count, sending.has_stopped[lane] = 0;
+    written = sending.least();
+  }
+
+  int64_t written_on(int channel) const { return sending.times[0] || sending.times[1] ? sending.times[channel % 2].load() : written.load(); }
 };

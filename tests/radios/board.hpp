@@ -79,7 +79,10 @@ class Board : public SoapySDR::Device {
     return name == "RF" ? oscillator[side] : std::clamp(digital[side], -room, room);
   }
   Names listSensors(int, size_t) const override { return {"lo_locked"}; }
-  std::string readSensor(int, size_t, const std::string &) const override { return --polls_until_lock > 0 ? "false" : "true"; }
+  std::string readSensor(int side, size_t, const std::string &) const override {
+    const bool is_powered_down = has(SHARES_OSCILLATOR) && side == RX && oscillator[RX] == oscillator[TX];
+    return abort_if_unplugged(), --polls_until_lock > 0 || is_powered_down ? "false" : "true";
+  }
   Names listSensors() const override { return has(TIMED) ? Names{"ref_locked"} : Names{}; }
   std::string readSensor(const std::string &) const override { return clock_source == "external" && !number("no_reference", 0) ? "true" : "false"; }
 
@@ -118,9 +121,9 @@ class Board : public SoapySDR::Device {
     if (side == TX && has(UNMUTES)) spread(TX, remembered_db);
   }
 
-  // UHD's USB transport throws from a destructor then.
+  // UHD's USB transport throws from a destructor then, in any control call or write.
   void abort_if_unplugged() const {
-    if (is_unplugged && has(AUTOMATIC_CLOCK)) std::terminate();
+    if (is_unplugged && has(AUTOMATIC_CLOCK)) fputs("usb tx4 submit failed: LIBUSB_ERROR_NO_DEVICE\n", stderr), std::terminate();
   }
 
   // Where its band really lies, and how much of that the filter passes on both sides.

@@ -48,11 +48,13 @@ class Channel {
   int64_t position;
 
   // The band has its middle at `centre_hz`, and the boards' filters pass `filter_hz` of it.
-  Channel(int channels, double own_rate, double centre_hz, double filter_hz, const Levels &levels)
-      : air(Air::get(centre_hz)), position(air.time(own_rate)), levels(levels), channels(channels),
-        senders(int(environment("GCMB_AIR_TX_ANTENNAS", channels))), rate(environment("GCMB_AIR_TX_RATE", own_rate)), centre_hz(centre_hz),
-        decimation(std::lround(rate / own_rate)), clock(environment("GCMB_AIR_PPM", 0) * 1e-6), phase(double(position % 97) / 97),
-        fading(channels, senders, doppler_hz / rate, BLOCK), bank(PHASES + 1), noise(NOISE + BLOCK) {
+  // One of two receiving boards has a `lane`, and the second one's crystal is GCMB_AIR_SECOND_PPM off.
+  Channel(int channels, double own_rate, double centre_hz, double filter_hz, const Levels &levels, int lane = -1)
+      : air(Air::get(centre_hz)), position(air.time(own_rate)), levels(levels), channels(channels), lane(lane),
+        senders(int(environment("GCMB_AIR_TX_ANTENNAS", lane < 0 ? channels : 2))), rate(environment("GCMB_AIR_TX_RATE", own_rate)), centre_hz(centre_hz),
+        decimation(std::lround(rate / own_rate)), clock(environment(lane == 1 ? "GCMB_AIR_SECOND_PPM" : "GCMB_AIR_PPM", 0) * 1e-6), phase(double(position % 97) / 97),
+        fading(lane < 0 ? channels : 2, senders, doppler_hz / rate, BLOCK), bank(PHASES + 1), noise(NOISE + BLOCK) {
+    if (lane == 1) random.seed(2), position += Air::is_real_time() ? 0 : 54321;
     std::normal_distribution<float> gaussian(0, std::sqrt(0.5f));
     for (Sample &sample : noise) sample = {gaussian(random), gaussian(random)};
     const double width = decimation > 1 ? 1 : std::min(filter_hz / rate, 1.0);
@@ -61,6 +63,9 @@ class Channel {
     for (int tap = 0; tap < TAPS * decimation; tap++)
       narrowing.push_back(low_pass(double(tap - TAPS * decimation / 2), 1.0 / double(decimation), double(TAPS * decimation)));
   }
+
+  // The noise figure of a stage whose noise adds to the board's.
+  double stage_noise_figure_db = -100;
 
   // Output samples that `air_samples` more of the air are sure to give.
   int64_t yield(int64_t air_samples) const { return int64_t(double(air_samples - 1) / (1 + clock)) / decimation; }
@@ -85,12 +90,12 @@ class Channel {
   }
 
   void pass(int64_t count, Sample *const *outputs, double gain_db) {
-    if (!Air::is_real_time()) position = air.now;
+    if (!Air::is_real_time() && lane < 0) position = air.now;
     const double full_scale_dbm = levels.full_scale_dbm - gain_db, good_dbm = levels.full_scale_dbm - 30;
     const double arrives_dbm = (has_set_snr ? good_dbm : air.least_dbm - loss_db) + air.transmit_gain_db + (double(position - air.first_signal) >= step_at ? step_db : 0);
     // N0 = antennas / SNR on 52 of 64 subcarriers that share a power of 0.04.
-    const double added_mw = has_set_snr ? channels * 0.04 * 64 / 52 * power_of(good_dbm - snr_db) : 0;
-    const double noise_mw = added_mw + rate * power_of(THERMAL_DBM_HZ + levels.noise_figure_db);
+    const double added_mw = has_set_snr ? (lane < 0 ? channels : senders) * 0.04 * 64 / 52 * power_of(good_dbm - snr_db) : 0;
+    const double noise_mw = added_mw + rate * power_of(THERMAL_DBM_HZ) * (power_of(levels.noise_figure_db) + power_of(stage_noise_figure_db));
     hiss_size = float(std::sqrt(noise_mw / power_of(full_scale_dbm) + rate * power_of(levels.converter_dbfs_hz)));
     const double turns = (clock * centre_hz + (air.centre_hz > 0 ? air.centre_hz - centre_hz : 0)) / rate;
     const float path = std::abs(turns) < 0.5 ? amplitude(arrives_dbm - full_scale_dbm) : 0;
@@ -101,7 +106,7 @@ class Channel {
       const int length = int(std::min<int64_t>(BLOCK, count - first));
       const Sample turn = std::polar(path, float(2 * M_PI * std::fmod(phase + turns * double(first), 1)));
       for (int tx = 0; tx < senders; tx++) resample(tx, fraction + double(first) * (1 + clock), turn);
-      for (int rx = 0; rx < channels; rx++) mix(rx, path, position + first, outputs[rx] + first, length);
+      for (int rx = 0; rx < channels; rx++) mix(rx + std::max(lane, 0), path, position + first, outputs[rx] + first, length);
       for (int tx = 0; tx < senders; tx++) std::copy_n(arrived[tx] + length, ECHO, arrived[tx]);
       if (doppler_hz > 0) fading.advance();
     }
@@ -109,13 +114,14 @@ class Channel {
     phase = std::fmod(phase + turns * double(count), 1);
     position += int64_t(fraction);
     if (Air::is_alive(air.transmitter)) air.met_at = position, Air::get().is_held = 0;
-    air.now = position;
+    if (lane >= 0) air.hearing.times[lane] = position, air.hearing.has_stopped[lane] = 0;
+    air.now = lane < 0 ? position : air.hearing.least();
     fraction -= std::floor(fraction);
   }
 
   // One block from `offset` on. The clocks drift too little within it to matter.
   void resample(int tx, double offset, Sample turn) {
-    const int64_t first = position + int64_t(offset) - TAPS, written = air.written, place = first & (Air::RING - 1);
+    const int64_t first = position + int64_t(offset) - TAPS, written = air.written_on(tx), place = first & (Air::RING - 1);
     Sample edge[BLOCK + TAPS];
     const Sample *window = air.ring[tx] + place;
     if (first < 0 || first + BLOCK + TAPS > written || place + BLOCK + TAPS > Air::RING) {
@@ -133,6 +139,8 @@ class Channel {
 
   Sample path(int rx, int tx, int delay) const {
     if (doppler_hz > 0) return fading.gain(rx, tx, delay);
+    static constexpr Sample BETWEEN_BOARDS[2][2] = {{{1.1f, 0}, {0.6f, 0.4f}}, {{0.7f, -0.3f}, {-0.3f, 1.0f}}};
+    if (lane >= 0) return delay == 0 ? BETWEEN_BOARDS[rx][tx % 2] : 0;
     if (senders == 1) return delay == 0;
     if (tx == rx) return delay == 0 ? 1.2f : delay == ECHO ? 0.2f : 0;
     return delay == 0 && tx == (rx + 1) % senders ? Sample(0.3f, 0.4f) : 0;
@@ -158,7 +166,7 @@ class Channel {
   }
 
   const Levels levels;
-  int channels, senders;
+  int channels, lane, senders;
   double rate, centre_hz;
   int64_t decimation;
   double clock, last_turns = 1e9, fraction = 0, phase;

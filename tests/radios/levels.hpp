@@ -21,9 +21,11 @@ constexpr Levels X310_LEVELS = {20 - 31.5, -5, 8, -150}, N310_LEVELS = {18 - 65,
 constexpr Levels LIME_LEVELS = {10 - 64, 10, 8, -140};
 // libbladeRF.h has 0 dBm at a gain of 60 dB. The rest is a guess, after the B200, which has the same chip.
 constexpr Levels BLADERF_LEVELS = {0 - 83.75, 10, 8, -147}, PLUTO_LEVELS = {7 - 89, 10, 8, -147};
-// HackRF's manual has 5 to 15 dBm below 2.17 GHz, with 47 dB of VGA and 11 dB from the amplifier. It gives no figures for
-// the receiver, so those are guesses. Its 8 bits are rounded for real.
-constexpr Levels HACKRF_LEVELS = {10 - 47 - 11, 5, 15, -200};
+// HackRF's manual has 5 to 15 dBm below 2.17 GHz, with 47 dB of VGA and 11 dB from the amplifier. Full scale is a guess. With the
+// amplifier off, a user measured a noise figure of about 22 dB (hackrf-dev list, 2015). Its 8 bits are rounded for real.
+constexpr Levels HACKRF_LEVELS = {10 - 47 - 11, 5, 22, -200};
+// The MAX2839's own noise figure at each 8 dB of its LNA, which adds to that. The data sheet has all but the first and the third.
+constexpr double MAX2839_NOISE_FIGURES_DB[] = {40, 32, 23, 14.5, 8.5, 3.5};
 // Guesses, for boards that only receive.
 constexpr Levels RTL_LEVELS = {0, -10, 8, -110}, SDRPLAY_LEVELS = {0, -25, 8, -135};
 // A guess at what a port loses far from the band that it is matched for.

@@ -2,6 +2,10 @@
 // GCMB_HACKRF_DROP_AT loses part of one receive buffer in silence: the one with that number since the gain last changed, so
 // that the loss never falls into the search for the gain. GCMB_HACKRF_VANISH_AT ends the stream at that buffer.
 // With GCMB_HACKRF_PRO=1 the boards are HackRF Pros, whose filter is always three quarters of the rate.
+//
+// With GCMB_HACKRF_ARRAY=1 there are four boards, and each end is two of them. They start at unrelated times, and the transmitters
+// share a clock. At its buffer GCMB_HACKRF_DRY_AT the second transmitter runs dry for a while, and comes back with another phase.
+// Only the second receiver loses samples.
 #include <libhackrf/hackrf.h>
 
 #include <cstring>
@@ -11,8 +15,11 @@
 #include "channel.hpp"
 
 namespace {
-constexpr int BUFFER_SAMPLES = 131072, BOARDS = 2, TRANSFERS = 4;
-char serials[BOARDS][33] = {"0000000000000000000000000000aaa1", "0000000000000000000000000000bbb2"};
+constexpr int BUFFER_SAMPLES = 131072, TRANSFERS = 4;
+const bool IS_ARRAY = environment("GCMB_HACKRF_ARRAY", 0);
+const int BOARDS = IS_ARRAY ? 4 : 2;
+char serials[4][33] = {"0000000000000000000000000000aaa1", "0000000000000000000000000000bbb2", "0000000000000000000000000000ccc3",
+                       "0000000000000000000000000000ddd4"};
 bool is_pro() { return environment("GCMB_HACKRF_PRO", 0); }
 
 // The driver serves stale data if a buffer comes while it copies another, which a busy machine must not bring about.
@@ -75,12 +82,53 @@ struct hackrf_device {
     log_event(is_silent ? "ended with zeros" : "ended in the signal");
   }
 
+  // As one board of two. Off the wall clock their skew stays so small that no delay which gcmb means fills a whole buffer.
+  void transmit_in_array(hackrf_sample_block_cb_fn callback, void *context) {
+    Air &air = Air::get();
+    const int lane = board % 2, dry_at = lane == 1 ? int(environment("GCMB_HACKRF_DRY_AT", -1)) : -1;
+    air.transmitter = getpid();
+    int64_t next = Air::is_real_time() ? air.time(rate) + 1000 : 0;
+    Sample turn = 1.0f / 127;
+    for (int buffers = 0, on_air = 0; streaming;) {
+      if (Air::is_real_time()) {
+        air.sleep_until(next - (TRANSFERS - 1) * BUFFER_SAMPLES, rate);
+      } else if (usleep(2000); next - air.now > 3 * BUFFER_SAMPLES) {
+        if (Air::is_alive(air.receiver) || air.lone_slack() == 0) continue;
+        sleep_one_buffer();
+        if (!Air::is_alive(air.receiver)) air.now = std::max<int64_t>(air.now, air.written - BUFFER_SAMPLES);
+        continue;
+      } else {
+        wait_until_the_others_sleep();
+      }
+      call(callback, context);
+      const bool is_lost = buffers++ < TRANSFERS;
+      if (!Air::is_real_time() && (is_lost || std::all_of(buffer.begin(), buffer.end(), [](int8_t part) { return part == 0; }))) continue;
+      if (next == 0) {
+        static std::atomic<int64_t> first_start{0};
+        int64_t unset = 0;
+        first_start.compare_exchange_strong(unset, air.now + BUFFER_SAMPLES + 12345);
+        next = first_start + lane * 30011;
+        // The air waits for the other board, which may start later on a busy machine.
+        for (int64_t own : {0, 1}) air.sending.times[own].compare_exchange_strong(unset = 0, first_start);
+      }
+      if (on_air++ == dry_at) next += 40000, turn *= Sample(-0.6f, 0.8f);
+      const int64_t start = Air::is_real_time() ? std::max(next, air.time(rate)) : next;
+      next = start + BUFFER_SAMPLES;
+      air.note_signal(start);
+      air.least_dbm = HACKRF_LEVELS.output_dbm, air.transmit_gain_db = txvga_db + amplifier_db, air.centre_hz = frequency;
+      air.transmit_on(lane, start, BUFFER_SAMPLES, [&](int64_t n) { return Sample(buffer[2 * n], buffer[2 * n + 1]) * turn; });
+    }
+    air.sending.has_stopped[lane] = 1;
+    if (air.sending.least() == 0) air.transmitter = 0;
+  }
+
   void receive(hackrf_sample_block_cb_fn callback, void *context) {
     Air &air = Air::get();
+    const int lane = IS_ARRAY ? board % 2 : -1;
     air.receiver = getpid();
-    Channel channel(1, rate, frequency, is_pro() ? 0.75 * rate : filter, HACKRF_LEVELS);
+    Channel channel(1, rate, frequency, is_pro() ? 0.75 * rate : filter, HACKRF_LEVELS, lane);
     std::vector<Sample> samples(BUFFER_SAMPLES);
-    int drop_at = int(environment("GCMB_HACKRF_DROP_AT", -1)), steady_buffers = 0;
+    int drop_at = lane == 0 ? -1 : int(environment("GCMB_HACKRF_DROP_AT", -1)), steady_buffers = 0;
     uint32_t last_gain_db = 0;
     for (int buffers = 0; streaming && buffers != environment("GCMB_HACKRF_VANISH_AT", -1); buffers++) {
       const uint32_t gain_db = lna_db + vga_db + amplifier_db;
@@ -91,10 +139,11 @@ struct hackrf_device {
         lost += std::max<int64_t>(air.time(rate) - channel.position - TRANSFERS * BUFFER_SAMPLES, 0);
       } else {
         sleep_one_buffer();
-        const auto must_wait = [&] { return Air::is_alive(air.transmitter) ? channel.yield(air.written - air.now) < BUFFER_SAMPLES + lost : air.lone_slack() == 0; };
+        const auto must_wait = [&] { return Air::is_alive(air.transmitter) ? channel.yield(air.written - (lane < 0 ? air.now.load() : channel.position)) < BUFFER_SAMPLES + lost : air.lone_slack() == 0; };
         while (streaming && must_wait()) usleep(1000);
       }
       Sample *outputs[] = {samples.data()};
+      channel.stage_noise_figure_db = MAX2839_NOISE_FIGURES_DB[lna_db / 8];
       channel.receive(lost, nullptr);
       channel.receive(BUFFER_SAMPLES, outputs, lna_db + vga_db + amplifier_db);
       const float *parts = reinterpret_cast<float *>(samples.data());
@@ -103,7 +152,9 @@ struct hackrf_device {
       if (!Air::is_real_time()) wait_until_the_others_sleep();
       call(callback, context);
     }
-    air.receiver = 0;
+    if (lane >= 0) air.hearing.has_stopped[lane] = 1;
+    if (air.hearing.least() > 0) air.now = air.hearing.least();
+    else air.receiver = 0;
   }
 
   int start(void (hackrf_device::*run)(hackrf_sample_block_cb_fn, void *), hackrf_sample_block_cb_fn callback, void *context) {
@@ -132,7 +183,7 @@ const char *hackrf_error_name(hackrf_error) { return "virtual error"; }
 const char *hackrf_board_id_name(hackrf_board_id) { return is_pro() ? "HackRF Pro" : "HackRF One"; }
 
 hackrf_device_list_t *hackrf_device_list() {
-  static char *names[] = {serials[0], serials[1]};
+  static char *names[] = {serials[0], serials[1], serials[2], serials[3]};
   static hackrf_device_list_t list{};
   list.serial_numbers = names, list.devicecount = BOARDS;
   return &list;
@@ -174,7 +225,7 @@ int hackrf_set_vga_gain(hackrf_device *device, uint32_t db) { return device->vga
 int hackrf_set_txvga_gain(hackrf_device *device, uint32_t db) { return device->txvga_db = db, note("txvga", db); }
 
 int hackrf_start_rx(hackrf_device *device, hackrf_sample_block_cb_fn call, void *context) { return device->start(&hackrf_device::receive, call, context); }
-int hackrf_start_tx(hackrf_device *device, hackrf_sample_block_cb_fn call, void *context) { return device->start(&hackrf_device::transmit, call, context); }
+int hackrf_start_tx(hackrf_device *device, hackrf_sample_block_cb_fn call, void *context) { return device->start(IS_ARRAY ? &hackrf_device::transmit_in_array : &hackrf_device::transmit, call, context); }
 int hackrf_stop_rx(hackrf_device *device) { return device->stop(); }
 int hackrf_stop_tx(hackrf_device *device) { return device->stop(); }
 int hackrf_is_streaming(hackrf_device *device) { return device->streaming ? HACKRF_TRUE : HACKRF_ERROR_STREAMING_STOPPED; }

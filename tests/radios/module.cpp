@@ -27,6 +27,7 @@ class VirtualRadio : public Board {
 
   bool hasHardwareTime(const std::string &) const override { return has(TIMED) || has(CLOCK_FOLLOWS_READS) || has(CLOCK_IN_RESET); }
   long long getHardwareTime(const std::string &) const override {
+    abort_if_unplugged();
     if (is_unplugged) throw std::runtime_error("usb tx4 submit failed: LIBUSB_ERROR_NO_DEVICE");
     if (!has(TIMED)) return has(CLOCK_FOLLOWS_READS) ? last_read_ns.load() : 0;
     if (is_frozen()) return EPOCH_NS;
@@ -116,7 +117,7 @@ class VirtualRadio : public Board {
     while (sent >= hang_at) sleep(1);
     const bool is_stamped = flags & SOAPY_SDR_HAS_TIME;
     is_waiting_for_ever |= is_stamped && has(CLOCK_IN_RESET);
-    if ((is_unplugged = sent >= vanish_at)) return usleep(10000), SOAPY_SDR_TIMEOUT;
+    if ((is_unplugged = sent >= vanish_at)) return abort_if_unplugged(), usleep(10000), SOAPY_SDR_TIMEOUT;
     const int64_t count = std::min(int64_t(offered), partial_writes ? 777 : 4 * profile.mtu[TX]);
     if (is_waiting_for_ever) return int(count);
     if (!await_room(count, timeout_us)) return SOAPY_SDR_TIMEOUT;
@@ -132,6 +133,7 @@ class VirtualRadio : public Board {
       report(SOAPY_SDR_UNDERFLOW, to_ns(position)), position = now, is_dropping = drops_rest_of_burst;
     }
     if (happens(underflow_at, sent)) report(SOAPY_SDR_UNDERFLOW, to_ns(position)), position += 3001;
+    if (has(STUTTERS) && rate > 3e6 && sent / 50000 != (sent + count) / 50000) position += 300;
     inspect(reinterpret_cast<const float *const *>(buffers), count);
     bool is_in_step[Air::MAX_CHANNELS];
     for (int channel = 0; channel < streams[TX]; channel++) is_in_step[channel] = Board::is_in_step(channel);
@@ -141,6 +143,8 @@ class VirtualRadio : public Board {
     position += count, sent += count, most_lead = std::max(most_lead, position - now);
     in_burst = !(flags & SOAPY_SDR_END_BURST && count == int64_t(offered));
     if (!in_burst) report(0, to_ns(position));
+    // A HackRF hears only whole buffers, so the silence after a burst must be on the air for time to reach the burst's end.
+    if (!in_burst && environment("GCMB_HACKRF_ARRAY", 0)) air(TX).transmit(position + (1 << 18), streams[TX], 0, [](int, int64_t) { return Sample(); });
     return int(count);
   }
 

@@ -31,6 +31,10 @@ enum Trait {
   MUTE = 1 << 9,
   // Its stages are reductions of the gain.
   REDUCES = 1 << 10,
+  // Receiving on the transmit frequency uses the transmit oscillator, and the other then reads as unlocked.
+  SHARES_OSCILLATOR = 1 << 11,
+  // Above 3 MS/s it leaves gaps in what it sends.
+  STUTTERS = 1 << 12,
 };
 
 struct Stage {
@@ -62,12 +66,12 @@ inline const std::vector<Profile> &profiles() {
       {"n310", "uhd", "n3xx", "n310", "mboard_serial", "serial", 4, TIMED | OVERALL_GAIN_ONLY, {1996, 1996}, 1 << 19, 125e6,
        {{{"rfic", {}}, {"dsa", {}}, {"amp", {}}}, {{"rfic", {}}, {"dsa", {}}, {"amp", {}}}}, {{0, 65, 0.5}, {0, 75, 0.5}},
        {{"TX/RX"}, {"RX2", "TX/RX"}}, N310_LEVELS},
-      {"LimeSDR", "lime", "", "LimeSDR-USB", "boardSerialNumber", "serial", 2, CLOCK_FOLLOWS_READS | TUNES_IN_PARTS, {2040, 2040},
+      {"LimeSDR", "lime", "", "LimeSDR-USB", "boardSerialNumber", "serial", 2, CLOCK_FOLLOWS_READS | TUNES_IN_PARTS | SHARES_OSCILLATOR | MUTE, {2040, 2040},
        1 << 20, 0, {{{"PAD", {0, 52}}, {"IAMP", {-12, 12}}}, {{"TIA", {0, 12}}, {"LNA", {0, 30}}, {"PGA", {-12, 19}}}},
        {{-12, 64}, {-12, 61}}, {{"BAND1", "BAND2", "NONE"}, {"LNAL", "LNAH", "LNAW", "NONE"}}, LIME_LEVELS},
       {"bladeRF", "bladerf", "", "bladerf2", "serial", "serial", 2, CLOCK_IN_RESET | UNMUTES | DIRECT | MUTE, {4096, 4096}, 32 * 4096, 0,
        {{{"dsa", {-89.75, 0, 0.25}}}, {{"full", {-4, 71, 1}}}}, {{-23.75, 66, 0.25}, {-15, 60, 1}}, {{"TX"}, {"RX"}}, BLADERF_LEVELS},
-      {"Pluto", "plutosdr", "", "ADALM-PLUTO", "hw_serial", "uri", 1, DIRECT | MUTE, {4096, 65536}, 4 * 4096, 0,
+      {"Pluto", "plutosdr", "", "ADALM-PLUTO", "hw_serial", "uri", 1, DIRECT | MUTE | STUTTERS, {4096, 65536}, 4 * 4096, 0,
        {{{"PGA", {0, 89}}}, {{"PGA", {0, 73}}}}, {{0, 89}, {0, 73}}, {{"A"}, {"A_BALANCED"}}, PLUTO_LEVELS},
       {"RTL", "rtlsdr", "", "R820T", "serial", "serial", 1, DONGLE | CLOCK_FOLLOWS_READS, {1, 131072}, 0, 0,
        {{}, {{"TUNER", {0, 49.6}}}}, {{}, {0, 49.6}}, {{""}, {"RX"}}, RTL_LEVELS},
