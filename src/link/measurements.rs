@@ -11,6 +11,7 @@ use gcmb_blocks::ofdm::{Format, Frame, Impairments, InputLevel};
 use gcmb_blocks::rate::Mcs;
 use gcmb_blocks::{Complex32, Matrices};
 
+pub use super::comparison::Compared;
 use super::continuity::Continuity;
 pub use super::gaps::Gaps;
 use super::messages::FrameCount;
@@ -73,6 +74,8 @@ pub struct Heard {
     pub frame_samples: u64,
     /// Frames of this station's own transmitter, which were passed over.
     pub own_frames: u64,
+    /// The beacons of a transmitter on several boards, which were passed over.
+    pub beacons: u64,
     /// The latest frame's mode.
     pub mode: Mcs,
     /// The age of the latest frame's CSI report, in frames; 0 is open loop.
@@ -321,6 +324,10 @@ pub struct Tuned {
     /// Whether its driver reports overflows, or for a transmitter underflows.
     pub tells_losses: bool,
     pub(crate) levels: Option<Levels>,
+    /// Of its converter, over full scale.
+    pub(crate) step: f64,
+    /// The board's own overflows or underflows, which a reading fills in.
+    pub(crate) losses: u64,
 }
 
 /// A board's part in a link budget. Boards and bands differ by 10 dB.
@@ -328,6 +335,9 @@ pub struct Tuned {
 pub(crate) struct Levels {
     /// Of a tone at full scale, at a gain of 0 dB.
     pub output_dbm: f64,
+    /// The tone that fills the converter at the least gain, and the input that may do damage.
+    pub full_scale_dbm: f64,
+    pub limit_dbm: f64,
     pub noise_figure_db: f64,
     /// What the manual prescribes for a cable to its input.
     pub attenuator_db: f64,

@@ -5,6 +5,7 @@ use gcmb_blocks::ofdm::{Format, Frame};
 use gcmb_blocks::{MAX_PORTS, Matrices};
 
 use super::messages::{Estimate, Quality};
+use super::turning::{Turning, Turns};
 
 /// Subcarriers of a frame that the monitor shows, and frames from which it takes the ideal BER.
 const SHOWN: usize = 48;
@@ -31,16 +32,19 @@ pub struct Sounded {
     /// Sums over closed-loop frames of the first beam's share of the power beyond an even one, and of the most that this
     /// could be; and those frames.
     pub(crate) beam_gains: (f64, f64, f64),
+    pub(crate) turns: Turns,
+    /// Only the estimator's own copy has this.
+    turning: Turning,
 }
 
 impl Clone for Sounded {
     fn clone(&self) -> Self {
-        Self { recent_snrs: self.recent_snrs.clone(), ..*self }
+        Self { recent_snrs: self.recent_snrs.clone(), turning: Turning::default(), ..*self }
     }
 
     fn clone_from(&mut self, other: &Self) {
         self.recent_snrs.catch_up_with(&other.recent_snrs);
-        *self = Self { recent_snrs: std::mem::take(&mut self.recent_snrs), ..*other };
+        *self = Self { recent_snrs: std::mem::take(&mut self.recent_snrs), turning: Turning::default(), ..*other };
     }
 }
 
@@ -83,6 +87,7 @@ impl Sounded {
         if !(quality.signal_power + quality.noise_power).is_finite() {
             return;
         }
+        self.turning.note(frame, channel, &mut self.turns);
         self.signal_power += quality.signal_power;
         self.noise_power += quality.noise_power;
         let values = |carrier: usize| [0, 1].map(|stream| svd.singular_value(carrier, stream));
@@ -150,6 +155,11 @@ impl Sounded {
         let (now, before) = (self.beam_gains, before.beam_gains);
         let (got, best, frames) = (now.0 - before.0, now.1 - before.1, now.2 - before.2);
         (frames >= 30.0 && best > 0.2 * frames).then(|| (got / best).clamp(0.0, 1.0))
+    }
+
+    /// How far the second beam's mean power was below the first one's, in the frames since `before`.
+    pub(crate) fn beam_gap_db_since(&self, before: &Self) -> Option<f64> {
+        decibels((self.beam_snrs[0] - before.beam_snrs[0]) / (self.beam_snrs[1] - before.beam_snrs[1]))
     }
 
     /// Takes the error vector's `power` in a frame that stands for a number of `frames`.

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 
 use super::{BlockLoad, Summary, outages};
-use crate::link::measurements::HURRIED_FRAMES;
+use crate::link::measurements::{HURRIED_FRAMES, Transfer};
 use crate::text::{printable, rate, si};
 
 impl Display for Summary {
@@ -26,10 +26,17 @@ impl Display for Summary {
         } = self;
         writeln!(f, "link      {}, {}, {}", self.mode_text(), self.topology, si(self.sample_rate, "S/s"))?;
         self.radios.iter().try_for_each(|radio| writeln!(f, "radio     {}", printable(radio)))?;
-        writeln!(
-            f,
-            "frames    {frames_sent} sent, {frames_received} received, {frames_lost} lost, {frame_errors} with errors"
-        )?;
+        self.boards.iter().try_for_each(|board| writeln!(f, "board     {board}"))?;
+        let heard = format!("{frames_received} received, {frames_lost} lost, {frame_errors} with errors");
+        let heard = if self.has_receiver { &heard } else { "and the receiver counts what arrives" };
+        writeln!(f, "frames    {frames_sent} sent, {heard}")?;
+        if let Some(Transfer { bytes, total }) = self.transfer {
+            let share = match total {
+                Some(total) if total == bytes => "all ".into(),
+                total => format!("{bytes} of {}", if total.is_some() { "" } else { "more than " }),
+            };
+            writeln!(f, "file      {share}{} bytes have arrived", total.unwrap_or(bytes))?;
+        }
         if self.outage_count > 0 {
             writeln!(f, "outages   {}", outages::text(&self.outages, self.outage_count, self.outage_s))?;
         }

@@ -6,7 +6,8 @@ use gcmb_blocks::SimdPath;
 use serde::{Serialize, Serializer};
 
 use super::outages::outages;
-use super::{Impairments, Outage, Prediction, Reading};
+use super::{Board, Impairments, Outage, Prediction, Reading};
+use crate::link::measurements::Transfer;
 use crate::link::{Link, Role};
 use crate::text::{percent, printable};
 
@@ -114,10 +115,17 @@ pub struct Summary {
     pub(crate) told_underflows: Option<u64>,
     #[serde(skip)]
     pub(super) has_packets: bool,
+    #[serde(skip)]
+    pub(super) has_receiver: bool,
+    #[serde(skip)]
+    pub(super) transfer: Option<Transfer>,
     /// Other events of radios, sockets and transfers.
     pub counters: BTreeMap<&'static str, u64>,
     /// Each radio's settings as they were read back.
     pub radios: Vec<String>,
+    /// With `link.alignment=on`, each antenna's delay, clock and level.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub boards: Vec<Board>,
     /// The SIMD path.
     pub simd: &'static str,
     /// The version of gcmb, with a checksum of its code.
@@ -255,6 +263,8 @@ impl Summary {
             outage_count,
             outage_s,
             has_packets: now.packet_delays.is_some(),
+            has_receiver: now.has_receiver,
+            transfer: now.transfer,
             samples: now.samples(),
             sample_rate: now.sample_rate,
             signal_s,
@@ -271,6 +281,7 @@ impl Summary {
                 .filter(|(name, _)| !name.ends_with("flows"))
                 .collect(),
             radios: now.radios.iter().map(|radio| radio.report.clone()).collect(),
+            boards: Board::all(link, &Reading::default(), now),
             simd: SimdPath::current().name(),
             gcmb_version: crate::version::VERSION,
             seed: link.options.seed,

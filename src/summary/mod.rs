@@ -1,5 +1,6 @@
 //! What a run has shown: the figures gathered from its blocks, and a diagnosis.
 
+mod boards;
 mod diagnosis;
 mod display;
 mod figures;
@@ -8,6 +9,7 @@ mod outages;
 mod prediction;
 mod reading;
 
+pub use boards::Board;
 pub use diagnosis::diagnose;
 pub use figures::{BlockLoad, Summary};
 pub use impairments::{Impairments, Spur};

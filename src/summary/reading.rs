@@ -8,6 +8,7 @@ use gcmb_blocks::ofdm::Format;
 use gcmb_blocks::rate::Mcs;
 
 use crate::link::Link;
+use crate::link::alignment::{Aligned, Deskewed};
 use crate::link::measurements::*;
 use crate::link::specimen::Specimen;
 use crate::runtime::{Counters, Published};
@@ -29,6 +30,8 @@ pub struct Reading {
     pub sent: Sent,
     pub precoded: Precoded,
     pub heard: Heard,
+    pub aligned: Aligned,
+    pub deskewed: Deskewed,
     pub specimen: Specimen,
     pub sounded: Sounded,
     pub predicted: Predicted,
@@ -43,15 +46,29 @@ pub struct Reading {
     pub transfer: Option<Transfer>,
     pub counters: BTreeMap<&'static str, u64>,
     pub radios: Vec<Tuned>,
+    /// Whether the user has switched the feedback off.
+    pub is_feedback_off: bool,
     /// Each block's CPU time.
     pub cpu_s: Vec<f64>,
 }
 
 impl Reading {
-    pub fn gather(link: &Link, published: &[Box<dyn Published>], cpu_s: Vec<f64>) -> Self {
+    /// From what each block has published.
+    pub fn gather(link: &Link, by_block: Vec<Vec<Box<dyn Published>>>, cpu_s: Vec<f64>) -> Self {
         fn all<T: crate::runtime::Measurement>(published: &[Box<dyn Published>]) -> impl Iterator<Item = &T> {
             published.iter().filter_map(|measurement| measurement.get())
         }
+        let radio = |own: &Vec<Box<dyn Published>>| {
+            let losses = all(own)
+                .flat_map(Counters::iter)
+                .filter(|(name, _)| name.ends_with("flows"))
+                .map(|counter| counter.1)
+                .sum();
+            all::<Tuned>(own).find(|tuned| !tuned.report.is_empty()).map(|tuned| Tuned { losses, ..tuned.clone() })
+        };
+        let radios = by_block.iter().filter_map(radio).collect();
+        let published = &by_block.into_iter().flatten().collect::<Vec<_>>();
+        let aligned: Aligned = all(published).next().copied().unwrap_or_default();
         let (sent, heard) = (all::<Sent>(published).next(), all::<Heard>(published).next());
         let (mut counters, mut effort) = (BTreeMap::new(), Effort::default());
         all(published).flat_map(Counters::iter).for_each(|(name, count)| *counters.entry(name).or_default() += count);
@@ -66,6 +83,12 @@ impl Reading {
             Some(heard) => (heard.mode, heard.report_age),
             None => (sent.filter(|sent| sent.frames > 0).map_or(link.mode, |sent| sent.mode), precoded.report_age),
         };
+        let mut whole = heard.copied().unwrap_or_default();
+        // Only the aligner sees the samples as they came.
+        for board in aligned.boards.iter().flatten() {
+            whole.input.clipped += board.input.clipped;
+            whole.input.invalid += board.input.invalid;
+        }
         Self {
             sample_rate: link.real_sample_rate(),
             has_transmitter: sent.is_some(),
@@ -74,7 +97,9 @@ impl Reading {
             report_age,
             sent: sent.copied().unwrap_or_default(),
             precoded,
-            heard: heard.copied().unwrap_or_default(),
+            heard: whole,
+            aligned,
+            deskewed: all(published).next().copied().unwrap_or_default(),
             specimen: all(published).next().cloned().unwrap_or_default(),
             sounded: all(published).next().cloned().unwrap_or_default(),
             predicted: all(published).next().copied().unwrap_or_default(),
@@ -93,7 +118,8 @@ impl Reading {
             good_bits: all(published).map(|delivered: &Delivered| delivered.bits).sum(),
             transfer: all(published).next().copied(),
             counters,
-            radios: all::<Tuned>(published).filter(|tuned| !tuned.report.is_empty()).cloned().collect(),
+            radios,
+            is_feedback_off: false,
             cpu_s,
         }
     }
@@ -139,6 +165,6 @@ impl Reading {
 
     /// Samples on each antenna: those sent, or without a transmitter those received.
     pub fn samples(&self) -> u64 {
-        if self.has_transmitter { self.sent.samples } else { self.heard.input.samples }
+        if self.has_transmitter { self.sent.samples + self.deskewed.inserted_samples } else { self.heard.input.samples }
     }
 }
