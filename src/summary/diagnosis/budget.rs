@@ -32,7 +32,21 @@ impl Budget {
             receiver.levels.map(|levels| (levels.attenuator_db, levels.noise_figure_db))?;
         let back_off_db = -20.0 * f64::from(TRANSMIT_RMS).log10();
         let arrives_dbm = transmitter.levels?.output_dbm + transmitter.gain_db - back_off_db - attenuator_db;
-        let noise_dbm = THERMAL_DBM_HZ + 10.0 * sample_rate.log10() + noise_figure_db;
-        Some(Self { attenuator_db, arrives_dbm, snr_db: arrives_dbm - noise_dbm })
+        Some(Self { attenuator_db, arrives_dbm, snr_db: arrives_dbm - noise_dbm(noise_figure_db, sample_rate) })
     }
+}
+
+/// The power at a known `receiver`'s port when its samples are at `level_dbfs`, and the most that it stands.
+pub fn input_dbm(receiver: &Tuned, level_dbfs: f64) -> Option<(f64, f64)> {
+    let above_least_db = receiver.gain_db - receiver.gain_range_db.0;
+    receiver.levels.map(|levels| (levels.full_scale_dbm - above_least_db + level_dbfs, levels.limit_dbm))
+}
+
+/// How far an input at `level_dbfs` is above a known `receiver`'s own noise.
+pub fn above_noise_db(receiver: &Tuned, level_dbfs: f64, sample_rate: f64) -> Option<f64> {
+    Some(input_dbm(receiver, level_dbfs)?.0 - noise_dbm(receiver.levels?.noise_figure_db, sample_rate))
+}
+
+fn noise_dbm(noise_figure_db: f64, sample_rate: f64) -> f64 {
+    THERMAL_DBM_HZ + 10.0 * sample_rate.log10() + noise_figure_db
 }

@@ -44,12 +44,18 @@ impl Span<'_> {
                 bursts.into(),
                 Impairment::Bursts { share: measured.burst_share, power: bursts / measured.burst_share },
             )),
-            (compression > 0.0).then_some((compression, Impairment::Compression { power: measured.compression })),
+            (compression > 0.0).then_some((compression, self.compression())),
             Some((unexplained / 2.0, Impairment::Unexplained { power: unexplained })),
         ];
         let (share, impairment) =
             of_channel.into_iter().chain(of_boards).flatten().max_by(|a, b| a.0.total_cmp(&b.0))?;
         (share > 1.5 * thermal).then_some(Finding::Distortion(impairment))
+    }
+
+    fn compression(&self) -> Impairment {
+        let (measured, antennas) = (&self.now.heard.impairments, self.link.format.tx_antennas());
+        let is_only = |&antenna: &usize| antennas > 1 && measured.compressions[antenna] > 0.95 * measured.compression;
+        Impairment::Compression { power: measured.compression, only_antenna: (0..antennas).find(is_only) }
     }
 
     fn fft_size(&self) -> f64 {

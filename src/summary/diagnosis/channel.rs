@@ -23,8 +23,7 @@ impl Span<'_> {
     }
 
     pub(super) fn rank_one(&self) -> Option<Finding> {
-        let [first, second] = [0, 1].map(|beam| self.now.sounded.beam_snrs[beam] - self.before.sounded.beam_snrs[beam]);
-        let (below_db, format) = (10.0 * (first / second).log10(), &self.link.format);
+        let (below_db, format) = (self.now.sounded.beam_gap_db_since(&self.before.sounded)?, &self.link.format);
         let needs_two =
             format.layout() == Layout::Spatial && self.now.mode.code.streams() > 1 && format.rx_antennas() > 1;
         (needs_two && below_db > RANK_ONE_DB).then_some(Finding::RankOne { below_db })

@@ -46,6 +46,9 @@ impl Span<'_> {
     }
 
     pub(super) fn feedback_fault(&self) -> Option<Finding> {
+        if self.now.is_feedback_off {
+            return Some(Finding::FeedbackOff);
+        }
         if self.count(|t| t.counter(REPORTS_OF_ANOTHER_CODEC)) > 0.0 {
             return Some(Finding::UnlikeCodecs);
         }

@@ -1,5 +1,7 @@
 //! What a diagnosis can find. Each finding holds its evidence, and [`words`](super::words) puts it into sentences.
 
+use gcmb_blocks::ofdm::Format;
+
 /// Shares are from 0 to 1, and powers are over the signal's.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Finding {
@@ -14,6 +16,11 @@ pub enum Finding {
         share: f64,
     },
 
+    /// About this much arrives at a receiver that may be damaged from the second figure on.
+    Overload {
+        arrives_dbm: f64,
+        limit_dbm: f64,
+    },
     InvalidSamples,
     /// A file's signed integers were read as unsigned ones, or the reverse.
     WrongSignBit,
@@ -21,6 +28,19 @@ pub enum Finding {
     WrongFormat,
     Clipping {
         share: f64,
+    },
+    /// The input's RMS is this many steps of the converter.
+    TooFewSteps {
+        steps: f64,
+    },
+    Array(ArrayFault),
+    /// This receive antenna has the very samples of the other.
+    CopiedChain {
+        antenna: usize,
+        other: usize,
+    },
+    MirroredTransmitter {
+        antenna: usize,
     },
     DeadAntenna {
         is_transmitter: bool,
@@ -42,6 +62,20 @@ pub enum Finding {
         lag: isize,
     },
 
+    OtherFrequency {
+        transmit_hz: f64,
+        receive_hz: f64,
+    },
+    /// What is heard of the signal has its middle this many cycles per sample from the receiver's.
+    OffTune {
+        centre: f32,
+    },
+    OtherFormat(Format),
+    /// The signal's FFT and its prefix span this many samples.
+    OtherSymbols {
+        span: usize,
+        prefix: usize,
+    },
     OwnTransmitter,
     NoSignal {
         level_dbfs: f64,
@@ -51,6 +85,10 @@ pub enum Finding {
     WeakSignal {
         snr_db: f64,
         short_db: f64,
+    },
+    /// Far more than half of the bits are wrong.
+    InvertedBits {
+        ber: f64,
     },
     /// The frames name CSI reports that this receiver does not have.
     UnknownReports,
@@ -94,6 +132,7 @@ pub enum Finding {
     /// The impairment that causes more errors than the noise does.
     Distortion(Impairment),
 
+    FeedbackOff,
     NoFeedback,
     /// One end has a user's feedback codec, and the other the built-in one.
     UnlikeCodecs,
@@ -112,6 +151,33 @@ pub enum Finding {
     },
 }
 
+/// Why the antennas of one end do not work as an array.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ArrayFault {
+    /// The link has no alignment, and this antenna is so many samples later than the first.
+    OutOfStep {
+        is_transmitter: bool,
+        antenna: usize,
+        samples: i64,
+    },
+    /// The transmitter sends beacons, and this receiver has no alignment.
+    BeaconsNotAnswered,
+    /// The transmitter waits for a report on its beacons, or has given that up.
+    MeasuringSkew,
+    NoSkewReport,
+    /// This receive antenna hears too few frames by itself, or never the same ones as the others within the longest delay.
+    NotAligned {
+        antenna: usize,
+        hears_frames: bool,
+    },
+    /// Two carriers of one end are `cfo` cycles per sample apart. If the `antenna` is known, that is only up to whole cycles a frame.
+    SeparateClocks {
+        is_transmitter: bool,
+        antenna: Option<usize>,
+        cfo: f64,
+    },
+}
+
 /// Times are in samples, and frequencies in cycles per sample.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Impairment {
@@ -123,6 +189,6 @@ pub enum Impairment {
     Spur { frequency: f32, power: f32 },
     Interference { unevenness: f32 },
     Bursts { share: f32, power: f32 },
-    Compression { power: f32 },
+    Compression { power: f32, only_antenna: Option<usize> },
     Unexplained { power: f64 },
 }

@@ -11,6 +11,12 @@ const NOTABLE_BER: f64 = 1e-4;
 const NOTABLE_PACKETS: f64 = 0.1;
 /// An SNR this far above what a cable needs is enough for any fading.
 const AMPLE_DB: f64 = 12.0;
+/// A channel whose second beam is this much weaker, as in fading, needs that much more than a cable.
+const FADING_DB: f64 = 6.0;
+/// From this BER on, an uncoded link is told that its signal is weak.
+const HARMFUL_BER: f64 = 1e-2;
+/// No noise makes more than half of the bits wrong.
+const INVERTED_BER: f64 = 0.65;
 
 impl Span<'_> {
     pub(super) fn frame_fault(&self) -> Option<Finding> {
@@ -33,14 +39,12 @@ impl Span<'_> {
             return Some(fault);
         }
         if headers < 0.2 * expected
-            && let Some(fault) = self.spacing_fault()
+            && let Some(fault) = self.other_signal()
         {
             return Some(fault);
         }
         if headers == 0.0 && detected < 0.2 * expected {
-            let antennas = self.link.format.rx_antennas();
-            let power = |antenna: usize| self.now.heard.input.power_since(&self.before.heard.input, antenna);
-            let level_dbfs = 10.0 * ((0..antennas).map(power).sum::<f64>() / antennas as f64).max(1e-20).log10();
+            let level_dbfs = self.level_dbfs();
             let has_preambles = self.count(|t| t.heard.false_starts) > 0.5 * expected;
             return Some(if has_preambles { Finding::NoHeader } else { Finding::NoSignal { level_dbfs } });
         }
@@ -55,6 +59,11 @@ impl Span<'_> {
             return Some(Finding::UnknownReports);
         }
         let (bits, errors) = (self.count(|t| t.counted.errors.bits), self.count(|t| t.counted.errors.errors));
+        let ber = (errors / bits)
+            .max(self.count(|t| t.counted.raw_errors.errors) / self.count(|t| t.counted.raw_errors.bits));
+        if ber > INVERTED_BER {
+            return Some(Finding::InvertedBits { ber });
+        }
         let (is_notable, is_garbled) = if bits > 0.0 && self.now.mode.rate == CodeRate::Uncoded {
             (errors > NOTABLE_BER * bits, errors > 0.1 * bits)
         } else {
@@ -70,13 +79,16 @@ impl Span<'_> {
             snr_db.filter(|&snr_db| may_differ && snr_db > needed_db).map(|snr_db| Finding::OtherPrecoder { snr_db });
         let garbled = Finding::Garbled { ample_snr_db: snr_db.filter(|&snr_db| snr_db > needed_db + AMPLE_DB) };
         let found = self.quadrature_fault().or(other_precoder).or_else(cause).or_else(|| self.rank_one());
-        found.or_else(|| is_garbled.then(|| self.weak_signal().unwrap_or(garbled)))
+        let is_harmed = self.now.mode.rate != CodeRate::Uncoded || errors > HARMFUL_BER * bits;
+        found.or_else(|| self.weak_signal().filter(|_| is_harmed)).or(is_garbled.then_some(garbled))
     }
 
-    /// Checks the level of a link on radios.
+    /// Checks the level, unless the user has chosen it for an emulator.
     fn weak_signal(&self) -> Option<Finding> {
-        let snr_db = self.radio(false).and(self.now.sounded.snr_db_since(&self.before.sounded))?;
-        let short_db = needed_db(&self.now.mode) - snr_db;
+        let snr_db = self.now.sounded.snr_db_since(&self.before.sounded).filter(|_| !self.link.wiring.is_emulated)?;
+        let has_weak_beam = self.now.mode.code.streams() > 1
+            && self.now.sounded.beam_gap_db_since(&self.before.sounded).is_some_and(|gap_db| gap_db > FADING_DB);
+        let short_db = needed_db(&self.now.mode) + if has_weak_beam { FADING_DB } else { 0.0 } - snr_db;
         (short_db > 0.0).then_some(Finding::WeakSignal { snr_db, short_db })
     }
 }

@@ -3,13 +3,17 @@
 use gcmb_blocks::Complex32;
 
 use super::finding::Finding;
-use super::{Span, quadrature};
+use super::{Span, budget, quadrature};
 use crate::link::Role;
 use crate::link::measurements::CLIPPED_BY_RADIO;
 use crate::summary::Reading;
 
 /// The share of I and Q values at full scale that does harm.
 const CLIPPING: f64 = 0.002;
+/// OFDM's peaks are 10 dB above its mean, and a board's figures are not exact.
+const HEADROOM_DB: f64 = 13.0;
+/// An RMS of fewer steps of the converter leaves less than 20 dB of SNR.
+const FEWEST_STEPS: f64 = 4.0;
 /// The carrier offset beyond which the outer subcarriers lie outside the sampled band.
 const WIDEST_OFFSET: f32 = 0.094;
 
@@ -26,17 +30,39 @@ impl Span<'_> {
         if clipped > CLIPPING {
             return self.format_fault().or(Some(Finding::Clipping { share: clipped }));
         }
+        if let Some(fault) = self.too_few_steps().or_else(|| self.array_fault()) {
+            return Some(fault);
+        }
         let sides = [self.link.format.tx_antennas(), self.link.format.rx_antennas()];
         let heard = |side: usize| self.dead_antenna(sides[side], |t, antenna| t.sounded.path_powers[side][antenna]);
         // Frames tell a chain with little gain from one that hears nothing.
         let is_corrected = self.link.corrections && self.count(|t| t.heard.headers) > 0.0;
         let silent =
             self.dead_antenna(sides[1], |t, antenna| t.heard.input.totals(antenna).0).filter(|_| !is_corrected);
-        let dead = |is_transmitter: bool| move |antenna: usize| Finding::DeadAntenna { is_transmitter, antenna };
-        silent.or_else(|| heard(1)).map(dead(false)).or_else(|| heard(0).map(dead(true)))
+        let dead = |antenna: usize| Finding::DeadAntenna { is_transmitter: false, antenna };
+        silent.or_else(|| heard(1)).map(dead).or_else(|| heard(0).map(|antenna| self.unheard_transmitter(antenna)))
     }
 
-    fn specimen(&self) -> Option<&[Vec<Complex32>]> {
+    /// The strongest receive antenna's level.
+    pub(super) fn level_dbfs(&self) -> f64 {
+        let power = |antenna: usize| self.now.heard.input.power_since(&self.before.heard.input, antenna);
+        10.0 * (0..self.link.format.rx_antennas()).map(power).fold(1e-20, f64::max).log10()
+    }
+
+    pub(super) fn overload(&self) -> Option<Finding> {
+        let (arrives_dbm, limit_dbm) = budget::input_dbm(self.radio(false)?, self.level_dbfs())?;
+        (arrives_dbm > limit_dbm - HEADROOM_DB).then_some(Finding::Overload { arrives_dbm, limit_dbm })
+    }
+
+    /// Finds a gain that the user has set so low that the converter's steps are the noise.
+    fn too_few_steps(&self) -> Option<Finding> {
+        let radio = self.radio(false).filter(|radio| !radio.is_gain_auto && !radio.higher_gains.is_empty())?;
+        let steps = 10f64.powf(self.level_dbfs() / 20.0) / radio.step;
+        (steps < FEWEST_STEPS && self.count(|t| t.heard.detections + t.heard.false_starts) > 0.0 && self.is_poor())
+            .then_some(Finding::TooFewSteps { steps })
+    }
+
+    pub(super) fn specimen(&self) -> Option<&[Vec<Complex32>]> {
         Some(&self.now.specimen.antennas[..]).filter(|antennas| !antennas.is_empty())
     }
 
@@ -49,8 +75,7 @@ impl Span<'_> {
 
     /// Checks I and Q, for frames that are garbled or not found at all.
     pub(super) fn quadrature_fault(&self) -> Option<Finding> {
-        let specimen = self.specimen()?;
-        quadrature::lone_part(specimen).or_else(|| quadrature::skew(specimen, &self.link.format))
+        quadrature::skew(self.specimen()?, &self.link.format)
     }
 
     /// Finds a signal that is heard, but lies where a plain receiver does not look or a real filter does not pass it.

@@ -2,9 +2,12 @@
 //!
 //! The checks in this folder each give a [`Finding`], and only the module [`words`] writes sentences.
 
+mod array;
 mod budget;
 mod causes;
+mod chains;
 mod channel;
+mod ends;
 mod feedback;
 mod finding;
 mod frames;
@@ -37,15 +40,24 @@ struct Span<'a> {
 }
 
 impl Span<'_> {
-    /// At most one finding each on the computer's speed, on the signal from the antenna on, and on the speed and the quality of the feedback.
-    fn findings(&self, wall_s: f64) -> [Option<Finding>; 4] {
+    /// A board in danger comes first, and then a fault of the signal, which also makes the search slow. Only samples that the computer
+    /// has lost explain a fault of the signal, and so go before it. The last two are on the feedback.
+    fn findings(&self, wall_s: f64) -> [Option<Finding>; 5] {
         // A few frames say too little, and the loop takes some to close.
         let enough =
             self.count(|t| t.samples().max(t.heard.input.samples)) >= 10.0 * self.link.format.frame_samples() as f64;
-        let fault = || self.signal_fault().or_else(|| self.offset_fault()).or_else(|| self.frame_fault());
+        let at_input = enough.then(|| self.other_frequency().or_else(|| self.signal_fault())).flatten();
+        let in_frames = || enough.then(|| self.offset_fault().or_else(|| self.frame_fault())).flatten();
+        let (fault, speed) = (at_input.or_else(in_frames), self.speed_fault(wall_s));
+        let [first, second] = match (fault, speed) {
+            (Some(_), Some(_)) if at_input.is_none() && self.link.has_radio() => [speed, fault],
+            (Some(_), _) => [fault, speed.or_else(|| self.spared_effort())],
+            (None, _) => [speed.or_else(|| self.spared_effort()), self.feedback_fault()],
+        };
         [
-            self.speed_fault(wall_s).or_else(|| self.spared_effort()),
-            enough.then(fault).flatten().or_else(|| self.feedback_fault()),
+            self.overload(),
+            first,
+            second,
             self.slow_codec(),
             self.unfitting_reports().or_else(|| self.useless_feedback()),
         ]

@@ -1,4 +1,4 @@
-//! Samples that are not pairs of I and Q. A fault counts if the samples' own statistics show it, or if undoing it brings out a frame.
+//! Samples that are not pairs of I and Q. A fault counts if undoing it brings out a frame.
 
 use gcmb_blocks::Complex32;
 use gcmb_blocks::ofdm::{Format, Frame, Receiver};
@@ -7,9 +7,6 @@ use super::finding::Finding;
 
 type Signal = [Vec<Complex32>];
 
-/// A part with less than this share of the other's power is missing. One that correlates this well is a copy.
-const MISSING: f64 = 1e-3;
-const COPIED: f64 = 0.95;
 /// A repair must give a frame this SNR, and this many times the one that it had.
 const LEAST_SNR: f32 = 5.0;
 const IMPROVEMENT: f32 = 5.0;
@@ -17,26 +14,6 @@ const IMPROVEMENT: f32 = 5.0;
 const UNSKEWED_SNR: f32 = 30.0;
 /// Clipping piles samples up at full scale: this many times as thickly as in the tenth below it.
 const PILED_UP: f64 = 2.0;
-
-/// One part is missing, or a copy of the other.
-pub fn lone_part(signal: &Signal) -> Option<Finding> {
-    signal.iter().enumerate().find_map(|(antenna, samples)| {
-        let mean = |of: fn(&Complex32) -> f64| samples.iter().map(of).sum::<f64>() / samples.len() as f64;
-        let (i, q) = (mean(|x| x.re.into()), mean(|x| x.im.into()));
-        let (ii, qq) = (mean(|x| f64::from(x.re).powi(2)) - i * i, mean(|x| f64::from(x.im).powi(2)) - q * q);
-        let fault = match () {
-            _ if qq < MISSING * ii => "Q is missing",
-            _ if ii < MISSING * qq => "I is missing",
-            _ if (mean(|x| f64::from(x.re) * f64::from(x.im)) - i * q).abs() > COPIED * (ii * qq).sqrt() => {
-                "Q is a copy of I"
-            }
-            _ => return None,
-        };
-        // A dead chain's last bit may flicker in one part alone.
-        let flickers = samples.iter().filter(|&&x| x == samples[0]).count() > samples.len() / 4;
-        (!flickers).then_some(Finding::LonePart { fault, antenna })
-    })
-}
 
 /// The SNR of the first frame; 0 without one.
 fn snr(signal: &Signal, format: &Format) -> f32 {

@@ -48,12 +48,11 @@ impl Span<'_> {
             Bursts { share, power } => {
                 format!("Bursts of {:.0} dB hit {:.1} % of the symbols", decibels(power), 100.0 * share)
             }
-            Compression { power } => {
-                format!(
-                    "Distortion of {:.0} dB that grows with the signal's peaks, as from an amplifier near its limit",
-                    decibels(power)
-                )
-            }
+            Compression { power, only_antenna } => format!(
+                "Distortion of {:.0} dB that grows with the signal's peaks, as from an amplifier near its limit{}",
+                decibels(power),
+                only_antenna.map_or(String::new(), |antenna| format!(" in transmit chain {antenna}"))
+            ),
             Unexplained { power } => {
                 format!("There is unexplained distortion at {:.0} dB relative to the signal", decibels(power as f32))
             }

@@ -1,5 +1,7 @@
 //! Findings in words: what was found, with its evidence, and then what to try on this link.
 
+mod array;
+mod ends;
 mod impairments;
 mod radios;
 
@@ -47,6 +49,41 @@ impl Span<'_> {
                  error rates are not those of ML. Lower link.constellation or link.sample_rate, or record and replay.",
                 percent(share)
             ),
+            Overload { arrives_dbm, limit_dbm } => format!(
+                "The receiver is at risk: about {arrives_dbm:.0} dBm arrives, with peaks 10 dB higher, and more than {limit_dbm} dBm \
+                 can destroy it. Add an attenuator of {} dB or more, or lower the transmit gain by that much.",
+                ((arrives_dbm - limit_dbm) / 5.0 + 4.0).ceil() * 5.0
+            ),
+            TooFewSteps { steps } => {
+                let size = if steps < 1.0 { "is below one step".into() } else { format!("spans only {steps:.1} steps") };
+                let name = self.radio(false).map_or("rx", |radio| &radio.name);
+                format!("The receive gain is too low: the input {size} of the converter. Set {name}.gains=auto.")
+            }
+            CopiedChain { antenna, other } => format!(
+                "Receive antenna {antenna} has the same samples as antenna {other}, noise and all, so one is a copy. Check {stream_source}."
+            ),
+            MirroredTransmitter { antenna } => format!(
+                "I and Q are exchanged in transmit chain {antenna}, and not in the others, which no receiver can undo. Check that \
+                 chain's wiring, its driver, or the program that feeds it."
+            ),
+            OtherFrequency { transmit_hz, receive_hz } => format!(
+                "The ends are tuned to different frequencies: {} MHz and {} MHz. Set link.frequency_hz alone.",
+                transmit_hz / 1e6,
+                receive_hz / 1e6
+            ),
+            OffTune { centre } => format!(
+                "The ends are tuned to different frequencies: the signal lies at least {} {} this receiver's. Give both one link.frequency_hz.",
+                self.hertz(centre.abs().into()),
+                if centre > 0.0 { "above" } else { "below" }
+            ),
+            OtherFormat(other) => self.other_format(&other),
+            OtherSymbols { span, prefix } => self.other_symbols(span, prefix),
+            InvertedBits { ber } => format!(
+                "The bits are inverted: {} of them are wrong, and noise spoils at most half. A detector's LLR must be positive for \
+                 the bit 0. Sionna's sign is the opposite, so negate its LLRs.",
+                percent(ber)
+            ),
+            FeedbackOff => "The feedback is switched off, so the link runs open-loop. In the monitor, f switches it on again.".into(),
             InvalidSamples => "The samples are NaN or infinite: check their format and the blocks before the receiver.".into(),
             WrongSignBit => format!(
                 "The format is wrong: the samples decode with signed and unsigned exchanged. Set {file}.format, to ci8 for a \
@@ -59,6 +96,7 @@ impl Span<'_> {
             Clipping { share } => {
                 format!("Clipping: {} of the input is at full scale. {}.", percent(share), radios::less_gain(self.radio(false)))
             }
+            Array(fault) => self.array_words(fault),
             DeadAntenna { is_transmitter, antenna } => {
                 let side = if is_transmitter { "Transmit" } else { "Receive" };
                 format!("{side} antenna {antenna} is dead: check its cable, port and gain.")
@@ -105,6 +143,7 @@ impl Span<'_> {
             }
             WeakSignal { snr_db, short_db } => {
                 let remedy = match self.radio(false).filter(|receiver| !receiver.is_gain_auto) {
+                    _ if !link.has_radio() => Some("raise the transmitter's gain, or use a smaller constellation".into()),
                     Some(receiver) => Some(format!("set {}.gains=auto, and then raise the transmitter's gain", receiver.name)),
                     None => radios::more_gain(self.radio(true), short_db),
                 };
@@ -213,29 +252,5 @@ impl Span<'_> {
             None if self.link.is_replay() => "The channel changed before the reports were used.".into(),
             None => "The channel changes before the reports are used: keep the antennas and the room still, or raise link.sample_rate.".into(),
         }
-    }
-
-    fn wrong_rate(&self, ratio: f64, may_be_frame_length: bool) -> String {
-        let rate = self.now.sample_rate;
-        let (other_cause, remedy) = match self.name_of(Role::Player) {
-            Some(name) => (
-                format!("or {name}.channels that is wrong"),
-                format!("Try {name}.sample_rate={:.0} with link.sample_rate={rate}", rate * ratio),
-            ),
-            None => (
-                "that differs".into(),
-                format!(
-                    "The transmitter runs at about {}: give both ends one link.sample_rate that both boards have",
-                    si(rate / ratio, "S/s")
-                ),
-            ),
-        };
-        let doubt = if may_be_frame_length {
-            format!(", unless it is link.frame_symbols {other_cause}")
-        } else {
-            String::new()
-        };
-        let (share, than) = (100.0 * (ratio - 1.0).abs(), if ratio > 1.0 { "more" } else { "fewer" });
-        format!("The sample rate is off{doubt}: frames take {share:.2} % {than} samples than they should. {remedy}.")
     }
 }

@@ -1,15 +1,19 @@
 //! Advice on radios: what to try when one hears no frames, likeliest first, and how much gain to add.
 
 use crate::link::measurements::Tuned;
-use crate::summary::diagnosis::budget::{AUDIBLE_DB, Budget};
+use crate::summary::diagnosis::budget::{AUDIBLE_DB, Budget, above_noise_db};
 use crate::text::si;
 
 /// Below this a converter gives out nothing but zeros.
 const DEAD_DBFS: f64 = -150.0;
 /// Below this a signal may hide in the converter's own noise.
 const LOW_DBFS: f64 = -40.0;
-/// Above this the input is not just a receiver's noise, unless the gain is at its top.
+/// An input this far above a board's own noise holds a signal, however far the board is from its figures. Without figures, one
+/// above this level does, if the gain is in the lower half of its range: the automatic gain raises bare noise as far.
+const BUSY_DB: f64 = 20.0;
 const BUSY_DBFS: f64 = -25.0;
+/// A smaller step of the gain would hardly show.
+const LEAST_STEP_DB: f64 = 6.0;
 
 /// The steps for a `receiver` whose input is at `level_dbfs`, and the `transmitter` if that is in this flowgraph.
 /// The link's mode works at an SNR of `needed_db`.
@@ -27,10 +31,14 @@ pub fn steps(
         );
     }
     let has_more = !receiver.higher_gains.is_empty();
-    let is_busy = level_dbfs > BUSY_DBFS && has_more;
+    let is_gain_low = 2.0 * receiver.gain_db < receiver.gain_range_db.0 + receiver.gain_range_db.1;
+    let is_busy = level_dbfs > BUSY_DBFS
+        && above_noise_db(receiver, level_dbfs, sample_rate).map_or(is_gain_low, |db| db > BUSY_DB);
     let ports = |radio: &Tuned| {
         if radio.ports.is_empty() { radio.name.clone() } else { format!("{}'s port {}", radio.name, radio.ports) }
     };
+    let budget = transmitter.and_then(|transmitter| Budget::new(transmitter, receiver, sample_rate));
+    let is_short = budget.map_or(transmitter.is_some(), |budget| budget.snr_db <= needed_db);
     let steps = [
         (level_dbfs < LOW_DBFS && has_more && !receiver.is_gain_auto).then(|| format!("Set {rx}.gains=auto")),
         is_busy.then(|| match transmitter {
@@ -38,11 +46,15 @@ pub fn steps(
             None => "Something is on the air: give both ends the same link.sample_rate, fft_size and layout".into(),
         }),
         transmitter.is_none().then(|| format!("Check that the transmitter runs at {frequency}")),
-        shortfall(receiver, transmitter, needed_db, sample_rate),
+        // A budget that falls short explains it. Otherwise a loose cable is likelier than a weak signal.
+        shortfall(receiver, transmitter, needed_db, sample_rate).filter(|_| is_short),
         Some(match transmitter {
-            Some(transmitter) => format!("Check the path from {} to {}", ports(transmitter), ports(receiver)),
+            Some(transmitter) => {
+                format!("Check the path from {} to {} for a loose cable", ports(transmitter), ports(receiver))
+            }
             None => format!("Check the cable or antenna on {}", ports(receiver)),
         }),
+        shortfall(receiver, transmitter, needed_db, sample_rate).filter(|_| !is_short),
     ];
     let steps: Vec<String> =
         (1..).zip(steps.into_iter().flatten()).map(|(number, step)| format!("({number}) {step}.")).collect();
@@ -77,7 +89,7 @@ pub fn more_gain(transmitter: Option<&Tuned>, short_db: f64) -> Option<String> {
         return Some("if the attenuators are in, raise the transmitter's gain by that much".into());
     };
     (gain_db < most).then(|| {
-        let wanted_db = (gain_db + short_db).round().min(*most);
+        let wanted_db = (gain_db + short_db.max(LEAST_STEP_DB)).round().min(*most);
         format!("if the attenuators are in, set {name}.gains={wanted_db} (now {gain_db} dB, of {least} to {most})")
     })
 }
