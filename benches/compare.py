@@ -242,6 +242,17 @@ def impairments() -> None:
     table(("receiver, AVX2", "MS for each CPU-second", f"in L = {mega(liquid)} MS/s"), *rows)
 
 
+def alignment() -> None:
+    """The aligner on two antennas, on the AVX2 path."""
+    build_liquid()
+    boards = "link.alignment=on channel.rx_delays=0,41000 channel.rx_clocks_ppm=-20,20"
+    cases = ("", "channel.preset=cheap-boards", "channel.snr_db=3 link.constellation=qam4")
+    rounds = [[liquid_rate(), *(link_rate(GCMB, f"{boards} {case}", ("aligner",)) for case in cases)] for _ in range(7)]
+    liquid, *ours = map(max, zip(*rounds, strict=True))
+    rows = [(case or "clean", mega(rate), f"{rate / liquid:.1f}") for case, rate in zip(cases, ours, strict=True)]
+    table(("aligner, AVX2", "MS for each CPU-second", f"in L = {mega(liquid)} MS/s"), *rows)
+
+
 def links() -> None:
     larger = "--set link.scheme=pcmb --set link.antennas"
     cases = (
@@ -285,4 +296,4 @@ def links() -> None:
 if __name__ == "__main__":
     for program in (GCMB, *EARLIER):
         need(program, "cargo build --release")
-    run_script(__doc__, hard, kernels, coded, impairments, links)
+    run_script(__doc__, hard, kernels, coded, impairments, alignment, links)

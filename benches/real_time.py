@@ -1,7 +1,7 @@
 """The shipped radio flowgraphs against the wall clock, on virtual radios with real buffer sizes and the monitor on.
 
     cargo build --release --features soapy
-    python3 benches/real_time.py [SECONDS] [usrp|hackrf] [TABLE.KEY=VALUE ...] [DOPPLER_HZ=N] [SNR_DB=N]
+    python3 benches/real_time.py [SECONDS] [usrp|hackrf|hackrf-array] [TABLE.KEY=VALUE ...] [DOPPLER_HZ=N] [SNR_DB=N]
 
 It needs what scripts/install-test-tools installs, and an otherwise idle machine. Each run takes 60 s unless told.
 The settings in capitals are those of the virtual air.
@@ -24,6 +24,8 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
         environment = virtual_radios(
             folder, "B210:31A B210:31B", {"REAL_TIME": 1, "PPM": 2, "SNR_DB": 30} | air, module
         )
+        if flowgraph == "hackrf-array":
+            environment |= {"GCMB_HACKRF_ARRAY": "1", "GCMB_AIR_PPM": "-20", "GCMB_AIR_SECOND_PPM": "20"}
         flags = [f"--set={setting}" for setting in ("link.frequency_hz=2.45G", *settings)]
         command = shlex.join([GCMB, "run", flowgraph, "--seconds", seconds, "--log", "log", *flags])
         tmux = ["tmux", "-u", "-S", f"{folder}/socket"]
@@ -34,13 +36,16 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
         notes = Path(folder, "notes").read_text()
         if "error:" in notes:
             sys.exit(notes)
-        summary = json.loads(Path(folder, "log").read_text().splitlines()[-1])
+        *lines, summary = map(json.loads, Path(folder, "log").read_text().splitlines())
+    closed_s = next((f"{line['wall_s']:.0f}" for line in lines if line["closed_loop_share"] > 0), "–")
     return (
         f"`{flowgraph}`",
         mega(summary["sample_rate"]),
         f"{summary['frames_lost']} of {summary['frames_sent']}",
         f"{summary['overflows']}, {summary['underflows']}",
         f"{1e3 * summary['feedback_age_s']:.1f}",
+        closed_s,
+        f"{summary['beam_match'] or 0:.3f}",
         mega(summary["goodput_bit_s"]),
         f"{summary['cpu_s'] / summary['wall_s']:.2f}",
         f"{(stolen_s() - stolen_before) / summary['wall_s']:.2f}",
@@ -58,13 +63,13 @@ def real_time() -> None:
     hackrf = Path(libraries.stdout.strip(), "SoapySDR/modules0.8/libHackRFSupport.so")
     seconds = next((word for word in sys.argv[1:] if word[0].isdigit()), "60")
     settings = [word for word in sys.argv[1:] if "=" in word]
-    modules = {"usrp": RADIOS / "module.so", "hackrf": hackrf}
+    modules = {"usrp": RADIOS / "module.so", "hackrf": hackrf, "hackrf-array": hackrf}
     rows = [
         run(name, modules[name], seconds, settings)
         for name in [word for word in sys.argv if word in modules] or modules
     ]
-    head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "goodput, Mbit/s"
-    table((*head, "cores in use", "cores taken by the host", "priority"), *rows)
+    head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "loop closed by, s"
+    table((*head, "beam match", "goodput, Mbit/s", "cores in use", "cores taken by the host", "priority"), *rows)
 
 
 if __name__ == "__main__":
