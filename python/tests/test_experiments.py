@@ -21,6 +21,15 @@ def my_zf(code, y, h, noise_variance):
     return code.llrs(y, h, noise_variance, "zf")
 
 
+@pytest.mark.parametrize("fec", ["none", "ldpc-3/4"])
+def test_llrs_with_sionnas_sign_are_named(fec):
+    def negated(code, y, h, noise_variance):
+        return -code.llrs(y, h, noise_variance)
+
+    summary = gcmb.run("loopback", {"link.fec": fec}, frames=20, detector=negated)
+    assert summary["diagnosis"].startswith("The bits are inverted") and "Sionna" in summary["diagnosis"]
+
+
 def test_a_sweep_gives_the_commands_rows(command):
     rows = gcmb.sweep("loopback", {"link.fec": "none"}, vary=VARY, frames=30, out="rows.csv")
     expected = command("sweep --vary channel.snr_db=15,20 --vary link.scheme=gcmb,svd --frames 30")

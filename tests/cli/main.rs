@@ -3,6 +3,7 @@
 
 #[cfg(feature = "soapy")]
 mod air;
+mod alignment;
 mod arrays;
 mod baselines;
 mod ber;
@@ -22,6 +23,10 @@ mod link;
 #[cfg(feature = "soapy")]
 mod manual;
 mod pipes;
+#[cfg(feature = "soapy")]
+mod radio_arrays;
+#[cfg(feature = "soapy")]
+mod radio_causes;
 #[cfg(feature = "soapy")]
 mod radio_stations;
 #[cfg(feature = "soapy")]
