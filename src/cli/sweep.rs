@@ -200,6 +200,11 @@ fn run(
     let mut measuring = Measuring::start(group, batch, limits).map_err(|error| error.at(&name))?;
     while !measuring.running.wait_for(Duration::from_millis(50)) {
         sweep.bar.set_message(printable(&format!("{name}: {}", measuring.headway())));
+        if let Err(error) = crate::abort::check() {
+            // Dropping the run would wait for the thread that has aborted.
+            std::mem::forget(measuring);
+            return Err(error);
+        }
         if sweep.interrupted.load(SeqCst) {
             measuring.running.stop();
         }

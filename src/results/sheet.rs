@@ -1,4 +1,4 @@
-//! A CSV file as a spreadsheet may have saved it: with other separators, a title above, or empty rows.
+//! A CSV file as a spreadsheet may have saved it: with other separators, a title above, a row of units, or empty rows.
 
 use csv::StringRecord;
 
@@ -28,6 +28,8 @@ impl Sheet {
         let header = reader.headers().map_err(Error::input)?.iter().map(plain).collect();
         let mut rows = reader.records().collect::<csv::Result<Vec<_>>>().map_err(Error::input)?;
         rows.retain(|row| row.iter().any(|cell| !cell.is_empty()));
+        let is_figure = |cell: &str| cell.replace(',', ".").parse::<f64>().is_ok();
+        rows.drain(..usize::from(rows.len() > 1 && !rows[0].iter().any(is_figure)));
         Ok(Self { header, rows })
     }
 

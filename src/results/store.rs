@@ -49,6 +49,9 @@ impl<R: Record> Store<R> {
         let (name, command) = (path.display(), R::COMMAND);
         store.rows =
             rows.map_err(|error| error.at(format_args!("{name} does not hold {command} results, and is left alone")))?;
+        if let Some(place) = store.rows.iter().position(|row| row.version() == 0) {
+            refuse!("{name}, row {}: this is no result, as its {} is empty or 0", place + 1, R::VERSION_COLUMN);
+        }
         if let Some(row) = store.rows.iter().find(|row| row.version() != VERSION) {
             refuse!("{name} has results of version {}, and this gcmb reads version {VERSION}", row.version());
         }

@@ -30,7 +30,15 @@ struct Line {
     #[serde(default)]
     over_budget_share: f64,
     #[serde(default)]
+    counters: Counters,
+    #[serde(default)]
     links: Vec<Line>,
+}
+
+#[derive(Clone, Default, Deserialize)]
+struct Counters {
+    #[serde(default)]
+    frames_with_less_effort: u64,
 }
 
 /// What happened in a span of time.
@@ -44,6 +52,8 @@ pub struct Span {
     good_bits: f64,
     /// The codewords whose search was cut short, in frames' worth.
     over_budget_frames: f64,
+    /// Those that were detected with less effort, to keep up with a radio.
+    hurried_frames: u64,
 }
 
 impl Span {
@@ -62,7 +72,10 @@ impl Span {
         let over_budget = |line: &Line| line.over_budget_share * line.counts.frames_received as f64;
         let has_more = now.codewords_over_budget > before.codewords_over_budget;
         let over_budget_frames = if has_more { (over_budget(now) - over_budget(before)).max(0.0) } else { 0.0 };
-        Self { log, time_s, counts, good_bits: (good_bits(now) - good_bits(before)).max(0.0), over_budget_frames }
+        let hurried_frames =
+            now.counters.frames_with_less_effort.saturating_sub(before.counters.frames_with_less_effort);
+        let good_bits = (good_bits(now) - good_bits(before)).max(0.0);
+        Self { log, time_s, counts, good_bits, over_budget_frames, hurried_frames }
     }
 
     /// The sum of `spans` that follow each other.
@@ -71,6 +84,7 @@ impl Span {
         for span in spans {
             sum.counts += span.counts.clone();
             sum.over_budget_frames += span.over_budget_frames;
+            sum.hurried_frames += span.hurried_frames;
             (sum.time_s, sum.good_bits) = (sum.time_s + span.time_s, sum.good_bits + span.good_bits);
         }
         Self { time_s: sum.time_s / spans.len() as f64, ..sum }
@@ -169,6 +183,13 @@ impl Timeline {
         format!("Time counts from {start}. Each point adds up {} s.", self.span_s)
     }
 
+    fn hurry(&self) -> Option<String> {
+        let frames: u64 = self.spans.iter().map(|span| span.hurried_frames).sum();
+        (frames > 0).then(|| {
+            format!("To keep up with the radio, {frames} frames were hurried, which raises their error rates.")
+        })
+    }
+
     pub fn table(&self, quantity: Quantity) -> String {
         let (unit, unit_s) = self.unit();
         let is_cut_short = self.spans.iter().any(|span| span.over_budget_frames > 0.0);
@@ -180,7 +201,9 @@ impl Timeline {
             .column("wrong", |span| span.counts.frame_errors)
             .column(quantity.title(), |span| quantity.text(span.value(quantity)))
             .column_if(is_cut_short, "not ML", |span| percent(span.over_budget_share()))
+            .column_if(self.hurry().is_some(), "hurried", |span| span.hurried_frames)
             .note(Some(self.about()))
+            .note(self.hurry())
             .note(is_cut_short.then_some(NOT_ML_DEFINITION))
             .to_string()
     }
@@ -206,7 +229,7 @@ impl Timeline {
             curves: self.spans.chunk_by(|a, b| a.log == b.log).map(curve).collect(),
             theory: "",
             caveats: Vec::new(),
-            notes: vec![self.about()],
+            notes: [Some(self.about()), self.hurry()].into_iter().flatten().collect(),
         }
     }
 }

@@ -6,13 +6,14 @@ use gcmb_blocks::Complex32;
 use gcmb_blocks::code::Code;
 use gcmb_blocks::rate::Mcs;
 
+use super::breaks::{Breaks, Judged};
 use super::mode_counts::ModeCounts;
-use crate::Result;
 use crate::error::refuse;
 use crate::link::kit::{
     Block, BlockType, Declaration, Input, Link, Measurement, Meter, Port, Progress, Setting, Setup, Stop, Unit,
 };
-use crate::link::messages::{Estimate, FrameCount, Outcome, Tally};
+use crate::link::messages::{Estimate, FrameCount, Tally};
+use crate::{Error, Result};
 
 const ANY: (f64, f64) = (0.0, 1e19);
 
@@ -42,13 +43,7 @@ pub const TYPE: BlockType = BlockType::new(
             rate: rate.parse()?,
         })
     };
-    settings
-        .text("modes")
-        .unwrap_or("")
-        .split_terminator(';')
-        .map(parse)
-        .collect::<Result<_>>()
-        .map(Declaration::Interleaving)
+    settings.text("modes").unwrap_or("").split_terminator(';').map(parse).collect::<Result<_>>().map(Declaration::Sweep)
 });
 
 /// Subcarriers of a snapshot of the channel, and the entries of all snapshots that are kept.
@@ -74,6 +69,8 @@ pub struct Collected {
     pub modes: Vec<ModeCounts>,
     /// Frames that were passed over while the loop closed.
     pub lead_in: u64,
+    /// The frames of each mode that were left out for the computer's load.
+    pub skipped: u64,
     /// Snapshots of H from all through the run, by subcarrier, row and column, each row over its noise.
     pub channels: Vec<Complex32>,
 }
@@ -133,6 +130,10 @@ struct Collector {
     modes: Vec<ModeCounts>,
     /// The frames of the round so far, by mode.
     round: Vec<Option<FrameCount>>,
+    breaks: Breaks,
+    /// Whether that round is to be left out, and the rounds that were.
+    is_spoilt: bool,
+    skipped: u64,
     /// Frames so far, and those of them that came.
     rank: u64,
     received: u64,
@@ -155,6 +156,9 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         snapshots: Snapshots { values: Vec::with_capacity(2 * ENTRIES + length), length, seen: 0, stride: 1 },
         modes: vec![ModeCounts::default(); modes],
         round: vec![None; modes],
+        breaks: Breaks::new(link),
+        is_spoilt: false,
+        skipped: 0,
         rank: 0,
         received: 0,
         lead_in: (count("lead_in")?, 0),
@@ -168,16 +172,30 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
 }
 
 impl Collector {
+    fn take_all(&mut self, judged: [Option<Judged>; 2]) {
+        for Judged { frame, mut count, is_spoilt } in judged.into_iter().flatten() {
+            while count > 0 && !self.headway.is_done {
+                self.is_spoilt |= is_spoilt;
+                self.take(frame);
+                count -= 1;
+            }
+        }
+    }
+
     fn take(&mut self, frame: Option<FrameCount>) {
         self.round[self.link.wiring.schedule.turn(self.rank)] = frame;
         (self.rank, self.received) = (self.rank + 1, self.received + u64::from(frame.is_some()));
         if !self.rank.is_multiple_of(self.round.len() as u64) {
             return;
         }
+        let is_spoilt = std::mem::take(&mut self.is_spoilt);
         if self.lead_in.0 > 0 {
             let is_closed = self.round.iter().flatten().any(|frame| frame.header.report_age > 0);
             self.lead_in = (if is_closed { 0 } else { self.lead_in.0 - 1 }, self.lead_in.1 + 1);
             return;
+        }
+        if is_spoilt {
+            return self.skipped += 1;
         }
         self.modes.iter_mut().zip(&self.round).for_each(|(counts, &frame)| counts.add(frame));
         let (rounds, bad_frames) =
@@ -198,23 +216,25 @@ impl Block for Collector {
         {
             self.snapshots.add(estimate);
         }
-        for outcome in tally.iter().flat_map(|tally| &tally.outcomes) {
-            let (frame, mut count) = match *outcome {
-                Outcome::Received(frame) => (Some(frame), 1),
-                Outcome::Lost { frames, .. } => (None, frames),
-            };
-            while count > 0 && !self.headway.is_done {
-                self.take(frame);
-                count -= 1;
-            }
+        for &outcome in tally.iter().flat_map(|tally| &tally.outcomes) {
+            let judged = self.breaks.take(outcome, &self.link);
+            self.take_all(judged);
         }
         Ok(if estimate.is_some() || tally.is_some() { Progress::Worked } else { Progress::Idle })
     }
 
     fn finish(&mut self) -> Result<()> {
+        let judged = self.breaks.finish();
+        self.take_all(judged);
+        if self.skipped > 0 && self.headway.rounds == 0 && !self.stop.is_requested() {
+            return Err(Error::failure(
+                "this computer kept up with the radio for no whole round: lower link.sample_rate",
+            ));
+        }
         let (modes, lead_in) = (std::mem::take(&mut self.modes), self.lead_in.1 * self.round.len() as u64);
         self.collected.update(|collected| {
-            *collected = Collected { modes, lead_in, channels: self.snapshots.first(self.received) }
+            *collected =
+                Collected { modes, lead_in, skipped: self.skipped, channels: self.snapshots.first(self.received) }
         });
         Ok(())
     }

@@ -15,6 +15,9 @@ use crate::{Flowgraph, Result};
 /// What a frame's header tells the receiver, so that it may change from one frame to the next.
 const INTERLEAVED_KEYS: [&str; 3] = ["link.scheme", "link.constellation", "link.fec"];
 
+/// Left to itself, the automatic rate would send other schemes than the rows name.
+const RATE_SCHEMES: &str = "link.rate_schemes";
+
 /// The setting that chooses the feedback, and those that may change with it.
 const CODEC_KEYS: [&str; 2] = ["feedback.codec", "feedback.bits"];
 
@@ -153,9 +156,14 @@ pub fn groups(
         }
         graph
     };
+    let compares_schemes = varied_keys(variations).any(|key| key == INTERLEAVED_KEYS[0]);
+    let picks_schemes_unasked = |link: &Arc<Link>| link.auto_rate && !link.resolved.0.contains_key(RATE_SCHEMES);
     let has_own_codec = base.has_own_feedback();
     for index in 0..points {
-        let graph = point(index);
+        let mut graph = point(index);
+        if compares_schemes && graph.links()?.get(link_index).is_some_and(picks_schemes_unasked) {
+            graph.set(RATE_SCHEMES, "own");
+        }
         // A user's codec may have a memory, which a new draw would void, and its rivals must meet the same fades.
         let graph = if is_timed || has_own_codec { graph } else { with_draws(graph, link_index)? };
         let link = graph.links()?.swap_remove(link_index);

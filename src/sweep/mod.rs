@@ -3,6 +3,7 @@
 //! Points that differ only in scheme, constellation, code rate or a host's detector make one *group*. They share a run and are interleaved in it
 //! frame by frame, so they meet the same channels. Groups that differ only in their feedback run one after the other with one seed, to the same end.
 
+mod breaks;
 mod collector;
 mod fades;
 mod groups;

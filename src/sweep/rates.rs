@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::fades;
-use super::totals::Totals;
+use super::totals::{SKIPPED_ROUNDS, Totals};
+use crate::link::measurements::HURRIED_FRAMES;
 use crate::results::{Counts, Quantity};
 use crate::stats::{binomial_interval, interval, ratio_interval, unseen_burst, unseen_fade};
 use crate::text::percent;
@@ -95,7 +96,7 @@ impl Rates {
             pair.bad_frames.map_or([None; 3], |bad| bad.ratio(true));
         [self.goodput_ratio, self.goodput_ratio_low, self.goodput_ratio_high] =
             pair.good_bits.map_or([None; 3], |good| good.ratio(false));
-        let caveats: Vec<String> = [too_few_fades(totals), fallen_back(counts, totals)].into_iter().flatten().collect();
+        let caveats: Vec<String> = caveats(counts, totals).map(|(_, words)| words).collect();
         self.caveat = (!caveats.is_empty()).then(|| caveats.join(" "));
     }
 
@@ -110,6 +111,26 @@ impl Rates {
     }
 }
 
+pub const FEW_FADES: &str = "few-fades";
+
+/// What a reader must know of a row: each caveat's name, and its words.
+pub fn caveats(counts: &Counts, totals: &Totals) -> impl Iterator<Item = (&'static str, String)> + use<> {
+    let skipped = totals.counter(SKIPPED_ROUNDS).map(|rounds| {
+        let share = percent(rounds as f64 / (rounds + totals.frames_sent) as f64);
+        format!("To keep up with the radio, {share} of the frames were left out, of all modes alike.")
+    });
+    let hurried = totals.counter(HURRIED_FRAMES).map(|frames| {
+        format!("To keep up with the radio, {frames} frames were hurried, which hurts some schemes more than others: do not compare it.")
+    });
+    let all = [
+        (FEW_FADES, too_few_fades(totals)),
+        ("fell-back", fallen_back(counts, totals)),
+        ("skipped", skipped),
+        ("hurried", hurried),
+    ];
+    all.into_iter().filter_map(|(name, words)| Some((name, words?)))
+}
+
 pub fn too_few_fades(totals: &Totals) -> Option<String> {
     let fades = totals.fades.filter(|&fades| fades < fades::ENOUGH)?;
     Some(format!(
@@ -119,7 +140,7 @@ pub fn too_few_fades(totals: &Totals) -> Option<String> {
 }
 
 /// Says so if most frames were not sent in the scheme that the row names.
-pub fn fallen_back(counts: &Counts, totals: &Totals) -> Option<String> {
+fn fallen_back(counts: &Counts, totals: &Totals) -> Option<String> {
     let fallbacks = totals.fallbacks.as_ref()?;
     let share = fallbacks.values().map(|&frames| frames as f64).sum::<f64>() / counts.frames_received.max(1) as f64;
     let (commonest, _) = fallbacks.iter().max_by_key(|fallback| fallback.1).filter(|_| share > 0.5)?;

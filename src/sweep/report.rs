@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use gcmb_blocks::Array;
 
-use super::rates::{fallen_back, too_few_fades};
+use super::rates::{self, FEW_FADES, too_few_fades};
 use super::sheet::text_of;
 use super::{Point, fades};
 use crate::codes::abridged;
@@ -15,6 +15,9 @@ use crate::text::{percent, rate};
 /// The settings that a curve's label names in any case.
 pub const MODE_KEYS: [&str; 6] =
     ["link.scheme", "link.antennas", "link.tx_antennas", "link.rx_antennas", "link.constellation", "link.fec"];
+
+/// Beams that are nearer than this leave a code no diversity to gain. In Rayleigh fading they are 8 dB apart.
+const EQUAL_BEAMS_DB: f64 = 2.0;
 
 /// The varied settings, as in `channel.snr_db=20 link.scheme=gc`.
 pub fn name(point: &Point) -> String {
@@ -166,13 +169,12 @@ pub fn table(points: &[Point], quantity: Quantity) -> String {
 }
 
 fn brief_caveat(Point { counts, totals, .. }: &Point) -> String {
-    let words = [too_few_fades(totals).map(|_| "few-fades"), fallen_back(counts, totals).map(|_| "fell-back")];
-    Some(words.into_iter().flatten().collect::<Vec<_>>().join(","))
+    Some(rates::caveats(counts, totals).map(|(name, _)| name).collect::<Vec<_>>().join(","))
         .filter(|words| !words.is_empty())
         .unwrap_or("-".into())
 }
 
-/// One note on the points that met too few fades, and one on those that mostly fell back to another scheme.
+/// One note for each kind of caveat that any point has.
 pub fn caveats(points: &[Point]) -> Vec<String> {
     let few: Vec<f64> = points
         .iter()
@@ -187,10 +189,28 @@ pub fn caveats(points: &[Point]) -> Vec<String> {
             fades::ENOUGH
         )
     });
-    let fallen: Vec<_> =
-        points.iter().filter_map(|point| Some((point, fallen_back(&point.counts, &point.totals)?))).collect();
-    let more = if fallen.len() > 1 { format!(" In all, {} points did.", fallen.len()) } else { String::new() };
-    fades.into_iter().chain(fallen.first().map(|(point, words)| format!("At {}: {words}{more}", name(point)))).collect()
+    let mut kinds = BTreeMap::<&str, (String, usize)>::new();
+    for point in points {
+        for (kind, words) in rates::caveats(&point.counts, &point.totals).filter(|caveat| caveat.0 != FEW_FADES) {
+            kinds.entry(kind).or_insert_with(|| (format!("At {}: {words}", name(point)), 0)).1 += 1;
+        }
+    }
+    let note = |(words, count): (String, usize)| {
+        if count > 1 { format!("{words} In all, {count} points did.") } else { words }
+    };
+    fades.into_iter().chain(kinds.into_values().map(note)).chain(equal_beams(points)).collect()
+}
+
+/// Says why schemes that are compared cannot differ.
+fn equal_beams(points: &[Point]) -> Option<String> {
+    let gap_db = points.iter().filter_map(|point| point.means.beam_gap_db).reduce(f64::min)?;
+    let has_several = points.iter().any(|point| mode(point).scheme != mode(&points[0]).scheme);
+    (has_several && gap_db < EQUAL_BEAMS_DB).then(|| {
+        format!(
+            "The channel's two beams are only {gap_db:.1} dB apart, as on a cable. No stream is weak, so spreading the symbols \
+             over both gains nothing, and the schemes with two streams share one curve. Use antennas, or on one channel link.layout=mixed-subbands."
+        )
+    })
 }
 
 /// A warning for points that were measured without `--y cpu`. The first mode of an older sweep does not say that it was interleaved.

@@ -12,7 +12,7 @@ use super::collector::{self, Collected, Headway, SUBCARRIERS};
 use super::groups::Member;
 use super::mode_counts::ModeCounts;
 use super::point::About;
-use super::totals::{Largest, Means, Totals};
+use super::totals::{Largest, Means, SKIPPED_ROUNDS, Totals};
 use super::{Group, Point, fades};
 use crate::link::Link;
 use crate::link::measurements::Counted;
@@ -168,11 +168,12 @@ impl<'a> Measuring<'a> {
 
     /// What the ended run has measured of each of its `points`.
     pub fn runs(&self, points: &[Point]) -> Result<Vec<Run>> {
-        let Collected { modes, lead_in, channels } =
+        let Collected { modes, lead_in, skipped, channels } =
             self.running.links[self.group.link_index].measurement().unwrap_or_default();
         let ((mut whole, reading), array) =
             (self.running.reading(self.group.link_index), self.group.link.format.ports());
         whole.counters.extend((lead_in > 0).then_some(("frames_before_the_loop_closed", lead_in)));
+        whole.counters.extend((skipped > 0).then_some((SKIPPED_ROUNDS, skipped)));
         let shape = [channels.len() / SUBCARRIERS / array.paths(), SUBCARRIERS, array.rx, array.tx];
         let entry = |[t, k, rx, tx]: [usize; 4]| channels[((t * SUBCARRIERS + k) * array.rx + rx) * array.tx + tx];
         let trace =
@@ -238,6 +239,7 @@ impl<'a> Measuring<'a> {
             beam_match: whole.beam_match.filter(|_| own.closed_loop > 0),
             feedback_bit_s: Some(whole.feedback_bit_s),
             goodput_bit_s: Some(if bits > 0 { own.good.errors as f64 / signal_s } else { whole.goodput_bit_s }),
+            beam_gap_db: all.sounded.beam_gap_db_since(&Default::default()),
             snr_db,
             evm_db: snr_db.and(now.sounded.evm_db_since(&Default::default())),
         };

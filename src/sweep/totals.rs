@@ -63,6 +63,15 @@ impl<T: PartialOrd> Total for Largest<T> {
     }
 }
 
+/// The counter of the rounds, one frame of each mode, that were left out for the computer's load.
+pub const SKIPPED_ROUNDS: &str = "rounds_skipped_for_load";
+
+impl Totals {
+    pub fn counter(&self, name: &str) -> Option<u64> {
+        self.counters.as_ref()?.get(name).copied().filter(|&count| count > 0)
+    }
+}
+
 /// Means over the frames of those runs that measured them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Means {
@@ -73,6 +82,7 @@ pub struct Means {
     pub closed_loop_share: Option<f64>,
     pub feedback_age_s: Option<f64>,
     pub beam_match: Option<f64>,
+    pub beam_gap_db: Option<f64>,
     pub feedback_bit_s: Option<f64>,
     pub goodput_bit_s: Option<f64>,
     pub snr_db: Option<f64>,
@@ -100,6 +110,7 @@ impl Means {
             beam_match: mean(&|run| run.beam_match),
             feedback_bit_s: mean(&|run| run.feedback_bit_s),
             goodput_bit_s: mean(&|run| run.goodput_bit_s),
+            beam_gap_db: mean(&|run| run.beam_gap_db),
             snr_db: mean_db(|run| run.snr_db),
             evm_db: mean_db(|run| run.evm_db),
         }

@@ -239,3 +239,27 @@ fn radios_are_opened_once_and_plotted_against_the_measured_snr() {
         assert_eq!(bench.text("air.log").matches("opened").count(), 2);
     }
 }
+
+#[test]
+fn the_automatic_rate_keeps_to_the_schemes_that_are_compared() {
+    let rows = points(&Bench::new(), "+link.scheme=gcmb,fpmb link.rate=auto channel.snr_db=12 --frames 300");
+    for (row, scheme) in rows.iter().zip(["gcmb", "fpmb"]) {
+        let others = row["fallbacks"].as_object().unwrap().keys().filter(|name| !name.ends_with(scheme));
+        assert!(row["scheme"] == scheme && others.count() == 0, "{row}");
+    }
+}
+
+#[test]
+fn a_row_of_units_is_passed_over_and_a_hurried_row_is_marked() {
+    let bench = Bench::new();
+    points(&bench, "+channel.snr_db=10,20 --frames 20 --out a.csv");
+    let (table, text) = (bench.stdout("merge a.csv"), bench.text("a.csv"));
+    bench.write("units.csv", text.replacen('\n', "\ndB,,,bit/s\n", 1));
+    assert_eq!(bench.stdout("merge units.csv"), table);
+    bench.write("total.csv", text.clone() + "total,,\n");
+    bench.fails(2, "merge total.csv", &["row 3"]);
+    bench.write("hurried.csv", text.replace("frames_that_only_closed_the_loop", "frames_with_less_effort"));
+    assert!(
+        bench.stdout("merge hurried.csv --plot a.svg").contains("hurried") && bench.text("a.svg").contains("hurried")
+    );
+}

@@ -3,6 +3,7 @@
 use gcmb_blocks::ofdm::Mishaps;
 
 use super::finding::{Baton, Finding};
+use super::triage::Triage;
 use crate::Result;
 use crate::link::kit::{Block, BlockType, Port, Setup};
 use crate::link::measurements::Heard;
@@ -24,7 +25,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             (heard.input, heard.detections, heard.false_starts) =
                 (searched.input, searched.detections, searched.false_starts);
             (heard.own_frames, heard.preamble_spacing) = (searched.own_frames, searched.preamble_spacing);
-            heard.impairments = searched.impairments;
+            (heard.impairments, heard.beacons) = (searched.impairments, searched.beacons);
             if finding.follows_gap {
                 heard.expect_gap();
             }
@@ -36,9 +37,13 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             mishaps.iter().for_each(|mishaps| mishaps.report(&mut heard.impairments));
         });
     };
+    let mut triage = Triage::new(setup);
     Ok(Box::new(move || {
-        output.relay(&mut input, |baton, spectrum| {
+        output.relay_tagged(&mut input, |baton, spectrum, tags| {
             baton.change(|finding| count(finding, spectrum));
+            if let Some(triage) = triage.as_mut().filter(|_| spectrum.found) {
+                spectrum.found = triage.admits(&spectrum.frame.header, tags);
+            }
             Ok(())
         })
     }))

@@ -5,6 +5,7 @@ mod count;
 mod fft;
 mod finding;
 mod search;
+mod triage;
 
 use crate::link::kit::{BlockType, Port, Role};
 use crate::link::messages::{Samples, Spectrum};

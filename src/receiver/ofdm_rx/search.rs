@@ -5,7 +5,7 @@ use gcmb_blocks::ofdm::{Format, Next, Receiver};
 use super::finding::{Baton, Finding};
 use crate::link::kit::{Block, BlockType, Input, Knob, Meter, Output, Port, Progress, Setup, Tags, Taken};
 use crate::link::measurements::{Excerpt, SpecimenCollector};
-use crate::link::messages::{Clock, Samples};
+use crate::link::messages::{Clock, Filler, Samples};
 use crate::released::Deriver;
 use crate::{Error, Result};
 
@@ -82,7 +82,8 @@ impl Search {
             self.receiver.expect_gap();
         }
         self.receiver.push(&samples.antennas);
-        (self.chunks, self.dropped) = (self.chunks + 1, self.dropped.saturating_add(samples.dropped_before));
+        self.chunks += u64::from(self.tags.get::<Filler>().is_none());
+        self.dropped = self.dropped.saturating_add(samples.dropped_before);
         Ok(())
     }
 
@@ -118,10 +119,13 @@ impl Search {
             (heard.input, heard.detections, heard.false_starts) =
                 (*receiver.input_level(), receiver.detections(), receiver.false_starts());
             (heard.own_frames, heard.preamble_spacing) = (receiver.ignored_frames(), receiver.preamble_spacing());
+            heard.beacons = receiver.beacons();
             heard.impairments = self.surveyor.as_ref().unwrap_or(receiver).impairments();
         });
-        let (chunk, samples) = (self.chunks - 1, self.receiver.input_level().samples);
-        *self.tags.set() = Clock { chunk, is_last: self.ahead.filled.is_none(), samples, dropped: self.dropped };
+        // Filler counts as an early part of the chunk after it.
+        let (is_whole, samples) = (self.tags.get::<Filler>().is_none(), self.receiver.input_level().samples);
+        let (chunk, is_last) = (self.chunks - u64::from(is_whole), is_whole && self.ahead.filled.is_none());
+        *self.tags.set() = Clock { chunk, is_last, samples, dropped: self.dropped };
     }
 
     fn work(&mut self, input: &mut Input<Samples>, output: &mut Output<Baton>) -> Result<Progress> {
