@@ -58,6 +58,43 @@ class Traces(InFolder):
         self.assert_close(self.simulate(wide), right, 1.05)
         self.assertIn("left out 199 bins", self.notes)
 
+    def test_null_bins_that_are_as_smooth_as_the_channel_leave_no_dip(self):
+        bins = np.fft.fftfreq(256, 1 / 256)
+        trace = room(50, bins)
+        trace[:, (abs(bins) <= 1) | (abs(bins) > 122)] *= 0.3
+        for order in (trace, np.fft.fftshift(trace, 1)):
+            played = []
+            for one in (order, room(50, WIDE)):
+                np.save("h.npy", one)
+                self.gcmb("run --unpaced --frames 20 --save-channel s.npy channel.trace=h.npy link.csi=perfect")
+                played.append((abs(np.load("s.npy")) ** 2).mean((0, 2, 3)))
+            np.testing.assert_allclose(*played, rtol=0.1)
+
+    def test_receive_antennas_that_change_places_are_put_back(self):
+        def emulate(trace):
+            np.save("h.npy", trace)
+            return self.gcmb("run --unpaced --frames 200 channel.trace=h.npy channel.snr_db=20")["bit_errors"]
+
+        trace, random = room(100, rx=3), np.random.default_rng(1)
+        orders = [range(3), *(random.permutation(3) for _ in range(99))]
+        self.assertEqual(
+            emulate(np.stack([h[:, order] for h, order in zip(trace, orders, strict=True)])), emulate(trace)
+        )
+        self.assertNotIn("order", self.notes)
+
+    def test_the_rate_is_back_soon_after_a_shadow(self):
+        trace = room(1).repeat(200, 0)
+        trace[70:100] /= 10
+        np.save("h.npy", trace)
+        link = "link.rate=auto channel.snr_db=28 feedback.delay_frames=85 feedback.timeout_frames=2000"
+        self.gcmb(
+            f"run --unpaced --frames 7200 --save-frames f.csv {link} channel.trace=h.npy channel.trace_interval_ms=10"
+        )
+        rows = np.genfromtxt("f.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
+        good = np.where(rows["intact"] == 1, rows["bits"], 0)
+        before, after = (good[abs(rows["time_s"] - middle) < 0.25].sum() for middle in (0.45, 1.45))
+        self.assertGreater(after, 0.95 * before)
+
     def test_pilot_bins_of_one_stream_are_filled_in(self):
         clean, pilots = 0.3 * room(30, WIDE) + np.eye(2), np.isin(abs(WIDE), [11, 39, 75, 103])
         right = self.simulate(clean)

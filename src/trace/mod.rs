@@ -13,6 +13,7 @@ mod levels;
 mod mat;
 mod npy;
 mod odd_bins;
+mod order;
 mod saved;
 mod selection;
 mod smoothness;
@@ -156,6 +157,10 @@ impl Cleaned {
             // Which the kernel refuses, in its own words.
             Trace::for_array(whole, antennas, 1.0, 1.0, |_| Complex64::ONE)?;
         }
+        let reordered = if saved.is_none() { order::restore(&mut selection) } else { 0 };
+        notes.extend(
+            (reordered > 0).then(|| format!("put the receive antennas of {reordered} packets back in their order")),
+        );
         for (side, chain) in selection.keep_chains(chains) {
             notes.push(format!("{} {} is all zero", axes::NAMES[side], selection.kept[side][chain]));
         }
@@ -172,7 +177,7 @@ impl Cleaned {
                         "filled in {filled_in} bins that are unlike their neighbours, as pilot bins are"
                     ));
                 }
-                junk_bins = left_out;
+                junk_bins = left_out + odd_bins::leave_out_nulls(&mut selection, bins);
                 notes.extend(levels::mend(&mut selection));
                 let grid = grid::find(&mut selection, bins);
                 notes.extend(grid.findings.into_iter().map(String::from));

@@ -12,6 +12,9 @@ const ODD_FACTOR: f64 = 10.0;
 /// Beside a bin this far below the usual one, noise is the floor of a notch, which belongs to the channel.
 const NOTCH: f64 = 0.1;
 const FEWEST_BINS: usize = 16;
+/// The bins that 802.11 leaves empty on each side of DC or of the band's edge, and the step in power that gives them away.
+const NULL_REACHES: [usize; 4] = [5, 3, 1, 0];
+const NULL_STEP: f64 = 3.0;
 
 #[derive(Default)]
 pub struct OddBins {
@@ -105,4 +108,27 @@ pub fn mend(trace: &mut Selection, width: usize) -> OddBins {
     }
     let left_out = trace.retain(BINS, |_, bin| !is_odd[bin] || singles.contains(&bin));
     OddBins { left_out, filled_in: singles.len() }
+}
+
+/// Leaves out the bins at DC and in the guard band if they are set off from both neighbours, and returns how many. Their junk may be
+/// as smooth as a channel. A real notch that is taken for them comes back when the trace is played, from the bins around it.
+pub fn leave_out_nulls(trace: &mut Selection, width: usize) -> usize {
+    if !width.is_power_of_two() || width < 4 * FEWEST_BINS || trace.shape()[SNAPSHOTS] == 0 {
+        return 0;
+    }
+    let mut powers = vec![None; width];
+    for (bin, &place) in trace.kept[BINS].iter().enumerate() {
+        powers[place] =
+            Some(trace.sampled_snapshots().flat_map(|t| trace.matrix(t, bin)).map(|z| z.norm_sqr()).sum::<f64>());
+    }
+    let nulls = |centre: usize| {
+        NULL_REACHES.into_iter().find_map(|reach| {
+            let around = |reach: usize| (centre + width - reach..=centre + width + reach).map(|place| place % width);
+            let beside = [powers[around(reach + 1).next()?]?, powers[around(reach + 1).next_back()?]?];
+            let is_set_off = |power: f64| beside.iter().all(|&other| power.max(other) > NULL_STEP * power.min(other));
+            around(reach).filter_map(|place| powers[place]).all(is_set_off).then(|| around(reach).collect::<Vec<_>>())
+        })
+    };
+    let all: Vec<usize> = [0, width / 2].into_iter().filter_map(nulls).flatten().collect();
+    trace.retain(BINS, |own, bin| !all.contains(&own.kept[BINS][bin]))
 }
