@@ -64,6 +64,8 @@ pub struct Recording {
     pub checksums: Vec<Checksum>,
     /// Nothing told how many channels its one stream has.
     pub are_channels_guessed: bool,
+    /// Its streams are from boards that started and stopped at their own times, so it lasts as long as the longest.
+    pub is_of_boards: bool,
 }
 
 impl Recording {
@@ -92,10 +94,14 @@ impl Recording {
     /// It plays all the same, as far as it goes.
     pub fn warn_if_cut_or_changed(&self) {
         self.checksums.iter().for_each(Checksum::warn_if_wrong);
-        let whole = self.streams.iter().map(|stream| stream.bytes() / stream.stride() as u64).min().unwrap_or(0);
-        let is_cut = |stream: &&Stream| stream.is_cut || stream.bytes() != whole * stream.stride() as u64 || whole == 0;
-        for Stream { place, .. } in self.streams.iter().filter(|_| !self.is_piped()).filter(is_cut) {
-            let path = place.path.display();
+        let length = |stream: &Stream| stream.bytes() / stream.stride() as u64;
+        let shortest = self.streams.iter().map(length).min().unwrap_or(0);
+        let whole = |stream: &Stream| if self.is_of_boards { length(stream) } else { shortest };
+        let is_cut = |stream: &&Stream| {
+            stream.is_cut || stream.bytes() != whole(stream) * stream.stride() as u64 || whole(stream) == 0
+        };
+        for stream in self.streams.iter().filter(|_| !self.is_piped()).filter(is_cut) {
+            let (path, whole) = (stream.place.path.display(), whole(stream));
             tracing::warn!(
                 "{path} is truncated, or another stream is: playing the {whole} whole samples before the cut"
             );

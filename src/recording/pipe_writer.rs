@@ -72,6 +72,8 @@ struct PipeWriter {
     /// The encoded samples, and how many of these bytes have been written.
     bytes: Vec<u8>,
     written: usize,
+    /// The link's samples so far, on each antenna.
+    taken: u64,
     has_taken_all: bool,
     path: PathBuf,
     outlet: Option<Outlet>,
@@ -92,6 +94,7 @@ pub fn build(setup: &Setup, datatype: Datatype, oversampler: Oversampler) -> Res
         channels: None,
         bytes: Vec::new(),
         written: 0,
+        taken: 0,
         has_taken_all: false,
         path: setup.settings().path("path")?.into(),
         outlet: None,
@@ -111,6 +114,7 @@ impl PipeWriter {
         let channels = match (&samples, self.channels) {
             (Some(samples), _) => {
                 samples.check(*self.channels.get_or_insert(samples.antennas.len()))?;
+                self.taken += samples.len() as u64;
                 Some(self.oversampler.run(&samples.antennas))
             }
             (None, _) if !self.input.has_ended() => return Ok(Progress::Idle),
@@ -193,7 +197,7 @@ impl Block for PipeWriter {
             let closed = File::create("/dev/null").and_then(|null| Ok(rustix::stdio::dup2_stdout(null)?));
             closed.map_err(|error| cannot_write(&self.path, error))?;
         }
-        self.link.pipe_closed.get_or_init(Instant::now);
+        self.link.pipe_closed.get_or_init(|| (Instant::now(), self.taken));
         Ok(())
     }
 }

@@ -16,7 +16,8 @@ use super::{raw, sigmf, trial, wav};
 use crate::error::refuse;
 use crate::link::PastReports;
 use crate::link::kit::{
-    Block, BlockType, Declaration, Link, Output, Pace, Pacer, Port, Progress, Role, Setting, Settings, Setup, Unit,
+    Block, BlockType, Declaration, Link, Output, Pace, Pacer, Port, Progress, Role, Setting, Settings, Setup, Stop,
+    Unit,
 };
 use crate::link::messages::Samples;
 use crate::pipe::is_pipe;
@@ -49,6 +50,13 @@ pub const TYPE: BlockType = BlockType::new(
             "the recording's centre; unset is its own, or link.frequency_hz",
         ),
         Setting::count("channels", "", (1, 8), "for a raw file: interleaved channels; unset is as many as decode"),
+        Setting::number(
+            "timeout_s",
+            "30",
+            Unit::Seconds,
+            (1e-3, 1e6),
+            "how long a program in the loop may stay silent while it still owes samples",
+        ),
     ],
     build,
 )
@@ -64,8 +72,9 @@ pub const TYPE: BlockType = BlockType::new(
     Ok(Declaration::Player(stored.map_or(PastReports::Derived, |reports| PastReports::Stored(Arc::new(reports)))))
 });
 
-/// A program in the loop that keeps its pipe open is given this long, once it has been sent the last frame.
+/// A program in the loop that keeps its pipe open is given this long, once it has answered this share of what it was sent.
 const QUIET: Duration = Duration::from_secs(3);
+const ANSWERED: f64 = 0.9;
 const FREQUENCIES: (f64, f64) = (1e3, 1e12);
 /// The link's rate over the recording's: from a very wide recording, to one that the signal just fits into.
 const RATIOS: (f64, f64) = (0.005, 64.0 / 52.0);
@@ -199,6 +208,9 @@ struct Player {
     frame_samples: u64,
     dropped: u64,
     last_heard: Instant,
+    timeout: Duration,
+    stop: Stop,
+    name: String,
     link: Arc<Link>,
 }
 
@@ -214,6 +226,7 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
             "the recording has {channels} channels, but the link has {antennas} antennas: see link.antennas, link.rx_antennas and link.layout"
         );
     }
+    recording.is_of_boards = link.is_aligned();
     recording.warn_if_cut_or_changed();
     Ok(Box::new(Player {
         output: setup.output("out")?,
@@ -226,8 +239,30 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         frame_samples: link.format.frame_samples() as u64,
         dropped: 0,
         last_heard: Instant::now(),
+        timeout: Duration::from_secs_f64(setup.settings().number("timeout_s")?),
+        stop: setup.stop(),
+        name: setup.name().into(),
         link: link.clone(),
     }))
+}
+
+impl Player {
+    /// For a program in the loop that has been sent the last frame, and keeps its pipe open.
+    fn has_waited_enough(&self) -> bool {
+        let Some(&(closed, sent)) = self.link.pipe_closed.get() else { return false };
+        let heard = u64::MAX - self.remaining;
+        let owes = (heard as f64) < ANSWERED * sent as f64 && !self.stop.is_requested();
+        let patience = if owes { self.timeout } else { QUIET.min(self.timeout) };
+        let is_over = closed.max(self.last_heard).elapsed() > patience;
+        if is_over && owes {
+            let (name, seconds) = (&self.name, patience.as_secs_f64());
+            tracing::warn!(
+                "the program in the loop has answered {heard} of {sent} samples, and then nothing for {seconds} s: raise \
+                 {name}.timeout_s if it needs longer"
+            );
+        }
+        is_over
+    }
 }
 
 impl Block for Player {
@@ -243,8 +278,8 @@ impl Block for Player {
         }
         let wanted = self.remaining.min(self.frame_samples) as usize;
         let Some(dropped) = reader.read(self.converter.input_for(wanted), &mut samples.antennas)? else {
-            if self.link.pipe_closed.get().is_some_and(|&closed| closed.max(self.last_heard).elapsed() > QUIET) {
-                reader.give_up_pipes();
+            if self.has_waited_enough() {
+                self.reader.iter_mut().for_each(Reader::give_up_pipes);
             }
             return Ok(Progress::WaitUntil(Instant::now() + Duration::from_millis(1)));
         };

@@ -60,6 +60,8 @@ pub struct Reader {
     /// In reverse order.
     gaps: Vec<(u64, u64)>,
     position: u64,
+    /// Whether a stream that has ended is padded with silence until all have.
+    pads: bool,
 }
 
 fn cannot_read(stream: &Stream, error: io::Error) -> Error {
@@ -77,7 +79,12 @@ impl Reader {
             Ok(Feed { stream: Stream { extents, ..stream.clone() }, source, bytes: Vec::new() })
         };
         let feeds = recording.streams.iter().map(open).collect::<Result<_>>()?;
-        Ok(Self { feeds, gaps: recording.gaps.iter().rev().copied().collect(), position: 0 })
+        Ok(Self {
+            feeds,
+            gaps: recording.gaps.iter().rev().copied().collect(),
+            position: 0,
+            pads: recording.is_of_boards,
+        })
     }
 
     /// Ends with what the pipes have brought so far.
@@ -90,17 +97,19 @@ impl Reader {
     /// dropped before them, or `None` if a pipe has not brought them yet.
     pub fn read(&mut self, wanted: usize, channels: &mut Vec<Vec<Complex32>>) -> Result<Option<u64>> {
         let next_gap = self.gaps.iter().rev().find(|gap| gap.0 > self.position);
-        let mut count = next_gap.map_or(wanted, |gap| (gap.0 - self.position).min(wanted as u64) as usize);
+        let count = next_gap.map_or(wanted, |gap| (gap.0 - self.position).min(wanted as u64) as usize);
         for feed in &mut self.feeds {
             if !feed.fill(count * feed.stream.stride()).map_err(|error| cannot_read(&feed.stream, error))? {
                 return Ok(None);
             }
-            count = count.min(feed.bytes.len() / feed.stream.stride());
         }
+        let held = self.feeds.iter().map(|feed| feed.bytes.len() / feed.stream.stride());
+        let count = count.min(if self.pads { held.max() } else { held.min() }.unwrap_or(0));
         channels.resize_with(self.feeds.iter().map(|feed| feed.stream.channels).sum(), Vec::new);
         let mut channels = channels.iter_mut();
         for Feed { stream, bytes, .. } in &mut self.feeds {
-            let whole = &bytes[..count * stream.stride()];
+            let length = count.min(bytes.len() / stream.stride()) * stream.stride();
+            let whole = &bytes[..length];
             for (channel, samples) in channels.by_ref().take(stream.channels).enumerate() {
                 samples.clear();
                 (stream.datatype.decode)(
@@ -108,8 +117,9 @@ impl Reader {
                     stream.stride(),
                     samples,
                 );
+                samples.resize(count, Complex32::ZERO);
             }
-            bytes.drain(..count * stream.stride());
+            bytes.drain(..length);
         }
         let dropped = self.gaps.pop_if(|gap| gap.0 <= self.position).map_or(0, |gap| gap.1);
         self.position += count as u64;

@@ -180,7 +180,8 @@ impl Block for Recorder {
             progress = Progress::Worked;
         }
         while let Some(spectrum) = self.frames.take() {
-            if let Some(frame) = spectrum.frame().filter(|_| !self.is_before_channel) {
+            // Behind an aligner, a frame's start is no place in the samples as they came.
+            if let Some(frame) = spectrum.frame().filter(|_| !self.is_before_channel && !self.link.is_aligned()) {
                 writer.annotations.add(
                     frame.start.max(0) as u64 * factor as u64,
                     frame.samples * factor,

@@ -105,3 +105,14 @@ fn silence_before_and_after_the_transmission_is_no_outage() {
     let summary = link.summary();
     assert_eq!([number(&summary, "frames_lost"), number(&summary, "outage_count")], [0.0; 2], "{summary}");
 }
+
+#[test]
+fn a_program_that_does_not_answer_is_waited_for_and_named() {
+    let bench = with_pipes();
+    let process = bench.start("run pipe --unpaced --frames 20 recorder.path=tx player.path=rx player.timeout_s=0.2");
+    let mut sent = std::fs::File::open(bench.path("tx")).unwrap();
+    let _silent = std::fs::File::create(bench.path("rx")).unwrap();
+    std::io::copy(&mut sent, &mut std::io::sink()).unwrap();
+    let notes = process.end(0).1;
+    assert!(notes.contains("answered 0 of 96000 samples") && notes.contains("player.timeout_s"), "{notes}");
+}

@@ -132,6 +132,7 @@ pub fn parse(text: &str, folder: &impl Folder, meta: &Path) -> Result<Recording>
         gaps,
         checksums,
         are_channels_guessed: false,
+        is_of_boards: false,
     })
 }
 
