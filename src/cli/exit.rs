@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 use crate::console::note;
-use crate::{Error, Result};
+use crate::{Error, Result, abort};
 
 /// A flag that Ctrl-C, SIGTERM and a closed terminal set, in place of ending the process.
 pub fn catch_signals() -> Result<Arc<AtomicBool>> {
@@ -17,6 +17,7 @@ pub fn catch_signals() -> Result<Arc<AtomicBool>> {
     {
         signal_hook::flag::register(signal, flag.clone()).map_err(Error::failure)?;
     }
+    abort::catch().map_err(Error::failure)?;
     Ok(interrupted)
 }
 
@@ -29,7 +30,8 @@ pub fn report(error: &Error) -> u8 {
 /// Passes an `outcome` on, but ends the process at once on an error that has left a thread stuck in a driver. An orderly
 /// exit runs the driver's destructors, which may wait for that thread.
 pub fn unless_stuck(is_stuck: bool, outcome: Result<()>) -> Result<()> {
-    match outcome {
+    let is_stuck = is_stuck || abort::check().is_err();
+    match abort::check().and(outcome) {
         Err(error) if is_stuck => signal_hook::low_level::exit(report(&error).into()),
         outcome => outcome,
     }

@@ -11,7 +11,7 @@ use crate::error::refuse;
 use crate::flowgraph::BUILT_IN;
 use crate::link::Role;
 use crate::monitor::{Log, Monitor};
-use crate::{Error, Flowgraph, Result, RunOptions, Running};
+use crate::{Error, Flowgraph, Result, RunOptions, Running, abort};
 
 #[derive(Args)]
 pub struct GraphArgs {
@@ -146,13 +146,13 @@ pub fn run(args: RunArgs) -> Result<()> {
     let mut running = graph.start(&options)?;
     let monitor = Monitor {
         title: args.graph.flowgraph.file_stem().unwrap_or_default().to_string_lossy().chars().take(12).collect(),
-        full_screen: has_terminal() && !args.json && !args.plain,
+        full_screen: has_terminal() && !args.json && !args.plain && !running.links[0].link.writes_standard_output(),
         needs_reader: !leaves_files(&running, &options, log.is_some()),
         log,
     };
     let watched = monitor.watch(&mut running, &interrupted);
     // A run that failed still has figures.
-    let (ended, summary) = (running.wait(), running.summary());
+    let (ended, summary) = (abort::check().and_then(|()| running.wait()), running.summary());
     let text =
         if args.json { serde_json::to_string(&summary).map_err(Error::failure)? + "\n" } else { summary.to_string() };
     let printed = if running.links[0].link.writes_standard_output() {

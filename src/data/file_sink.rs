@@ -1,15 +1,17 @@
 //! Receives a file. It grows under another name, and takes its own only when it is whole and its hash matches.
+//! Standard output gets the bytes in order as they come, and only the exit status says whether that was all.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
+use std::os::fd::AsFd;
 use std::path::PathBuf;
 
 use super::file_source::TIMEOUT;
-use crate::error::refuse;
 use crate::feedback::Control;
 use crate::files::{cannot_write, check_output, target_and_draft};
 use crate::link::kit::{BlockType, Declaration, Hold, Meter, Role, Setting};
 use crate::link::measurements::Transfer;
+use crate::pipe::is_standard_output;
 use crate::receiver::sink::{Delivery, PORTS, Sink};
 use crate::transport::{Body, Segment, StreamReceiver};
 use crate::{Error, Result};
@@ -18,16 +20,23 @@ pub const TYPE: BlockType = BlockType::new(
     "file_sink",
     "receives a file, and names it only when it is whole",
     PORTS,
-    &[Setting::path("path", "the file to write; one that exists is replaced only by a whole one").required(), TIMEOUT],
+    &[
+        Setting::path(
+            "path",
+            "the file to write, or - for standard output; a file that exists is replaced only by a whole one",
+        )
+        .required(),
+        TIMEOUT,
+    ],
     |setup| {
         let path = setup.settings().path("path")?;
-        if path.as_os_str() == "-" {
-            refuse!("path must name a file: standard output could not take back a transfer that fails");
-        }
-        let (path, draft_path) = target_and_draft(path);
+        let is_streamed = is_standard_output(path);
+        let (path, draft_path) =
+            if is_streamed { ("standard output".into(), "standard output".into()) } else { target_and_draft(path) };
         let sink = FileSink {
             path,
             draft_path,
+            is_streamed,
             draft: None,
             stream: StreamReceiver::new(),
             hasher: blake3::Hasher::new(),
@@ -58,6 +67,7 @@ const LINGER_S: f64 = 0.5;
 struct FileSink {
     path: PathBuf,
     draft_path: PathBuf,
+    is_streamed: bool,
     draft: Option<BufWriter<File>>,
     stream: StreamReceiver,
     hasher: blake3::Hasher,
@@ -84,6 +94,9 @@ impl FileSink {
             None if received == 0 => "all of it is missing, as no packet arrived".into(),
             None => format!("everything after byte {received} is missing"),
         };
+        if self.is_streamed {
+            return Error::failure(format!("the stream has broken off: {cause}; {missing}"));
+        }
         let kept =
             if received > 0 { format!("; what did arrive is in {}", self.draft_path.display()) } else { String::new() };
         Error::failure(format!("{} was not written: {cause}; {missing}{kept}", self.path.display()))
@@ -97,7 +110,7 @@ impl FileSink {
                 self.draft_path.display()
             )));
         }
-        if let Some(draft) = &mut self.draft {
+        if let Some(draft) = self.draft.as_mut().filter(|_| !self.is_streamed) {
             let saved = draft.flush().and_then(|()| draft.get_ref().sync_all());
             saved
                 .and_then(|()| std::fs::rename(&self.draft_path, &self.path))
@@ -110,16 +123,19 @@ impl FileSink {
 
 impl Delivery for FileSink {
     fn start(&mut self) -> Result<()> {
-        check_output(&self.path)?;
-        let file = File::create(&self.draft_path).map_err(|error| cannot_write(&self.path, error))?;
-        self.draft = Some(BufWriter::with_capacity(1 << 16, file));
+        let (file, buffer) = match self.is_streamed {
+            true => (std::io::stdout().as_fd().try_clone_to_owned().map(File::from), 0),
+            false => check_output(&self.path).map(|()| (File::create(&self.draft_path), 1 << 16))?,
+        };
+        self.draft = Some(BufWriter::with_capacity(buffer, file.map_err(|error| cannot_write(&self.path, error))?));
         self.transfer.update(|transfer| *transfer = Transfer::default());
         Ok(())
     }
 
     /// Only a file from its start displaces an unfinished one.
     fn switch_to(&mut self, segment: Option<&Segment>) -> Result<bool> {
-        if self.is_complete || segment.is_none_or(|segment| segment.base > 0) {
+        let has_streamed = self.is_streamed && self.stream.delivered() > 0;
+        if self.is_complete || has_streamed || segment.is_none_or(|segment| segment.base > 0) {
             return Ok(false);
         }
         self.stream.reset();
@@ -174,7 +190,7 @@ impl Delivery for FileSink {
 
 impl Drop for FileSink {
     fn drop(&mut self) {
-        if self.draft.is_some() && self.stream.delivered() == 0 {
+        if self.draft.is_some() && !self.is_streamed && self.stream.delivered() == 0 {
             std::fs::remove_file(&self.draft_path).ok();
         }
     }

@@ -136,3 +136,27 @@ fn only_sound_new_reports_from_the_peer_are_taken() {
         .map(|outcome| number(&summary, &format!("reports_{outcome}")));
     assert_eq!(outcomes, [1.0, 2.0, 2.0, 1.0, 1.0]);
 }
+
+#[test]
+fn ten_megabytes_stream_through_the_link_as_they_come() {
+    let (bench, bytes) = (Bench::new(), noise(10_000_000));
+    let mut command = bench.command("run file --unpaced source.path=- sink.path=- channel.snr_db=15");
+    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    let (mut input, mut output) = (child.stdin.take().unwrap(), child.stdout.take().unwrap());
+    // The first bytes come out before any more go in.
+    let mut heard = vec![0; 100];
+    input.write_all(&bytes[..100]).unwrap();
+    std::io::Read::read_exact(&mut output, &mut heard).unwrap();
+    std::thread::scope(|scope| {
+        let rest = &bytes[100..];
+        scope.spawn(move || input.write_all(rest).unwrap());
+        std::io::Read::read_to_end(&mut output, &mut heard).unwrap();
+    });
+    assert!(child.wait().unwrap().success() && heard == bytes);
+    bench.write("in", noise(100_000));
+    bench.fails(
+        1,
+        "run file --unpaced --frames 50 source.path=in sink.path=- channel.snr_db=-20",
+        &["the stream has broken off"],
+    );
+}
