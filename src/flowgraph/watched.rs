@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
+use crate::feedback::FEEDBACK_OFF;
 use crate::link::{BlockType, Link};
 use crate::runtime::{Knob, Measurement, Node, Stop};
 use crate::summary::{BlockLoad, Reading, Summary};
@@ -34,13 +35,13 @@ impl Watched {
             .find_map(|(_, node)| node.panel.read().iter().find_map(|published| published.get().cloned()))
     }
 
-    /// Changes a setting through its knobs.
-    pub fn adjust(&self, name: &str, change: impl Fn(f64) -> f64) {
-        self.turn(self.knobs(name), change);
+    /// Changes a setting through its knobs, and returns whether it has changed.
+    pub fn adjust(&self, name: &str, change: impl Fn(f64) -> f64) -> bool {
+        self.turn(self.knobs(name), change)
     }
 
     /// Turns the `knobs` of one setting. That is counted, since the summary's totals then mix several settings.
-    pub(super) fn turn(&self, knobs: impl Iterator<Item = Knob>, change: impl Fn(f64) -> f64) {
+    pub(super) fn turn(&self, knobs: impl Iterator<Item = Knob>, change: impl Fn(f64) -> f64) -> bool {
         let mut has_changed = false;
         for knob in knobs {
             let before = knob.get();
@@ -48,6 +49,7 @@ impl Watched {
             has_changed |= before != knob.get();
         }
         self.live_changes.fetch_add(has_changed.into(), SeqCst);
+        has_changed
     }
 
     /// The summary without its diagnosis, and what it was made from. `times` are the wall's and the CPU's.
@@ -67,12 +69,13 @@ impl Watched {
                 figures: own.iter().flat_map(|measurement| measurement.figures()).collect(),
                 queue: data_edge.map_or((0, 0), |edge| (edge.queued.load(SeqCst), edge.capacity.load(SeqCst))),
             });
-            published.extend(own);
+            published.push(own);
         }
         blocks.reverse();
         published.reverse();
-        let mut now = Reading::gather(&self.link, &published, blocks.iter().map(|block| block.cpu_s).collect());
+        let mut now = Reading::gather(&self.link, published, blocks.iter().map(|block| block.cpu_s).collect());
         now.counters.extend(Some(("live_changes", self.live_changes.load(SeqCst))).filter(|changes| changes.1 > 0));
+        now.is_feedback_off = self.knobs(FEEDBACK_OFF).any(|off| off.get() != 0.0);
         let in_radios = if self.link.has_radio() { 2_000_000 / self.link.format.frame_samples() } else { 0 };
         let in_flight = if has_ended { 0 } else { in_radios + blocks.iter().map(|block| block.queue.1).sum::<usize>() };
         (Summary::new(&self.link, &now, blocks, times, in_flight as u64), now)

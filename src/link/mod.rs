@@ -1,7 +1,9 @@
 //! What the blocks of a radio link have in common: its settings and its wiring, the messages and tags between them, what they
 //! measure, and how a block type is declared.
 
+pub(crate) mod alignment;
 mod block_type;
+pub(crate) mod comparison;
 pub(crate) mod continuity;
 mod gaps;
 pub mod measurements;
@@ -16,6 +18,7 @@ mod setup;
 mod sounded;
 pub(crate) mod specimen;
 mod tags;
+mod turning;
 mod wiring;
 
 pub use kit::{BlockType, Declaration, Link, Role, Schedule, Setup, Wiring};
@@ -34,6 +37,8 @@ pub mod kit {
     pub use super::settings::Link;
     pub use super::setup::Setup;
     pub use super::wiring::{Declaration, Wiring};
+    #[doc(hidden)]
+    pub use crate::clock::thread_cpu_time;
     pub use crate::runtime::{
         Block, Counters, Hold, Input, Knob, Measurement, Message, Meter, Output, Pace, Port, Progress, Stop, Tag, Tags,
         Taken, Watchdog,

@@ -9,9 +9,9 @@ use gcmb_blocks::ofdm::Header;
 
 use super::numbering::Numbering;
 use crate::Result;
-use crate::link::kit::{Block, BlockType, Input, Link, Meter, Output, Port, Progress, Role, Setup, Stop, Taken};
-use crate::link::measurements::{Counted, Delivered, Gaps};
-use crate::link::messages::{Clock, Departure, FrameCount, Outcome, Payload, Tally};
+use crate::link::kit::{Block, BlockType, Input, Knob, Link, Meter, Output, Port, Progress, Role, Setup, Stop, Taken};
+use crate::link::measurements::{Compared, Counted, Delivered, Gaps};
+use crate::link::messages::{Clock, Departure, DetectionTime, FrameCount, Outcome, Payload, Skipped, Tally};
 
 pub const TYPE: BlockType = BlockType::new(
     "ber_counter",
@@ -41,6 +41,9 @@ struct BerCounter {
     counted: Meter<Counted>,
     delivered: Meter<Delivered>,
     gaps: Meter<Gaps>,
+    compared: Meter<Compared>,
+    /// Those of [`Compared`].
+    knobs: [Knob; 2],
     stop: Stop,
     link: Arc<Link>,
 }
@@ -61,6 +64,8 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
         counted: setup.meter(Counted::default()),
         delivered: setup.meter(Delivered::default()),
         gaps: setup.meter(Gaps::new(link)),
+        compared: setup.meter(Compared::default()),
+        knobs: [Compared::KNOB, Compared::RESET].map(|name| setup.knob(name, 0.0)),
         stop: setup.stop(),
         link: link.clone(),
     }))
@@ -86,6 +91,8 @@ impl BerCounter {
         frame.is_intact = errors.unwrap_or(0) == 0 && payload.crc_holds.unwrap_or(true);
         (frame.quality, frame.effort) =
             (tags.get().copied().unwrap_or_default(), tags.get().copied().unwrap_or_default());
+        frame.skipped_before = tags.get().map_or(0, |&Skipped(frames)| frames);
+        frame.detection_s = tags.get().map_or(0.0, |&DetectionTime(seconds)| seconds);
         let dropped = tags.get().map_or(0, |clock: &Clock| clock.dropped);
         frame.time_s = (frame.quality.start.max(0) as f64 + dropped as f64) / self.link.real_sample_rate();
         frame
@@ -118,6 +125,10 @@ impl BerCounter {
                 room > 0
             });
         });
+        let knobs = (self.knobs[0].get(), self.knobs[1].get());
+        if knobs != (0.0, 0.0) {
+            self.compared.update(|compared| compared.take(outcomes, knobs, self.last_sent, &self.link));
+        }
         self.delivered.update(|delivered| delivered.bits += good_bits);
         if self.counted.frames_spanned == self.limit {
             self.stop.request();

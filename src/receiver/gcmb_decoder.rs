@@ -12,9 +12,11 @@ use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::staged::{Staged, StagedDecoder};
 
 use crate::link::PastReports;
-use crate::link::kit::{Block, BlockType, Counters, Knob, Link, Meter, Port, Role, Setting, Setup, Tags};
+use crate::link::kit::{
+    Block, BlockType, Counters, Knob, Link, Meter, Port, Role, Setting, Setup, Tags, thread_cpu_time,
+};
 use crate::link::measurements::{Decoded, HURRIED_FRAMES, Scatter};
-use crate::link::messages::{Deadline, Decisions, Estimate, TooCostly};
+use crate::link::messages::{Deadline, Decisions, DetectionTime, Estimate, TooCostly};
 use crate::{Error, Result};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -119,6 +121,7 @@ impl FrameDetector {
         tags: &mut Tags,
     ) -> Result<()> {
         check_own_code(&header.mode.code)?;
+        let start = thread_cpu_time();
         decisions.make_room(if header.mode.rate == CodeRate::Uncoded { 0 } else { self.link.most_frame_bits() });
         let (mut reception, mut combiner) = (std::mem::take(&mut self.reception), std::mem::take(&mut self.combiner));
         let deadline = tags.get::<Deadline>().and_then(|deadline| deadline.0);
@@ -142,6 +145,7 @@ impl FrameDetector {
             }
         };
         *tags.set() = effort;
+        *tags.set() = DetectionTime(thread_cpu_time().saturating_sub(start).as_secs_f64());
         self.publish(header, estimate, effort);
         // The first frame makes room for one that moves.
         reception.make_room(&estimate.data);
@@ -245,13 +249,15 @@ impl FrameDetector {
         let is_measured =
             header.mode.rate == CodeRate::Uncoded && !self.link.has_radio() && is_sound(&estimate.unprecoded);
         let passes = if plan.is_exact { EXACT_PASSES } else { SEARCH_PASSES } * if is_measured { MEASURING } else { 1 };
-        let is_usual =
-            |nodes: usize| nodes as u64 <= Plan::new(code, Detector::Hybrid, detect::Output::Bits).node_budget;
+        let usual_nodes = Plan::new(code, Detector::Hybrid, detect::Output::Bits).node_budget;
+        let is_usual = |nodes: usize| nodes as u64 <= usual_nodes;
         let is_bounded = self.is_hybrid && self.staged.is_some() && self.link.node_budget.is_none_or(is_usual);
         self.decoder.set_frame_budget(is_bounded.then_some(if has_time { passes } else { 0 }));
         let own_nodes = self.link.node_budget.map(|nodes| nodes as u64);
         let is_deepened = self.is_hybrid && is_measured && code.size() <= MEASURED_STREAMS;
-        self.decoder.set_node_budget(own_nodes.or(is_deepened.then_some(plan.node_budget.max(MEASURING_NODES))));
+        // Setting the budget to its default changes nothing.
+        let cap = own_nodes.filter(|&nodes| !is_deepened || nodes != usual_nodes);
+        self.decoder.set_node_budget(cap.or(is_deepened.then_some(plan.node_budget.max(MEASURING_NODES))));
         staged.effort = self.decoder.decode_uneven(code, observation, weights, &mut decisions.bytes);
         self.decoder.set_node_budget(own_nodes);
         staged.is_hurried = is_bounded && !has_time && staged.effort.over_budget > 0;

@@ -6,18 +6,18 @@ use std::time::Instant;
 
 use gcmb_blocks::code::{Code, Scheme};
 use gcmb_blocks::fec::{CodeRate, PacketCodec};
-use gcmb_blocks::modulation::{Constellation, fill_prbs};
+use gcmb_blocks::modulation::fill_prbs;
 use gcmb_blocks::ofdm::Header;
 use gcmb_blocks::rate::Mcs;
 
+use super::controls::Controls;
 use crate::Result;
 use crate::error::refuse;
 use crate::feedback::Control;
 use crate::feedback::FeedbackInput;
 use crate::feedback::courier::{self, Courier};
 use crate::link::kit::{
-    Block, BlockType, Declaration, Hold, Knob, Link, Meter, Output, Pacer, Port, Progress, Setting, Settings, Setup,
-    Stop,
+    Block, BlockType, Declaration, Hold, Link, Meter, Output, Pacer, Port, Progress, Setting, Settings, Setup, Stop,
 };
 use crate::link::measurements::Sent;
 use crate::link::messages::{self, Bits, CONTROL, Departure, Piggyback};
@@ -101,14 +101,15 @@ pub struct Source<C> {
     /// Of the next frame.
     header: Header,
     training: u8,
+    /// The symbols of a frame that feedback and training may take.
+    most_overhead: usize,
     sent: Meter<Sent>,
     /// Counted or not.
     frames: u64,
     frame_limit: u64,
     /// The mode that the receiver last asked for, and the frame at which it did.
     request: Option<(Mcs, u64)>,
-    /// The place of a constellation among all.
-    constellation: Option<Knob>,
+    controls: Option<Controls>,
     stop: Stop,
     link: Arc<Link>,
 }
@@ -171,12 +172,12 @@ impl<C: Content> Source<C> {
             pacer: Pacer::new(link),
             header,
             training: link.training(),
+            most_overhead: feedback_symbols + training_symbols,
             sent: setup.meter(Sent::default()),
             frames: 0,
             frame_limit: 0,
             request: None,
-            constellation: can_change
-                .then(|| setup.knob("constellation", f64::from(link.mode.code.constellation() as u8))),
+            controls: can_change.then(|| Controls::new(setup)),
             stop: setup.stop(),
             link: link.clone(),
         }))
@@ -217,10 +218,14 @@ impl<C: Content> Source<C> {
         if let Some(&mode) = link.wiring.schedule.turns.get(link.wiring.schedule.turn(self.sent.frames)) {
             return mode;
         }
-        let code = link.mode.code;
-        let chosen =
-            self.constellation.as_ref().and_then(|knob| Constellation::WITH_PAIRS.get(knob.get() as usize).copied());
-        Mcs { code: chosen.and_then(|chosen| code.with_constellation(chosen).ok()).unwrap_or(code), ..link.mode }
+        let (room, carriers) = (link.format.data_symbols().saturating_sub(self.most_overhead), link.format.carriers());
+        let holds_a_byte = |&mode: &Mcs| {
+            let mut header = self.header;
+            (header.mode, header.data_symbols) = (mode, room as u16);
+            mode == link.mode || capacity(&header, carriers) > 0
+        };
+        let chosen = self.controls.as_ref().map(|controls| controls.mode(self.frames, link));
+        chosen.filter(holds_a_byte).unwrap_or(link.mode)
     }
 }
 

@@ -41,3 +41,10 @@ fn a_search_that_is_cut_short_shows_in_summaries_rows_and_plots() {
     assert!(["search", "codewords"].iter().all(|word| bench.text("a.svg").contains(word)));
     assert_eq!(number(&bench.run("--frames 20"), "over_budget_share"), 0.0);
 }
+
+#[test]
+fn the_default_node_budget_may_be_set() {
+    let line = "--frames 60 link.scheme=pcmb link.antennas=4 channel.snr_db=21";
+    let [unset, set] = ["", "link.node_budget=2000"].map(|budget| Bench::new().run(&format!("{line} {budget}")));
+    assert_eq!((counts(&unset), &unset["codewords_over_budget"]), (counts(&set), &set["codewords_over_budget"]));
+}
