@@ -116,19 +116,21 @@ class Interop(unittest.TestCase):
         self.assertGreater(total, 340)
 
     def monitor(self, line):
-        shell = f"NO_COLOR=1 {line.format(shlex.quote(GCMB))}; echo status $?; stty -a | grep -o .icanon"
+        shell = f"NO_COLOR=1 LC_ALL=C.UTF-8 {line.format(shlex.quote(GCMB))}; echo status $?; stty -a | grep -o .icanon"
         tmux("new-session", "-d", "-x", "80", "-y", "24", f"{shell}; sleep 600")
         self.addCleanup(tmux, "kill-server")
 
     def test_the_monitor_in_tmux(self):
         self.monitor("{} run --set link.sample_rate=2M")
-        wait_for("closed", "• ideal", "λ1 λ2", "Constellation", "fast path", "ofdm_rx", "SNR 25 dB")
+        wait_for("The link works", "closed", "o ideal", "strong o weak", "Constellation", "fast decode", "SNR 25 dB")
         wait_for("EVM", "Found: Doppler")
         self.assertNotRegex(tmux("capture-pane", "-p", "-e"), r"\x1b\[[0-9;]*38;")
         tmux("send-keys", "-", "D", "c", "f")
-        wait_for("SNR 24 dB", "Doppler 10 Hz", "gcmb qam64", "feedback off", " open")
+        wait_for("SNR 24 dB", "Doppler 10 Hz", "gcmb qam64", "feedback off", " open", "The feedback is switched off")
+        tmux("send-keys", "f", "s", "e", "0", "b")
+        wait_for("Beams: SNR in dB", "Match: ", "now pcmb qam64 FEC 1/2")
         tmux("send-keys", "r")
-        wait_for("Spectrum dBFS -1.00 MHz", "EVM noise dB -812 kHz", "Delay profile dB -4.00", "RX 1", "TX image")
+        wait_for("Spectrum dBFS", "Waterfall -1.00 MHz", "EVM o noise", "Echoes dB -4.00", "o RX 1", "TX image")
         tmux("send-keys", "?")
         wait_for("Opens and closes this page")
         tmux("send-keys", *["Space"] * 20)
@@ -137,7 +139,22 @@ class Interop(unittest.TestCase):
         wait_for("Enlarge")
         tmux("resize-window", "-x", "120", "-y", "40")
         tmux("send-keys", "C-c")
-        wait_for("received", "4 live changes", "status 0", " icanon")
+        wait_for("received", "7 live changes", "status 0", " icanon")
+
+    def test_one_key_shows_what_gcmb_gains_and_an_ascii_terminal_gets_ascii(self):
+        self.monitor("LC_ALL=C {} run --unpaced --set channel.doppler_hz=20")
+        wait_for("v compare")
+        tmux("send-keys", "v")
+        wait_for("gcmb beats svd", "It equals gc")
+        screen = tmux("capture-pane", "-p")
+        gain, share = map(float, re.search(r"beats svd ([\d.]+) to 1.* in ([\d.]+) % of its CPU", screen).groups())
+        self.assertTrue(gain > 2 and share < 70, screen)
+        tmux("send-keys", *"-----")
+        wait_until(lambda: "".join(tmux("capture-pane", "-p").splitlines()[12:20]).count("x") == 2)
+        for key, words in (("b", "Match"), ("r", "Waterfall"), ("v", "Constellation"), ("?", "Keys")):
+            tmux("send-keys", key)
+            wait_for(words)
+            self.assertTrue(tmux("capture-pane", "-p").isascii())
 
     def test_the_monitors_keys_on_radios(self):
         radios = Path(GCMB).parent.parent / "tmp/radios"
@@ -153,11 +170,14 @@ class Interop(unittest.TestCase):
         wait_for("closed", "TX 2 of 4 dB", "a auto", "f feedback on")
         gain_db = int(re.search(r"RX (\d+) dB", tmux("capture-pane", "-p"))[1])
         tmux("send-keys", "g", "c", *"+++++")
-        wait_for("TX 4 of 4 dB", f"RX {gain_db - 2} dB", "a manual", "gcmb qam64")
+        wait_for("TX 4 of 4 dB", f"RX {gain_db - 2} dB", "a manual", "is at its limit")
+        wait_for("915 MHz  gcmb qam64")
+        tmux("send-keys", "v")
+        wait_until(lambda: re.search(r"frames \(lost\)( +[1-9]\d+ \(0\)){3}", tmux("capture-pane", "-p")))
         # What the driver prints waits until the screen is given back.
         self.assertNotIn("overrun", tmux("capture-pane", "-p"))
         tmux("send-keys", "q")
-        wait_for("[UHD] overrun", "4 live changes", "PGA=4 TX/RX", f"PGA={gain_db - 2} RX2", "status 0")
+        wait_for("[UHD] overrun", "5 live changes", "PGA=4 TX/RX", f"PGA={gain_db - 2} RX2", "status 0")
         self.assertIn("loudest 4.0", Path("air.log").read_text())
 
     def test_a_run_in_the_background_leaves_the_terminal_alone(self):
@@ -169,7 +189,7 @@ class Interop(unittest.TestCase):
         second = "[other]\ntype='link'\nfec='1/2'\n[s]\ntype='prbs_source'\nlink='other'\n"
         Path("two.toml").write_text(text + second)
         self.monitor("{} run two.toml --set link.sample_rate=1M")
-        wait_for("gcmb link  gcmb qam16 uncoded", "Tab link", "> link ", "  other ")
+        wait_for("gcmb link  emulated  gcmb qam16 uncoded", "Tab link", "> link ", "  other ")
         tmux("send-keys", "Tab")
         wait_for("gcmb other  gcmb qam16 FEC 1/2")
         tmux("send-keys", "q")

@@ -3,6 +3,7 @@
 use super::view::View;
 use crate::link::Link;
 use crate::link::measurements::HURRIED_FRAMES;
+use crate::summary::{Reading, Summary};
 use crate::text::{rate, si};
 
 pub struct Figure {
@@ -37,9 +38,14 @@ pub fn of_link(view: &View, link: &Link) -> [Panel; 4] {
 
 fn errors(view: &View) -> Panel {
     let (summary, is_coded) = (view.summary(), view.summary().fec != "none");
+    let totals = view.reset.as_ref().map_or(&view.now().counted.errors, |reset| &reset.2);
+    let interval = totals.rate().map(|rate| match totals.interval() {
+        (_, high) if rate == 0.0 => format!("0…{high:.1e}"),
+        (low, high) => format!("{low:.1e}…{high:.1e}"),
+    });
     let figures = [
         Some(figure(
-            "now",
+            "last second",
             rate(view.ber()),
             "The bit error rate: the share of the test pattern's bits that were wrong in the last second, after any error correction (FEC).",
         )),
@@ -48,16 +54,16 @@ fn errors(view: &View) -> Panel {
             frames.to_string(),
             "Frames that were detected with less effort than they needed, to keep up with the radio. They raise the BER.",
         )),
-        is_coded.then(|| figure("no FEC", rate(view.raw_ber()), "The same, before error correction.")),
+        is_coded.then(|| figure("before FEC", rate(view.raw_ber()), "The same, before error correction.")),
         Some(figure(
-            "ideal",
+            "if ideal",
             rate(view.ideal_ber()),
             "What a perfect receiver with perfect feedback would have got without FEC, on the very fades of that second. A healthy link is within a factor of two. At 2x2 only.",
         )),
-        Some(figure("total", rate(summary.ber), "The bit error rate since the start.")),
+        Some(figure("total", rate(totals.rate()), "The bit error rate since the start, or since the counts were reset.")),
         Some(figure(
-            "95 %",
-            summary.interval_text().replace(" to ", "…"),
+            "within",
+            interval,
             "Where the true total lies, with 95 % confidence. It narrows as the run meets more fades.",
         )),
         Some(figure(
@@ -66,25 +72,30 @@ fn errors(view: &View) -> Panel {
             "The payload of the frames that came without any error, in the last second.",
         )),
     ];
-    Panel { title: "BER", width: 20, figures: figures.into_iter().flatten().collect() }
+    Panel { title: "Bit error rate", width: 20, figures: figures.into_iter().flatten().collect() }
 }
 
 fn frames(view: &View) -> Panel {
-    let (summary, heard) = (view.summary(), &view.now().heard);
+    let totals = |summary: &Summary, now: &Reading| {
+        [summary.frames_sent, now.heard.detections, now.heard.headers, summary.frames_lost, summary.frame_errors]
+    };
+    let before = view.reset.as_ref().map_or([0; 5], |(_, (summary, reading), _)| totals(summary, reading));
+    let [sent, detected, headers, lost, wrong] =
+        std::array::from_fn(|k| totals(view.summary(), view.now())[k].saturating_sub(before[k]));
     let counts = [
-        ("sent", summary.frames_sent, "Frames since the start. A receiver alone goes by their sequence numbers."),
-        ("detected", heard.detections, "Those whose preamble, the start of a frame, was found."),
-        ("headers", heard.headers, "Those whose header could be read."),
-        ("lost", summary.frames_lost, "Those that were sent and never read. Their bits are not in the BER."),
+        ("sent", sent, "Frames since the start. A receiver alone goes by their sequence numbers."),
+        ("detected", detected, "Those whose preamble, the start of a frame, was found."),
+        ("read", headers, "Those whose header could be read."),
+        ("lost", lost, "Those that were sent and never read. Their bits are not in the BER."),
         (
             "wrong",
-            summary.frame_errors,
+            wrong,
             "Those read with at least one wrong bit. A frame has thousands, so without FEC most are wrong even at a low BER.",
         ),
     ];
     Panel {
         title: "Frames",
-        width: 15,
+        width: 14,
         figures: counts.map(|(name, count, meaning)| figure(name, count.to_string(), meaning)).into(),
     }
 }
@@ -95,22 +106,22 @@ fn signal(view: &View, link: &Link) -> Panel {
     let figures = vec![
         figure("SNR", decibels(view.snr_db()), "The signal's power over the noise's, as the receiver measures it."),
         figure(
-            "EVM",
+            "error EVM",
             decibels(view.evm_db()),
             "The error vector: how far the received points lie from the right ones. Fading puts it about 9 dB above -SNR; more than that is an impairment.",
         ),
         figure(
-            "carrier",
+            "off tune",
             si(view.summary().carrier_offset_hz.round(), "Hz"),
             "How far the two ends' frequencies are apart. It is corrected.",
         ),
         figure(
-            "clock",
+            "clock off",
             format!("{:+} ppm", (now.heard.clock_offset * 1e6).round() as i32),
             "The same for their sample clocks, in parts per million.",
         ),
         figure(
-            "dBFS",
+            "level dB",
             now.has_receiver.then(|| format!("{least:.0}…{most:.0}")),
             "The weakest and the strongest antenna's level, in dB of the converter's full scale. About -15 is best.",
         ),
@@ -120,7 +131,7 @@ fn signal(view: &View, link: &Link) -> Panel {
             "The share of the samples at full scale. Above 0.2 %, lower the gain.",
         ),
     ];
-    Panel { title: "Signal", width: 17, figures }
+    Panel { title: "Signal", width: 18, figures }
 }
 
 fn feedback(view: &View, link: &Link) -> Panel {
@@ -131,8 +142,14 @@ fn feedback(view: &View, link: &Link) -> Panel {
             String::from(if age > 0 { "closed" } else { "open" }),
             "Closed: the transmitter aims its beams by the receiver's reports on the channel. Open: it has none.",
         )),
-        Some(figure("age", (age > 0).then(|| format!("{age} frames")), "How old the report in use is.")),
-        Some(figure("rate", si(view.per_second(|t| t.feedback_bits), "bit/s"), "The size of the reports.")),
+        Some(figure(
+            "report age",
+            (age > 0).then(|| {
+                format!("{:.1} ms", 1e3 * f64::from(age) * link.format.frame_samples() as f64 / view.now().sample_rate)
+            }),
+            "How old the report in use is.",
+        )),
+        Some(figure("reports", si(view.per_second(|t| t.feedback_bits), "bit/s"), "The size of the reports.")),
         link.is_two_way().then(|| {
             figure(
                 "air time",
@@ -141,7 +158,7 @@ fn feedback(view: &View, link: &Link) -> Panel {
             )
         }),
         Some(figure(
-            "fast path",
+            "fast decode",
             percent(view.fast_share()),
             "The share of codewords that the quick decoder could take. Poor beams lower it, and cost CPU time.",
         )),
@@ -151,7 +168,7 @@ fn feedback(view: &View, link: &Link) -> Panel {
             "The median time from the source to the error counter.",
         )),
     ];
-    Panel { title: "Feedback", width: 17, figures: figures.into_iter().flatten().collect() }
+    Panel { title: "Feedback", width: 19, figures: figures.into_iter().flatten().collect() }
 }
 
 /// One link among several, in a line.
@@ -176,7 +193,12 @@ pub fn of_radio(view: &View, link: &Link) -> [Panel; 3] {
         figure(&format!("RX {antenna}"), view.now().has_receiver.then(|| format!("{dbfs:.1} dBFS")), meaning)
     };
     let list = |levels: &Option<Vec<f64>>| {
-        levels.as_ref().map(|levels| levels.iter().map(|db| format!("{db:.0} ")).collect::<String>() + "dB")
+        // An image that noise could feign is not known.
+        let level = |db: &f64| if db.is_finite() { format!("{db:.0} ") } else { "- ".into() };
+        levels
+            .as_ref()
+            .filter(|levels| levels.iter().any(|db| db.is_finite()))
+            .map(|levels| levels.iter().map(level).collect::<String>() + "dB")
     };
     let spurs = found.spurs.as_ref().map(|spurs| match &spurs[..] {
         [] => "none".into(),

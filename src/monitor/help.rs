@@ -12,10 +12,14 @@ use crate::flowgraph::Watched;
 
 const NAME_WIDTH: usize = 15;
 
-const OTHERS: [(&str, &str); 3] = [
+const OTHERS: [(&str, &str); 4] = [
     (
-        "top line",
-        "The link; its scheme, constellation and code; samples a second; seconds of signal; antennas; and the SIMD instructions in use.",
+        "top lines",
+        "The verdict on the last second. Below it the link; its frequency; its scheme, constellation and code; samples a second; seconds of signal; antennas; and the SIMD instructions in use.",
+    ),
+    (
+        "tx 0, rx 0",
+        "With link.alignment=on, each antenna's board: how much later it is than the earliest, how fast its clock runs against the transmitters', its level at the receiver, and how often it had to be aligned again.",
     ),
     ("Blocks", "Each step's share of one CPU core, and the messages that wait for it. A long queue marks the slowest."),
     (
@@ -39,7 +43,7 @@ pub fn draw(frame: &mut Frame, area: Rect, first: &mut usize, view: &View, watch
     let owned =
         |entries: &[(&str, &'static str)]| entries.iter().map(|&(name, meaning)| (name.into(), meaning)).collect();
     let key = |key: keys::Key| (key.label.split(' ').next().unwrap_or_default().into(), key.meaning);
-    section("Keys", keys::of(watched, has_others, false).map(key).collect());
+    section("Keys", keys::of(watched, has_others).map(key).collect());
     for panel in figures::of_link(view, &watched.link).into_iter().chain(figures::of_radio(view, &watched.link)) {
         section(panel.title, panel.figures.into_iter().map(|figure| (figure.name, figure.meaning)).collect());
     }

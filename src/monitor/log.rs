@@ -13,7 +13,7 @@ use crate::files::cannot_write;
 use crate::summary::Reading;
 
 /// What a short line keeps of the summary. The first and the last line of a run are always whole.
-const SHORT_KEYS: [&str; 14] = [
+const SHORT_KEYS: [&str; 15] = [
     "link",
     "gcmb_version",
     "wall_s",
@@ -27,6 +27,7 @@ const SHORT_KEYS: [&str; 14] = [
     "codewords_over_budget",
     "over_budget_share",
     "goodput_bit_s",
+    "counters",
     "diagnosis",
 ];
 

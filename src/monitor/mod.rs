@@ -2,7 +2,10 @@
 //!
 //! The monitor reads what the blocks publish a few times a second, so it never holds up a block.
 
+mod ascii;
 mod charts;
+mod comparison;
+mod comparison_page;
 mod figures;
 mod fit;
 mod help;
@@ -13,6 +16,7 @@ mod panels;
 mod scope;
 mod screen;
 mod terminal;
+mod verdict;
 mod view;
 
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -20,13 +24,13 @@ use std::time::{Duration, Instant};
 
 pub use log::Log;
 use ratatui::Frame;
-use screen::Choice;
+use screen::{Choice, Page};
 use terminal::Terminal;
 use view::View;
 
-use crate::Result;
 use crate::console::{is_unread, note};
 use crate::flowgraph::Running;
+use crate::{Result, abort};
 
 const REFRESH: Duration = Duration::from_millis(200);
 const POLL: Duration = Duration::from_millis(25);
@@ -45,13 +49,13 @@ impl Monitor {
     pub fn watch(mut self, running: &mut Running, interrupted: &AtomicBool) -> Result<()> {
         let mut terminal = if self.full_screen { Terminal::open() } else { None };
         let mut views: Vec<View> = (0..running.links.len()).map(|link| View::new(running, link)).collect();
-        let mut outcome = Ok(());
+        let (mut outcome, is_ascii) = (Ok(()), ascii::is_needed());
         let (mut next_refresh, mut next_line) = (Instant::now() + REFRESH, Instant::now() + SECOND);
-        while !running.wait_for(POLL) {
+        while !running.wait_for(POLL) && abort::check().is_ok() {
             let (mut redraw, now) = (false, Instant::now());
             if now >= next_line || (now >= next_refresh && terminal.is_some()) {
                 views.iter_mut().for_each(|view| view.update(running, terminal.is_some()));
-                if let Some(Choice { link, is_radio: true, .. }) = terminal.as_ref().map(|open| open.choice) {
+                if let Some(Choice { link, page: Page::Radio, .. }) = terminal.as_ref().map(|open| open.choice) {
                     views[link].scope.update(&running.links[link]);
                 }
                 (redraw, next_refresh) = (true, now + REFRESH);
@@ -59,7 +63,10 @@ impl Monitor {
             if let Some(open) = &mut terminal {
                 // A terminal that has gone is like Ctrl-C.
                 let draw = |frame: &mut Frame, choice: &mut Choice| {
-                    screen::draw(frame, &self.title, choice, &views, &running.links)
+                    screen::draw(frame, &self.title, choice, &views, &running.links);
+                    if is_ascii {
+                        ascii::convert(frame.buffer_mut());
+                    }
                 };
                 if open.serve(running, redraw, draw).is_err() {
                     terminal = None;

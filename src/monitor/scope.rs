@@ -1,6 +1,7 @@
 //! The curves of the radio's page, from what the receiver hands over when it is asked.
 
-use std::f64::consts::{PI, TAU};
+use std::collections::VecDeque;
+use std::f64::consts::TAU;
 
 use gcmb_blocks::ofdm::Format;
 use gcmb_blocks::{Complex32, Matrices};
@@ -8,20 +9,20 @@ use rustfft::FftPlanner;
 
 use crate::flowgraph::Watched;
 use crate::link::measurements::{Excerpt, Survey};
+use crate::spectrum::{Curve, spectrum};
 
-const BINS: usize = 128;
+const WATERFALL_ROWS: usize = 100;
 /// Points of the delay profile for each sample.
 const FINENESS: usize = 4;
 /// The weight of a new reading.
 const FRESH: f64 = 0.4;
 
-/// Powers, by frequency in hertz or by delay in seconds.
-pub type Curve = Vec<(f64, f64)>;
-
 #[derive(Default)]
 pub struct Scope {
     /// One for each antenna.
     pub spectra: Vec<Curve>,
+    /// The first antenna's spectra as they came, the newest first.
+    pub waterfall: VecDeque<Curve>,
     /// The error vector, and the noise.
     pub errors: [Curve; 2],
     pub delays: Curve,
@@ -32,6 +33,8 @@ impl Scope {
     pub fn update(&mut self, watched: &Watched) {
         let (format, rate) = (&watched.link.format, watched.link.real_sample_rate());
         if let Some(excerpt) = watched.measurement::<Excerpt>().filter(|excerpt| !excerpt.antennas.is_empty()) {
+            self.waterfall.push_front(spectrum(&excerpt.antennas[0], rate));
+            self.waterfall.truncate(WATERFALL_ROWS);
             self.spectra.resize(excerpt.antennas.len(), Curve::new());
             self.spectra
                 .iter_mut()
@@ -57,21 +60,6 @@ fn blend(old: &mut Curve, new: Curve) {
         old.clone_from(&new);
     }
     old.iter_mut().zip(new).for_each(|(old, new)| *old = (new.0, old.1 + FRESH * (new.1 - old.1)));
-}
-
-/// Welch's method, with a Hann window. The bins add up to the mean power.
-fn spectrum(samples: &[Complex32], sample_rate: f64) -> Curve {
-    let (fft, mut powers) = (FftPlanner::new().plan_fft_forward(BINS), [0.0; BINS]);
-    let parts = samples.windows(BINS).step_by(BINS / 2);
-    let scale = 8.0 / 3.0 / (BINS * BINS * parts.len()) as f64;
-    for part in parts {
-        let mut bins: [Complex32; BINS] =
-            std::array::from_fn(|n| part[n] * (PI * n as f64 / BINS as f64).sin().powi(2) as f32);
-        fft.process(&mut bins);
-        powers.iter_mut().zip(bins).for_each(|(power, bin)| *power += f64::from(bin.norm_sqr()));
-    }
-    let point = |k: usize| ((k as f64 / BINS as f64 - 0.5) * sample_rate, scale * powers[(k + BINS / 2) % BINS]);
-    (0..BINS).map(point).collect()
 }
 
 /// The power of all antenna pairs, over the strongest path's, from half a cyclic prefix before that to one and a half after.

@@ -1,5 +1,7 @@
 //! The monitor's pages. They are made for 80×24; a larger terminal gets larger charts, and a smaller one loses them.
 
+use std::time::{Duration, Instant};
+
 use gcmb_blocks::ofdm;
 use ratatui::Frame;
 use ratatui::layout::Constraint::{Fill, Length};
@@ -10,21 +12,34 @@ use ratatui::widgets::Paragraph;
 
 use super::panels::{Panels, paragraph, tint, titled};
 use super::view::{View, progress_bar};
-use super::{charts, figures, fit, help, keys};
+use super::{charts, comparison_page, figures, fit, help, keys, verdict};
 use crate::flowgraph::Watched;
 use crate::link::Link;
+use crate::link::measurements::Compared;
 use crate::summary::BlockLoad;
 use crate::text::{printable, si};
 
 /// A chart needs this many rows, and gets these before the blocks get any.
-const CHART_ROWS: u16 = 5;
+const CHART_ROWS: u16 = charts::LEAST_ROWS;
 const GOOD_CHART_ROWS: u16 = 8;
+const NOTICE: Duration = Duration::from_secs(4);
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Page {
+    #[default]
+    Link,
+    Comparison,
+    Beams,
+    Radio,
+}
 
 /// What the user has chosen to see.
 #[derive(Clone, Copy, Default)]
 pub struct Choice {
     pub link: usize,
-    pub is_radio: bool,
+    pub page: Page,
+    /// Why the last key did nothing, and when it was pressed.
+    pub notice: Option<(&'static str, Instant)>,
     /// While the help is open, its first line shown.
     pub help: Option<usize>,
 }
@@ -37,36 +52,63 @@ pub fn draw(frame: &mut Frame, title: &str, choice: &mut Choice, views: &[View],
             .render_widget(paragraph(texts.iter().flat_map(|text| fit::wrap(text, area.width)).collect()), area);
     }
     let keys = match choice.help {
-        Some(_) => vec!["↑ ↓ scroll  space next page  ? back  q quit".into()],
-        None => fit::lines(keys::of(watched, views.len() > 1, choice.is_radio).map(|key| key.label), "  ", area.width),
+        Some(_) => vec!["arrows scroll  space next page  ? back  q quit".into()],
+        None => fit::lines(keys::of(watched, views.len() > 1).map(|key| key.label), "  ", area.width),
     };
-    let [head, body, foot] = Layout::vertical([Length(1), Fill(1), Length(keys.len() as u16)]).areas(area);
-    frame.render_widget(Paragraph::new(heading(title, view, &watched.link, area.width)).bold().reversed(), head);
+    let link = &watched.link;
+    let [first, second, body, foot] =
+        Layout::vertical([Length(1), Length(1), Fill(1), Length(keys.len() as u16)]).areas(area);
+    let is_compared = keys::is_comparing(watched) && view.now().has_receiver;
+    let rivals = Compared::codes(&view.now().mode.code, link.format.ports()).filter(|_| is_compared);
+    let verdict = rivals.map_or_else(|| verdict::of(view, link.auto_rate), |codes| view.comparison.verdict(&codes));
+    frame.render_widget(Paragraph::new(fit::line(verdict, " ", area.width)).bold().reversed(), first);
+    match choice.notice.filter(|notice| notice.1.elapsed() < NOTICE) {
+        Some((words, _)) => frame.render_widget(Line::styled(words, tint(Color::Yellow).bold()), second),
+        None => frame.render_widget(Line::from(heading(title, view, link, rivals.is_some(), area.width)), second),
+    }
     frame.render_widget(paragraph(keys).reversed(), foot);
-    match &mut choice.help {
-        Some(first) => help::draw(frame, body, first, view, watched, views.len() > 1),
-        None if choice.is_radio => draw_radio(frame, body, view, &watched.link),
-        None => draw_link(frame, body, choice.link, views, links),
+    match (&mut choice.help, choice.page, rivals) {
+        (Some(first), ..) => help::draw(frame, body, first, view, watched, views.len() > 1),
+        (_, Page::Radio, _) => draw_radio(frame, body, view, link),
+        (_, Page::Beams, _) if view.now().has_receiver => charts::draw_beams(frame, body, view),
+        (_, Page::Comparison, Some(codes)) => {
+            let warning = fit::wrap(view.diagnosis.as_deref().unwrap_or_default(), body.width);
+            let [page, below] = Layout::vertical([Fill(1), Length(warning.len().min(2) as u16)]).areas(body);
+            let frame_s = link.format.frame_samples() as f64 / view.now().sample_rate;
+            comparison_page::draw(frame, page, &view.comparison, &codes, frame_s);
+            frame.render_widget(paragraph(warning).style(tint(Color::Yellow).bold()), below);
+        }
+        _ => draw_link(frame, body, choice.link, views, links),
     }
 }
 
-fn heading(title: &str, view: &View, link: &Link, width: u16) -> String {
-    let summary = view.summary();
+fn heading(title: &str, view: &View, link: &Link, is_compared: bool, width: u16) -> String {
+    let (summary, tuned_hz) = (view.summary(), view.now().radios.first().map(|radio| radio.frequency_hz));
+    let mode = summary.mode_text();
     let items = [
-        format!("gcmb {}", printable(summary.link.as_deref().unwrap_or(title))),
-        summary.mode_text(),
-        si(view.speed(), "S/s"),
-        format!("{:.0} s", summary.signal_s),
-        if link.format.layout() == ofdm::Layout::Spatial { summary.topology.clone() } else { "1x1 radio".into() },
-        summary.simd.into(),
+        Some(format!("gcmb {}", printable(summary.link.as_deref().unwrap_or(title)))),
+        tuned_hz
+            .or(link.frequency_hz())
+            .map(|hz| format!("{} MHz", hz / 1e6))
+            .or(link.wiring.is_emulated.then(|| "emulated".into())),
+        Some(mode.split_once(' ').filter(|_| is_compared).map_or(&mode[..], |(_, rest)| rest).into()),
+        Some(si(view.speed(), "S/s")),
+        Some(format!("{:.0} s", summary.signal_s)),
+        Some(if link.format.layout() == ofdm::Layout::Spatial { summary.topology.clone() } else { "1x1 radio".into() }),
+        Some(summary.simd.into()),
     ];
-    fit::line(items, "  ", width)
+    fit::line(items.into_iter().flatten(), "  ", width)
 }
 
 fn draw_link(frame: &mut Frame, area: Rect, shown: usize, views: &[View], links: &[Watched]) {
     let (view, link) = (&views[shown], &links[shown].link);
     let figures = figures::of_link(view, link);
-    let (panels, briefs) = (Panels::new(&figures, area.width), briefs(shown, views, links, area.width));
+    let (panels, mut briefs) = (Panels::new(&figures, area.width), briefs(shown, views, links, area.width));
+    let boards = view
+        .boards(link)
+        .into_iter()
+        .map(|board| fit::line(board.to_string().split(", ").map(String::from), ", ", area.width));
+    briefs.extend(boards.take(area.height.saturating_sub(panels.height() + briefs.len() as u16 + 2).into()));
     // What is wrong comes first, then the charts, and then the blocks.
     let mut room = area.height.saturating_sub(panels.height() + briefs.len() as u16);
     let status = status(shown, views, link, area.width, room.min(4).into());
@@ -124,7 +166,6 @@ fn status(shown: usize, views: &[View], link: &Link, width: u16, rows: usize) ->
     notes.extend(summary.cut_short_text());
     notes.extend(summary.blocks.iter().filter_map(BlockLoad::figures_text).map(|figures| figures + "."));
     notes.extend(summary.impairments.text().map(|found| format!("Found: {found}.")));
-    notes.extend(summary.why_frames_are_wrong());
     let elsewhere = || {
         views
             .iter()
@@ -185,7 +226,7 @@ mod tests {
             let words = text.split(|c: char| !c.is_ascii_digit() && !".e-".contains(c));
             words.filter(|word| word.contains(|c: char| c.is_ascii_digit())).map(Into::into).collect()
         };
-        for choice in [false, true].map(|is_radio| Choice { is_radio, ..Choice::default() }) {
+        for choice in [Page::Link, Page::Beams, Page::Radio].map(|page| Choice { page, ..Choice::default() }) {
             let whole = numbers(&(text(choice, 400, 100) + &views[0].line()));
             for (width, height) in (1..130).flat_map(|width| [1, 14, 17, 20, 24, 40].map(|height| (width, height))) {
                 let shown = text(choice, width, height);
@@ -195,7 +236,7 @@ mod tests {
         let small = text(Choice::default(), 60, 20);
         assert!(small.matches("14334").count() >= 2 && small.contains("  back  loop closed"), "{small}");
         let help = text(Choice { help: Some(0), ..Choice::default() }, 80, 300);
-        let named = ["ideal", "wrong", "air time", "RX image", "λ1 λ2", "Delay profile", "Tab", "d/D"];
+        let named = ["if ideal", "wrong", "air time", "RX image", "Beams", "Echoes", "Tab", "d/D"];
         assert!(named.iter().all(|name| help.contains(&format!("\n{name} "))), "{help}");
     }
 }

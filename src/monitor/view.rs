@@ -2,24 +2,31 @@
 
 use std::collections::VecDeque;
 
+use super::comparison::Comparison;
 use super::ideal::ideal_ber;
+use super::keys;
 use super::scope::Scope;
-use crate::flowgraph::Running;
+use crate::flowgraph::{Running, Watched};
 use crate::link::Link;
-use crate::link::measurements::{Scatter, Transfer};
+use crate::link::measurements::{Compared, Scatter, Transfer};
 use crate::stats::ErrorHistory;
-use crate::summary::{BlockLoad, Reading, Summary, diagnose};
+use crate::summary::{BlockLoad, Board, Reading, Summary, diagnose};
 use crate::text::{rate, si};
 
 /// Wall time over which "now" is taken, and that the chart spans.
 const WINDOW_S: f64 = 0.95;
 pub const HISTORY_S: f64 = 30.0;
 
-/// BER since the moment before: after FEC, before it, and the ideal one.
+/// Means since the moment before.
 pub struct Moment {
     pub time_s: f64,
     frames: u64,
+    /// The BER after FEC, before it, and the ideal one.
     pub rates: [Option<f64>; 3],
+    pub beam_snrs: [Option<f64>; 2],
+    pub beam_match: Option<f64>,
+    /// The latest mode's bits for each use of a subcarrier.
+    pub efficiency: f64,
 }
 
 pub struct View {
@@ -30,6 +37,9 @@ pub struct View {
     pub history: VecDeque<Moment>,
     pub scatter: VecDeque<(f64, f64)>,
     pub scope: Scope,
+    pub comparison: Comparison,
+    /// How often the user has reset the counts, the reading at which that was last seen, and the errors since.
+    pub reset: Option<(f64, (Summary, Reading), ErrorHistory)>,
     pub diagnosis: Option<String>,
 }
 
@@ -45,6 +55,8 @@ impl View {
             history: VecDeque::new(),
             scatter: VecDeque::new(),
             scope: Scope::default(),
+            comparison: Comparison::default(),
+            reset: None,
             diagnosis: None,
         }
     }
@@ -73,7 +85,13 @@ impl View {
                 rate_between(&before.counted.raw_errors, &now.counted.raw_errors),
                 ideal,
             ];
-            self.history.push_back(Moment { time_s, frames, rates });
+            let snr = |beam: usize| (now.sounded.beam_snrs[beam] - before.sounded.beam_snrs[beam]) / frames as f64;
+            let beam_snrs = [0, 1].map(|beam| Some(snr(beam)).filter(|snr| snr.is_normal()));
+            let (beam_match, efficiency) =
+                (now.sounded.beam_match_since(&self.before().sounded), now.mode.efficiency().into());
+            self.history.push_back(Moment { time_s, frames, rates, beam_snrs, beam_match, efficiency });
+            self.follow_resets(&running.links[self.link]);
+            self.comparison.update(&running.links[self.link]);
             self.history.retain(|moment| moment.time_s >= time_s - HISTORY_S);
             self.scatter.extend(now.scatter.iter().map(|point| (f64::from(point.re), f64::from(point.im))));
             self.scatter.drain(..self.scatter.len().saturating_sub(2 * now.scatter.len()));
@@ -85,6 +103,21 @@ impl View {
         self.readings.push_back((summary, now));
         self.diagnosis =
             diagnose(&running.links[self.link].link, self.before(), self.now(), &self.loads(), self.window_s());
+    }
+
+    fn follow_resets(&mut self, watched: &Watched) {
+        let Some(resets) = keys::value(watched, Compared::RESET).filter(|&resets| resets > 0.0) else { return };
+        let errors =
+            watched.measurement().filter(|counts: &Compared| counts.knobs.1 == resets).unwrap_or_default().errors;
+        let start = self.reset.take().filter(|reset| reset.0 == resets).map(|reset| reset.1);
+        self.reset = start.or_else(|| self.readings.back().cloned()).map(|start| (resets, start, errors));
+    }
+
+    /// In the last second: the frames that should have come, those that did, and the wrong ones.
+    pub fn frames(&self) -> [f64; 3] {
+        let [spanned, received] =
+            [self.change(|t| t.counted.frames_spanned), self.change(|t| t.counted.frames_received)];
+        [spanned, received, self.change(|t| t.counted.frame_errors)]
     }
 
     pub fn summary(&self) -> &Summary {
@@ -160,6 +193,11 @@ impl View {
             (0..antennas).map(|antenna| 10.0 * power(antenna).max(1e-12).log10()).collect(),
             self.change(|t| t.heard.input.clipped) / samples / (2 * antennas) as f64,
         )
+    }
+
+    /// The boards of an array, with their levels now.
+    pub fn boards(&self, link: &Link) -> Vec<Board> {
+        Board::all(link, self.before(), self.now())
     }
 
     /// The blocks, with `cpu_s` as the share of one core.
