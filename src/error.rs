@@ -29,6 +29,19 @@ impl Error {
         self.bad_input
     }
 
+    /// The same error, with the setting in front if it is about the file that a block's `path` names. `settings` are by `TABLE.KEY`.
+    pub(crate) fn naming_path(self, settings: impl IntoIterator<Item = (String, impl Display)>) -> Self {
+        let is_about = |(key, value): &(String, _)| {
+            let table = key.strip_suffix(".path").filter(|_| !self.message.contains(key));
+            table.is_some_and(|table| self.message.contains(&format!("block {table:?}")))
+                && self.message.contains(&format!("{value}"))
+        };
+        match settings.into_iter().filter(is_about).last().filter(|_| self.bad_input) {
+            Some((key, value)) => self.at(format_args!("{key}={value}")),
+            None => self,
+        }
+    }
+
     /// The same error, with the place where it arose in front.
     pub(crate) fn at(self, place: impl Display) -> Self {
         Self { message: format!("{place}: {}", self.message), ..self }

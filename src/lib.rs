@@ -29,6 +29,7 @@
 #[macro_use]
 mod released;
 
+mod abort;
 mod bytes;
 mod channel;
 mod cli;
@@ -55,9 +56,11 @@ mod receiver;
 mod recording;
 mod results;
 mod runtime;
+mod scan;
 mod settings;
 mod simulator;
 mod socket;
+mod spectrum;
 mod stats;
 mod summary;
 mod sweep;
@@ -72,7 +75,7 @@ pub use error::{Error, Result};
 pub use flowgraph::{Flowgraph, Running};
 pub use gcmb_blocks as blocks;
 pub use link::{RunOptions, measurements, messages};
-pub use summary::{BlockLoad, Impairments, Outage, Prediction, Spur, Summary};
+pub use summary::{BlockLoad, Board, Impairments, Outage, Prediction, Spur, Summary};
 
 /// Seeded, so that a property test repeats.
 #[cfg(test)]

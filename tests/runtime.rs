@@ -40,14 +40,16 @@ fn run(flowgraph: &str, block: BlockType, edge: &str, frames: u64, settings: &[(
     graph.run(&options)
 }
 
+const UNTIL: Setting = Setting::count("until", "1000000", (1, 1_000_000), "the last frame that is watched");
+
 /// Fails the graph if a worker allocates after the first 200 frames.
-const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("in")], &[], |setup| {
-    let (mut input, mut frames) = (setup.input::<Payload>("in")?, 0);
+const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("in")], &[UNTIL], |setup| {
+    let (mut input, mut frames, until) = (setup.input::<Payload>("in")?, 0, setup.settings().count("until")?);
     Ok(Box::new(move || {
         IS_WORKER.set(frames >= 200);
         match (input.take(), ALLOCATIONS.load(SeqCst)) {
             (None, _) => Ok(Progress::Idle),
-            (_, 0) => {
+            (_, count) if count == 0 || frames > until => {
                 frames += 1;
                 Ok(Progress::Worked)
             }
@@ -58,7 +60,15 @@ const WATCHER: BlockType = BlockType::new("mine", "", &[Port::input::<Payload>("
 
 #[test]
 fn a_running_link_does_not_allocate() {
-    let links: [&[_]; 17] = [
+    let links: [&[_]; 18] = [
+        &[
+            ("link.alignment", "on"),
+            ("channel.tx_delays", "0,7000"),
+            ("channel.rx_delays", "9000,0"),
+            ("channel.rx_clocks_ppm", "3,-2"),
+            // What the boards still hold at the end goes out in one long message.
+            ("mine.until", "570"),
+        ],
         &[("channel.spurs_hz", "2.5M"), ("channel.clip_level", "0.4"), ("channel.snr_db", "35")],
         &[
             ("link.tx_antennas", "4"),

@@ -11,6 +11,7 @@ mod merge;
 mod modes;
 mod output;
 mod run;
+mod scan;
 mod sweep;
 mod values;
 
@@ -60,7 +61,11 @@ enum Command {
     #[command(after_help = "Example:\n  gcmb check usrp --set link.sample_rate=5M")]
     Check(run::GraphArgs),
     /// List the built-in flowgraphs, and the block types with their ports and settings
-    List,
+    #[command(after_help = "Example:\n  gcmb list channel_emulator")]
+    List {
+        /// Show only this flowgraph, table, block type or setting
+        name: Option<String>,
+    },
     /// Print a built-in flowgraph, to copy and edit
     #[command(after_help = "Example:\n  gcmb show loopback > mine.toml")]
     Show {
@@ -68,11 +73,13 @@ enum Command {
         name: String,
     },
     /// Describe a SoapySDR device, and say which flowgraphs fit it
-    #[command(after_help = "Example:\n  gcmb probe driver=hackrf")]
+    #[command(after_help = "Example:\n  gcmb probe hackrf")]
     Probe {
-        /// Device arguments, with driver=
+        /// The board's driver, or device arguments such as driver=uhd,serial=31AB2C0
         args: String,
     },
+    /// Listen across a band, and name its quietest frequency; never transmits
+    Scan(scan::ScanArgs),
     /// Measure what this computer sustains
     Bench {
         /// Print one JSON object
@@ -85,6 +92,9 @@ enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+    /// Write the manual pages into a folder
+    #[command(hide = true)]
+    ManualPages { folder: std::path::PathBuf },
 }
 
 /// The whole `gcmb` command, on this process' arguments. It installs signal handlers, a panic hook and a logger.
@@ -125,7 +135,10 @@ fn execute(command: Command) -> Result<()> {
         Command::Sweep(args) => sweep::sweep(*args),
         Command::Merge(args) => merge::merge(args),
         Command::Check(args) => print(&args.flowgraph()?.check()?),
-        Command::List => print(&list::list()),
+        Command::List { name } => print(&name.map_or_else(|| Ok(list::all()), |name| list::one(&name))?),
+        Command::Scan(args) => scan::scan(args),
+        Command::ManualPages { folder } => clap_mangen::generate_to(Cli::command(), &folder)
+            .map_err(|error| crate::files::cannot_write(&folder, error)),
         Command::Show { name } => print(crate::flowgraph::built_in(&name)?.1),
         Command::Probe { args } => print(&printable(&crate::radio::probe(&args)?)),
         Command::Bench { json } => bench::bench(json),

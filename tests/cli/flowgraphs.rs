@@ -92,7 +92,7 @@ fn bad_flags_and_limits_are_refused() {
         ("run --frames 1 --seconds 1", "cannot be used with"),
         ("run file", "source.path is not set"),
         ("check usrp link.csi=perfect", "only in emulation"),
-        ("check usrp tx.args=uhd", "name=value"),
+        ("check usrp tx.args=uhd,b200", "name=value"),
         ("run link.scheme=\u{1b}[31m", "\\u{1b}[31m"),
     ] {
         bench.fails(2, line, &[cause]);
@@ -193,5 +193,48 @@ fn traces_read_the_same_in_every_layout_and_beside_their_flowgraph() {
 fn without_radios_the_message_says_what_to_install() {
     for line in ["run usrp", "run hackrf-rx link.frequency_hz=915M", "probe driver=hackrf"] {
         Bench::new().fails(2, line, &["libsoapysdr-dev", "--features soapy"]);
+    }
+}
+
+#[test]
+fn an_error_in_the_format_is_headed_with_a_key_that_has_a_part_in_it() {
+    let line = "check loopback link.layout=subbands link.tx_antennas=4 link.fft_size=128";
+    Bench::new().fails(2, line, &["error: link.tx_antennas=4: "]);
+    Bench::new().fails(
+        2,
+        "check loopback link.cyclic_prefix=40 link.frame_symbols=30",
+        &["error: link.cyclic_prefix=40: "],
+    );
+}
+
+#[test]
+fn list_shows_one_thing_by_any_of_its_names() {
+    let bench = Bench::new();
+    for (name, words) in [
+        ("hackrf-array", "gcmb show hackrf-array"),
+        ("channel_emulator", "doppler_hz"),
+        ("channel.snr_db", "In channel_emulator:\n  snr_db"),
+        ("link.fec", "ldpc-3/4"),
+        ("timeout_s", "In soapy_sink"),
+    ] {
+        let text = bench.stdout(&format!("list -- {name}"));
+        assert!(text.contains(words) && !text.contains("qam_mapper"), "{text}");
+    }
+    bench.fails(2, "list chanel_emulator", &["channel_emulator"]);
+    bench.stdout("manual-pages .");
+    assert!(bench.text("gcmb.1").contains("scan") && bench.text("gcmb-run.1").contains("unpaced"));
+}
+
+#[test]
+fn an_error_about_a_missing_path_names_the_setting() {
+    let bench = Bench::new();
+    bench.write("in", "text");
+    for (line, setting) in [
+        ("file source.path=nope sink.path=out", "source.path=nope"),
+        ("file source.path=in sink.path=no/out", "sink.path=no/out"),
+        ("replay player.path=nope", "player.path=nope"),
+        ("record --frames 1 recorder.path=no/take", "recorder.path=no/take"),
+    ] {
+        bench.fails(2, &format!("run {line}"), &[setting]);
     }
 }

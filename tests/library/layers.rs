@@ -7,9 +7,9 @@ use crate::imports::{Module, imports};
 
 /// A module may import those in the rows above its own.
 const LINK_LAYERS: &[&[&str]] = &[
-    &["bytes", "error", "clock", "stats", "version"],
+    &["bytes", "error", "clock", "spectrum", "stats", "version"],
     &["text"],
-    &["console", "files", "pipe", "runtime", "settings"],
+    &["abort", "console", "files", "pipe", "runtime", "settings"],
     &["trace"],
     &["codes"],
     &["link", "results", "socket"],
@@ -18,7 +18,7 @@ const LINK_LAYERS: &[&[&str]] = &[
     &["transmitter", "receiver", "channel", "recording", "export", "radio"],
     &["data", "summary"],
     &["flowgraph"],
-    &["monitor", "sweep", "graph", "fuzzing"],
+    &["monitor", "scan", "sweep", "graph", "fuzzing"],
     &["cli"],
     &["host"],
 ];
@@ -35,6 +35,7 @@ const KERNEL_LAYERS: &[&[&str]] = &[
     &["sync", "precode", "rate", "channel", "staged"],
     &["correct", "estimate"],
     &["receive"],
+    &["align", "survey"],
     &["released"],
 ];
 
