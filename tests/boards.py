@@ -118,7 +118,7 @@ class Transmitters(unittest.TestCase):
         return json.loads(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
 
     def test_a_board_that_runs_dry_is_corrected_and_its_new_phase_is_sounded(self):
-        for gap in (5000, 2 * FRAME):
+        for gap in (5000, 2 * FRAME, 16_384, 70_000):
             with self.subTest(gap):
 
                 def second(sent, time, gap=gap):
@@ -130,9 +130,14 @@ class Transmitters(unittest.TestCase):
                 self.assertEqual(figures(summary, "tx", "realignments"), [0, 2])
                 np.testing.assert_allclose(figures(summary, "tx", "delay_samples"), [0, 3210 + gap], atol=1)
                 self.assertGreater(intact(summary), 330)
-                # Garbled frames are lost. Only those are wrong in which one antenna is silent, before and after them.
-                self.assertLessEqual(summary["frame_errors"], 2 * (gap // FRAME + 2))
-                self.assertGreater(summary["beam_match"], 0.93)
+                # Frames that are garbled or lack an antenna are lost. Only one at either end of the gap can be wrong.
+                self.assertLessEqual(summary["frame_errors"], 2)
+                self.assertGreater(summary["beam_match"], 0.98)
+
+    def test_a_board_that_stays_silent_is_called_dead(self):
+        summary = self.loop(lambda sent, time: sent[time] * (time < 400_000), 1200)
+        self.assertGreater(summary["frames_received"], 900)
+        self.assertRegex(summary["diagnosis"], "antenna 1 is dead")
 
     def test_transmitters_on_separate_clocks_are_named_with_the_cure(self):
         for hertz in (30, 250, 2500, -18_000):

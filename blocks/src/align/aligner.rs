@@ -256,15 +256,17 @@ impl Aligner {
         if joined.clone().any(is_unsure) || self.streams.iter().any(is_short) {
             return Step::NeedsSamples;
         }
-        let mut within = joined.filter_map(Stream::next).filter(|&(_, own)| own < span);
-        if ahead < -TOLERANCE || within.any(|(other, own)| other.name != name || own - ahead > TOLERANCE) {
+        let hears = |stream: &Stream| stream.next().is_some_and(|(_, own)| own < span);
+        let is_other =
+            |stream: &Stream| stream.next().is_some_and(|(other, own)| other.name != name || own - ahead > TOLERANCE);
+        // After a jump, a stream that has missed the frame may have it elsewhere.
+        let is_missed = !joined.clone().all(hears);
+        let mut hearing = joined.filter(|stream| hears(stream));
+        if ahead < -TOLERANCE || hearing.any(|stream| is_other(stream) || (is_missed && stream.has_jumped())) {
             self.is_apart = true;
             return Step::Went;
         }
-        self.streams
-            .iter_mut()
-            .filter(|stream| stream.next().is_some_and(|(_, own)| own < span))
-            .for_each(Stream::follow_next);
+        self.streams.iter_mut().filter(|stream| hears(stream)).for_each(Stream::follow_next);
         (self.frame_samples, self.into_frame, self.idle_frames) = (samples, 0, 0);
         self.read(samples, antennas)
     }

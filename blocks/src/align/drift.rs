@@ -1,5 +1,7 @@
 //! A Kalman filter for a quantity that changes at a nearly steady rate: a stream's delay, or its CFO.
 
+/// No two crystals are this far apart.
+pub(super) const MOST_SFO: f64 = 300e-6;
 /// A measurement that is this many standard deviations from the expected is an outlier.
 const GATE: f64 = 4.0;
 

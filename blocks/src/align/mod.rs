@@ -11,9 +11,12 @@ mod deskewer;
 mod drift;
 mod mixer;
 mod report;
+mod silence;
 mod skew_meter;
 mod skew_watch;
 mod stream;
 
 pub use aligner::{Aligner, BoardState};
 pub use deskewer::Deskewer;
+#[doc(hidden)]
+pub use silence::SilenceWatch;

@@ -3,13 +3,12 @@
 //! Beacon n of antenna a reaches board b at n frame times plus a's lateness plus b's delay. So any board that hears two antennas
 //! gives their skew. Antennas that no board hears together do not disturb each other, and the aligner takes up their skew.
 
+use super::drift::MOST_SFO;
 use crate::MAX_PORTS;
 use crate::frame::{Format, SkewNote};
 use crate::receive::HeardBeacon;
 use crate::sync::MeanDelay;
 
-/// Over the time between two beacons, the clocks may differ by this much.
-const MOST_SFO: f64 = 300e-6;
 /// Before any beacon has shown it, a board's clock is taken to be within this much.
 const USUAL_SFO: f64 = 50e-6;
 /// A skew is known once its variance is this many squared samples. No beacon's timing has less than the second figure.

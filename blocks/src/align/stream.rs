@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::blind::{BlindTracker, Residuals};
-use super::drift::Drift;
+use super::drift::{Drift, MOST_SFO};
 use super::mixer::Mixer;
 use super::skew_watch::{Evidence, SkewWatch};
 use crate::frame::{Format, Frame, TRANSMIT_RMS};
@@ -31,8 +31,6 @@ const WEAK_DOUBT: f64 = 6.0;
 const CALM_NOISE: f32 = 2.5;
 /// Over this many frames, a clock that is not yet known moves by less than the tolerance.
 const REACH_FRAMES: i32 = 64;
-/// No crystal is this far off.
-const MOST_SFO: f64 = 300e-6;
 /// The cursor is set this many samples before a frame, so that a receiver sees the whole preamble begin.
 pub(super) const LEAD_IN: usize = 96;
 const HISTORY: usize = LEAD_IN + MARGINS[0] + 64;
@@ -260,6 +258,12 @@ impl Stream {
     /// The next frame, and the samples until it begins.
     pub fn next(&self) -> Option<(&Sighting, f64)> {
         self.sightings.front().map(|sighting| (sighting, self.until(sighting.arrival)))
+    }
+
+    /// Whether the next frame lies elsewhere than the last one and their numbers put it.
+    pub fn has_jumped(&self) -> bool {
+        self.last.zip(self.sightings.front()).and_then(|(last, next)| last.leads_to(next, self.clock_offset()))
+            == Some(false)
     }
 
     /// The samples from the cursor on that can be read.

@@ -5,6 +5,7 @@ mod estimating;
 mod predicting;
 
 use estimating::{Estimating, Needs, Tracking};
+use gcmb_blocks::align::SilenceWatch;
 use predicting::Predicting;
 
 use crate::Result;
@@ -22,7 +23,10 @@ pub const TYPE: BlockType = BlockType::new(
 
 fn build(setup: &Setup, mut estimator: impl Estimating, mut predictor: Box<dyn Predicting>) -> Result<Box<dyn Block>> {
     let (mut input, mut output) = (setup.input::<Spectrum>("in")?, setup.output::<Estimate>("out")?);
-    let mut reports = CsiReports::new(setup, "csi")?;
+    let (mut reports, link) = (CsiReports::new(setup, "csi")?, setup.link());
+    // An emulated board never runs dry, and a new draw of its channel could pass for that.
+    let may_run_dry = link.is_aligned() && !link.wiring.is_emulated;
+    let mut silence = may_run_dry.then(|| SilenceWatch::new(&link.format, link.sample_rate));
     Ok(Box::new(move || {
         if !reports.is_ready() {
             return Ok(Progress::Idle);
@@ -30,7 +34,8 @@ fn build(setup: &Setup, mut estimator: impl Estimating, mut predictor: Box<dyn P
         let course = !output.may_send_drafts();
         output.relay_tagged(&mut input, |spectrum, estimate, tags| {
             estimate.header = None;
-            let Some(frame) = spectrum.frame() else { return reports.try_send(tags, None) };
+            let frame = spectrum.frame().filter(|frame| silence.as_mut().is_none_or(|watch| watch.is_whole(frame)));
+            let Some(frame) = frame else { return reports.try_send(tags, None) };
             let needs = Needs { forecast: predictor.needs_forecast(frame), course };
             let precoder = (!frame.header.has_unknown_precoder()).then(|| reports.precoder_of(&frame.header, tags));
             let measured = estimator.estimate(frame, precoder.flatten(), needs, estimate);
