@@ -23,14 +23,25 @@ impl Span<'_> {
         let own = &self.link.format;
         let found = self.specimen().into_iter().flatten().find_map(|samples| Some((Symbols::find(samples)?, samples)));
         let Some((symbols @ Symbols { span, prefix, centre }, samples)) = found else { return self.spacing_fault() };
-        let shape = |format: &Format| {
-            let is_spatial = format.layout() == Layout::Spatial;
-            (format.fft_size(), format.cyclic_prefix(), is_spatial, format.streams(), format.tx_antennas())
-        };
         let other = (!self.now.has_transmitter).then(|| symbols.format(samples)).flatten();
-        (other.filter(|other| shape(other) != shape(own)).map(Finding::OtherFormat))
+        (other.filter(|other| !differing_settings(own, other).is_empty()).map(Finding::OtherFormat))
             .or_else(|| self.spacing_fault())
             .or((span != own.fft_size()).then_some(Finding::OtherSymbols { span, prefix }))
             .or((centre.abs() > OFF_TUNE && self.link.has_radio()).then_some(Finding::OffTune { centre }))
     }
+}
+
+/// The settings that would give a receiver with its `own` format the `other` one.
+pub(super) fn differing_settings(own: &Format, other: &Format) -> Vec<String> {
+    let [own, other] = [own, other].map(|format| {
+        let is_spatial = format.layout() == Layout::Spatial;
+        [
+            Some(format!("link.layout={}", if is_spatial { Layout::Spatial } else { Layout::Subbands })),
+            Some(format!("link.fft_size={}", format.fft_size())),
+            Some(format!("link.cyclic_prefix={}", format.cyclic_prefix())),
+            Some(format!("link.antennas={}", format.streams())),
+            is_spatial.then(|| format!("link.tx_antennas={}", format.tx_antennas())),
+        ]
+    });
+    other.into_iter().filter(|one| !own.contains(one)).flatten().collect()
 }

@@ -40,8 +40,8 @@ struct Span<'a> {
 }
 
 impl Span<'_> {
-    /// A board in danger comes first, and then a fault of the signal, which also makes the search slow. Only samples that the computer
-    /// has lost explain a fault of the signal, and so go before it. The last two are on the feedback.
+    /// The findings in the order in which they are told: a board in danger, a fault of the signal, a slow computer, and faults of the feedback.
+    /// A bad signal also makes the search slow, so it comes first. But a computer that loses a radio's samples spoils the frames, and so comes before their faults.
     fn findings(&self, wall_s: f64) -> [Option<Finding>; 5] {
         // A few frames say too little, and the loop takes some to close.
         let enough =

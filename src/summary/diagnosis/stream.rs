@@ -20,25 +20,25 @@ impl Span<'_> {
         let breaks = Finding::Breaks { frames: count, samples: samples / count, are_early: early.0 >= late.0 };
         let are_breaks = explains(early.0 + late.0);
         (notable(measured.slip_share).map(|share| Finding::Slips { share }))
-            .or(self.rate_of_frames().and_then(|ratio| wrong_rate(ratio, false)))
+            .or(self.rate_fault())
             .or(are_breaks.then_some(breaks))
             .or(notable(measured.dropout_share).map(|share| Finding::Dropouts { share }))
             .or(notable(measured.gain_step_share).map(|share| Finding::GainSteps { share }))
     }
 
-    /// The samples that frames take, over those that they should, if that is steady. Unlike a wrong rate, real breaks differ
+    /// Finds frames that steadily take more or fewer samples than they should. Unlike a wrong rate, real breaks differ
     /// from frame to frame. Pilots that drift to match make the evidence stronger, but their drift cannot be measured if it is large.
-    fn rate_of_frames(&self) -> Option<f64> {
+    fn rate_fault(&self) -> Option<Finding> {
         let ratio = self.count(|t| t.heard.continuity.steady.2) / self.count(|t| t.heard.continuity.steady.1);
         let (steady, continuity) = (self.count(|t| t.heard.continuity.steady.0), &self.now.heard.continuity);
         let drifts = continuity.steady_sfo - self.before.heard.continuity.steady_sfo > steady * WRONG_RATES.start / 3.0;
         let steady_share = steady / self.count(|t| t.heard.headers);
-        (steady_share > if drifts { 0.5 } else { 0.9 }).then_some(ratio)
+        wrong_rate(ratio, false).filter(|_| steady_share > if drifts { 0.5 } else { 0.9 })
     }
 
-    /// A wrong sample rate biases each chain's CFO by its own channel, so that one clock looks like two.
+    /// At a wrong sample rate the chains' CFOs differ even on one clock.
     pub(super) fn has_wrong_rate(&self) -> bool {
-        self.rate_of_frames().and_then(|ratio| wrong_rate(ratio, false)).or_else(|| self.spacing_fault()).is_some()
+        self.rate_fault().or_else(|| self.spacing_fault()).is_some()
     }
 
     /// Where no header is read, the preambles still come at the transmitter's pace.

@@ -1,25 +1,15 @@
 //! How the ends differ, in words.
 
-use gcmb_blocks::ofdm::{Format, Layout};
+use gcmb_blocks::ofdm::Format;
 
 use crate::link::Role;
 use crate::summary::diagnosis::Span;
+use crate::summary::diagnosis::ends::differing_settings;
 use crate::text::si;
 
 impl Span<'_> {
     pub(super) fn other_format(&self, other: &Format) -> String {
-        let settings = |format: &Format| {
-            let is_spatial = format.layout() == Layout::Spatial;
-            [
-                Some(format!("link.layout={}", if is_spatial { Layout::Spatial } else { Layout::Subbands })),
-                Some(format!("link.fft_size={}", format.fft_size())),
-                Some(format!("link.cyclic_prefix={}", format.cyclic_prefix())),
-                Some(format!("link.antennas={}", format.streams())),
-                is_spatial.then(|| format!("link.tx_antennas={}", format.tx_antennas())),
-            ]
-        };
-        let own = settings(&self.link.format);
-        let differing: Vec<String> = settings(other).into_iter().filter(|one| !own.contains(one)).flatten().collect();
+        let differing = differing_settings(&self.link.format, other);
         format!(
             "The ends differ in their frames: the transmitter's decode with {}. Set that here.",
             differing.join(" ")
