@@ -85,7 +85,8 @@ pub fn plot(points: &[Point], x: Abscissa, quantity: Quantity) -> Figure {
         curves[place].marks.push(Mark {
             x: match x {
                 Abscissa::FeedbackRate => point.means.feedback_bit_s.map(|bit_s| bit_s / 1e6),
-                Abscissa::Varied if on_radios => point.means.snr_db,
+                // Interleaved points differ by thousandths of a decibel, which must not set the scale.
+                Abscissa::Varied if on_radios => point.means.snr_db.map(|snr_db| (10.0 * snr_db).round() / 10.0),
                 Abscissa::Varied => named.or(given(point)),
             }
             .unwrap_or(f64::NAN),
