@@ -3,6 +3,8 @@
 //! A linear filter, a short search and the whole search are tried in turn. After each, the LDPC decoder's parity checks say
 //! which codewords are still wrong, and the next stage computes only the LLRs of those. A frame that fails has had the
 //! whole search, so the error rate is that of [`Decoder::decode_soft`].
+//!
+//! The convolutional code has no parity checks, and always gets the whole search.
 
 use crate::LANES;
 use crate::detect::{Answer, Decoder, Effort, Job, Observation, Output, Stage, Wanted};

@@ -1,4 +1,10 @@
-//! SoapySDR radios. `docs/drivers.md` lists the driver behaviour that this code allows for.
+//! SoapySDR radios. All that this code knows of drivers comes from their source, and none from hardware. What is particular to one
+//! stands in `drivers.rs`.
+//!
+//! Drivers accept settings and ignore them, or undo them when the stream is set up or started: a bladeRF then unmutes near full
+//! power. So every gain is turned down first, and no signal is written until the transmit gain reads back right. Samples may be dropped
+//! without notice, so no phase or timing is kept across a gap. Without a driver's name every module would search, some on the network,
+//! so such arguments are refused.
 
 mod hub;
 mod settings;

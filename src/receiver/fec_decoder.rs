@@ -1,4 +1,7 @@
 //! A frame's bits or LLRs to its payload.
+//!
+//! A Golden-coded frame that fails gets rounds of iterative detection and decoding. With `link.rate=auto` it gets none: the link
+//! would raise its rate until most frames needed them, at much CPU time for only 1.5 % more goodput.
 
 use gcmb_blocks::detect::llrs_with_priors;
 use gcmb_blocks::fec::{CodeRate, PacketCodec};

@@ -1,4 +1,8 @@
 //! Blocks, the lock-free channels between them, and the threads that run them. Nothing here knows what they carry.
+//!
+//! A running link allocates nothing, which `tests/runtime.rs` checks; only a buffer that first meets a larger mode or another kind of
+//! frame may still grow. No thread takes a lock for a frame, and clippy rejects every `Mutex` that does not state a reason. An error or
+//! a panic ends the graph with the block's name, and a graph in which nothing moves for 3 s ends with the name of the stuck edge.
 
 mod block;
 mod cpu_shares;

@@ -1,4 +1,4 @@
-//! The result of one point. `docs/simulator.md` describes the columns.
+//! The result of one point. `docs/formats.md` describes the columns.
 
 use std::ops::AddAssign;
 

@@ -34,7 +34,7 @@ pub struct Summary {
     pub frames_detected: u64,
     /// Frames whose header was decoded, and whose precoder was known.
     pub frames_received: u64,
-    /// Frames sent and not received.
+    /// Frames sent and not received. Without a transmitter, those before the first and after the last one heard are missed.
     pub frames_lost: u64,
     /// Frames received with a wrong payload.
     pub frame_errors: u64,
@@ -54,6 +54,7 @@ pub struct Summary {
     /// It is `None`, and so is the error vector, if so many weak frames were lost that the rest would overstate it.
     pub snr_db: Option<f64>,
     /// The error vector after an MMSE equaliser, over the signal. It holds noise and all that was not corrected.
+    /// Fading raises it by about 9 dB, as the equaliser lifts the noise of the weak beam. It reads too low where many decisions are wrong.
     pub evm_db: Option<f64>,
     /// What the receiver measured of the boards and the room.
     pub impairments: Impairments,
@@ -87,7 +88,8 @@ pub struct Summary {
     pub latency_median_s: Option<f64>,
     /// Its 99th percentile.
     pub latency_p99_s: Option<f64>,
-    /// The 16 longest outages, in the order of time.
+    /// The 16 longest outages, in the order of time. In an outage every frame is lost, or is wrong in spite of FEC, for at least
+    /// 0.1 s and 20 frames.
     pub outages: Vec<Outage>,
     /// The number of all outages.
     pub outage_count: u64,

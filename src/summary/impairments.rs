@@ -17,11 +17,12 @@ const MOSTLY_NOISE: f32 = 1.3;
 pub struct Impairments {
     /// The largest Doppler shift of the Jakes spectrum that fades as fast.
     pub doppler_hz: Option<f64>,
-    /// The RMS delay spread.
+    /// The RMS delay spread. With one antenna it reads up to a third low.
     pub delay_spread_ns: Option<f64>,
     /// The linewidth of both ends' oscillators together; 0 if it is too narrow to tell from noise.
     pub phase_noise_hz: Option<f64>,
     /// Each receive chain's image over its signal. One that noise or the other end's could feign is NaN, and null in JSON.
+    /// Without a CFO or fading, the two ends' images may not be told apart.
     pub rx_image_db: Option<Vec<f64>>,
     /// Each transmit chain's.
     pub tx_image_db: Option<Vec<f64>>,
@@ -31,7 +32,7 @@ pub struct Impairments {
     pub mirrored: Option<bool>,
     /// The noise's mean over its geometric mean, across antennas and subcarriers: 0 if it is white.
     pub uneven_noise_db: Option<f64>,
-    /// The share of OFDM symbols that bursts hit.
+    /// The share of OFDM symbols that bursts hit. A share under 0.2 % is given as 0, because fades can look the same.
     pub burst_share: Option<f64>,
     /// The share of frames in which a gain was switched.
     pub gain_step_share: Option<f64>,

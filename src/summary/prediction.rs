@@ -13,7 +13,7 @@ pub struct Prediction {
     pub horizon_s: f64,
     /// The share of the frames whose report was predicted. On the others the plain report was as good.
     pub share: f64,
-    /// The share of beamforming's gain that the predictions would have got.
+    /// The share of beamforming's gain that the predictions would have got, without their quantisation.
     pub beam_match: f64,
     /// The share that plain reports would have.
     pub plain_beam_match: f64,

@@ -1,4 +1,4 @@
-//! The result of one point: a run's summary, with what it takes to add more runs to it. `docs/sweeps.md` has its keys.
+//! The result of one point: a run's summary, with what it takes to add more runs to it. `docs/formats.md` has its keys.
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

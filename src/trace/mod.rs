@@ -1,4 +1,15 @@
 //! Measured channels, as users bring them: read, cleaned, and described in one line.
+//!
+//! | in the file | what happens |
+//! |---|---|
+//! | axes of length one, or Sionna's six or seven axes | They are read as they are. Batches, users and OFDM symbols all count as snapshots. |
+//! | real numbers, with an axis for the real and imaginary parts | The parts are joined. |
+//! | bins in FFT order; receive antennas that change places | They are put in order. |
+//! | guard and DC bins that hold zeros, junk or only noise | They are left out. A real notch is kept. |
+//! | single bins that are unlike their neighbours | They are filled in from the neighbours. |
+//! | up to three packets in a row at another gain | They are brought to their neighbours' level. A longer change stays. |
+//! | packets with fewer streams or bins, padded with zeros or NaN | They are left out. |
+//! | phase and timing offsets that differ for each packet and chain | The emulator removes the differences. A trace that moves smoothly is left as it is. |
 
 mod alignment;
 mod array;

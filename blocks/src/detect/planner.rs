@@ -1,4 +1,18 @@
 //! Chooses a [`Plan`] from the structure that was found in a code's matrices.
+//!
+//! Matrices with the *threads* of a perfect code, each layer on a diagonal of its own, get the tuned kernels for that. Any other
+//! code is searched by its *groups*. Two real unknowns i and j meet in the ML metric through P = Ai·Ajᴴ + Aj·Aiᴴ. They are
+//! independent on every channel if P is 0, and over exact beams if its diagonal is 0. The plan fixes the fewest unknowns that
+//! leave the others in small independent groups:
+//!
+//! | code | over exact beams | on any channel |
+//! |---|---|---|
+//! | Alamouti's | four unknowns, each alone: O(1) | the same |
+//! | Golden | four pairs: O(√M) | given two symbols, two pairs: O(M^2.5) |
+//! | Silver | as on any channel | given two symbols, four unknowns, each alone: O(M²) |
+//!
+//! A code whose worst case would be over a million steps, or that carries HEX, gets a sphere search. A node budget never changes
+//! the choice.
 
 use super::plan::{Algorithm, Detector, Engine, Output, Plan};
 use crate::code::Code;

@@ -1,4 +1,7 @@
 //! The beams for the time at which a CSI report will be used.
+//!
+//! Every frame has its own phase and timing, so HᴴH is extrapolated and not H. Predictions are reported only while they beat the
+//! plain report by more than chance. They do not on a static channel, on one that is too fast, or just after a sudden change.
 
 use super::extrapolator::{Extrapolator, MOST_STEPS};
 use super::gram::Gram;

@@ -7,6 +7,8 @@
 //! σ holds the doubt about the prediction and the width of the code's waterfall. Each CRC moves the margin of its family and
 //! the error floor of its mode by one step of expectation maximisation. The margin so takes in whatever acts like noise,
 //! and the floor whatever more SNR would not mend, such as bursts, or a channel too fast to track.
+//!
+//! On the largest constellations a frame that fails takes ten times the CPU time of a good one, so the choice counts it twice.
 
 use super::effective_snr::{Curve, FAMILIES, Family, Information};
 use super::floors::Floors;

@@ -1,5 +1,7 @@
 //! SIMD picked at run time. A kernel is one `#[inline(always)]` function, generic over the instruction set and entered
 //! through [`vectorised!`]. Closures that hold vector arithmetic may not be inlined, so kernels use plain loops.
+//!
+//! `fearless_simd` has the operators and byte shuffles that the kernels need in safe Rust.
 
 /// Runs a kernel on the selected instruction set. Choose between large kernels outside it: unoptimised, all that it holds
 /// shares one stack frame, and each can take a megabyte.

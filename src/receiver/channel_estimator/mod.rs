@@ -1,5 +1,11 @@
 //! The block that closes the loop at the receiver. For each frame it takes three steps, each behind an interface of its own:
 //! [`Estimating`] measures H and gives the decoder H·V̂, [`Predicting`] says which beams to report, and [`CsiReports`] sends them.
+//!
+//! H·V̂ jumps between subcarriers and could not be smoothed. So H is estimated on the unprecoded head, and multiplied by the V̂ of the
+//! report that the header names.
+//!
+//! Tracking is left to the decoder's replicas by sending *drafts*. It is done here only while the feedback is so fresh that the
+//! channel's change within the frame improves the report, or if an input that this block feeds is not marked `taking_drafts()`.
 
 mod estimating;
 mod predicting;

@@ -1,5 +1,9 @@
 //! Samples to frames, in three stages. The search must see the samples in order, and the count the frames. The FFTs and
 //! corrections between them need neither, and have replicas.
+//!
+//! The corrections learn from every frame until 48 in a row have borne out what they knew, and then from one in four. They go on with
+//! every frame while the signal is weak, and on a link without impairments, where a copy of the samples would cost more than it
+//! saves. That choice depends only on the samples, so the counts do not depend on the threads.
 
 mod count;
 mod fft;

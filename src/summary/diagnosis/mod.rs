@@ -1,6 +1,19 @@
 //! Saying which stage fails, and what to try. A cause is named only on evidence of its own.
 //!
 //! The checks in this folder each give a [`Finding`], and only the module [`words`] writes sentences.
+//!
+//! | finding | evidence |
+//! |---|---|
+//! | Samples are lost, repeated or paused | After a garbled frame, the next does not start where its sequence number says. |
+//! | The sample rate is off | Frames, or bare preambles, arrive at regular intervals, but not at the expected ones. |
+//! | The format is wrong | A frame decodes with the sign bit flipped, or the samples reach full scale without piling up there as clipped ones do. |
+//! | I and Q are not a pair | I or Q has no power, or the two are correlated, or a frame decodes once Q is shifted by a sample or two. |
+//! | One chain is a copy, or is mirrored | Two receive antennas have the same samples, noise and all. One transmit antenna's sounding is found with I and Q exchanged, and another's without. |
+//! | The ends differ | The cyclic prefix shows the symbols' length, and a header decodes with another FFT size, prefix, array or layout. |
+//! | The antennas are out of step | Their frames start at different times or have different CFOs, or one antenna hears the soundings of two transmit antennas at different times. |
+//! | Boards have separate clocks | One chain's phase turns steadily against another's from frame to frame, or their beacons have different CFOs. |
+//! | A filter is too narrow | The channel falls steadily towards both edges of the band, by more than 15 dB. |
+//! | The channel has rank one | The second beam is more than 20 dB below the first. |
 
 mod array;
 mod budget;

@@ -1,4 +1,6 @@
 //! The built-in schemes. A new one takes a file in this folder and an entry at the end of the list.
+//!
+//! Its file has a function that encodes one codeword, as `silver.rs` shows. Its place in the list is its number in a frame's header.
 
 mod baselines;
 mod design;

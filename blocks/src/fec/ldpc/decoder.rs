@@ -1,4 +1,6 @@
-//! A layered min-sum decoder in bytes, with a layer's Z checks across the lanes.
+//! A layered min-sum decoder in bytes, with a layer's Z checks across the lanes. One codeword fills them, so nothing waits for
+//! a batch. Each message is reduced by an offset that grows as the check's two weakest inputs come closer together, which
+//! approximates sum-product decoding.
 //!
 //! A column is stored as the layer that last used it left it: rotated by that layer's shift, and followed by a copy of its
 //! first vector. The next layer gets its own rotation by loading from other places. No byte is ever shuffled.
