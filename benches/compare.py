@@ -1,4 +1,4 @@
-"""Runs gcmb and its peers in one go, and prints the tables of docs/performance.md and docs/benchmarks.md.
+"""Runs gcmb and its peers in one go, and prints the tables of docs/performance.md.
 
     sudo apt-get install --no-install-recommends libitpp-dev libliquid-dev gnuradio
     cargo build --release

@@ -1,4 +1,4 @@
-"""Measures the tables and draws the figures of docs/results.md, docs/data.md, docs/late-feedback.md and docs/radios.md.
+"""Measures the tables and draws the figures of docs/results.md, docs/data.md, docs/receiver.md and docs/radios.md.
 
     pip install matplotlib
     cargo build --release
