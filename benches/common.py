@@ -11,7 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
 GCMB = str(TARGET / "release/gcmb")
-RADIOS = TARGET / "tmp/radios"
+VIRTUAL_RADIOS = str(ROOT / "scripts/virtual-radios")
 
 
 def need(program: str, remedy: str) -> None:
@@ -24,19 +24,16 @@ def need_modules(*names: str) -> None:
         sys.exit(f"This needs {' and '.join(missing)}: pip install {' '.join(missing)}")
 
 
-def build_radios() -> None:
-    need("pkg-config", "scripts/install-test-tools")
-    if subprocess.run([GCMB, "probe", "driver=none"], capture_output=True, text=True).stderr.count("--features soapy"):
-        sys.exit("This needs a gcmb with radios: cargo build --release --features soapy")
-    if subprocess.run([ROOT / "tests/radios/build", RADIOS]).returncode:
-        sys.exit("The virtual radios need SoapySDR's headers and a C++ compiler: scripts/install-test-tools")
+def need_radios() -> None:
+    need(GCMB, "cargo build --release --features soapy")
+    probe = subprocess.run([VIRTUAL_RADIOS, GCMB, "probe", "hackrf"], capture_output=True, text=True)
+    if probe.returncode:
+        sys.exit(probe.stderr)
 
 
-def virtual_radios(folder: str, boards: str, air: dict, module: Path = RADIOS / "module.so") -> dict[str, str]:
-    """The environment in which gcmb finds only these `boards`. tests/radios/air.hpp has the settings of the `air`."""
-    paths = {"SOAPY_SDR_ROOT": RADIOS / "empty", "SOAPY_SDR_PLUGIN_PATH": module, "LD_LIBRARY_PATH": RADIOS}
-    own = {"GCMB_BOARDS": boards, "GCMB_AIR": f"{folder}/air"} | {f"GCMB_AIR_{key}": air[key] for key in air}
-    return os.environ | {key: str(value) for key, value in (paths | own).items()}
+def with_air(air: dict) -> dict[str, str]:
+    """The environment with these settings of the virtual air, which tests/radios/air.hpp describes."""
+    return os.environ | {f"GCMB_AIR_{key}": str(value) for key, value in air.items()}
 
 
 def stolen_s() -> float:

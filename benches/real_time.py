@@ -14,25 +14,22 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import GCMB, RADIOS, build_radios, mega, need, run_script, stolen_s, table, virtual_radios
+from common import GCMB, VIRTUAL_RADIOS, mega, need, need_radios, run_script, stolen_s, table, with_air
+
+FLOWGRAPHS = ("usrp", "hackrf", "hackrf-array")
 
 
-def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tuple[str, ...]:
+def run(flowgraph: str, seconds: str, settings: list[str]) -> tuple[str, ...]:
     air = dict(word.split("=", 1) for word in settings if word[0].isupper())
     settings = [word for word in settings if not word[0].isupper()]
     with tempfile.TemporaryDirectory() as folder:
-        environment = virtual_radios(
-            folder, "B210:31A B210:31B", {"REAL_TIME": 1, "PPM": 2, "SNR_DB": 30} | air, module
-        )
-        if flowgraph == "hackrf-array":
-            environment |= {"GCMB_HACKRF_ARRAY": "1", "GCMB_AIR_PPM": "-20", "GCMB_AIR_SECOND_PPM": "20"}
         flags = [f"--set={setting}" for setting in ("link.frequency_hz=2.45G", *settings)]
-        command = shlex.join([GCMB, "run", flowgraph, "--seconds", seconds, "--log", "log", *flags])
+        command = shlex.join([VIRTUAL_RADIOS, GCMB, "run", flowgraph, "--seconds", seconds, "--log", "log", *flags])
         tmux = ["tmux", "-u", "-S", f"{folder}/socket"]
         shell = f"{command} 2>notes; {shlex.join(tmux)} wait-for -S done"
         session = ["new-session", "-d", "-x", "120", "-y", "40", shell, ";", "wait-for", "done"]
         stolen_before = stolen_s()
-        subprocess.run([*tmux, *session], cwd=folder, env=environment, check=True)
+        subprocess.run([*tmux, *session], cwd=folder, env=with_air({"SNR_DB": 30} | air), check=True)
         notes = Path(folder, "notes").read_text()
         if "error:" in notes:
             sys.exit(notes)
@@ -54,20 +51,11 @@ def run(flowgraph: str, module: Path, seconds: str, settings: list[str]) -> tupl
 
 
 def real_time() -> None:
-    need(GCMB, "cargo build --release --features soapy")
     need("tmux", "scripts/install-test-tools")
-    build_radios()
-    libraries = subprocess.run(
-        ["pkg-config", "--variable=libdir", "SoapySDR"], check=True, capture_output=True, text=True
-    )
-    hackrf = Path(libraries.stdout.strip(), "SoapySDR/modules0.8/libHackRFSupport.so")
+    need_radios()
     seconds = next((word for word in sys.argv[1:] if word[0].isdigit()), "60")
     settings = [word for word in sys.argv[1:] if "=" in word]
-    modules = {"usrp": RADIOS / "module.so", "hackrf": hackrf, "hackrf-array": hackrf}
-    rows = [
-        run(name, modules[name], seconds, settings)
-        for name in [word for word in sys.argv if word in modules] or modules
-    ]
+    rows = [run(name, seconds, settings) for name in [word for word in sys.argv if word in FLOWGRAPHS] or FLOWGRAPHS]
     head = "flowgraph", "MS/s", "frames lost", "overflows, underflows", "feedback's age, ms", "loop closed by, s"
     table((*head, "beam match", "goodput, Mbit/s", "cores in use", "cores taken by the host", "priority"), *rows)
 

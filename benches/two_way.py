@@ -17,7 +17,7 @@ import tempfile
 import time
 from contextlib import ExitStack
 
-from common import GCMB, build_radios, mega, need, run_script, stolen_s, table, virtual_radios
+from common import GCMB, VIRTUAL_RADIOS, mega, need, need_radios, run_script, stolen_s, table, with_air
 
 COLUMNS = "pings lost of 1,000", "round trip, ms", "TCP, Mbit/s", "of the goodput", "round trip beside TCP, ms"
 LISTEN = """import socket, time
@@ -124,10 +124,10 @@ def emulated_ip() -> None:
 
 def on_radios(flags: str) -> None:
     """The virtual radios go by the wall clock here, so seconds of signal are seconds."""
-    build_radios()
+    need_radios()
     with tempfile.TemporaryDirectory() as folder, Network() as network:
-        air = {"REAL_TIME": 1, "BACK_HZ": 2.47e9, "PPM": 2, "SNR_DB": 20, "LEAK_DB": -30}
-        environment = virtual_radios(folder, "B210:0 B210:1", air)
+        air = {"BACK_HZ": 2.47e9, "SNR_DB": 20, "LEAK_DB": -30}
+        environment = with_air(air) | {"GCMB_BOARDS": "B210:0 B210:1", "GCMB_AIR": f"{folder}/air"}
 
         def start(side: int, traffic: str = "") -> subprocess.Popen:
             sends, hears = ("2.41G", "2.47G")[:: 1 - 2 * side]
@@ -135,7 +135,7 @@ def on_radios(flags: str) -> None:
             ip = f"""source.type=tun_source sink.type=tun_sink source.address=10.77.0.{1 + side}
                 source.peer=10.77.0.{2 - side} source.namespace={network.paths[side]}"""
             line = f"usrp-duplex link.rate=auto {flags} {radio} {traffic or ip}"
-            return network.start(command(line), env=environment)
+            return network.start([VIRTUAL_RADIOS, *command(line)], env=environment)
 
         summaries = [json.loads(run.communicate()[0]) for run in [start(side, "--seconds 10") for side in (0, 1)]]
         stations, returns, goodput = [start(0), start(1)], [], summaries[1]["goodput_bit_s"]
