@@ -132,12 +132,13 @@ class Transmitters(unittest.TestCase):
                 self.assertGreater(intact(summary), 330)
                 # Frames that are garbled or lack an antenna are lost. Only one at either end of the gap can be wrong.
                 self.assertLessEqual(summary["frame_errors"], 2)
-                self.assertGreater(summary["beam_match"], 0.98)
+                # The eight frames that were precoded before the beacons still have the old phase.
+                self.assertGreater(summary["beam_match"], 0.97)
 
-    def test_a_board_that_stays_silent_is_called_dead(self):
-        summary = self.loop(lambda sent, time: sent[time] * (time < 400_000), 1200)
-        self.assertGreater(summary["frames_received"], 900)
-        self.assertRegex(summary["diagnosis"], "antenna 1 is dead")
+    def test_a_board_that_stays_silent_is_waited_for_only_as_long_as_a_skew_can_last(self):
+        summary = self.loop(lambda sent, time: sent[time] * (time < 400_000), 500)
+        self.assertEqual(summary["counters"]["frames_with_a_silent_antenna"], 1_200_000 // FRAME)
+        self.assertGreater(summary["frames_received"], 240)
 
     def test_transmitters_on_separate_clocks_are_named_with_the_cure(self):
         for hertz in (30, 250, 2500, -18_000):

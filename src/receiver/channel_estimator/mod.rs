@@ -32,7 +32,8 @@ fn build(setup: &Setup, mut estimator: impl Estimating, mut predictor: Box<dyn P
     let (mut reports, link) = (CsiReports::new(setup, "csi")?, setup.link());
     // An emulated board never runs dry, and a new draw of its channel could pass for that.
     let may_run_dry = link.is_aligned() && !link.wiring.is_emulated;
-    let mut silence = may_run_dry.then(|| SilenceWatch::new(&link.format, link.sample_rate));
+    let (mut silence, mut counters) =
+        (may_run_dry.then(|| SilenceWatch::new(&link.format, link.sample_rate)), setup.counters());
     Ok(Box::new(move || {
         if !reports.is_ready() {
             return Ok(Progress::Idle);
@@ -40,8 +41,11 @@ fn build(setup: &Setup, mut estimator: impl Estimating, mut predictor: Box<dyn P
         let course = !output.may_send_drafts();
         output.relay_tagged(&mut input, |spectrum, estimate, tags| {
             estimate.header = None;
-            let frame = spectrum.frame().filter(|frame| silence.as_mut().is_none_or(|watch| watch.is_whole(frame)));
-            let Some(frame) = frame else { return reports.try_send(tags, None) };
+            let Some(frame) = spectrum.frame() else { return reports.try_send(tags, None) };
+            if silence.as_mut().is_some_and(|watch| !watch.is_whole(frame)) {
+                counters.count("frames_with_a_silent_antenna", 1);
+                return reports.try_send(tags, None);
+            }
             let needs = Needs { forecast: predictor.needs_forecast(frame), course };
             let precoder = (!frame.header.has_unknown_precoder()).then(|| reports.precoder_of(&frame.header, tags));
             let measured = estimator.estimate(frame, precoder.flatten(), needs, estimate);
