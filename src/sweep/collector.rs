@@ -12,7 +12,7 @@ use crate::error::refuse;
 use crate::link::kit::{
     Block, BlockType, Declaration, Input, Link, Measurement, Meter, Port, Progress, Setting, Setup, Stop, Unit,
 };
-use crate::link::messages::{Estimate, FrameCount, Tally};
+use crate::link::messages::{Estimate, FrameCount, Quality, Tally};
 use crate::{Error, Result};
 
 const ANY: (f64, f64) = (0.0, 1e19);
@@ -71,7 +71,8 @@ pub struct Collected {
     pub lead_in: u64,
     /// The frames of each mode that were left out for the computer's load.
     pub skipped: u64,
-    /// Snapshots of H from all through the run, by subcarrier, row and column, each row over its noise.
+    /// Snapshots of H from all through the run, by subcarrier, row and column, weighted so that all rows have the same noise.
+    /// A radio's gain may change, so there that noise is 1.
     pub channels: Vec<Complex32>,
 }
 
@@ -84,6 +85,7 @@ struct Snapshots {
     length: usize,
     seen: u64,
     stride: u64,
+    is_on_radios: bool,
 }
 
 impl Snapshots {
@@ -95,11 +97,12 @@ impl Snapshots {
         }
         if self.seen.is_multiple_of(self.stride) && SUBCARRIERS * rx * tx == self.length {
             let mean_noise = estimate.noise_variances.iter().sum::<f32>() / estimate.noise_variances.len() as f32;
+            let Quality { gain, noise_power, .. } = estimate.quality;
+            let scale = if self.is_on_radios { gain * (noise_power as f32).max(1e-20).sqrt() } else { gain };
             self.values.extend((0..self.length).map(|k| {
                 let (carrier, row) = (k / tx / rx * channel.carriers() / SUBCARRIERS, k / tx % rx);
                 let weight = (mean_noise / estimate.noise_variances[carrier * rx + row]).sqrt();
-                channel.get(carrier, row, k % tx) * if weight.is_finite() { weight } else { 1.0 }
-                    / estimate.quality.gain
+                channel.get(carrier, row, k % tx) * if weight.is_finite() { weight } else { 1.0 } / scale
             }));
         }
         self.seen += 1;
@@ -153,7 +156,13 @@ fn build(setup: &Setup) -> Result<Box<dyn Block>> {
     Ok(Box::new(Collector {
         input: setup.input("in")?,
         estimates: setup.input("channels")?,
-        snapshots: Snapshots { values: Vec::with_capacity(2 * ENTRIES + length), length, seen: 0, stride: 1 },
+        snapshots: Snapshots {
+            values: Vec::with_capacity(2 * ENTRIES + length),
+            length,
+            seen: 0,
+            stride: 1,
+            is_on_radios: link.has_radio(),
+        },
         modes: vec![ModeCounts::default(); modes],
         round: vec![None; modes],
         breaks: Breaks::new(link),

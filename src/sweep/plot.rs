@@ -144,7 +144,8 @@ fn notes(points: &[Point], along: &str, on_radios: bool) -> Vec<String> {
     let mut link = topologies.join(" and ");
     if on_radios {
         let boards = first.about.radios.iter().flatten().filter_map(|radio| radio.split(',').next());
-        link += &format!("; {}; varied: {}", boards.collect::<Vec<_>>().join(", "), axis_label(along));
+        link +=
+            &format!("; {}; varied: {}", boards.map(without_padding).collect::<Vec<_>>().join(", "), axis_label(along));
     } else if first.has_block(Role::Emulator) {
         link += ", emulated";
     }
@@ -157,4 +158,12 @@ fn notes(points: &[Point], along: &str, on_radios: bool) -> Vec<String> {
         (unheard > 0).then(|| format!("{unheard} points lost every frame, so they have no SNR and are not drawn.")),
     );
     notes
+}
+
+/// A `board`'s name without the zeros in front of its serial, of which a HackRF has 16.
+fn without_padding(board: &str) -> String {
+    match board.rsplit_once(' ') {
+        Some((name, serial)) if serial.starts_with("0000") => format!("{name} {}", serial.trim_start_matches('0')),
+        _ => board.into(),
+    }
 }

@@ -117,7 +117,9 @@ pub const FEW_FADES: &str = "few-fades";
 pub fn caveats(counts: &Counts, totals: &Totals) -> impl Iterator<Item = (&'static str, String)> + use<> {
     let skipped = totals.counter(SKIPPED_ROUNDS).map(|rounds| {
         let share = percent(rounds as f64 / (rounds + totals.frames_sent) as f64);
-        format!("To keep up with the radio, {share} of the frames were left out, of all modes alike.")
+        format!(
+            "{share} of the frames were left out, of all modes alike, because the receiver fell behind or lost samples."
+        )
     });
     let hurried = totals.counter(HURRIED_FRAMES).map(|frames| {
         format!("To keep up with the radio, {frames} frames were hurried, which hurts some schemes more than others: do not compare it.")

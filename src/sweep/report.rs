@@ -196,7 +196,7 @@ pub fn caveats(points: &[Point]) -> Vec<String> {
         }
     }
     let note = |(words, count): (String, usize)| {
-        if count > 1 { format!("{words} In all, {count} points did.") } else { words }
+        if count > 1 { format!("{words} {count} points have such a caveat.") } else { words }
     };
     fades.into_iter().chain(kinds.into_values().map(note)).chain(equal_beams(points)).collect()
 }

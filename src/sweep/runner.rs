@@ -180,11 +180,14 @@ impl<'a> Measuring<'a> {
             Trace::for_array(shape, array, 1.0, 1.0, |at| Complex64::new(entry(at).re.into(), entry(at).im.into()))
                 .ok()
                 .map(Arc::new);
+        let power = channels.iter().map(|entry| f64::from(entry.norm_sqr())).sum::<f64>() / channels.len() as f64;
+        let radio_snr_db =
+            self.group.link.has_radio().then(|| 10.0 * (power * self.group.link.format.streams() as f64).log10());
         let mut runs = Vec::new();
         for ((point, member), counts) in points.iter().zip(&self.group.members).zip(modes) {
             let mut run = self.run_of(point, (&whole, &reading), member, &counts);
-            let measured =
-                trace.clone().zip(run.means.snr_db).filter(|_| !self.group.link.auto_rate && run.counts.bits > 0);
+            let snr_db = run.means.snr_db.map(|snr_db| radio_snr_db.unwrap_or(snr_db));
+            let measured = trace.clone().zip(snr_db).filter(|_| !self.group.link.auto_rate && run.counts.bits > 0);
             let mode = if self.group.link.wiring.own_run_id.is_some() { member.mode } else { reading.mode };
             // A linear detector is a design of its own, where the others only approximate ML.
             let detector = member.detector.parse().ok().filter(|own| !Detector::ALL.contains(own)).unwrap_or_default();

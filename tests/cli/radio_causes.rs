@@ -147,6 +147,16 @@ fn a_sweep_leaves_out_whole_rounds_and_never_hurries() {
 }
 
 #[test]
+fn the_theory_of_a_sweep_holds_across_a_change_of_the_receive_gain() {
+    for step_db in [0, 15] {
+        let bench = usrps(&format!("AIR_SNR_DB=15 AIR_STEP_AT=1.5e6 AIR_STEP_DB={step_db}"));
+        let row = &points(&bench, &format!("usrp --frames 600 {} {TX} {RX}", &LINK[7..]))[0];
+        assert_eq!(number(&row["counters"], "gain_changes_after_settling") > 0.0, step_db > 0, "{row}");
+        assert!((0.4..1.2).contains(&(number(row, "theory_ber") / number(row, "ber"))), "{row}");
+    }
+}
+
+#[test]
 fn a_sweep_on_a_cable_says_why_the_schemes_share_a_curve() {
     let bench = hackrfs("AIR_LOSS_DB=30");
     points(
@@ -154,6 +164,7 @@ fn a_sweep_on_a_cable_says_why_the_schemes_share_a_curve() {
         &format!("hackrf +link.scheme=gcmb,svd --frames 30 --plot a.svg --out a.csv tx.gains=35 {}", &PATIENT[7..]),
     );
     assert!(bench.stdout("merge a.csv").contains("as on a cable") && bench.text("a.svg").contains("beams"));
+    assert!(bench.text("a.svg").contains("aaa1") && !bench.text("a.svg").contains("0aaa1"));
 }
 
 #[test]
