@@ -123,9 +123,9 @@ FAULTS = {
 UNKNOWN = r"unexplained|cause is unknown|nothing shows why|Headers decode but payloads do not"
 
 
-def hear(bench, name, seed):
+def hear(bench, place, fault, seed):
     """The share of the frames that are bad, and the diagnosis."""
-    random, (place, fault, _) = np.random.default_rng(seed), FAULTS[name]
+    random = np.random.default_rng(seed)
     at = lambda here, x: fault(x, random) if here == place else x  # noqa: E731
     left, _, right = np.linalg.svd(gaussian(random, 2, 2))
     mix = left @ np.diag([1.1, random.uniform(0.55, 0.9)]) @ right
@@ -158,7 +158,7 @@ class Causes(unittest.TestCase):
         names = [name for name in FAULTS if re.search(os.environ.get("GCMB_FAULTS", ""), name)]
         links = [(benches[k // len(names) % len(MODES)], names[k % len(names)], first + k) for k in range(count)]
         with concurrent.futures.ThreadPoolExecutor(2) as pool:
-            heard = list(pool.map(lambda link: hear(*link), links))
+            heard = list(pool.map(lambda link: hear(link[0], *FAULTS[link[1]][:2], link[2]), links))
         table, missed = collections.defaultdict(collections.Counter), []
         for (_, name, seed), (bad, said) in zip(links, heard, strict=True):
             verdict = judge(name, bad, said)
@@ -174,6 +174,21 @@ class Causes(unittest.TestCase):
         self.assertEqual(table["none"]["wrong"], 0)
         self.assertGreaterEqual(total["named"], 0.9 * harmed)
         self.assertLessEqual(total["wrong"], 0.02 * harmed)
+
+    def test_a_carrier_that_turns_whole_cycles_in_a_frame_or_in_its_head_is_no_dead_antenna(self):
+        bench = Bench(GCMB, MODES[1], FRAMES)
+        self.addCleanup(bench.scratch.cleanup)
+        for name in ("transmit offset", "receive offset"):
+            verdicts = []
+            for seed, period in enumerate((4800, 2400, 1200, 600, 480, 300, 102)):
+
+                def offset(x, random, period=period):
+                    return on_one(x, random, lambda x: x * turning(len(x), 1 / period))
+
+                bad, said = hear(bench, FAULTS[name][0], offset, seed)
+                verdicts.append(judge(name, bad, said))
+                self.assertIn(verdicts[-1], ("named", "harmless"), f"{name} of 1/{period}: {said}")
+            self.assertGreaterEqual(verdicts.count("named"), 4, name)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 use num_complex::{Complex32, Complex64};
 
-use super::{centred, correlations};
+use super::{carrier, centred, correlations};
 use crate::Matrices;
 use crate::frame::{Format, Frame, Header, Layout, Transmitter};
 use crate::receive::Receiver;
@@ -30,6 +30,8 @@ pub struct ReceiveChain {
     pub frame: Option<HeardFrame>,
     /// For each transmit antenna, its sounding if that is found.
     pub soundings: Vec<Option<Sounding>>,
+    /// For each transmit antenna, its CFO in cycles per sample if that is found.
+    pub cfos: Vec<Option<f32>>,
 }
 
 /// A frame, as one receive antenna hears it.
@@ -78,13 +80,15 @@ impl ChainSurvey {
                 |other: usize| (other, mean(&|n| (samples[n] - all[other][n]).norm_sqr()) / (parts[0] + parts[1]));
             let frame = is_spatial.then(|| first_frame(format, samples)).flatten();
             let cfo = frame.map(|frame| frame.cfo).or_else(|| is_spatial.then(|| coarse_cfo(format, samples))?);
+            let (soundings, cfos) = cfo.map(|cfo| transmitters(format, samples, frame, cfo)).unwrap_or_default();
             ReceiveChain {
                 parts,
                 parts_correlation: mean(&|n| samples[n].re * samples[n].im) / (parts[0] * parts[1]).sqrt(),
                 still_share: mean(&|n| f32::from(raw[n] == raw[0])),
                 nearest: (0..antenna).map(distance).min_by(|a, b| a.1.total_cmp(&b.1)),
                 frame,
-                soundings: cfo.map_or(Vec::new(), |cfo| soundings(format, samples, cfo)),
+                soundings,
+                cfos,
             }
         };
         Self((0..all.len()).map(chain).collect())
@@ -115,18 +119,33 @@ fn coarse_cfo(format: &Format, samples: &[Complex32]) -> Option<f32> {
     preamble::detect(&window, &mut position, end).then(|| preamble::coarse_cfo(&window, format, position))
 }
 
-fn soundings(format: &Format, samples: &[Complex32], cfo: f32) -> Vec<Option<Sounding>> {
+/// Each transmit antenna's sounding and CFO, in `samples` that have about this `cfo`.
+fn transmitters(
+    format: &Format,
+    samples: &[Complex32],
+    frame: Option<HeardFrame>,
+    cfo: f32,
+) -> (Vec<Option<Sounding>>, Vec<Option<f32>>) {
+    let turn = |n: usize| Complex64::cis(-std::f64::consts::TAU * f64::from(cfo) * n as f64);
+    let turned: Vec<Complex32> =
+        samples.iter().enumerate().map(|(n, x)| x * Complex32::new(turn(n).re as f32, turn(n).im as f32)).collect();
+    let soundings = soundings(format, &turned);
+    let starts = soundings.iter().flatten().map(|sounding| sounding.position as i64);
+    let starts = starts.chain(frame.map(|frame| frame.origin + format.preamble_samples() as i64));
+    let starts: Vec<usize> = starts.map(|start| start.rem_euclid(format.frame_samples() as i64) as usize).collect();
+    let own = |antenna: usize| Some(cfo + carrier::cfo(format, &turned, &starts, antenna)?);
+    (soundings, (0..format.tx_antennas()).map(own).collect())
+}
+
+fn soundings(format: &Format, samples: &[Complex32]) -> Vec<Option<Sounding>> {
     let (mut heads, no_data) = (Vec::new(), Matrices::new(format.carriers(), format.tx_ports(), 0));
     Transmitter::new(format).modulate(&Header::default(), &no_data, None, &mut heads);
     let length = format.sounding_symbols() * format.symbol_samples();
     let sent = heads.iter().map(|head| &head[format.preamble_samples()..][..length]);
     let patterns: Vec<Vec<Complex32>> =
         sent.flat_map(|sent| [sent.to_vec(), sent.iter().map(Complex32::conj).collect()]).collect();
-    let turn = |n: usize| Complex64::cis(-std::f64::consts::TAU * f64::from(cfo) * n as f64);
-    let turned: Vec<Complex32> =
-        samples.iter().enumerate().map(|(n, x)| x * Complex32::new(turn(n).re as f32, turn(n).im as f32)).collect();
     let energy = |samples: &[Complex32]| samples.iter().map(Complex32::norm_sqr).sum::<f32>();
-    let powers: Vec<f32> = turned.windows(length).map(|window| (energy(window) / length as f32).max(1e-12)).collect();
+    let powers: Vec<f32> = samples.windows(length).map(|window| (energy(window) / length as f32).max(1e-12)).collect();
     let sounding = |(index, correlation): (usize, &Vec<Complex32>)| {
         let own = energy(&patterns[index]);
         let fit: Vec<f32> =
@@ -134,7 +153,7 @@ fn soundings(format: &Format, samples: &[Complex32], cfo: f32) -> Vec<Option<Sou
         let position = (0..fit.len()).filter(|&n| fit[n] > FOUND).max_by(|&a, &b| fit[a].total_cmp(&fit[b]))?;
         Some(Sounding { position, is_mirrored: index % 2 == 1, fit })
     };
-    let found: Vec<Option<Sounding>> = correlations(&turned, &patterns).iter().enumerate().map(sounding).collect();
+    let found: Vec<Option<Sounding>> = correlations(samples, &patterns).iter().enumerate().map(sounding).collect();
     let better = |pair: &[Option<Sounding>]| {
         pair.iter().flatten().max_by(|a, b| a.fit[a.position].total_cmp(&b.fit[b.position])).cloned()
     };

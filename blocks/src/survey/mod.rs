@@ -2,6 +2,7 @@
 //!
 //! These are only figures, and `gcmb`'s diagnosis draws the conclusions. They take milliseconds, and allocate.
 
+mod carrier;
 mod chains;
 mod symbols;
 

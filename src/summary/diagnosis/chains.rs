@@ -1,5 +1,6 @@
 //! Faults of one chain. Each is a figure of the [`ChainSurvey`] that differs between chains, or that no sound chain has.
 
+use gcmb_blocks::MAX_PORTS;
 use gcmb_blocks::survey::{ChainSurvey, ReceiveChain, Sounding};
 
 use super::Span;
@@ -12,6 +13,12 @@ const COPIED: f64 = 0.95;
 const SAME: f64 = 1e-7;
 /// Two streams' CFOs differ if they are this far apart, in cycles per sample. A frame's pilots give far finer figures, but not in fading.
 const LEAST_CFO: f32 = 1e-3;
+/// Fading gives each path a CFO of its own, and a clock gives one to all paths of its antenna. So those must agree this closely, and
+/// this many times better than the antennas do.
+const SAME_CFO: f32 = 5e-5;
+const AGREEMENT: f32 = 6.0;
+/// The least difference between two antennas' CFOs, if both show such agreement, and if one has a single path.
+const LEAST_STEADY_CFO: [f32; 2] = [1.5e-4, 7e-4];
 
 impl Span<'_> {
     pub(super) fn chain_fault(&self) -> Option<Finding> {
@@ -19,7 +26,12 @@ impl Span<'_> {
         let mut each = chains.iter().enumerate();
         let in_step = || {
             let skew = chains.iter().find_map(|chain| self.transmit_skew(&chain.soundings));
-            skew.or_else(|| (1..chains.len()).find_map(|antenna| self.against_first(&chains, antenna)))
+            let clocks =
+                || [true, false].into_iter().find_map(|is_transmitter| separate_clocks(&chains, is_transmitter));
+            let fault = skew
+                .or_else(clocks)
+                .or_else(|| (1..chains.len()).find_map(|antenna| self.against_first(&chains, antenna)));
+            fault.filter(|fault| !(matches!(fault, ArrayFault::SeparateClocks { .. }) && self.has_wrong_rate()))
         };
         (each.clone().find_map(|(antenna, chain)| unsound(antenna, chain)))
             .or_else(|| each.find_map(|(_, chain)| mirrored_transmitter(&chain.soundings)))
@@ -59,13 +71,37 @@ impl Span<'_> {
         let is_transmitter = senders.is_some();
         match (own.origin - first.origin).unsigned_abs() > format.cyclic_prefix() as u64 * 3 / 4 {
             true => Some(ArrayFault::OutOfStep { is_transmitter, antenna, samples }),
-            false => (cfo.abs() > LEAST_CFO && !self.has_wrong_rate()).then_some(ArrayFault::SeparateClocks {
+            false => (cfo.abs() > LEAST_CFO).then_some(ArrayFault::SeparateClocks {
                 is_transmitter,
                 antenna: None,
                 cfo: cfo.abs().into(),
             }),
         }
     }
+}
+
+/// Finds an antenna of one end whose paths all have another CFO than those of the first antenna.
+fn separate_clocks(chains: &[ReceiveChain], is_transmitter: bool) -> Option<ArrayFault> {
+    // The least of an antenna's CFOs, and their range if they are several.
+    let carrier = |antenna: usize| {
+        let cfos: Vec<f32> = match is_transmitter {
+            true => chains.iter().filter_map(|chain| *chain.cfos.get(antenna)?).collect(),
+            false => chains.get(antenna)?.cfos.iter().flatten().copied().collect(),
+        };
+        let (least, most) = (cfos.iter().copied().reduce(f32::min)?, cfos.iter().copied().reduce(f32::max)?);
+        Some((least, (cfos.len() > 1).then_some(most - least)))
+    };
+    let (first, first_range) = carrier(0)?;
+    (1..MAX_PORTS).filter_map(carrier).find_map(|(own, own_range)| {
+        // With one path each, as on straight cables, the clocks could be those of either end.
+        let (cfo, range) = ((own - first).abs(), first_range.into_iter().chain(own_range).reduce(f32::max)?);
+        let least = LEAST_STEADY_CFO[usize::from(first_range.and(own_range).is_none())];
+        (range < SAME_CFO && cfo > least.max(AGREEMENT * range)).then_some(ArrayFault::SeparateClocks {
+            is_transmitter,
+            antenna: None,
+            cfo: cfo.into(),
+        })
+    })
 }
 
 /// Finds samples that no receive chain gives.

@@ -11,7 +11,7 @@
 //! | One chain is a copy, or is mirrored | Two receive antennas have the same samples, noise and all. One transmit antenna's sounding is found with I and Q exchanged, and another's without. |
 //! | The ends differ | The cyclic prefix shows the symbols' length, and a header decodes with another FFT size, prefix, array or layout. |
 //! | The antennas are out of step | Their frames start at different times or have different CFOs, or one antenna hears the soundings of two transmit antennas at different times. |
-//! | Boards have separate clocks | One chain's phase turns steadily against another's from frame to frame, or their beacons have different CFOs. |
+//! | Boards have separate clocks | One antenna's pilots or beacons have another CFO than the others', or its phase turns steadily against theirs from frame to frame. |
 //! | A filter is too narrow | The channel falls steadily towards both edges of the band, by more than 15 dB. |
 //! | The channel has rank one | The second beam is more than 20 dB below the first. |
 
