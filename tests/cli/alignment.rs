@@ -183,7 +183,8 @@ fn boards_that_are_out_of_step_are_named_and_none_is_called_dead() {
         ("channel.rx_delays=30000,0", "samples ahead of antenna 0"),
         ("channel.tx_delays=0,700", "samples after antenna 0"),
         ("channel.tx_delays=12000,0 channel.clock_ppm=20", "transmitters are out of step"),
-        ("channel.rx_clocks_ppm=-20,20 channel.doppler_hz=0", "receive streams are out of step"),
+        // 40 ppm of 2.45 GHz.
+        ("channel.rx_clocks_ppm=-20,20 channel.doppler_hz=0", "separate clocks: their carriers are 98.0 kHz apart"),
         ("channel.rx_clocks_ppm=0,0.7", "receivers have separate clocks"),
         (
             "channel.tx_delays=0,700 link.alignment=on feedback.loss=1 link.sample_rate=1M",
