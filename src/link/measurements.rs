@@ -152,6 +152,8 @@ pub struct Decoded {
 
 /// The counter of the frames on which a detector spared effort that they needed, to keep up with a radio.
 pub const HURRIED_FRAMES: &str = "frames_with_less_effort";
+/// The counter of the times that the automatic receive gain has moved while frames were being counted.
+pub(crate) const LATE_GAIN_CHANGES: &str = "gain_changes_after_settling";
 
 /// By a detector, whenever its [knob](Self::KNOB) is not 0.
 #[derive(Debug, Default)]

@@ -14,7 +14,7 @@ use super::settings::RadioSettings;
 use super::status::{Intercom, Phase, Transmitting};
 use crate::Result;
 use crate::link::kit::{Block, Counters, Input, Knob, Link, Meter, Output, Progress, Setup, Stop};
-use crate::link::measurements::{CLIPPED_BY_RADIO, Tuned};
+use crate::link::measurements::{CLIPPED_BY_RADIO, LATE_GAIN_CHANGES, Tuned};
 use crate::link::messages::{Deadline, Samples};
 
 /// The signal time that the buffers can hold while the receiver is busy.
@@ -199,7 +199,7 @@ impl Block for Source {
             _ => {
                 let (is_steady, has_changed) = self.gain.observe(reader, samples)?;
                 self.counters.count("gain_changes", has_changed.into());
-                self.counters.count("gain_changes_after_settling", (has_changed && self.received > 0).into());
+                self.counters.count(LATE_GAIN_CHANGES, (has_changed && self.received > 0).into());
                 is_steady
             }
         };

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fades;
 use super::totals::{SKIPPED_ROUNDS, Totals};
-use crate::link::measurements::HURRIED_FRAMES;
+use crate::link::measurements::{HURRIED_FRAMES, LATE_GAIN_CHANGES};
 use crate::results::{Counts, Quantity};
 use crate::stats::{binomial_interval, interval, ratio_interval, unseen_burst, unseen_fade};
 use crate::text::percent;
@@ -124,11 +124,15 @@ pub fn caveats(counts: &Counts, totals: &Totals) -> impl Iterator<Item = (&'stat
     let hurried = totals.counter(HURRIED_FRAMES).map(|frames| {
         format!("To keep up with the radio, {frames} frames were hurried, which hurts some schemes more than others: do not compare it.")
     });
+    let gain_moved = totals.counter(LATE_GAIN_CHANGES).map(|_| {
+        "The level changed so far that the receive gain followed it, so its SNR may read low: set rx.gains to a number.".into()
+    });
     let all = [
         (FEW_FADES, too_few_fades(totals)),
         ("fell-back", fallen_back(counts, totals)),
         ("skipped", skipped),
         ("hurried", hurried),
+        ("gain-moved", gain_moved),
     ];
     all.into_iter().filter_map(|(name, words)| Some((name, words?)))
 }

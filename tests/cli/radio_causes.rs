@@ -150,7 +150,8 @@ fn a_sweep_leaves_out_whole_rounds_and_never_hurries() {
 fn the_theory_of_a_sweep_holds_across_a_change_of_the_receive_gain() {
     for step_db in [0, 15] {
         let bench = usrps(&format!("AIR_SNR_DB=15 AIR_STEP_AT=1.5e6 AIR_STEP_DB={step_db}"));
-        let row = &points(&bench, &format!("usrp --frames 600 {} {TX} {RX}", &LINK[7..]))[0];
+        let row = &points(&bench, &format!("usrp +link.scheme=gcmb --frames 600 {} {TX} {RX}", &LINK[7..]))[0];
+        assert_eq!(row["caveat"].as_str().is_some_and(|words| words.contains("gain followed")), step_db > 0, "{row}");
         assert_eq!(number(&row["counters"], "gain_changes_after_settling") > 0.0, step_db > 0, "{row}");
         assert!((0.4..1.2).contains(&(number(row, "theory_ber") / number(row, "ber"))), "{row}");
     }
