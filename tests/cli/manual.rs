@@ -114,6 +114,17 @@ fn every_radio_command_gives_a_working_link() {
     }
 }
 
+#[test]
+fn the_script_for_practice_sets_up_the_boards_of_each_flowgraph() {
+    let (script, bench) = (concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/virtual-radios"), Bench::new());
+    for (flowgraph, board) in [("hackrf-array", "HackRF"), ("hackrf", "HackRF"), ("usrp", "B210")] {
+        let line = format!("run {flowgraph} --frames 100 {} tx.gains={}", crate::boards::PATIENT, prescribed(board).1);
+        let (gcmb, mut command) = (bench.command(&line), Command::new(script));
+        command.arg(gcmb.get_program()).args(gcmb.get_args()).env("GCMB_AIR_REAL_TIME", "0");
+        assert_works(&line, &Process(Some(command.stdout(Stdio::piped()).spawn().unwrap())).summary());
+    }
+}
+
 fn on_two_computers(bench: &Bench, [tx, rx]: [&str; 2]) {
     // The manual's addresses stand for the user's own.
     let (near, far) = (free_port(), free_port());
