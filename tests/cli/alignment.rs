@@ -183,8 +183,8 @@ fn boards_that_are_out_of_step_are_named_and_none_is_called_dead() {
         ("channel.rx_delays=30000,0", "samples ahead of antenna 0"),
         ("channel.tx_delays=0,700", "samples after antenna 0"),
         ("channel.tx_delays=12000,0 channel.clock_ppm=20", "transmitters are out of step"),
-        // 40 ppm of 2.45 GHz.
-        ("channel.rx_clocks_ppm=-20,20 channel.doppler_hz=0", "separate clocks: their carriers are 98.0 kHz apart"),
+        ("channel.rx_clocks_ppm=-20,20 channel.doppler_hz=0", "receive streams are out of step"),
+        ("channel.rx_clocks_ppm=-2,2 channel.doppler_hz=0", "separate clocks: their carriers are"),
         ("channel.rx_clocks_ppm=0,0.7", "receivers have separate clocks"),
         (
             "channel.tx_delays=0,700 link.alignment=on feedback.loss=1 link.sample_rate=1M",
@@ -197,8 +197,10 @@ fn boards_that_are_out_of_step_are_named_and_none_is_called_dead() {
     ] {
         let summary = Bench::new().run(&format!("--frames 200 {settings}"));
         let said = summary["diagnosis"].as_str().unwrap_or_default();
-        let samples = said.split(" samples").next().and_then(|before| before.rsplit(' ').next()?.parse::<f64>().ok());
-        assert!(!settings.ends_with(",700") || samples.is_some_and(|samples| (samples - 700.0).abs() < 4.0), "{said}");
+        let figure = |unit: &str| said.split(unit).next().unwrap().rsplit(' ').next().unwrap().parse::<f64>().unwrap();
+        assert!(!settings.ends_with(",700") || (figure(" samples") - 700.0).abs() < 4.0, "{said}");
+        // 4 ppm of 2.45 GHz, on a grid of 0.3 kHz.
+        assert!(!settings.contains("-2,2") || (figure(" kHz") - 9.8).abs() < 0.35, "{said}");
         let is_led = said.contains("link.alignment=on") || settings.contains("alignment");
         assert!(said.contains(words) && is_led && !said.contains("dead"), "{settings}: {said}");
     }

@@ -28,9 +28,11 @@ impl Span<'_> {
             let skew = chains.iter().find_map(|chain| self.transmit_skew(&chain.soundings));
             let clocks =
                 || [true, false].into_iter().find_map(|is_transmitter| separate_clocks(&chains, is_transmitter));
-            let fault = skew
-                .or_else(clocks)
-                .or_else(|| (1..chains.len()).find_map(|antenna| self.against_first(&chains, antenna)));
+            // The pilots tell better than the frames whose clocks differ, but streams that are out of step are named as that.
+            let fault = skew.or_else(|| match (1..chains.len()).find_map(|own| self.against_first(&chains, own)) {
+                late @ Some(ArrayFault::OutOfStep { .. }) => late,
+                other => clocks().or(other),
+            });
             fault.filter(|fault| !(matches!(fault, ArrayFault::SeparateClocks { .. }) && self.has_wrong_rate()))
         };
         (each.clone().find_map(|(antenna, chain)| unsound(antenna, chain)))
