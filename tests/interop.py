@@ -120,6 +120,13 @@ class Interop(unittest.TestCase):
         tmux("new-session", "-d", "-x", "80", "-y", "24", f"{shell}; sleep 600")
         self.addCleanup(tmux, "kill-server")
 
+    def test_a_source_on_the_terminal_gets_all_keys(self):
+        self.monitor("{} run file --set link.sample_rate=1M --set source.path=- --set sink.path=typed")
+        wait_for("so far")
+        tmux("send-keys", "quiet day", "Enter", "C-d")
+        wait_for("status 0")
+        self.assertEqual(Path("typed").read_text(), "quiet day\n")
+
     def test_the_monitor_in_tmux(self):
         self.monitor("{} run --set link.sample_rate=2M")
         wait_for("The link works", "closed", "o ideal", "strong o weak", "Constellation", "fast decode", "SNR 25 dB")

@@ -1,5 +1,6 @@
 //! `gcmb run`, and the flowgraph that it and `gcmb check` name.
 
+use std::io::{IsTerminal, stdin};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -144,9 +145,12 @@ pub fn run(args: RunArgs) -> Result<()> {
     let interrupted = catch_signals()?;
     let options = args.options.options(&graph);
     let mut running = graph.start(&options)?;
+    let link = running.links[0].link.clone();
+    // A block that reads the keyboard would race the monitor for the keys.
+    let is_terminal_taken = link.writes_standard_output() || (link.reads_standard_input() && stdin().is_terminal());
     let monitor = Monitor {
         title: args.graph.flowgraph.file_stem().unwrap_or_default().to_string_lossy().chars().take(12).collect(),
-        full_screen: has_terminal() && !args.json && !args.plain && !running.links[0].link.writes_standard_output(),
+        full_screen: has_terminal() && !args.json && !args.plain && !is_terminal_taken,
         needs_reader: !leaves_files(&running, &options, log.is_some()),
         log,
     };
@@ -155,7 +159,7 @@ pub fn run(args: RunArgs) -> Result<()> {
     let (ended, summary) = (abort::check().and_then(|()| running.wait()), running.summary());
     let text =
         if args.json { serde_json::to_string(&summary).map_err(Error::failure)? + "\n" } else { summary.to_string() };
-    let printed = if running.links[0].link.writes_standard_output() {
+    let printed = if link.writes_standard_output() {
         note(text.trim_end());
         Ok(())
     } else {

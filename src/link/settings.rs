@@ -18,7 +18,7 @@ use gcmb_blocks::rate::Mcs;
 
 use super::{PastReports, Role, RunOptions, Wiring};
 use crate::error::refuse;
-use crate::pipe::is_standard_output;
+use crate::pipe::{is_standard_input, is_standard_output};
 use crate::runtime::Pace;
 use crate::settings::{Setting, Settings};
 use crate::text::Unit;
@@ -387,13 +387,18 @@ impl Link {
         self.roles.iter().filter(move |block| block.1 == role).map(|block| block.0.as_str())
     }
 
-    /// Whether a recorder of the flowgraph has taken standard output.
+    /// The paths of the whole flowgraph's blocks that have one of these `roles`.
+    fn paths_in(&self, roles: [Role; 2]) -> impl Iterator<Item = &Path> {
+        let names = roles.into_iter().flat_map(|role| self.blocks_in(role));
+        names.filter_map(|name| self.resolved.0.get(&format!("{name}.path"))).map(Path::new)
+    }
+
+    pub(crate) fn reads_standard_input(&self) -> bool {
+        self.paths_in([Role::Player, Role::FileSource]).any(is_standard_input)
+    }
+
     pub(crate) fn writes_standard_output(&self) -> bool {
-        let path = |name: &str| self.resolved.0.get(&format!("{name}.path"));
-        self.blocks_in(Role::Recorder)
-            .chain(self.blocks_in(Role::FileSink))
-            .filter_map(path)
-            .any(|path| is_standard_output(Path::new(path)))
+        self.paths_in([Role::Recorder, Role::FileSink]).any(is_standard_output)
     }
 
     /// `link.frequency_hz`.
