@@ -72,6 +72,16 @@ class Recordings(unittest.TestCase):
         self.assertGreater(summary["snr_db"], 24)
         self.assertRegex(self.hear(self.streams)["diagnosis"], r"antenna 1 is 308\d\d samples behind.*alignment=on")
 
+    def test_frames_after_the_end_of_one_file_are_left_out(self):
+        for kept in (0, 40, 40.5, 40.97):
+            for short, start in enumerate((31_000, 200)):
+                with self.subTest(kept=kept, short=short):
+                    streams = list(self.streams)
+                    streams[short] = streams[short][: int(40_000 - start + kept * FRAME + 12) if kept else 0]
+                    summary = self.hear(streams, "link.alignment=on")
+                    self.assertEqual((summary["frames_received"], summary["frame_errors"]), (int(kept), 0))
+                    self.assertIsNone(summary["diagnosis"])
+
     def test_a_board_that_loses_or_repeats_samples_is_realigned(self):
         for lost in (5, 40, 300, 2 * FRAME, 70_000, -3000, -65_536):
             with self.subTest(lost):

@@ -11,6 +11,7 @@ use gcmb_blocks::fec::CodeRate;
 use gcmb_blocks::ofdm::{Frame, Header, Truth};
 use gcmb_blocks::{Complex32, Matrices};
 
+pub(crate) use super::tags::Padded;
 pub use super::tags::{
     Clock, Deadline, DerivedReports, DetectionTime, Filler, Framed, Piggyback, Quality, Skipped, StreamSnrs, TooCostly,
 };

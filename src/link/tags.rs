@@ -2,9 +2,9 @@
 
 use std::time::Instant;
 
-use gcmb_blocks::Matrices;
 use gcmb_blocks::detect::Effort;
 use gcmb_blocks::ofdm::{Frame, Header};
+use gcmb_blocks::{MAX_PORTS, Matrices};
 
 use super::ReportLog;
 use crate::runtime::Tag;
@@ -20,6 +20,12 @@ impl Tag for Framed {}
 pub struct Filler;
 
 impl Tag for Filler {}
+
+/// From a player, for each antenna: whether its board's recording has ended, so that these samples of it are only padding.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Padded(pub [bool; MAX_PORTS]);
+
+impl Tag for Padded {}
 
 /// A station's feedback on the other direction, on its way from the source to the modulator.
 #[derive(Debug, Default)]

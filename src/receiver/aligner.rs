@@ -5,7 +5,7 @@ use gcmb_blocks::align::Aligner;
 use crate::feedback::ReturnPath;
 use crate::link::alignment::Aligned;
 use crate::link::kit::{Block, BlockType, Input, Meter, Output, Port, Progress, Role, Setup, Tags, Taken};
-use crate::link::messages::{SKEW, Samples, Skew};
+use crate::link::messages::{Padded, SKEW, Samples, Skew};
 use crate::{Error, Result};
 
 pub const TYPE: BlockType = BlockType::new(
@@ -68,6 +68,9 @@ impl Aligning {
             )));
         }
         for (antenna, own) in samples.antennas.iter().enumerate().filter(|(_, own)| !own.is_empty()) {
+            if Taken::tags(samples).get().is_some_and(|Padded(antennas)| antennas[antenna]) {
+                self.aligner.end(antenna);
+            }
             self.aligner.push(antenna, own, samples.dropped_before > 0);
         }
         self.tags.copy_from(Taken::tags(samples));

@@ -284,6 +284,7 @@ impl Block for Player {
             return Ok(Progress::WaitUntil(Instant::now() + Duration::from_millis(1)));
         };
         self.last_heard = Instant::now();
+        let padded = reader.padded();
         self.reader.take_if(|_| samples.is_empty());
         self.dropped = self.dropped.saturating_add(self.converter.output_for(dropped));
         self.converter.convert(&mut samples.antennas);
@@ -291,6 +292,7 @@ impl Block for Player {
         if count > 0 {
             samples.antennas.iter_mut().for_each(|antenna| antenna.truncate(count as usize));
             samples.dropped_before = std::mem::take(&mut self.dropped);
+            *self.output.tags().set() = padded;
             self.output.send();
             self.pacer.iter_mut().for_each(|pacer| pacer.add(count as usize));
             self.remaining -= count;

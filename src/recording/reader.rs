@@ -6,6 +6,7 @@ use gcmb_blocks::Complex32;
 
 use super::contents::{Recording, Stream};
 use super::place::{Packing, skip};
+use crate::link::messages::Padded;
 use crate::pipe::Pipe;
 use crate::{Error, Result};
 
@@ -22,6 +23,7 @@ struct Feed {
     source: Source,
     /// Read, and not yet decoded.
     bytes: Vec<u8>,
+    is_padded: bool,
 }
 
 impl Feed {
@@ -76,7 +78,7 @@ impl Reader {
                 _ => Source::File(Box::new(stream.place.open().map_err(|error| cannot_read(stream, error))?), 0),
             };
             let extents = stream.extents.iter().rev().cloned().collect();
-            Ok(Feed { stream: Stream { extents, ..stream.clone() }, source, bytes: Vec::new() })
+            Ok(Feed { stream: Stream { extents, ..stream.clone() }, source, bytes: Vec::new(), is_padded: false })
         };
         let feeds = recording.streams.iter().map(open).collect::<Result<_>>()?;
         Ok(Self {
@@ -93,6 +95,12 @@ impl Reader {
         piped.for_each(|feed| feed.source = Source::Ended);
     }
 
+    /// The channels that the latest [`Self::read`] has padded.
+    pub fn padded(&self) -> Padded {
+        let mut channels = self.feeds.iter().flat_map(|feed| std::iter::repeat_n(feed.is_padded, feed.stream.channels));
+        Padded(std::array::from_fn(|_| channels.next().unwrap_or(false)))
+    }
+
     /// Replaces `channels` with up to `wanted` samples each, or with none at the end. Returns how many the recorder
     /// dropped before them, or `None` if a pipe has not brought them yet.
     pub fn read(&mut self, wanted: usize, channels: &mut Vec<Vec<Complex32>>) -> Result<Option<u64>> {
@@ -104,11 +112,17 @@ impl Reader {
             }
         }
         let held = self.feeds.iter().map(|feed| feed.bytes.len() / feed.stream.stride());
-        let count = count.min(if self.pads { held.max() } else { held.min() }.unwrap_or(0));
+        // A chunk ends where any stream does, so each channel of it is either all samples or all padding.
+        let pads = self.pads && self.position > 0;
+        let count = count.min(held.filter(|&held| held > 0 || !pads).min().unwrap_or(0));
         channels.resize_with(self.feeds.iter().map(|feed| feed.stream.channels).sum(), Vec::new);
         let mut channels = channels.iter_mut();
-        for Feed { stream, bytes, .. } in &mut self.feeds {
+        for Feed { stream, bytes, is_padded, .. } in &mut self.feeds {
             let length = count.min(bytes.len() / stream.stride()) * stream.stride();
+            if count > 0 && length == 0 && !std::mem::replace(is_padded, true) {
+                let (path, samples) = (stream.place.path.display(), self.position);
+                tracing::info!("{path} ends first, after {samples} samples: frames that it does not hold are left out");
+            }
             let whole = &bytes[..length];
             for (channel, samples) in channels.by_ref().take(stream.channels).enumerate() {
                 samples.clear();

@@ -32,6 +32,8 @@ pub struct BoardState {
     pub frames: u64,
     /// The times that its frames had jumped, and were found again.
     pub realignments: u64,
+    /// Its samples that have come, and wait for those of the others.
+    pub waiting: f64,
     /// Its samples as they came.
     pub input: InputLevel,
 }
@@ -50,8 +52,9 @@ pub struct Aligner {
     format: Format,
     streams: Vec<Stream>,
     is_apart: bool,
-    /// Once the input has ended: each stream's length.
-    ends: Option<[f64; MAX_PORTS]>,
+    /// The length of each stream that has ended, and whether no more samples will come at all.
+    ends: [Option<f64>; MAX_PORTS],
+    is_finished: bool,
     /// In samples.
     longest_delay: f64,
     /// The frames come on a grid of this many samples. The cursors stand `into_frame` after a point of it, and this many points after a frame.
@@ -76,7 +79,8 @@ impl Aligner {
             format: *format,
             streams: vec![Stream::new(format, longest_delay); format.rx_antennas()],
             is_apart: true,
-            ends: None,
+            ends: [None; MAX_PORTS],
+            is_finished: false,
             longest_delay,
             frame_samples: format.frame_samples(),
             into_frame: 0,
@@ -122,12 +126,22 @@ impl Aligner {
         }
     }
 
+    /// Says that whatever is pushed for this `antenna` from now on is only padding. Frames that reach into it are skipped.
+    ///
+    /// # Panics
+    /// If the format has no such antenna.
+    pub fn end(&mut self, antenna: usize) {
+        self.ends[antenna].get_or_insert(self.streams[antenna].end());
+    }
+
     /// Says that no more samples will come, so that [`Self::pull`] gives out all that it holds.
     pub fn finish(&mut self) {
-        if self.ends.is_none() {
-            self.ends = Some(std::array::from_fn(|antenna| self.streams.get(antenna).map_or(0.0, Stream::end)));
+        if !std::mem::replace(&mut self.is_finished, true) {
             let silence = vec![Complex32::ZERO; TAIL_FRAMES * self.format.frame_samples()];
-            (0..self.streams.len()).for_each(|antenna| self.push(antenna, &silence, false));
+            for antenna in 0..self.streams.len() {
+                self.end(antenna);
+                self.push(antenna, &silence, false);
+            }
         }
     }
 
@@ -181,6 +195,7 @@ impl Aligner {
             carrier_offset: stream.carrier_offset(),
             frames: stream.frames,
             realignments: stream.realignments,
+            waiting: stream.available().max(0.0),
             input: *stream.level(),
         }
     }
@@ -191,7 +206,14 @@ impl Aligner {
     }
 
     fn read(&mut self, count: usize, antennas: &mut [Vec<Complex32>]) -> Step {
-        let (is_garbled, before) = (self.streams.iter_mut().any(|stream| stream.is_garbled(count)), antennas[0].len());
+        // A frame is timed by its mean delay, so its last FFT window ends a little before it does.
+        let needed = count as f64 - (self.format.cyclic_prefix() / 2) as f64;
+        let is_cut = |(stream, end): (&Stream, Option<f64>)| {
+            stream.is_joined && end.is_some_and(|end| stream.position() + needed > end)
+        };
+        let is_garbled = self.streams.iter().zip(self.ends).any(is_cut)
+            || self.streams.iter_mut().any(|stream| stream.is_garbled(count));
+        let before = antennas[0].len();
         // The receiver's filters look a little beyond the last good frame.
         let was_garbled = std::mem::replace(&mut self.is_garbled, is_garbled);
         let kept = if is_garbled { count.min(LEAD_IN) * usize::from(!was_garbled) } else { count };
@@ -211,12 +233,10 @@ impl Aligner {
 
     /// Reads up to `limit` samples that hold no frame, so that the receiver can say what they do hold.
     fn read_idle(&mut self, limit: f64, antennas: &mut [Vec<Complex32>]) -> Step {
-        let streams = self.streams.iter().enumerate();
-        let known = match self.ends {
-            None => self.streams.iter().map(Stream::available).fold(limit, f64::min),
-            Some(ends) => {
-                streams.map(|(antenna, stream)| ends[antenna] - stream.position()).fold(0.0, f64::max).min(limit)
-            }
+        let left = self.streams.iter().zip(self.ends).filter_map(|(stream, end)| Some(end? - stream.position()));
+        let known = match self.is_finished {
+            false => self.streams.iter().map(Stream::available).fold(limit, f64::min),
+            true => left.fold(0.0, f64::max).min(limit),
         };
         let count = (known.round().max(0.0) as usize).min(self.frame_samples - self.into_frame);
         if count > 0 { self.read(count, antennas) } else { Step::NeedsSamples }
@@ -224,7 +244,7 @@ impl Aligner {
 
     /// The samples from a `stream`'s cursor on that are sure to hold the start of no frame.
     fn without_frames(&self, stream: &Stream) -> f64 {
-        if self.ends.is_some() && stream.sightings.is_empty() { f64::MAX } else { stream.without_frames() }
+        if self.is_finished && stream.sightings.is_empty() { f64::MAX } else { stream.without_frames() }
     }
 
     /// The whole samples until a frame that is sighted so far `ahead`. A sighting is noisy, so a point of the grid near it counts instead.
@@ -252,7 +272,7 @@ impl Aligner {
         // A stream that has missed the frame must have shown that its own next one does not begin within it.
         let span = samples as f64 - TOLERANCE;
         let is_unsure = |stream: &Stream| stream.sightings.is_empty() && self.without_frames(stream) < span;
-        let is_short = |stream: &Stream| self.ends.is_none() && stream.available() < samples as f64 + TOLERANCE;
+        let is_short = |stream: &Stream| !self.is_finished && stream.available() < samples as f64 + TOLERANCE;
         if joined.clone().any(is_unsure) || self.streams.iter().any(is_short) {
             return Step::NeedsSamples;
         }
@@ -286,7 +306,7 @@ impl Aligner {
         let is_common = |target: &&Sighting| {
             hearing.clone().all(|stream| stream.sightings.iter().rev().any(|own| own.locates(target)))
         };
-        let is_overdue = self.ends.is_some()
+        let is_overdue = self.is_finished
             || hearing.clone().any(|stream| stream.end() - stream.sightings[0].arrival > longest_delay);
         // Only the latest frames can be news, and looking for those alone keeps a long wait cheap.
         let mut latest = hearing.clone().flat_map(|stream| stream.sightings.iter().rev().take(MOST_FRAMES));
