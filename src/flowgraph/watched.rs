@@ -76,8 +76,9 @@ impl Watched {
         let mut now = Reading::gather(&self.link, published, blocks.iter().map(|block| block.cpu_s).collect());
         now.counters.extend(Some(("live_changes", self.live_changes.load(SeqCst))).filter(|changes| changes.1 > 0));
         now.is_feedback_off = self.knobs(FEEDBACK_OFF).any(|off| off.get() != 0.0);
-        let in_radios = if self.link.has_radio() { 2_000_000 / self.link.format.frame_samples() } else { 0 };
-        let in_flight = if has_ended { 0 } else { in_radios + blocks.iter().map(|block| block.queue.1).sum::<usize>() };
+        let in_radios = if self.link.has_radio() { 2_000_000 } else { 0 };
+        let held = (in_radios + now.samples_held_for_alignment() as usize) / self.link.format.frame_samples();
+        let in_flight = if has_ended { 0 } else { held + blocks.iter().map(|block| block.queue.1).sum::<usize>() };
         (Summary::new(&self.link, &now, blocks, times, in_flight as u64), now)
     }
 }

@@ -75,7 +75,7 @@ fn line(view: &View, (before, lost_before): &mut (Reading, u64), is_short: bool)
     // A division by zero gives null.
     line["ber_now"] = json!(change(|t| t.counted.errors.errors) / change(|t| t.counted.errors.bits));
     line["snr_db_now"] = json!(now.snr_db_since(before));
-    let signal_s = change(Reading::samples) / now.sample_rate;
+    let signal_s = now.samples_since(before) as f64 / now.sample_rate;
     line["goodput_bit_s_now"] =
         json!(if signal_s > 0.0 { change(|t| t.good_bits) / signal_s / now.counted_share() } else { 0.0 });
     line["frames_lost_now"] = json!(summary.frames_lost.saturating_sub(*lost_before));

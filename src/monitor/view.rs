@@ -142,7 +142,7 @@ impl View {
 
     /// For each second of signal.
     pub fn per_second(&self, of: impl Fn(&Reading) -> u64) -> f64 {
-        self.change(of) * self.now().sample_rate / self.change(Reading::samples).max(1.0)
+        self.change(of) * self.now().sample_rate / self.now().samples_since(self.before()).max(1) as f64
     }
 
     pub fn goodput(&self) -> f64 {

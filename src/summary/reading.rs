@@ -163,6 +163,17 @@ impl Reading {
         (symbols - before.0) as f64 * format.symbol_samples() as f64 / (samples - before.1).max(1) as f64
     }
 
+    /// The signal time since `before`, in samples. Behind a long delay, the receiver goes on after the transmitter has stopped.
+    pub fn samples_since(&self, before: &Self) -> u64 {
+        (self.samples() - before.samples()).max(self.heard.input.samples - before.heard.input.samples)
+    }
+
+    /// The samples by which the boards of both ends, being out of step, hold the frames up.
+    pub fn samples_held_for_alignment(&self) -> f64 {
+        let waiting = self.aligned.boards.iter().flatten().map(|board| board.waiting).fold(0.0, f64::max);
+        waiting + self.deskewed.boards.iter().flatten().map(|board| board.0).max().unwrap_or(0) as f64
+    }
+
     /// Samples on each antenna: those sent, or without a transmitter those received.
     pub fn samples(&self) -> u64 {
         if self.has_transmitter { self.sent.samples + self.deskewed.inserted_samples } else { self.heard.input.samples }
