@@ -12,8 +12,9 @@ const PHASES: usize = 1024;
 #[derive(Clone, Debug)]
 pub(super) struct Clock {
     pub lines: Vec<Line>,
-    /// Samples queued on each line.
+    /// Where the queue ends on each line, and where it begins.
     pub filled: usize,
+    front: usize,
     delay: usize,
     /// Output n reads the input at n·(1 + `offset`). That is computed afresh for each block, so no error builds up.
     offset: f64,
@@ -31,7 +32,7 @@ impl Clock {
         let bank: Vec<[f32; TAPS]> = (0..if offset == 0.0 { 0 } else { PHASES + 1 }).map(interpolator).collect();
         // The spare sample lets a slow clock start before the first.
         let filled = delay + if bank.is_empty() { 0 } else { TAPS / 2 };
-        Self { lines: vec![Line::default(); antennas], filled, delay, offset, produced: 0, consumed: 0, bank }
+        Self { lines: vec![Line::default(); antennas], filled, front: 0, delay, offset, produced: 0, consumed: 0, bank }
     }
 
     /// The output position at which the input's sample `position` appears.
@@ -52,9 +53,12 @@ impl Clock {
         let (written, used) = vectorised!(simd => {
             if self.bank.is_empty() { self.copy(simd, count, outputs) } else { self.resample(simd, room, outputs) }
         });
-        self.lines.iter_mut().for_each(|line| line.shift_down(used..self.filled));
-        self.filled -= used;
-        self.consumed += used as u64;
+        (self.front, self.consumed) = (self.front + used, self.consumed + used as u64);
+        // Moving the queue on every call would cost as much as the delay is long.
+        if 2 * self.front >= self.filled {
+            self.lines.iter_mut().for_each(|line| line.shift_down(self.front..self.filled));
+            self.filled -= std::mem::take(&mut self.front);
+        }
         written
     }
 
@@ -62,7 +66,7 @@ impl Clock {
     fn copy<S: Simd>(&self, simd: S, count: usize, outputs: &mut [Line]) -> (usize, usize) {
         for (line, output) in self.lines.iter().zip(outputs) {
             for first in (0..count).step_by(LANES) {
-                output.store(first, line.load(simd, first));
+                output.store(first, line.load(simd, self.front + first));
             }
         }
         (count, count)
@@ -75,13 +79,14 @@ impl Clock {
             let drift = (self.produced as f64 + (BLOCK - 1) as f64 / 2.0) * self.offset;
             let first = (self.produced as i64 + 1 + drift.floor() as i64 - self.consumed as i64) as usize;
             // The delay stays queued, as it does without an offset.
-            if first + TAPS + BLOCK + self.delay > self.filled || written + BLOCK > room {
-                return (written, first.min(self.filled));
+            let queued = self.filled - self.front;
+            if first + TAPS + BLOCK + self.delay > queued || written + BLOCK > room {
+                return (written, first.min(queued));
             }
             let taps = &self.bank[((drift - drift.floor()) * PHASES as f64).round() as usize];
             for (line, output) in self.lines.iter().zip(outputs.iter_mut()) {
                 let mut sums = [Cx::zero(simd); 2];
-                for (window, &tap) in line.windows(first, TAPS, BLOCK).zip(taps) {
+                for (window, &tap) in line.windows(self.front + first, TAPS, BLOCK).zip(taps) {
                     let (early, late) = (load_vector(simd, window, 0), load_vector(simd, window, 1));
                     sums[0] = Cx { re: early.re.mul_add(tap, sums[0].re), im: early.im.mul_add(tap, sums[0].im) };
                     sums[1] = Cx { re: late.re.mul_add(tap, sums[1].re), im: late.im.mul_add(tap, sums[1].im) };
