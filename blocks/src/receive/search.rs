@@ -27,6 +27,8 @@ const PREFILTER_STRETCHES: u32 = 8;
 const KEPT_BEACONS: usize = 16;
 /// The idle stretches after a beacon that are not studied.
 const BEACON_STRETCHES: u32 = 16;
+/// For this many frame times after a beacon, a preamble without a header is taken for another beacon.
+const BEACON_FRAMES: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Search {
@@ -48,6 +50,7 @@ pub(super) struct Search {
     next_exploration: i64,
     frames: u64,
     beacons: VecDeque<HeardBeacon>,
+    beacons_until: i64,
     mean_delay: MeanDelay,
 }
 
@@ -79,6 +82,7 @@ impl Search {
             next_exploration: i64::MIN / 2,
             frames: 0,
             beacons: VecDeque::with_capacity(KEPT_BEACONS),
+            beacons_until: i64::MIN,
             mean_delay: MeanDelay::new(format),
         }
     }
@@ -205,6 +209,7 @@ impl Search {
     fn keep_beacon(&mut self, beacon: Beacon, location: Location, frame: &mut Frame) {
         // Beacons and the silence between them would pass for spurs and coloured noise.
         self.idle_backoff.wait_at_least(BEACON_STRETCHES);
+        self.beacons_until = location.start + (BEACON_FRAMES * self.format.frame_samples()) as i64;
         self.reader.sound(&Header::of_beacon(beacon), frame);
         let (arrival, at_antenna) = (location.start as f64 + f64::from(self.mean_delay.of(frame)), frame.gain.powi(-2));
         let (noise_variance, power) = (frame.noise_variance * at_antenna, frame.head.mean_power() * at_antenna);
@@ -254,9 +259,10 @@ impl Acquisition for Search {
                     self.skip(Some(location.start));
                 }
                 Some(Found { header, location }) => {
-                    counts.detections += 1;
+                    (counts.detections, self.beacons_until) = (counts.detections + 1, i64::MIN);
                     return Some(Found { header, location: Location { sfo: *sfo, ..location } });
                 }
+                None if self.position < self.beacons_until => self.skip(confirmed),
                 None => {
                     *if confirmed.is_some() { &mut counts.detections } else { &mut counts.false_starts } += 1;
                     spacing.note(self.position);
