@@ -207,6 +207,55 @@ fn boards_that_are_out_of_step_are_named_and_none_is_called_dead() {
 }
 
 #[test]
+fn a_late_transmitter_is_named_even_while_it_is_faded() {
+    for (seed, delays, model) in [
+        (9, "0,2104", "tdl-a"),
+        (11, "0,57852", "flat"),
+        (18, "12283,0", "tdl-c"),
+        (26, "27252,0", "tdl-c"),
+        (39, "0,25245", "tdl-c"),
+        (52, "1054,0", "flat"),
+    ] {
+        let line = format!("--frames 100 --seed {seed} channel.tx_delays={delays} channel.model={model}");
+        let said = Bench::new().run(&line)["diagnosis"].to_string();
+        assert!(said.contains("transmitters are out of step"), "{line}: {said}");
+    }
+}
+
+#[test]
+fn frames_that_wait_for_a_late_board_are_not_lost_and_are_blamed_for_old_reports() {
+    let bench = Bench::new();
+    let line =
+        "--frames 600 --log log link.alignment=on link.sample_rate=2M channel.snr_db=40 channel.rx_delays=0,800000";
+    let summary = bench.json(&format!("run {line} feedback.timeout_frames=2000"));
+    assert!(summary["diagnosis"].to_string().contains("wait 0.40 s for the latest board"), "{summary}");
+    for line in bench.text("log").lines().map(|line| serde_json::from_str::<Value>(line).unwrap()) {
+        // Two streams of 16-QAM have less than 8 bits a sample.
+        assert!(line["frames_lost"] == 0 && number(&line, "goodput_bit_s_now") < 8.0 * 2e6, "{line}");
+    }
+}
+
+#[test]
+fn beacons_are_not_counted_as_frames() {
+    let summary = Bench::new().run(&format!("--frames 30 {BOARDS} link.tx_antennas=8 link.rx_antennas=8"));
+    assert_eq!(["frames_detected", "frames_received"].map(|key| number(&summary, key)), [30.0; 2], "{summary}");
+}
+
+#[test]
+fn a_replay_without_its_reports_is_not_called_weak_and_its_advice_works() {
+    let (bench, link) = (Bench::new(), format!("{BOARDS} channel.doppler_hz=30"));
+    let replay = |settings: &str| {
+        bench.run(&format!("record --frames 400 recorder.path=take recorder.overwrite=true {link} {settings}"));
+        bench.write("bare.cf32", bench.read("take.sigmf-data"));
+        bench.run("replay player.path=bare.cf32 player.format=cf32_le player.channels=2 link.alignment=on")
+    };
+    let said = replay("")["diagnosis"].to_string();
+    assert!(said.starts_with("\"This recording holds no CSI") && said.contains("feedback.bits=none"), "{said}");
+    let open = replay("feedback.bits=none");
+    assert!(open["frames_received"] == 400 && number(&open, "ber") < 2e-3, "{open}");
+}
+
+#[test]
 fn without_alignment_the_link_has_no_such_blocks_and_bad_settings_are_refused() {
     let bench = Bench::new();
     let [off, on] = ["off", "on"].map(|state| bench.stdout(&format!("check loopback link.alignment={state}")));

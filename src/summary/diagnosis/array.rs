@@ -15,11 +15,15 @@ const BAD_BER: f64 = 1e-3;
 const TOO_LATE_S: f64 = 0.6;
 /// Antennas are also looked into if the beams get less than this share of their gain.
 const BAD_MATCH: f64 = 0.8;
+/// A transmitter that is out of step leaves an SNR below this, and noise that is at least this uneven between directions.
+const STRAY_SNR_DB: f64 = 15.0;
+const STRAY_UNEVENNESS: f32 = 1.4;
 
 impl Span<'_> {
     pub(super) fn array_fault(&self) -> Option<Finding> {
         let fault = if self.link.is_aligned() { self.alignment_fault() } else { self.unanswered_beacons() };
-        fault.map(Finding::Array).or_else(|| self.chain_fault()).or_else(|| self.turning_chain().map(Finding::Array))
+        let from_frames = || self.turning_chain().or_else(|| self.stray_transmitter()).map(Finding::Array);
+        fault.map(Finding::Array).or_else(|| self.chain_fault()).or_else(from_frames)
     }
 
     pub(super) fn is_poor(&self) -> bool {
@@ -59,6 +63,13 @@ impl Span<'_> {
             None if is_heard && is_waiting => Some(ArrayFault::MeasuringSkew),
             None => left_out.filter(|_| headers > 0.0).map(not_aligned),
         }
+    }
+
+    /// Finds a transmitter that is out of step, and was too faded in the specimen for its sounding to be found.
+    fn stray_transmitter(&self) -> Option<ArrayFault> {
+        let is_disturbed = self.now.heard.impairments.interference > STRAY_UNEVENNESS
+            && self.now.sounded.snr_db_since(&self.before.sounded)? < STRAY_SNR_DB;
+        self.rank_one().filter(|_| is_disturbed && self.is_poor() && !self.link.is_aligned()).map(|_| ArrayFault::Stray)
     }
 
     /// Finds clocks that are too close for a preamble to tell apart.

@@ -161,6 +161,8 @@ pub enum ArrayFault {
         samples: i64,
     },
     /// The transmitter sends beacons, and this receiver has no alignment.
+    /// The frames show one transmit antenna only, and are disturbed from one direction.
+    Stray,
     BeaconsNotAnswered,
     /// The transmitter waits for a report on its beacons, or has given that up.
     MeasuringSkew,

@@ -10,7 +10,7 @@
 //! | I and Q are not a pair | I or Q has no power, or the two are correlated, or a frame decodes once Q is shifted by a sample or two. |
 //! | One chain is a copy, or is mirrored | Two receive antennas have the same samples, noise and all. One transmit antenna's sounding is found with I and Q exchanged, and another's without. |
 //! | The ends differ | The cyclic prefix shows the symbols' length, and a header decodes with another FFT size, prefix, array or layout. |
-//! | The antennas are out of step | Their frames start at different times or have different CFOs, or one antenna hears the soundings of two transmit antennas at different times. |
+//! | The antennas are out of step | Their frames start at different times or have different CFOs, or one antenna hears the soundings of two transmit antennas at different times. Failing that, the channel has rank one and strong noise comes from one direction. |
 //! | Boards have separate clocks | One antenna's pilots or beacons have another CFO than the others', or its phase turns steadily against theirs from frame to frame. |
 //! | A filter is too narrow | The channel falls steadily towards both edges of the band, by more than 15 dB. |
 //! | The channel has rank one | The second beam is more than 20 dB below the first. |
@@ -61,19 +61,17 @@ impl Span<'_> {
             self.count(|t| t.samples().max(t.heard.input.samples)) >= 10.0 * self.link.format.frame_samples() as f64;
         let at_input = enough.then(|| self.other_frequency().or_else(|| self.signal_fault())).flatten();
         let in_frames = || enough.then(|| self.offset_fault().or_else(|| self.frame_fault())).flatten();
-        let (fault, speed) = (at_input.or_else(in_frames), self.speed_fault(wall_s));
+        // A weak signal is inferred from errors that nothing else explains.
+        let unfitting = self.unfitting_reports();
+        let is_explained = |fault: &Finding| matches!(fault, Finding::WeakSignal { .. }) && unfitting.is_some();
+        let (fault, speed) =
+            (at_input.or_else(in_frames).filter(|fault| !is_explained(fault)), self.speed_fault(wall_s));
         let [first, second] = match (fault, speed) {
             (Some(_), Some(_)) if at_input.is_none() && self.link.has_radio() => [speed, fault],
             (Some(_), _) => [fault, speed.or_else(|| self.spared_effort())],
             (None, _) => [speed.or_else(|| self.spared_effort()), self.feedback_fault()],
         };
-        [
-            self.overload(),
-            first,
-            second,
-            self.slow_codec(),
-            self.unfitting_reports().or_else(|| self.useless_feedback()),
-        ]
+        [self.overload(), first, second, self.slow_codec(), unfitting.or_else(|| self.useless_feedback())]
     }
 
     /// How much a count has grown between the readings.

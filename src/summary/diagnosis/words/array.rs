@@ -25,6 +25,10 @@ impl Span<'_> {
                 samples.abs(),
                 if samples > 0 { "behind" } else { "ahead of" }
             ),
+            Stray => format!(
+                "The transmitters are out of step, it seems: the frames show only one of them, and something from another direction \
+                 disturbs them. {align}."
+            ),
             BeaconsNotAnswered => "The transmitter is on several boards, and sends beacons to have their skew measured. Set link.alignment=on here too.".into(),
             MeasuringSkew => "The transmitter sends beacons, and holds its frames back until the receiver has reported the boards' skew.".into(),
             NoSkewReport => {

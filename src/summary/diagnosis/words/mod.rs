@@ -221,7 +221,7 @@ impl Span<'_> {
             UnfittingReports { excess_db } => format!(
                 "This recording holds no CSI reports, and those derived from its samples probably do not fit its frames: \
                  the EVM is {excess_db:.0} dB worse than the noise explains. The live link may have made far fewer errors. \
-                 Record with gcmb's recorder, which stores the reports, or run the link open-loop with feedback.loss=1."
+                 Record with gcmb's recorder, which stores the reports, or run the link open-loop with feedback.bits=none."
             ),
         }
     }
@@ -245,9 +245,16 @@ impl Span<'_> {
     fn against_stale_feedback(&self) -> String {
         let holds =
             |name: &str| self.link.resolved.0.get(&format!("{name}.hold_frames")).is_some_and(|frames| frames != "0");
+        let receivers = self.now.aligned.boards.iter().flatten().filter_map(|board| board.delay);
+        let transmitters = self.now.deskewed.boards.iter().flatten().map(|board| board.0 as f64);
+        let apart = receivers.fold(0.0, f64::max) + transmitters.fold(0.0, f64::max);
         match self.name_of(Role::Emulator) {
             _ if self.link.own_codec().is_some() => "Either the program's own feedback picks poor beams, or the channel changes before they are used.".into(),
             Some(name) if holds(name) => format!("To average over independent channels with the loop closed, set {name}.draw_frames=1 in place of hold_frames."),
+            Some(name) if apart > (self.link.feedback_delay * self.link.format.frame_samples() as u64) as f64 => format!(
+                "The reports wait {} for the latest board: lower {name}.rx_delays and {name}.tx_delays.",
+                si(apart / self.now.sample_rate, "s")
+            ),
             Some(_) => "The channel changes before the reports are used: lower feedback.delay_frames or link.frame_symbols.".into(),
             None if self.link.is_replay() => "The channel changed before the reports were used.".into(),
             None => "The channel changes before the reports are used: keep the antennas and the room still, or raise link.sample_rate.".into(),
