@@ -35,6 +35,18 @@ fn four_hackrfs_close_the_loop_each_with_its_own_gain() {
 }
 
 #[test]
+fn each_transmitter_has_its_own_gain() {
+    let levels = |gains: &str| {
+        let line = format!("run hackrf-array --frames 200 {LINK} {TX} {RX} rx.gains=LNA=32,VGA=8 tx.gains={gains}");
+        let summary = hackrfs("HACKRF_ARRAY=1 AIR_LOSS_DB=30").start(&line).summary();
+        assert!(summary["diagnosis"].is_null() && bad_frames(&summary) == 0.0, "{summary}");
+        let levels = of_boards(&summary, "tx", "level_dbfs");
+        levels[0] - levels[1]
+    };
+    assert_near(&[levels("40;32") - levels("40")], &[8.0], 0.5);
+}
+
+#[test]
 fn the_array_mends_itself_after_one_board_loses_samples_and_one_runs_dry() {
     let bench = hackrfs(&format!("{AIR} HACKRF_DROP_AT=170 HACKRF_DRY_AT=100"));
     let summary = bench.start(&format!("run hackrf-array --frames 1400 {LINK} {TX} {RX} rx.gains=26")).summary();

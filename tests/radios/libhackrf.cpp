@@ -115,8 +115,11 @@ struct hackrf_device {
       const int64_t start = Air::is_real_time() ? std::max(next, air.time(rate)) : next;
       next = start + BUFFER_SAMPLES;
       air.note_signal(start);
-      air.least_dbm = HACKRF_LEVELS.output_dbm, air.transmit_gain_db = txvga_db + amplifier_db, air.centre_hz = frequency;
-      air.transmit_on(lane, start, BUFFER_SAMPLES, [&](int64_t n) { return Sample(buffer[2 * n], buffer[2 * n + 1]) * turn; });
+      // The air has one gain, which is the first board's.
+      if (lane == 0 || air.least_dbm == 0) air.transmit_gain_db = txvga_db + amplifier_db;
+      air.least_dbm = HACKRF_LEVELS.output_dbm, air.centre_hz = frequency;
+      const Sample own = turn * float(std::pow(10, (txvga_db + amplifier_db - air.transmit_gain_db) / 20));
+      air.transmit_on(lane, start, BUFFER_SAMPLES, [&](int64_t n) { return Sample(buffer[2 * n], buffer[2 * n + 1]) * own; });
     }
     air.sending.has_stopped[lane] = 1;
     if (air.sending.least() == 0) air.transmitter = 0;
