@@ -45,6 +45,9 @@ pub struct ScanArgs {
 }
 
 pub fn scan(ScanArgs { args, from, to, sample_rate, seconds, gains, json }: ScanArgs) -> Result<()> {
+    if to < from {
+        refuse!("--from is the band's lower edge, and --to its upper edge: exchange them");
+    }
     if to - from < sample_rate {
         refuse!("the band from --from to --to must be at least as wide as --sample-rate, {} MHz", sample_rate / 1e6);
     }

@@ -47,7 +47,9 @@ impl GainRequest {
             match item.split_once('=') {
                 Some((name, value)) => request.named.push((name.trim().into(), decibels(value)?)),
                 None if request.is_auto || request.total_db.is_some() => {
-                    refuse!("{text:?} has more than one total: write a decimal point, not a comma")
+                    refuse!(
+                        "{text:?} has more than one total: write a decimal point, not a comma, and ; between boards"
+                    )
                 }
                 None if item.eq_ignore_ascii_case("auto") => request.is_auto = true,
                 None if let Ok(db) = decibels(item) => request.total_db = Some(db),

@@ -33,17 +33,17 @@ pub fn choose(what: &str, text: &str, names: &[&str]) -> Result<usize> {
     found.ok_or_else(|| unknown(what, text, names))
 }
 
+/// More choices would scroll an error's start off the screen.
+const MOST_CHOICES: usize = 100;
+
 /// The error for a `text` that is none of `names`.
 pub fn unknown(what: &str, text: &str, names: &[&str]) -> Error {
     let shown: String = text.chars().take(80).collect();
     let likeness = |name: &&&str| (strsim::jaro_winkler(&normalise(&shown), &normalise(name)) * 1000.0) as u32;
+    let choices = if names.len() > MOST_CHOICES { "those in `gcmb list`".into() } else { names.join(", ") };
     Error::input(match names.iter().rev().max_by_key(likeness) {
         None => format!("unknown {what} {shown:?}: there are none"),
-        Some(nearest) if likeness(&nearest) < 600 => {
-            format!("unknown {what} {shown:?}: choose from {}", names.join(", "))
-        }
-        Some(nearest) => {
-            format!("unknown {what} {shown:?}: did you mean {nearest:?}? The choices are {}", names.join(", "))
-        }
+        Some(nearest) if likeness(&nearest) < 600 => format!("unknown {what} {shown:?}: choose from {choices}"),
+        Some(nearest) => format!("unknown {what} {shown:?}: did you mean {nearest:?}? The choices are {choices}"),
     })
 }

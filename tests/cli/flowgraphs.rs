@@ -220,7 +220,8 @@ fn list_shows_one_thing_by_any_of_its_names() {
         let text = bench.stdout(&format!("list -- {name}"));
         assert!(text.contains(words) && !text.contains("qam_mapper"), "{text}");
     }
-    bench.fails(2, "list chanel_emulator", &["channel_emulator"]);
+    let typo = bench.start("list chanel_emulator").end(2).1;
+    assert!(typo.contains("channel_emulator") && typo.len() < 200, "{typo}");
     bench.stdout("manual-pages .");
     assert!(bench.text("gcmb.1").contains("scan") && bench.text("gcmb-run.1").contains("unpaced"));
 }

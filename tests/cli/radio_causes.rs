@@ -182,5 +182,5 @@ fn a_scan_finds_a_transmitter_avoids_it_and_sends_nothing() {
     let [from, to] = ["from_hz", "to_hz"].map(|key| number(signal, key) / 1e6 - 2450.0);
     assert!((-2.5..-0.7).contains(&from) && (0.7..2.5).contains(&to), "{found}");
     assert!((number(&found, "quietest_hz") - 2450e6).abs() > 4e6 && found["is_free"] == true, "{found}");
-    bench.fails(2, "scan virtual_usrp --from 2G --to 1G", &["--from"]);
+    bench.fails(2, "scan virtual_usrp --from 2G --to 1G", &["--from", "exchange"]);
 }
