@@ -223,6 +223,14 @@ fn a_late_transmitter_is_named_even_while_it_is_faded() {
 }
 
 #[test]
+fn a_noisy_array_is_not_told_of_separate_clocks() {
+    let link =
+        "link.tx_antennas=4 channel.snr_db=8 channel.preset=cheap-boards channel.doppler_hz=0 feedback.delay_frames=20";
+    let said = Bench::new().run(&format!("--frames 50 --seed 23 {link}"))["diagnosis"].to_string();
+    assert!(!said.contains("clock"), "{said}");
+}
+
+#[test]
 fn frames_that_wait_for_a_late_board_are_not_lost_and_are_blamed_for_old_reports() {
     let bench = Bench::new();
     let line =

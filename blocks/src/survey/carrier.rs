@@ -15,6 +15,8 @@ const REACH: usize = 1;
 const MOST_SYMBOLS: usize = 128;
 /// It must have this many times the power of the noise, over the number of the antenna's pilots.
 const FOUND: f32 = 16.0;
+/// A lone pilot needs more, because the data on a strong subcarrier beside it can reach that by chance.
+const FOUND_ALONE: f32 = 40.0;
 /// The periodogram has at least this many points for each that it resolves.
 const PADDING: usize = 8;
 
@@ -46,5 +48,6 @@ fn peak(format: &Format, samples: &[Complex32], antenna: usize) -> Option<(f32, 
         pilots += 1.0;
     }
     let (bin, &height) = heights.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
-    (pilots * height > FOUND).then_some(((bin as f32 - reach as f32) / size as f32, height))
+    (pilots * height > if pilots > 1.0 { FOUND } else { FOUND_ALONE })
+        .then_some(((bin as f32 - reach as f32) / size as f32, height))
 }
