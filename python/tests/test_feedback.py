@@ -124,6 +124,14 @@ def test_a_seed_repeats_and_a_transmitter_that_has_lost_track_is_still_decoded()
     assert counts(one) == counts(two) and one["ber"] < 1e-3 and one["beam_match"] < 0.95
 
 
+def test_the_training_is_not_taken_for_a_late_transmitter():
+    link = {"link.scheme": "one-beam", "channel.snr_db": 10, "channel.doppler_hz": 20}
+    for seed in range(12):
+        assert "out of step" not in str(
+            gcmb.run("loopback", link, frames=100, seed=seed, feedback=Selection())["diagnosis"]
+        )
+
+
 def test_a_recording_replays_without_the_codec():
     live = gcmb.run("record", {"recorder.path": "take", "channel.snr_db": 20}, frames=60, feedback=Differential())
     assert counts(gcmb.run("replay", {"player.path": "take"})) == counts(live) and live["bit_errors"] > 0

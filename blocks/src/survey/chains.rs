@@ -45,6 +45,8 @@ pub struct HeardFrame {
     pub cfo: f32,
     /// The transmit antenna that the frame is from, if the others are drowned in what disturbs it.
     pub only_sender: Option<usize>,
+    /// Whether it has precoded training.
+    pub is_trained: bool,
 }
 
 /// One transmit antenna's sounding at one receive antenna.
@@ -109,6 +111,7 @@ fn first_frame(format: &Format, samples: &[Complex32]) -> Option<HeardFrame> {
         origin: frame.start - i64::from(frame.header.sequence) * frame.samples as i64,
         cfo: frame.carrier_offset,
         only_sender: senders.next().filter(|_| is_disturbed && senders.next().is_none()),
+        is_trained: frame.header.training > 0,
     })
 }
 

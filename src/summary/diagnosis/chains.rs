@@ -25,7 +25,10 @@ impl Span<'_> {
         let ChainSurvey(chains) = ChainSurvey::new(&self.link.format, self.specimen().filter(|_| self.is_poor())?);
         let mut each = chains.iter().enumerate();
         let in_step = || {
-            let skew = chains.iter().find_map(|chain| self.transmit_skew(&chain.soundings));
+            // Precoded training looks like a second sounding.
+            let is_trained = self.link.own_codec().is_some()
+                || chains.iter().any(|chain| chain.frame.is_some_and(|frame| frame.is_trained));
+            let skew = chains.iter().filter(|_| !is_trained).find_map(|chain| self.transmit_skew(&chain.soundings));
             let clocks =
                 || [true, false].into_iter().find_map(|is_transmitter| separate_clocks(&chains, is_transmitter));
             // The pilots tell better than the frames whose clocks differ, but streams that are out of step are named as that.
