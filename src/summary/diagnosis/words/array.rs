@@ -27,7 +27,7 @@ impl Span<'_> {
             ),
             Stray => format!(
                 "The transmitters are out of step, it seems: the frames show only one of them, and something from another direction \
-                 disturbs them. {align}."
+                 disturbs them. {align}. If they are one board, look for another station with `gcmb scan`."
             ),
             BeaconsNotAnswered => "The transmitter is on several boards, and sends beacons to have their skew measured. Set link.alignment=on here too.".into(),
             MeasuringSkew => "The transmitter sends beacons, and holds its frames back until the receiver has reported the boards' skew.".into(),
