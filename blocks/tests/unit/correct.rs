@@ -11,8 +11,11 @@ const NOISE_DB: f32 = -35.0;
 
 /// Passes all frames of a `signal` through one `correction`, and returns the last.
 fn through(correction: impl Correction + 'static, signal: Signal) -> (Frame, Impairments) {
+    through_all(Corrections { list: vec![Box::new(correction)], ..Corrections::none(&Format::default()) }, signal)
+}
+
+fn through_all(mut corrections: Corrections, signal: Signal) -> (Frame, Impairments) {
     let (format, raw, mut frame) = (Format::default(), window(signal), Frame::default());
-    let mut corrections = Corrections { list: vec![Box::new(correction)], ..Corrections::none(&format) };
     let (mut demodulator, mut training) = (Demodulator::new(&format), Training::new(&format));
     for sequence in 0..FRAMES {
         let location = Location { start: (LEAD + sequence * format.frame_samples() - 6) as i64, ..Location::default() };
@@ -106,6 +109,20 @@ fn a_spur_is_learnt_where_there_are_no_frames() {
     let (mut corrections, stretch) = (Corrections::all(&format, 0), Stretch::idle(100));
     assert!(!corrections.study_idle(&raw, &stretch, false) && corrections.study_idle(&raw, &stretch, true));
     assert!(corrections.samples(&raw).power(stretch.span(&format)) < 1.2 * amplitude(NOISE_DB).powi(2));
+}
+
+#[test]
+fn a_line_from_before_the_frames_is_kept_only_if_they_show_it() {
+    let with_tone = |signal: &Signal| changed(signal, |_, n, x| x + tone(0.2077, n));
+    let idle = window(with_tone(&heard(&vec![vec![Complex32::ZERO; 40_000]; 2], NOISE_DB)));
+    for (signal, spurs) in [(with_tone(&clean()), 1), (clean(), 0)] {
+        let mut corrections = Corrections::all(&Format::default(), 0);
+        for stretch in 0..5 {
+            corrections.study_idle(&idle, &Stretch::idle(100 + 6000 * stretch), true);
+        }
+        let (frame, found) = through_all(corrections, signal);
+        assert_eq!((found.spurs.iter().flatten().count(), frame.is_impaired), (spurs, spurs > 0), "{found:?}");
+    }
 }
 
 #[test]

@@ -65,6 +65,7 @@ struct Spur {
     mean_power: f32,
     sightings: u32,
     absences: u32,
+    is_seen_in_frames: bool,
 }
 
 impl Spur {
@@ -233,13 +234,16 @@ impl Canceller {
             };
             if spur.power > 0.0 {
                 spur.mean_power += (spur.power - spur.mean_power) / spur.sightings.min(POWER_SIGHTINGS) as f32;
+                spur.is_seen_in_frames |= stretch.is_frame;
             }
+            // A line that ends before the frames begin is no spur of theirs, and would at times be fitted to their payload.
+            let is_proven = spur.sightings >= CONFIRMATIONS && (spur.is_seen_in_frames || !stretch.is_frame);
             let half_a_symbol_rate = std::f32::consts::PI / self.format.symbol_samples() as f32;
             let is_alias = spur.tilt[1] * half_a_symbol_rate.powi(2) > SURE_TILT
                 && spur.tilt[0].abs() > half_a_symbol_rate * spur.tilt[1];
             let resolution = ((stretch.symbols * self.format.symbol_samples()) as f64).recip();
             let is_double = older.iter().any(|older| (older.tone.frequency - spur.tone.frequency).abs() < resolution);
-            if is_alias || is_double || spur.absences > if spur.sightings < CONFIRMATIONS { 1 } else { PATIENCE } {
+            if is_alias || is_double || spur.absences > if is_proven { PATIENCE } else { 1 } {
                 self.spurs.remove(index);
             } else {
                 let share = (-(stretch.symbols as f64) / MEMORY_SYMBOLS).exp();
