@@ -165,3 +165,18 @@ fn a_run_that_hears_nothing_says_what_to_try_in_order() {
         ],
     );
 }
+
+#[test]
+fn the_signal_on_which_the_gain_is_found_has_passed_before_the_receiver_listens() {
+    let bench = hackrfs("AIR_LOSS_DB=30");
+    with_recorder(&bench, "hackrf");
+    bench.start(&format!("run mine.toml --frames 20 {} tx.gains=40", crate::boards::PATIENT)).summary();
+    let meta: Value = serde_json::from_str(&bench.text("take.sigmf-meta")).unwrap();
+    let start = number(&meta["annotations"][0], "core:sample_start") as usize;
+    let in_phase: Vec<f32> =
+        bench.read("take.sigmf-data").as_chunks().0.iter().step_by(2).map(|&bytes| f32::from_le_bytes(bytes)).collect();
+    // Differences leave the DC out.
+    let power = |part: &[f32]| part.windows(2).map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f32>();
+    let loudest = in_phase[..start - 100].chunks_exact(1000).map(power).reduce(f32::max).unwrap();
+    assert!(loudest < 0.01 * power(&in_phase[start..][..1000]), "{loudest} before sample {start}");
+}

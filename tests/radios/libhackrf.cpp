@@ -8,6 +8,7 @@
 // Only the second receiver loses samples.
 #include <libhackrf/hackrf.h>
 
+#include <SoapySDR/Device.hpp>
 #include <cstring>
 #include <filesystem>
 #include <thread>
@@ -50,12 +51,32 @@ struct hackrf_device {
     callback(&transfer);
   }
 
+  // Has the driver fill the buffer, and returns whether time is to stand still instead. It does through an underflow off the wall
+  // clock, which a busy machine causes by no fault of gcmb's. Zeros that gcmb has written must go out, so a mark tells them apart.
+  bool fill_or_stand_still(hackrf_sample_block_cb_fn callback, void *context) {
+    if (Air::is_real_time()) return call(callback, context), false;
+    // The driver scales samples to ±127, and 1 is its handle for the transmit stream.
+    constexpr int8_t MARK = -128;
+    const auto stream = reinterpret_cast<SoapySDR::Stream *>(1);
+    const auto driver = static_cast<SoapySDR::Device *>(context);
+    for (size_t slot = 0; slot < driver->getNumDirectAccessBuffers(stream); slot++) {
+      void *queued;
+      driver->getDirectAccessBufferAddrs(stream, slot, &queued);
+      __sync_bool_compare_and_swap(static_cast<int8_t *>(queued), 0, MARK);
+    }
+    call(callback, context);
+    const bool is_underflow = is_silent();
+    if (buffer[0] == MARK) buffer[0] = 0;
+    return is_underflow;
+  }
+
+  bool is_silent() const { return std::all_of(buffer.begin(), buffer.end(), [](int8_t part) { return part == 0; }); }
+
   void sleep_one_buffer() const { usleep(useconds_t(1e6 * BUFFER_SAMPLES / rate)); }
 
   void transmit(hackrf_sample_block_cb_fn callback, void *context) {
     Air &air = Air::get();
     air.transmitter = getpid();
-    bool is_silent = true;
     int64_t next = air.time(rate) + 1000;
     for (int buffers = 0; streaming;) {
       if (Air::is_real_time()) {
@@ -67,22 +88,18 @@ struct hackrf_device {
         if (!Air::is_alive(air.receiver)) air.now += BUFFER_SAMPLES;
         continue;
       }
-      call(callback, context);
-      // Time stands still through an empty buffer, since on a busy machine that is an underflow by no fault of gcmb's.
-      is_silent = std::all_of(buffer.begin(), buffer.end(), [](int8_t part) { return part == 0; });
-      const bool is_lost = buffers++ < TRANSFERS;
-      if (!Air::is_real_time() && (is_lost || is_silent)) continue;
+      if (fill_or_stand_still(callback, context) || (buffers++ < TRANSFERS && !Air::is_real_time())) continue;
       int64_t start = air.written > air.now ? air.written.load() : air.now + BUFFER_SAMPLES + 12345;
       if (Air::is_real_time()) start = std::max(next, air.time(rate)), next = start + BUFFER_SAMPLES;
-      air.note_signal(start);
+      if (!is_silent()) air.note_signal(start);
       air.least_dbm = HACKRF_LEVELS.output_dbm, air.transmit_gain_db = txvga_db + amplifier_db, air.centre_hz = frequency;
       air.transmit(start, 1, BUFFER_SAMPLES, [&](int, int64_t n) { return Sample(buffer[2 * n], buffer[2 * n + 1]) / 127.0f; });
     }
     air.transmitter = 0;
-    log_event(is_silent ? "ended with zeros" : "ended in the signal");
+    log_event(is_silent() ? "ended with zeros" : "ended in the signal");
   }
 
-  // As one board of two. Off the wall clock their skew stays so small that no delay which gcmb means fills a whole buffer.
+  // As one board of two.
   void transmit_in_array(hackrf_sample_block_cb_fn callback, void *context) {
     Air &air = Air::get();
     const int lane = board % 2, dry_at = lane == 1 ? int(environment("GCMB_HACKRF_DRY_AT", -1)) : -1;
@@ -100,9 +117,7 @@ struct hackrf_device {
       } else {
         wait_until_the_others_sleep();
       }
-      call(callback, context);
-      const bool is_lost = buffers++ < TRANSFERS;
-      if (!Air::is_real_time() && (is_lost || std::all_of(buffer.begin(), buffer.end(), [](int8_t part) { return part == 0; }))) continue;
+      if (fill_or_stand_still(callback, context) || (buffers++ < TRANSFERS && !Air::is_real_time())) continue;
       if (next == 0) {
         static std::atomic<int64_t> first_start{0};
         int64_t unset = 0;
@@ -114,7 +129,7 @@ struct hackrf_device {
       if (on_air++ == dry_at) next += 40000, turn *= Sample(-0.6f, 0.8f);
       const int64_t start = Air::is_real_time() ? std::max(next, air.time(rate)) : next;
       next = start + BUFFER_SAMPLES;
-      air.note_signal(start);
+      if (!is_silent()) air.note_signal(start);
       // The air has one gain, which is the first board's.
       if (lane == 0 || air.least_dbm == 0) air.transmit_gain_db = txvga_db + amplifier_db;
       air.least_dbm = HACKRF_LEVELS.output_dbm, air.centre_hz = frequency;
