@@ -14,6 +14,7 @@ mod modem;
 mod plans;
 mod prediction;
 mod rate;
+mod repeated_data;
 mod stages;
 
 use gcmb_blocks::{Complex32, Matrices, Random};

@@ -25,8 +25,6 @@ const MEMORY_SYMBOLS: f64 = 3000.0;
 /// Fits without a spur after which it is forgotten, and with it before it is reported.
 const PATIENCE: u32 = 200;
 const CONFIRMATIONS: u32 = 3;
-/// [`Prefixes::resemblance`] that noise reaches once in 10⁶ frames.
-const SUSPICIOUS: f32 = 14.0;
 /// Over this many times the inverse of its length, a prefix tells two tones apart.
 const ALIAS_REACH: f64 = 1.5;
 /// How far the two measurements may differ, over their variance.
@@ -183,11 +181,11 @@ impl Canceller {
         removed
     }
 
-    /// Whether the prefixes of a frame show a tone.
-    pub fn is_in_prefixes(&mut self, samples: &Window, stretch: &Stretch) -> bool {
+    /// How strongly the prefixes of a frame show a tone: their [`Prefixes::resemblance`].
+    pub fn in_prefixes(&mut self, samples: &Window, stretch: &Stretch) -> f32 {
         vectorised!(simd => {
             self.take_prefixes(simd, samples, stretch);
-            self.prefixes.resemblance(simd) > SUSPICIOUS
+            self.prefixes.resemblance(simd)
         })
     }
 
@@ -236,7 +234,7 @@ impl Canceller {
                 spur.mean_power += (spur.power - spur.mean_power) / spur.sightings.min(POWER_SIGHTINGS) as f32;
                 spur.is_seen_in_frames |= stretch.is_frame;
             }
-            // A line that ends before the frames begin is no spur of theirs, and would at times be fitted to their payload.
+            // A tone that ends before the frames begin is no spur of theirs, and would at times be fitted to their payload.
             let is_proven = spur.sightings >= CONFIRMATIONS && (spur.is_seen_in_frames || !stretch.is_frame);
             let half_a_symbol_rate = std::f32::consts::PI / self.format.symbol_samples() as f32;
             let is_alias = spur.tilt[1] * half_a_symbol_rate.powi(2) > SURE_TILT

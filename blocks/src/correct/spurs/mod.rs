@@ -19,18 +19,29 @@ use crate::frame::{Format, Frame, TRANSMIT_RMS};
 use crate::sync::Window;
 use canceller::Canceller;
 
+/// A resemblance of the prefixes that noise reaches once in 10⁶ frames.
+const SUSPICIOUS: f32 = 14.0;
 /// A spur exactly on a subcarrier does not show in the prefixes. It is suspected where the pilots are this much noisier
 /// than the head, or one subcarrier is this much noisier than the rest.
 const NOISY_PILOTS: f32 = 4.0;
 const NOISY_SUBCARRIER: f32 = 10.0;
-/// A line may be the signal's own, by chance. It was, if subtracting it raises the noise by this factor.
+/// A line may be the signal's own, as where a PRBS has few ones. Subtracting it then adds a tone. So a find was false if it raises
+/// the head's noise by the first factor, or if the prefixes show more of a tone and that noise does not fall by the second.
 const FALSE_FIND: f32 = 1.5;
+const TRUE_FIND: f32 = 0.9;
 /// While a spur's estimate settles, one pass in this many looks for another spur, which may be what keeps it from settling.
 const SETTLING_PASSES: u32 = 4;
 /// An idle stretch is searched for frames again if the known spurs have changed by this share of its power.
 const IDLE_CHANGE: f32 = 0.1;
 /// Spurs are steady while they differ from what was expected by less than the noise, or than this share of the signal.
 const STEADY_CHANGE: f32 = 0.003;
+
+/// What shows a tone whatever the payload is.
+#[derive(Clone, Copy)]
+struct Evidence {
+    head_noise: f32,
+    in_prefixes: f32,
+}
 
 #[derive(Clone)]
 pub(super) struct Spurs {
@@ -42,8 +53,8 @@ pub(super) struct Spurs {
     /// Whether a new spur's estimate is still settling, and the power by which the last pass changed the estimates.
     is_settling: bool,
     change: f32,
-    /// N0 before the spur that the last pass found.
-    noise_before_find: Option<f32>,
+    /// As it was before the spur that the last pass found.
+    before_find: Option<Evidence>,
     /// An idle stretch with its spurs still in.
     uncancelled: Window,
 }
@@ -51,7 +62,7 @@ pub(super) struct Spurs {
 impl Spurs {
     /// For up to `capacity` samples at a time.
     pub fn new(format: &Format, capacity: usize) -> Self {
-        let (prefix_backoff, noise_backoff, is_settling, change, noise_before_find) = Default::default();
+        let (prefix_backoff, noise_backoff, is_settling, change, before_find) = Default::default();
         let (canceller, uncancelled) = (Canceller::new(format), Window::new(format.rx_antennas(), capacity));
         Self {
             format: *format,
@@ -60,20 +71,20 @@ impl Spurs {
             noise_backoff,
             is_settling,
             change,
-            noise_before_find,
+            before_find,
             uncancelled,
         }
     }
 
     /// Returns whether it found a new spur.
     fn search(&mut self, Pass { stretch, samples, head, history, .. }: &Pass, frame: &Frame) -> bool {
-        let is_noisy = history.frames == 0
-            || frame.noise_variance > NOISY_PILOTS * frame.head_noise
+        let is_noisy = frame.noise_variance > NOISY_PILOTS * frame.head_noise
             || head.residual.peak_power() > NOISY_SUBCARRIER * head.residual.mean_power();
         if history.is_calm(frame) && !is_noisy {
             return false;
         }
-        let is_in_prefixes = self.canceller.is_in_prefixes(samples, stretch);
+        let in_prefixes = self.canceller.in_prefixes(samples, stretch);
+        let is_in_prefixes = in_prefixes > SUSPICIOUS;
         let backoff = if is_in_prefixes && self.prefix_backoff.is_over() {
             &mut self.prefix_backoff
         } else {
@@ -84,7 +95,15 @@ impl Spurs {
         }
         let has_found = self.canceller.find(samples, stretch);
         backoff.note(has_found);
+        self.before_find = has_found.then_some(Evidence { head_noise: frame.head_noise, in_prefixes });
         has_found
+    }
+
+    /// Whether subtracting the newest spur has made `frame` worse than it was `before`.
+    fn is_false_find(&mut self, before: Evidence, pass: &Pass, frame: &Frame) -> bool {
+        frame.head_noise > FALSE_FIND * before.head_noise
+            || (frame.head_noise > TRUE_FIND * before.head_noise
+                && self.canceller.in_prefixes(pass.samples, &pass.stretch) > before.in_prefixes.max(SUSPICIOUS))
     }
 }
 
@@ -101,8 +120,7 @@ impl Correction for Spurs {
     }
 
     fn measure(&mut self, pass: &mut Pass, frame: &Frame) -> Verdict {
-        if self.noise_before_find.take().is_some_and(|before| pass.number > 1 && frame.head_noise > FALSE_FIND * before)
-        {
+        if self.before_find.take().is_some_and(|before| pass.number > 1 && self.is_false_find(before, pass, frame)) {
             self.canceller.forget_newest();
             self.prefix_backoff.wait_at_least(1);
             self.noise_backoff.wait_at_least(1);
@@ -117,7 +135,7 @@ impl Correction for Spurs {
         if !self.search(pass, frame) {
             return Verdict::Accept;
         }
-        (self.is_settling, self.noise_before_find) = (true, Some(frame.head_noise));
+        self.is_settling = true;
         Verdict::DemodulateAgain
     }
 
@@ -164,7 +182,7 @@ impl Correction for Spurs {
             noise_backoff: self.noise_backoff,
             is_settling: self.is_settling,
             change: self.change,
-            noise_before_find: self.noise_before_find,
+            before_find: self.before_find,
             ..
         } = *leader;
     }
