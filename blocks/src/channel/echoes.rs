@@ -4,14 +4,14 @@ use std::f64::consts::TAU;
 
 use num_complex::{Complex32, Complex64};
 
+use super::multipath::{self, SPREAD};
 use super::trace::{Taps, Trace};
 use crate::linalg::{narrow, widen};
 use crate::resample::interpolation_tap;
 use crate::{Array, Error, ensure};
 
-/// A path between two samples is spread over this many taps.
-const SPREAD: usize = 16;
-const MAX_TAPS: usize = 2000;
+/// The emulator's limit, less room for the taps that interpolate the first path and the last.
+const MAX_TAPS: usize = multipath::MAX_TAPS - 3 * SPREAD;
 const MAX_VALUES: usize = 1 << 27;
 /// The frequency response is kept on the occupied subcarriers of an FFT of this size.
 const FFT_SIZE: f64 = 64.0;

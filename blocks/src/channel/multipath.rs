@@ -15,11 +15,11 @@ use crate::simd::*;
 use crate::{Error, ensure};
 
 /// Taps that interpolate one path's delay.
-const SPREAD: usize = 16;
+pub(super) const SPREAD: usize = 16;
 /// The delay of an undelayed path. One block after a frame's first sample goes in, the frame before has come out, and
 /// only the start of the preamble has met the old channel.
 const LATENCY: isize = 24;
-const MAX_TAPS: usize = 2048;
+pub(super) const MAX_TAPS: usize = 2048;
 const KNOT_RADIANS: f64 = 0.05;
 const STEP_RADIANS: f64 = 0.002;
 
