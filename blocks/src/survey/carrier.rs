@@ -13,9 +13,9 @@ use crate::frame::{Format, pilot_sign};
 /// The tone is looked for this many subcarriers to either side, over at most this many symbols.
 const REACH: usize = 1;
 const MOST_SYMBOLS: usize = 128;
-/// It must have this many times the power of the noise, over the number of the antenna's pilots.
+/// A tone is found at this many times the power of the noise, over the number of the antenna's pilots.
 const FOUND: f32 = 16.0;
-/// A lone pilot needs more, because the data on a strong subcarrier beside it can reach that by chance.
+/// An antenna with one pilot needs this many times, because data on a strong subcarrier beside it can reach [`FOUND`] by chance.
 const FOUND_ALONE: f32 = 40.0;
 /// The periodogram has at least this many points for each that it resolves.
 const PADDING: usize = 8;
