@@ -6,10 +6,12 @@
 #[macro_use]
 mod fields;
 mod derived;
+mod reporter;
 
 pub use derived::Deriver;
-use gcmb_blocks::beamform::{ReportFormat, Svd};
-use gcmb_blocks::ofdm::Frame;
+// Hidden here and not on the type, whose auto traits scripts/check-api could then not see.
+#[doc(hidden)]
+pub use reporter::Reporter;
 
 use crate::Result;
 use crate::link::{BlockType, Link};
@@ -17,23 +19,6 @@ use crate::link::{BlockType, Link};
 #[deprecated = "the player and CsiReports see to a recording's reports"]
 pub use crate::link::{PastReports, ReportLog, StoredReports};
 use crate::settings::Settings;
-
-#[doc(hidden)]
-#[deprecated = "use CsiReports"]
-#[derive(Clone, Copy, Debug)]
-pub struct Reporter(ReportFormat);
-
-impl Reporter {
-    pub fn new(format: ReportFormat) -> Self {
-        Self(format)
-    }
-
-    pub fn write(&mut self, Frame { header, noise_variance, .. }: &Frame, svd: &Svd, report: &mut Vec<u8>) -> bool {
-        self.0 = if header.mode.code.is_adaptive() { self.0.with_ratios() } else { self.0 };
-        let write = || self.0.write(svd, *noise_variance, header.run_id, header.sequence, report);
-        header.mode.code.scheme().is_beamformed().then(write).is_some()
-    }
-}
 
 impl BlockType {
     #[doc(hidden)]
