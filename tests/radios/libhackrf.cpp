@@ -51,8 +51,8 @@ struct hackrf_device {
     callback(&transfer);
   }
 
-  // Has the driver fill the buffer, and returns whether time is to stand still instead. It does through an underflow off the wall
-  // clock, which a busy machine causes by no fault of gcmb's. Zeros that gcmb has written must go out, so a mark tells them apart.
+  // Fills the buffer from the driver, and returns true for an underflow off the wall clock. A busy machine causes those by no fault
+  // of gcmb's, so no time passes for them. Each queued buffer is marked first, to tell gcmb's own zeros from an underflow's.
   bool fill_or_stand_still(hackrf_sample_block_cb_fn callback, void *context) {
     if (Air::is_real_time()) return call(callback, context), false;
     // The driver scales samples to ±127, and 1 is its handle for the transmit stream.

@@ -25,9 +25,10 @@ const SUSPICIOUS: f32 = 14.0;
 /// than the head, or one subcarrier is this much noisier than the rest.
 const NOISY_PILOTS: f32 = 4.0;
 const NOISY_SUBCARRIER: f32 = 10.0;
-/// A line may be the signal's own, as where a PRBS has few ones. Subtracting it then adds a tone. So a find was false if it raises
-/// the head's noise by the first factor, or if the prefixes show more of a tone and that noise does not fall by the second.
+/// A spectral line may be the payload's own, as where a PRBS has few ones, and subtracting it then adds a tone. So a new spur is
+/// false if subtracting it raises the head's noise by this factor.
 const FALSE_FIND: f32 = 1.5;
+/// A new spur is also false if subtracting it adds a tone to the cyclic prefixes, unless the head's noise falls to this share.
 const TRUE_FIND: f32 = 0.9;
 /// While a spur's estimate settles, one pass in this many looks for another spur, which may be what keeps it from settling.
 const SETTLING_PASSES: u32 = 4;
@@ -36,7 +37,7 @@ const IDLE_CHANGE: f32 = 0.1;
 /// Spurs are steady while they differ from what was expected by less than the noise, or than this share of the signal.
 const STEADY_CHANGE: f32 = 0.003;
 
-/// What shows a tone whatever the payload is.
+/// The two measures of a spur that do not depend on the payload.
 #[derive(Clone, Copy)]
 struct Evidence {
     head_noise: f32,
@@ -53,7 +54,7 @@ pub(super) struct Spurs {
     /// Whether a new spur's estimate is still settling, and the power by which the last pass changed the estimates.
     is_settling: bool,
     change: f32,
-    /// As it was before the spur that the last pass found.
+    /// The evidence before the spur that the last pass found was subtracted.
     before_find: Option<Evidence>,
     /// An idle stretch with its spurs still in.
     uncancelled: Window,
